@@ -1,0 +1,53 @@
+# Every target sets up its own virtual environment and rebuilds what has changed.
+PYTHON ?= python3
+BIN := .venv/bin
+CYTHON := $(wildcard $(foreach folder,ext ext/limbs firmware_bridge,$(folder)/*.pyx $(folder)/*.pxd))
+
+.PHONY: demo test lint bench figures check-install build clean
+
+demo: build
+	@$(BIN)/pmctl run 3rpapar --duration 6
+
+test: build .venv/extra-test
+	$(BIN)/pytest
+
+lint: build .venv/extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $(CYTHON)
+	$(BIN)/mypy
+	$(BIN)/stubtest --mypy-config-file pyproject.toml --ignore-disjoint-bases pmctl._ext pmctl._bridge
+
+bench: build .venv/extra-bench
+	$(BIN)/python benchmarks/kernels.py
+	$(BIN)/python benchmarks/tracking.py
+
+figures: build .venv/extra-bench
+	$(BIN)/python benchmarks/plot_demo.py docs/demo.png
+
+check-install: build
+	PYTHON=$(BIN)/python bash .ci/check-install
+
+build: build/built
+
+clean:
+	rm -rf .venv build dist *.egg-info
+	find ext firmware_bridge -name '*.so' -delete
+
+.venv/tools:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "pmctl needs Python 3.11 or later: make PYTHON=python3.11 $(MAKECMDGOALS)"; exit 1; }
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --upgrade pip setuptools Cython numpy
+	@touch $@
+
+build/built: .venv/tools pyproject.toml setup.py $(CYTHON)
+	@echo "Installing and compiling pmctl: about two minutes the first time."
+	$(BIN)/pip install --quiet --no-build-isolation --editable .
+	@touch $@
+
+# The packages of one extra, without compiling pmctl again.
+.venv/extra-%: .venv/tools pyproject.toml
+	$(BIN)/pip install --quiet $$($(BIN)/python -c 'import tomllib; \
+		print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"])')
+	@touch $@

@@ -1,0 +1,1 @@
+"""The catalogue: rig files and their motions. Installs as `pmctl._catalogue`."""

@@ -1,0 +1,26 @@
+cimport cython
+
+from pmctl._bridge.axes cimport MAX_AXES
+from pmctl._ext.linalg cimport Factors, Jacobian, Row
+from pmctl._ext.model cimport Evaluation, Model, Outcome
+
+
+cdef struct Conditioned:  # a Jacobian in metres per metre, and its factors
+    Jacobian jacobian
+    Factors factors
+
+
+@cython.final
+cdef class Assembly:
+    cdef readonly Model model
+    cdef Row home
+    cdef double radius
+    cdef Row column_scale
+    cdef double[MAX_AXES] row_scale
+    cdef int home_sign
+
+    cdef int _condition(self, const Evaluation* e, Conditioned* out) noexcept nogil
+    cdef double margin(self, const Evaluation* e) noexcept nogil
+    cdef Outcome locate(self, const double* q, const double* guess, double* pose,
+                        Evaluation* e) noexcept nogil
+    cdef Outcome _walk(self, const double* q, const double* start, double* pose, Evaluation* e) noexcept nogil

@@ -1,0 +1,71 @@
+"""Arguments from Python, each one sample or a batch, checked and laid out for a kernel."""
+cimport cython
+cimport numpy as cnp
+
+import numpy as np
+
+from pmctl._errors import InputError
+
+cnp.import_array()
+
+
+@cython.final
+@cython.no_gc
+cdef class Batch:
+    """Take every argument first, then give the results. A single sample serves the whole of a batch."""
+
+    def __cinit__(self):
+        self.size = 1
+        self.single = True
+        self._arrays = []
+
+    cdef Batch take(self, str name, object values, tuple names):
+        cdef cnp.ndarray array = _as_doubles(name, values)
+        cdef Py_ssize_t width = len(names), rank = cnp.PyArray_NDIM(array)
+        if rank not in (1, 2) or cnp.PyArray_DIM(array, rank - 1) != width:
+            raise InputError(
+                f"{name} has shape {np.shape(array)}: give {width} values ({', '.join(names)}), "
+                f"or a batch of shape (N, {width})"
+            )
+        if rank == 2:
+            if not self.single and cnp.PyArray_DIM(array, 0) != self.size:
+                raise InputError(
+                    f"{name} has {len(array)} samples but an earlier argument has {self.size}: "
+                    f"give batches of one length"
+                )
+            self.size, self.single = cnp.PyArray_DIM(array, 0), False
+
+        cdef double* data = <double*>cnp.PyArray_DATA(array)
+        if not all_finite(data, cnp.PyArray_SIZE(array)):
+            where = np.argwhere(~np.isfinite(array))[0]
+            raise InputError(f"{name}{where.tolist()} is {array[tuple(where)]}: give finite numbers")
+        self._arrays.append(array)
+        self.inputs[self.input_count] = Lane(data, width if rank == 2 else 0, width)
+        self.input_count += 1
+        return self
+
+    cdef Batch may_take(self, str name, object values, tuple names):
+        if values is not None:
+            return self.take(name, values, names)
+        self.inputs[self.input_count] = Lane(NULL, 0, 0)
+        self.input_count += 1
+        return self
+
+    cdef object give(self, int rank, Py_ssize_t rows, Py_ssize_t columns):
+        """A new array that holds a scalar, a vector or a matrix (`rank` 0, 1 or 2) for each sample."""
+        cdef cnp.npy_intp[3] shape = [self.size, rows, columns]
+        cdef cnp.ndarray array = cnp.PyArray_EMPTY(
+            rank + 1 - self.single, &shape[self.single], cnp.NPY_DOUBLE, 0
+        )
+        self.outputs[self.output_count] = Lane(
+            <double*>cnp.PyArray_DATA(array), rows * columns, rows * columns
+        )
+        self.output_count += 1
+        return array
+
+
+cdef cnp.ndarray _as_doubles(str name, object values):
+    try:
+        return cnp.PyArray_FROM_OTF(values, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be real numbers, in a list or an array ({error})") from None

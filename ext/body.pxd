@@ -1,0 +1,100 @@
+# The load that a rigid body needs to follow its motion, on a base that may itself move.
+#
+# A body is a mass at its centre plus a second moment s_k along each principal axis e_k: its kinetic energy
+# is (m |c'|^2 + sum s_k |e_k'|^2) / 2, so it needs the force m c'' and the moment sum e_k x s_k e_k''.
+from pmctl._ext.jet cimport Jet, Span, advanced, crossed
+from pmctl._ext.vector cimport Vec3, add, add_scaled, cross, dot, scale, sub, zero
+
+
+cdef struct Load:
+    Vec3 force
+    Vec3 moment
+
+
+cdef struct Base:  # all in the base's own axes
+    Vec3 lift      # acceleration of its origin, less gravity
+    bint moving    # if not, the three below are unused
+    Vec3 omega
+    Vec3 alpha
+    Load carried   # out: sum of what all bodies need, about the origin; the module below bears it
+
+
+cdef struct Body:
+    double mass
+    double center  # distance of the centre of mass along the body
+    double along   # second moments s_k
+    double normal
+    double hinge
+    bint slender   # only `along` is not zero, so spin about its length does not matter
+
+
+cdef struct StrutLoad:
+    Vec3 foot      # forces at the two ends
+    Vec3 head
+    Vec3 twist     # the moment about the strut's own axis, which end forces cannot give
+
+
+cdef inline Body as_body(object link) except *:
+    """From (mass, centre, principal inertia about its length, its normal and its hinge)."""
+    mass, center, (about_length, about_normal, about_hinge) = link
+    return Body(
+        mass,
+        center,
+        (about_normal + about_hinge - about_length) / 2,
+        (about_length + about_hinge - about_normal) / 2,
+        (about_length + about_normal - about_hinge) / 2,
+        about_length == 0 and about_normal == about_hinge,
+    )
+
+
+cdef inline Base resting_base(Vec3 gravity) noexcept nogil:
+    return Base(scale(-1.0, gravity), False, zero(), zero(), Load(zero(), zero()))
+
+
+cdef inline Vec3 inertial_acceleration(const Base* base, Jet j) noexcept nogil:
+    if not base.moving:
+        return j.a
+    # a + alpha x p + omega x (omega x p + 2 v)
+    cdef Vec3 swept = add_scaled(cross(base.omega, j.p), 2.0, j.v)
+    return add(add(j.a, cross(base.alpha, j.p)), cross(base.omega, swept))
+
+
+cdef inline Vec3 mass_force(Base* base, double mass, Jet center) noexcept nogil:
+    cdef Vec3 force = scale(mass, add(inertial_acceleration(base, center), base.lift))
+    if base.moving:
+        base.carried = Load(add(base.carried.force, force), add(base.carried.moment, cross(center.p, force)))
+    return force
+
+
+cdef inline Vec3 axis_moment(Base* base, double second_moment, Jet axis) noexcept nogil:
+    cdef Vec3 moment = scale(second_moment, cross(axis.p, inertial_acceleration(base, axis)))
+    if base.moving:
+        base.carried.moment = add(base.carried.moment, moment)
+    return moment
+
+
+cdef inline Load link_load(Base* base, const Body* body, Jet start, Jet along,
+                           const Jet* hinge) noexcept nogil:
+    """The force, and the moment about `start`. `hinge` is NULL for a slender link between ball joints."""
+    cdef Vec3 force = mass_force(base, body.mass, advanced(start, body.center, along))
+    cdef Vec3 moment = add_scaled(axis_moment(base, body.along, along), body.center, cross(along.p, force))
+    if hinge != NULL:
+        moment = add(moment, axis_moment(base, body.hinge, hinge[0]))
+        moment = add(moment, axis_moment(base, body.normal, crossed(hinge[0], along)))
+    return Load(force, moment)
+
+
+cdef inline Vec3 couple(Vec3 moment, Vec3 along, double length) noexcept nogil:
+    """The force at a link's far end that, reversed at its near end, gives the moment across the link."""
+    return scale(1.0 / length, cross(moment, along))
+
+
+cdef inline StrutLoad strut_load(Base* base, const Body* cylinder, const Body* piston, Jet foot, Jet head,
+                                 Span span, const Jet* hinge) noexcept nogil:
+    """The cylinder starts at the foot and the piston at the head, so the piston's `center` is negative."""
+    cdef Load lower = link_load(base, cylinder, foot, span.direction, hinge)
+    cdef Load upper = link_load(base, piston, head, span.direction, hinge)
+    cdef Vec3 moment = add(lower.moment, upper.moment)
+    cdef Vec3 u = span.direction.p
+    cdef Vec3 across = couple(moment, u, span.length)
+    return StrutLoad(sub(lower.force, across), add(upper.force, across), scale(dot(moment, u), u))

@@ -1,0 +1,35 @@
+# All that one cycle knows. Each stage of the loop fills in its part.
+from pmctl._bridge.axes cimport MAX_AXES
+from pmctl._bridge.backend cimport Command, Feedback
+from pmctl._ext.linalg cimport MAX_DOF
+from pmctl._ext.spline cimport Sample
+
+
+cdef enum State:  # logs store these numbers: add to them, never renumber
+    HOLDING = 0
+    MOVING = 1
+    STOPPING = 2
+    FAULT = 3
+
+
+cdef struct Cycle:
+    double t                    # s since the first tick
+    double dt                   # s since the previous cycle, missed ticks included
+    long missed                 # ticks skipped just before this one
+    double lateness             # s
+    double compute              # s
+    State state
+    bint tracked                # on the user's motion, rather than on the way to or from it
+
+    Feedback feedback
+    double pose[MAX_DOF]        # from the feedback; the last good values if it fails
+    double velocity[MAX_DOF]
+    double margin
+
+    Sample reference            # at the moment of the feedback
+    double q_reference[MAX_AXES]
+    double qd_reference[MAX_AXES]
+    Sample ahead                # at the middle of the time for which this cycle's force will act
+
+    Command command
+    bint saturated              # some actuator is at its force limit

@@ -1,0 +1,1 @@
+"""Limb types, one a file."""

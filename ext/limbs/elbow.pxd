@@ -1,0 +1,62 @@
+# A crank that turns about a fixed axis, and a link from its tip to a moving point.
+from libc.math cimport fabs, hypot, sqrt
+
+from pmctl._ext.jet cimport Jet, advanced, scaled, shifted
+from pmctl._ext.vector cimport Vec3, add_scaled, cross, dot, scale
+
+
+cdef struct Elbow:
+    Vec3 pivot
+    Vec3 x            # the crank's direction at angle 0
+    Vec3 y            # and at 90 degrees
+    double crank      # lengths
+    double link
+    double branch     # -1: the crank's angle is less than that of the point; +1: greater
+
+
+cdef struct ElbowMotion:
+    Jet crank         # unit directions
+    Jet link
+    double rate       # of the crank's angle
+    double acceleration
+    Vec3 gradient     # d(angle) / d(point)
+    double margin     # cosine between the link and the path of the crank's tip
+    double shortfall  # set only when the point is out of reach
+
+
+cdef inline bint bend(const Elbow* elbow, Jet point, ElbowMotion* out) noexcept nogil:
+    # The tip is a link's length from the point: A cos + B sin = C.
+    cdef Jet reach = shifted(point, -1.0, elbow.pivot)
+    cdef double A = dot(reach.p, elbow.x), B = dot(reach.p, elbow.y)
+    cdef double C = (dot(reach.p, reach.p) + elbow.crank ** 2 - elbow.link ** 2) / (2.0 * elbow.crank)
+    cdef double radius2 = A * A + B * B
+    if not radius2 > C * C:
+        out.shortfall = _shortfall(elbow, sqrt(radius2), dot(reach.p, cross(elbow.x, elbow.y)))
+        return False
+    cdef double root = elbow.branch * sqrt(radius2 - C * C)
+    cdef double cosine = (A * C - B * root) / radius2, sine = (B * C + A * root) / radius2
+    cdef Vec3 radial = add_scaled(scale(cosine, elbow.x), sine, elbow.y)
+    cdef Vec3 tangent = add_scaled(scale(cosine, elbow.y), -sine, elbow.x)
+
+    # The link d keeps its length: d.d' = 0 and d.d'' + |d'|^2 = 0, with d.tangent = -root.
+    cdef Vec3 link = add_scaled(reach.p, -elbow.crank, radial)
+    cdef double gain = -1.0 / (elbow.crank * root)
+    out.gradient = scale(gain, link)
+    out.rate = dot(out.gradient, point.v)
+    cdef Vec3 swing = add_scaled(point.v, -elbow.crank * out.rate, tangent)
+    out.acceleration = gain * (
+        dot(link, add_scaled(point.a, elbow.crank * out.rate ** 2, radial)) + dot(swing, swing)
+    )
+    out.crank = Jet(
+        radial, scale(out.rate, tangent), add_scaled(scale(out.acceleration, tangent), -out.rate ** 2, radial)
+    )
+    out.link = scaled(1.0 / elbow.link, advanced(reach, -elbow.crank, out.crank))
+    out.margin = fabs(root) / elbow.link
+    return True
+
+
+cdef inline double _shortfall(const Elbow* elbow, double radius, double height) noexcept nogil:
+    """By how much the point is too far from the nearest tip position, or too near the farthest."""
+    return max(
+        hypot(radius - elbow.crank, height) - elbow.link, elbow.link - hypot(radius + elbow.crank, height)
+    )

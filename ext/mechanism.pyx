@@ -1,0 +1,274 @@
+"""The kernels as Python sees them: arrays in, new arrays out, and errors in words."""
+cimport cython
+from libc.string cimport memcpy
+
+from pmctl._ext.batch cimport next_sample
+from pmctl._ext.body cimport Base, Load
+from pmctl._ext.linalg cimport MAX_DOF, Row
+from pmctl._ext.model cimport MASSLESS, MISFIT, NO_POSE, OK, SINGULAR, UNREACHABLE
+from pmctl._ext.vector cimport Vec3, sub, zero
+
+import numpy as np
+
+from pmctl._errors import KinematicsError
+
+cdef tuple WRENCH = ("fx", "fy", "fz", "mx", "my", "mz")
+cdef tuple BASE_MOTION = ("ax", "ay", "az", "wx", "wy", "wz", "dwx", "dwy", "dwz")
+cdef double MAX_DISAGREEMENT = 1e-4  # m, between redundant actuators
+
+
+@cython.final
+cdef class Mechanism:
+    """The rigid-body model of a rig, in SI units. Get one from `pmctl.load_rig(...).mechanism`.
+
+    Every method takes one sample or a batch along the first axis. `velocity` and `acceleration` are time
+    derivatives of the pose coordinates. `wrench` is what the environment applies to the platform, at its
+    origin, in base axes. `tau` is positive along increasing `q`. Bad arguments raise `InputError`, and
+    states without an answer raise `KinematicsError`.
+    """
+
+    def __init__(self, Model model not None, home, pose_names, actuator_names):
+        self.model = model
+        self.assembly = Assembly(model, home)
+        self.pose_names = tuple(pose_names)
+        self.actuator_names = tuple(actuator_names)
+
+    def __reduce__(self):
+        return Mechanism, (self.model, self.home, self.pose_names, self.actuator_names)
+
+    def __repr__(self):
+        return f"<Mechanism: ({', '.join(self.pose_names)}) driven by ({', '.join(self.actuator_names)})>"
+
+    @property
+    def home(self):
+        """The pose that defines the working assembly mode."""
+        return np.array([self.assembly.home[k] for k in range(self.model.dof)])
+
+    def inverse_kinematics(self, pose):
+        """The actuator positions q."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        q = batch.give(1, self.model.actuators, 1)
+        self._apply(_inverse_kinematics, batch)
+        return q
+
+    def forward_kinematics(self, q, guess=None):
+        """The pose in the working assembly mode. A `guess` near it saves time."""
+        cdef Batch batch = Batch().take("q", q, self.actuator_names).may_take("guess", guess, self.pose_names)
+        pose = batch.give(1, self.model.dof, 1)
+        self._apply(_forward_kinematics, batch)
+        return pose
+
+    def jacobian(self, pose):
+        """dq/dpose, one row for each actuator."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        jacobian = batch.give(2, self.model.actuators, self.model.dof)
+        self._apply(_jacobian, batch)
+        return jacobian
+
+    def singularity_margin(self, pose):
+        """1 at best, 0 at a singularity, and negative across one from home."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        margin = batch.give(0, 1, 1)
+        self._apply(_singularity_margin, batch)
+        return margin[()]
+
+    def actuator_motion(self, pose, velocity, acceleration):
+        """(q, qd, qdd): the actuators' positions, velocities and accelerations."""
+        cdef Batch batch = self._state(pose, velocity).take("acceleration", acceleration, self.pose_names)
+        motion = tuple([batch.give(1, self.model.actuators, 1) for _ in range(3)])
+        self._apply(_actuator_motion, batch)
+        return motion
+
+    def inverse_dynamics(self, pose, velocity, acceleration, wrench=None):
+        """The actuator forces tau. Where actuators are redundant, those of smallest norm."""
+        cdef Batch batch = self._state(pose, velocity).take("acceleration", acceleration, self.pose_names)
+        tau = batch.may_take("wrench", wrench, WRENCH).give(1, self.model.actuators, 1)
+        self._apply(_inverse_dynamics, batch)
+        return tau
+
+    def forward_dynamics(self, pose, velocity, tau, wrench=None):
+        """The acceleration of the pose coordinates."""
+        cdef Batch batch = self._state(pose, velocity).take("tau", tau, self.actuator_names)
+        acceleration = batch.may_take("wrench", wrench, WRENCH).give(1, self.model.dof, 1)
+        self._apply(_forward_dynamics, batch)
+        return acceleration
+
+    def mass_matrix(self, pose):
+        """M in M acceleration + C velocity + G = J^T tau."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        mass = batch.give(2, self.model.dof, self.model.dof)
+        self._apply(_mass_matrix, batch)
+        return mass
+
+    def coriolis_matrix(self, pose, velocity):
+        """C in M acceleration + C velocity + G = J^T tau, such that dM/dt - 2 C is skew."""
+        cdef Batch batch = self._state(pose, velocity)
+        coriolis = batch.give(2, self.model.dof, self.model.dof)
+        self._apply(_coriolis_matrix, batch)
+        return coriolis
+
+    def gravity_vector(self, pose):
+        """G in M acceleration + C velocity + G = J^T tau."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        gravity = batch.give(1, self.model.dof, 1)
+        self._apply(_gravity_vector, batch)
+        return gravity
+
+    def _weakest_limb(self, pose):
+        """The name of the limb that sets the singularity margin at one pose; None if the Jacobian does."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        cdef Evaluation e
+        if self.model.kinematics(batch.inputs[0].data, NULL, &e) == OK:
+            if self.assembly.margin(&e) < e.limb_margin:
+                return None
+        return self.model.limbs[e.limb].name
+
+    def _on_moving_base(self, pose, velocity, acceleration, base):
+        """The generalised force, and the wrench that the base must bear: one module's part in a stack.
+
+        `base` is its linear acceleration, angular velocity and angular acceleration, in its own axes.
+        """
+        cdef Batch batch = self._state(pose, velocity).take("acceleration", acceleration, self.pose_names)
+        force = batch.take("base", base, BASE_MOTION).give(1, self.model.dof, 1)
+        carried = batch.give(1, 6, 1)
+        self._apply(_on_moving_base, batch)
+        return force, carried
+
+    cdef Batch _state(self, pose, velocity):
+        return Batch().take("pose", pose, self.pose_names).take("velocity", velocity, self.pose_names)
+
+    cdef int _apply(self, Kernel kernel, Batch batch) except -1:
+        cdef Evaluation e
+        cdef Outcome outcome = OK
+        cdef Py_ssize_t index = 0
+        if batch.single:  # too short to be worth giving up the GIL
+            outcome = _sweep(self.assembly, kernel, batch, &e, &index)
+        else:
+            with nogil:
+                outcome = _sweep(self.assembly, kernel, batch, &e, &index)
+        if outcome != OK:
+            raise self._failure(outcome, &e, batch, index)
+        return 0
+
+    cdef object _failure(self, Outcome outcome, const Evaluation* e, Batch batch, Py_ssize_t index):
+        names = self.actuator_names if outcome in (NO_POSE, MISFIT) else self.pose_names
+        at = ", ".join([f"{name} = {batch.inputs[0].data[k]:.6g}" for k, name in enumerate(names)])
+        limb = self.model.limbs[e.limb].name if outcome == UNREACHABLE else None
+        if outcome == UNREACHABLE:
+            reason = (
+                f"limb {limb} is {1e3 * e.shortfall:.3g} mm short of reaching the pose ({at}); "
+                f"choose a pose nearer to home, in metres and radians"
+            )
+        elif outcome == NO_POSE:
+            reason = (
+                f"no pose in the working assembly mode fits ({at}): the residual stays at "
+                f"{1e3 * e.shortfall:.3g} mm; check the values' order, signs and units, or give a guess"
+            )
+        elif outcome == MISFIT:
+            reason = (
+                f"the redundant actuators ({at}) disagree: the best pose leaves a residual of "
+                f"{1e3 * e.shortfall:.3g} mm; check their zeros and the geometry"
+            )
+        elif outcome == MASSLESS:
+            reason = f"some motion has no inertia at the pose ({at}); give the platform a mass and an inertia"
+        else:
+            reason = (
+                f"there is no finite answer at the pose ({at}): it is singular, or an argument is far too "
+                f"large; choose a pose with a singularity margin above zero"
+            )
+        return KinematicsError(reason, None if batch.single else index, limb)
+
+
+cdef Outcome _sweep(Assembly assembly, Kernel kernel, Batch batch, Evaluation* e,
+                    Py_ssize_t* index) noexcept nogil:
+    cdef Outcome outcome
+    while index[0] < batch.size:
+        outcome = kernel(assembly, batch.inputs, batch.outputs, e)
+        if outcome != OK:
+            return outcome
+        if not next_sample(batch):
+            return SINGULAR
+        index[0] += 1
+    return OK
+
+
+# One sample of each method: `x` are its arguments in order, and `y` its results.
+
+cdef inline void _put(const Lane* y, const double* values) noexcept nogil:
+    memcpy(y.data, values, y.width * sizeof(double))
+
+
+cdef inline void _put_rows(const Lane* y, const double* rows, int columns) noexcept nogil:
+    cdef int i
+    for i in range(y.width // columns):
+        memcpy(y.data + i * columns, rows + i * MAX_DOF, columns * sizeof(double))
+
+
+cdef Outcome _inverse_kinematics(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+    cdef Outcome outcome = a.model.kinematics(x[0].data, NULL, e)
+    _put(y, e.q)
+    return outcome
+
+
+cdef Outcome _forward_kinematics(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+    cdef Outcome outcome = a.locate(x[0].data, x[1].data, y.data, e)
+    return MISFIT if outcome == OK and e.shortfall > MAX_DISAGREEMENT else outcome
+
+
+cdef Outcome _jacobian(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+    cdef Outcome outcome = a.model.kinematics(x[0].data, NULL, e)
+    _put_rows(y, e.jacobian.rows[0], a.model.dof)
+    return outcome
+
+
+cdef Outcome _singularity_margin(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+    cdef Outcome outcome = a.model.kinematics(x[0].data, NULL, e)
+    if outcome == OK:
+        y.data[0] = a.margin(e)
+    return outcome
+
+
+cdef Outcome _actuator_motion(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+    cdef Outcome outcome = a.model.evaluate(x[0].data, x[1].data, x[2].data, NULL, NULL, e)
+    _put(&y[0], e.q)
+    _put(&y[1], e.qd)
+    _put(&y[2], e.qdd)
+    return outcome
+
+
+cdef Outcome _inverse_dynamics(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+    return a.model.inverse_dynamics(x[0].data, x[1].data, x[2].data, x[3].data, e, y.data)
+
+
+cdef Outcome _forward_dynamics(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+    cdef Outcome outcome = a.model.bias(x[0].data, x[1].data, x[3].data, e)
+    return a.model.accelerate(x[0].data, e, x[2].data, NULL, y.data) if outcome == OK else outcome
+
+
+cdef Outcome _mass_matrix(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+    cdef Row[MAX_DOF] mass
+    cdef Outcome outcome = a.model.mass_matrix(x[0].data, e, mass)
+    _put_rows(y, mass[0], a.model.dof)
+    return outcome
+
+
+cdef Outcome _coriolis_matrix(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+    cdef Row[MAX_DOF] coriolis
+    cdef Outcome outcome = a.model.coriolis_matrix(x[0].data, x[1].data, e, coriolis)
+    _put_rows(y, coriolis[0], a.model.dof)
+    return outcome
+
+
+cdef Outcome _gravity_vector(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+    cdef Outcome outcome = a.model.bias(x[0].data, NULL, NULL, e)
+    _put(y, e.force)
+    return outcome
+
+
+cdef Outcome _on_moving_base(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+    cdef Vec3* motion = <Vec3*>x[3].data
+    cdef Base base = Base(sub(motion[0], a.model.gravity), True, motion[1], motion[2], Load(zero(), zero()))
+    cdef Outcome outcome = a.model.evaluate(x[0].data, x[1].data, x[2].data, NULL, &base, e)
+    _put(&y[0], e.force)
+    _put(&y[1], <double*>&base.carried)
+    return outcome

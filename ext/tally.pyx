@@ -1,0 +1,63 @@
+"""A run's statistics, in constant memory. They count every cycle, even those that the log loses."""
+cimport cython
+from libc.math cimport fabs, frexp, isfinite, ldexp
+
+
+@cython.final
+cdef class Histogram:
+    """Durations in buckets less than 1 % wide."""
+
+    cdef void add(self, double seconds) noexcept nogil:
+        cdef int exponent
+        cdef double mantissa = frexp(1e9 * seconds, &exponent)  # in [0.5, 1)
+        cdef int bucket = (exponent - 1) * STEPS + <int>((2.0 * mantissa - 1.0) * STEPS)
+        self.counts[min(max(bucket, 0), BUCKETS - 1)] += 1
+        self.total += 1
+        self.largest = max(self.largest, seconds)
+
+    def quantile(self, double share):
+        """In seconds: the upper edge of the bucket that holds it, or zero below a nanosecond."""
+        cdef uint64_t seen = self.counts[0]
+        cdef int bucket = 0
+        while seen < share * self.total and bucket < BUCKETS - 1:
+            bucket += 1
+            seen += self.counts[bucket]
+        if bucket == 0:
+            return 0.0
+        return min(self.largest, 1e-9 * ldexp(1.0 + (bucket % STEPS + 1.0) / STEPS, bucket // STEPS))
+
+
+@cython.final
+cdef class Tally:
+    def __init__(self, int actuators):
+        self.actuators = actuators
+        self.lateness, self.compute = Histogram(), Histogram()
+
+    @property
+    def mean_squared_error(self):
+        return [self._squared_error[i] / max(self.tracked, 1) for i in range(self.actuators)]
+
+    @property
+    def largest_error(self):
+        return [self._largest_error[i] for i in range(self.actuators)]
+
+    @property
+    def peak_force(self):
+        return [self._peak_force[i] for i in range(self.actuators)]
+
+    cdef void add(self, const Cycle* cycle) noexcept nogil:
+        self.cycles += 1
+        self.missed += cycle.missed
+        self.tracked += cycle.tracked
+        self.saturated += cycle.saturated
+        self.lateness.add(cycle.lateness)
+        self.compute.add(cycle.compute)
+        cdef double error
+        cdef int i
+        for i in range(self.actuators):
+            error = fabs(cycle.q_reference[i] - cycle.feedback.q[i])
+            if cycle.tracked and isfinite(error * error):
+                self._squared_error[i] += error * error
+                self._largest_error[i] = max(self._largest_error[i], error)
+            if isfinite(cycle.feedback.tau[i]):
+                self._peak_force[i] = max(self._peak_force[i], fabs(cycle.feedback.tau[i]))

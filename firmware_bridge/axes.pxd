@@ -1,0 +1,55 @@
+cimport cython
+from libc.math cimport tanh
+
+
+cdef enum:
+    MAX_AXES = 16
+
+
+cdef struct Axis:  # an Actuator as the cycle reads it
+    double ratio
+    double zero
+    double armature
+    double coulomb
+    double viscous
+    double encoder_step
+    double lowest
+    double highest
+    double max_speed
+    double max_acceleration
+    double max_force
+    double max_following_error
+    double kp
+    double kd
+
+
+@cython.final
+cdef class Axes:
+    cdef readonly int count
+    cdef Axis[MAX_AXES] each
+
+
+cdef inline double friction(const Axis* axis, double qd) noexcept nogil:
+    # The Coulomb step is rounded off over 0.2 % of the top speed, so that it cannot chatter at rest.
+    return axis.coulomb * tanh(qd / (0.002 * axis.max_speed)) + axis.viscous * qd
+
+
+cdef inline double own_force(const Axis* axis, double qd, double qdd) noexcept nogil:
+    """What the actuator spends on its own rotor and friction."""
+    return axis.armature * qdd + friction(axis, qd)
+
+
+cdef inline double servo_force(const Axis* axis, double error, double rate_error) noexcept nogil:
+    return axis.kp * error + axis.kd * rate_error
+
+
+cdef inline double to_motor(const Axis* axis, double q) noexcept nogil:
+    return axis.ratio * (q - axis.zero)
+
+
+cdef inline double from_motor(const Axis* axis, double position) noexcept nogil:
+    return axis.zero + position / axis.ratio
+
+
+cdef inline double clamp(double value, double lowest, double highest) noexcept nogil:
+    return lowest if value < lowest else highest if value > highest else value

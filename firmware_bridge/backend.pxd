@@ -1,0 +1,21 @@
+from pmctl._bridge.axes cimport MAX_AXES
+
+
+cdef struct Command:  # in actuator coordinates, SI
+    double q[MAX_AXES]
+    double qd[MAX_AXES]
+    double tau[MAX_AXES]
+    bint servo        # the drives add kp (q - measured) + kd (qd - measured) to tau
+
+
+cdef struct Feedback:
+    double q[MAX_AXES]
+    double qd[MAX_AXES]
+    double tau[MAX_AXES]
+
+
+cdef class Backend:
+    cdef readonly double delay
+
+    cdef bint read(self, double t, Feedback* feedback) noexcept nogil
+    cdef void write(self, double t, const Command* command) noexcept nogil

@@ -1,0 +1,15 @@
+"""All that the loop knows of a rig: it reads feedback and writes commands."""
+
+
+cdef class Backend:
+    """Neither method may block or allocate. `t` is the loop's time in seconds.
+
+    `delay` is the time from the measurement that `read` returns until the following `write` takes effect.
+    """
+
+    cdef bint read(self, double t, Feedback* feedback) noexcept nogil:
+        """False if the rig has failed, and there is no feedback."""
+        return False
+
+    cdef void write(self, double t, const Command* command) noexcept nogil:
+        pass

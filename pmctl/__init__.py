@@ -1,0 +1,65 @@
+"""A real-time controller runtime for parallel mechanisms.
+
+The names in `__all__` are the public interface. Modules that start with an underscore are private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+from pmctl._errors import FaultError, InputError, KinematicsError, PmctlError, PreflightError, Violation
+from pmctl._version import VERSION as __version__
+
+__all__ = [
+    "Actuator",
+    "FaultError",
+    "InputError",
+    "KinematicsError",
+    "Log",
+    "Mechanism",
+    "Motion",
+    "PmctlError",
+    "PreflightError",
+    "Rig",
+    "Robot",
+    "State",
+    "Violation",
+    "__version__",
+    "check",
+    "connect",
+    "load_motion",
+    "load_rig",
+    "motions",
+    "read_log",
+]
+
+if TYPE_CHECKING:
+    from pmctl import motions
+    from pmctl._bridge.actuator import Actuator
+    from pmctl._ext.mechanism import Mechanism
+    from pmctl._log.reader import Log, read_log
+    from pmctl._motion.motion import Motion
+    from pmctl._rig.rig import Rig, load_motion, load_rig
+    from pmctl._run.plan import check
+    from pmctl._run.robot import Robot, State, connect
+else:
+    # Imported on first use, so that `pmctl --help` waits for neither numpy nor the kernels.
+    _HOMES = {
+        "_bridge.actuator": ("Actuator",),
+        "_ext.mechanism": ("Mechanism",),
+        "_log.reader": ("Log", "read_log"),
+        "_motion.motion": ("Motion",),
+        "_rig.rig": ("Rig", "load_motion", "load_rig"),
+        "_run.plan": ("check",),
+        "_run.robot": ("Robot", "State", "connect"),
+    }
+
+    def __getattr__(name):
+        if name == "motions":
+            return _import_module("pmctl.motions")
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(_import_module(f"pmctl.{module}"), name)
+        raise AttributeError(f"module 'pmctl' has no attribute {name!r}")
+
+    def __dir__():
+        return __all__

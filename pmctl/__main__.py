@@ -1,0 +1,3 @@
+from pmctl._cli.main import main
+
+raise SystemExit(main())

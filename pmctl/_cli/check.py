@@ -1,0 +1,18 @@
+"""pmctl check"""
+
+import json
+from argparse import Namespace
+
+from pmctl._cli.display import show_check
+from pmctl._rig.rig import load_rig
+from pmctl._run.plan import check
+
+
+def execute(arguments: Namespace) -> int:
+    rig = load_rig(arguments.rig, dict(arguments.set))
+    report = check(rig, arguments.motion)
+    if arguments.json:
+        print(json.dumps(report))
+    else:
+        show_check(rig, report)
+    return 0

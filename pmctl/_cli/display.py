@@ -1,0 +1,128 @@
+"""What the commands show to a person."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+from rich.table import Table
+
+from pmctl._ext.recorder import STATE_NAMES
+from pmctl._rig.rig import Rig
+from pmctl._run.session import Session
+
+_REFRESH = 0.1  # s
+_STATE_STYLES = {"done": "bold green", "stopped": "bold yellow", "fault": "bold red"}
+
+
+@contextmanager
+def progress_line(session: Session, duration: float) -> Iterator[Callable[[], None]]:
+    """Yields the function that refreshes it. It shows only on a terminal, on standard error."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield lambda: None
+        return
+
+    text = TextColumn("{task.description}", markup=False)
+    progress = Progress(BarColumn(20), text, console=console, auto_refresh=False, transient=True)
+    task = progress.add_task("", total=duration)
+    began, due = float(session.latest()["t"]), 0.0
+
+    def refresh() -> None:
+        nonlocal due
+        if time.monotonic() < due:
+            return
+        due = time.monotonic() + _REFRESH
+        row = session.latest()
+        errors = np.abs(row["q_reference"] - row["q"])
+        error = _small(errors.max(), session.rig.actuators[errors.argmax()].unit)
+        elapsed, state = float(row["t"]) - began, STATE_NAMES[int(row["state"])]
+        line = f"{elapsed:.1f}/{duration:.1f} s  {state}  error {error:>11}  missed {session.loop.tally.missed}"
+        progress.update(task, completed=elapsed, description=line, refresh=True)
+
+    progress.start()
+    try:
+        yield refresh
+    finally:
+        with suppress(OSError):  # the terminal may be gone
+            progress.stop()
+
+
+def show_summary(rig: Rig, summary: dict[str, Any]) -> None:
+    console = _console()
+    console.print(summary["state"], style=_STATE_STYLES[summary["state"]], end="")
+    console.print(
+        f": {rig.name}, {summary['controller']} at {summary['rate']:g} Hz on the "
+        f"{'virtual' if summary['fast'] else 'real'} clock; {summary['cycles']} cycles, {summary['missed']} missed"
+    )
+
+    tracking = _table("actuator", "RMS error", "max error", "peak force", "of limit")
+    for actuator in rig.actuators:
+        figures = summary["actuators"][actuator.name]
+        tracking.add_row(
+            actuator.name,
+            _small(figures["tracking_rms"], actuator.unit),
+            _small(figures["tracking_max"], actuator.unit),
+            f"{figures['peak_force']:.4g} {actuator.force_unit}",
+            f"{figures['peak_force'] / actuator.max_force:.0%}",
+        )
+    console.print(tracking)
+
+    period = 1e6 / summary["rate"]
+    timing = _table(f"of a {period:g} us period", "median", "99 %", "99.9 %", "worst", "worst/period")
+    for name in ("compute",) if summary["fast"] else ("lateness", "compute"):
+        figures = summary[f"{name}_us"]
+        timing.add_row(name, *(f"{value:.1f} us" for value in figures.values()), f"{figures['max'] / period:.1%}")
+    console.print(timing)
+
+    if summary["saturated"]:
+        console.print(f"An actuator was at its force limit in {summary['saturated']} cycles.")
+    if summary["log_lost"] or summary["log_error"]:
+        console.print(f"The log lacks {summary['log_lost']} cycles: {summary['log_error'] or 'the disk was slow'}.")
+    if summary["log"]:
+        console.print(f"log: {summary['log']}", soft_wrap=True)
+
+
+def show_check(rig: Rig, report: dict[str, Any]) -> None:
+    console = _console()
+    console.print("passed", style=_STATE_STYLES["done"], end="")
+    console.print(
+        f": {rig.name}, {report['duration']:g} s; singularity margin at least {report['singularity_margin']:.3g}"
+    )
+    table = _table("actuator", "range", "speed", "acceleration", "force")
+    for actuator in rig.actuators:
+        needs, unit = report["actuators"][actuator.name], actuator.unit
+        table.add_row(
+            actuator.name,
+            f"{needs['lowest']:.3g} to {needs['highest']:.3g} {unit}",
+            *(
+                f"{needs[f'peak_{kind}']:.3g} {its_unit} {needs[f'peak_{kind}'] / limit:4.0%}"
+                for kind, its_unit, limit in (
+                    ("speed", f"{unit}/s", actuator.max_speed),
+                    ("acceleration", f"{unit}/s^2", actuator.max_acceleration),
+                    ("force", actuator.force_unit, actuator.max_force),
+                )
+            ),
+        )
+    console.print(table)
+    for note in ("Each peak is followed by its share of the limit.", *report["notes"]):
+        console.print(note)
+
+
+def _console() -> Console:
+    return Console(markup=False, highlight=False, emoji=False)  # names and paths are users' text
+
+
+def _table(first: str, *others: str) -> Table:
+    table = Table(first, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for heading in others:
+        table.add_column(heading, justify="right")
+    return table
+
+
+def _small(value: float, unit: str) -> str:
+    return f"{1e6 * value:.1f} u{unit}" if value < 1e-3 else f"{1e3 * value:.2f} m{unit}"

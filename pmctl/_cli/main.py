@@ -1,0 +1,84 @@
+"""Arguments, errors and exit status. Each command's own module is imported only when it runs."""
+
+import argparse
+import json
+import signal
+import sys
+import tomllib
+from collections.abc import Sequence
+from dataclasses import asdict
+from importlib import import_module
+
+from pmctl._errors import PmctlError, PreflightError
+from pmctl._version import VERSION
+
+REFUSED = 2
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        status: int = import_module(f"pmctl._cli.{arguments.command}").execute(arguments)
+    except PmctlError as error:
+        print(f"pmctl: {error}", file=sys.stderr)
+        if arguments.json:
+            violations = error.violations if isinstance(error, PreflightError) else ()
+            print(json.dumps({"ok": False, "error": str(error), "violations": [*map(asdict, violations)]}))
+        return REFUSED
+    except KeyboardInterrupt:
+        print("pmctl: interrupted before anything moved", file=sys.stderr)
+        return 128 + signal.SIGINT
+    return status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pmctl",
+        description="A real-time controller runtime for parallel mechanisms. Try: pmctl run delta",
+        epilog="exit status: 0 done; 2 refused before anything moved; 3 a fault; 128 + n stopped by signal n",
+    )
+    parser.add_argument("--version", action="version", version=f"pmctl {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        # No abbreviations: a later option could make one ambiguous, and break a script.
+        sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        sub.add_argument("rig", metavar="RIG", help="a catalogue name, such as delta or stewart, or a TOML file")
+        sub.add_argument(
+            "motion", metavar="MOTION", nargs="?", help="a TOML or CSV file or a catalogue name (default: the demo)"
+        )
+        sub.add_argument(
+            "--set",
+            metavar="KEY=VALUE",
+            type=_override,
+            action="append",
+            default=[],
+            help="override a value of the rig file, as in platform.mass=3.5kg; may be repeated",
+        )
+        sub.add_argument("--json", action="store_true", help="print the result as one JSON object")
+        return sub
+
+    run = command("run", "check a motion, then drive the rig along it")
+    run.add_argument("--backend", metavar="B", default="sim", help="sim, the simulated rig (default)")
+    run.add_argument(
+        "--controller", metavar="C", default="feedforward", help="feedforward (default), computed-torque or pd"
+    )
+    run.add_argument("--rate", metavar="HZ", type=float, default=1000.0, help="cycles a second (default: 1000)")
+    run.add_argument("--duration", metavar="S", type=float, help="repeat or cut the motion to last so long")
+    run.add_argument("--fast", action="store_true", help="use the virtual clock: no waiting, exactly repeatable")
+    log = run.add_mutually_exclusive_group()
+    log.add_argument("--log", metavar="FILE", help="the MCAP log to write (default: logs/RIG-DATE-TIME.mcap)")
+    log.add_argument("--no-log", action="store_true", help="write no log")
+    run.add_argument("--overwrite", action="store_true", help="let --log replace an existing file")
+    command("check", "test a motion against the rig's reach and limits, without moving")
+    return parser
+
+
+def _override(text: str) -> tuple[str, object]:
+    key, equals, value = text.partition("=")
+    if not (equals and key.strip()):
+        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE; write, say, platform.mass=3.5kg")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value.strip()  # text whose quotes the shell has taken

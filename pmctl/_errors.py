@@ -1,0 +1,51 @@
+"""The exception tree, split by what the caller can do about each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+class PmctlError(Exception):
+    """The root of every error that pmctl raises."""
+
+
+class InputError(PmctlError, ValueError):
+    """An argument or a file is wrong. Nothing has moved; the message names the remedy."""
+
+
+class KinematicsError(PmctlError):
+    """A pose is out of reach or singular, or no pose fits the actuator values.
+
+    `sample` is the index in the batch, and `limb` the one that cannot reach; each is None if there is none.
+    """
+
+    def __init__(self, reason: str, sample: int | None = None, limb: str | None = None) -> None:
+        super().__init__(reason if sample is None else f"sample {sample}: {reason}")
+        self._reason, self.sample, self.limb = reason, sample, limb
+
+
+@dataclass(frozen=True)
+class Violation:
+    """The first moment at which a motion breaks one kind of limit."""
+
+    limit: str
+    """reach, singularity, travel, speed, acceleration or force."""
+    time: float
+    where: str | None
+    """The actuator; for reach and singularity the limb, or None if it is the mechanism as a whole."""
+    message: str
+
+
+class PreflightError(PmctlError):
+    """A motion was refused before it began. The rig is ready for another."""
+
+    def __init__(self, message: str, violations: Sequence[Violation] = ()) -> None:
+        super().__init__(message)
+        self.violations = tuple(violations)
+
+
+class FaultError(PmctlError):
+    """A fault stopped the rig. `fault` is its name."""
+
+    def __init__(self, message: str, fault: str = "") -> None:
+        super().__init__(message)
+        self.fault = fault

@@ -1,0 +1,48 @@
+"""Tables with one quantity for each named coordinate, such as { x = "10 mm", alpha = "5 deg" }."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmctl._arrays import Array
+from pmctl._files.schema import KeyProblem, suggest
+from pmctl._files.units import Dimension
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """The pose's or the actuators' names, in order, and whether each is a length or an angle."""
+
+    dimensions: Mapping[str, Dimension]
+
+    def __len__(self) -> int:
+        return len(self.dimensions)
+
+    def index(self, name: str, *key: str) -> int:
+        if name not in self.dimensions:
+            raise KeyProblem(key, f"unknown coordinate {name!r}; {suggest(name, self.dimensions)}")
+        return list(self.dimensions).index(name)
+
+    def read(
+        self, key: str, table: Mapping[str, object], default: Array | float, unit: Dimension | None = None
+    ) -> Array:
+        """The table's values over `default`. They have each coordinate's own dimension, or all `unit`."""
+        values = np.zeros(len(self)) + default
+        for name in table:
+            values[self.index(name, key, name)] = self.entry(key, table, name, 1, unit)[0]
+        return values
+
+    def entry(
+        self, key: str, table: Mapping[str, object], name: str, count: int | None, unit: Dimension | None = None
+    ) -> tuple[float, ...]:
+        self.index(name, key, name)
+        try:
+            return (unit or self.dimensions[name]).values(table[name], count)
+        except ValueError as error:
+            raise KeyProblem((key, name), str(error)) from None
+
+    def describe(self, values: Array) -> str:
+        """As a table that a file can hold."""
+        pairs = zip(self.dimensions.items(), values, strict=True)
+        return "{ " + ", ".join(f'{name} = "{value:.12g} {unit.si}"' for (name, unit), value in pairs) + " }"

@@ -1,0 +1,112 @@
+"""A TOML file, and errors that name the file, the key and the remedy."""
+
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from pmctl._errors import InputError
+from pmctl._files.schema import Key, KeyProblem, Table, suggest
+from pmctl._files.text import read_text
+
+_T = TypeVar("_T", bound=Table)
+
+_MOST_MEGABYTES = 10
+_MOST_PROBLEMS = 8
+_EXPECTED = {
+    "dict_type": "a table",
+    "float_type": "a plain number",
+    "int_type": "a whole number",
+    "list_type": "a list",
+    "model_attributes_type": "a table",
+    "model_type": "a table",
+    "string_type": "text in quotes",
+}
+
+
+def dotted(key: Key) -> str:
+    """As users write it; lists count from 1."""
+    return ".".join(part if isinstance(part, str) else str(part + 1) for part in key)
+
+
+def lookup(data: Any, key: Key) -> Any:
+    """The value at `key`, or None."""
+    for part in key:
+        try:
+            data = data[part] if isinstance(data, dict | list) else None
+        except (KeyError, IndexError, TypeError):
+            return None
+    return data
+
+
+@dataclass(frozen=True)
+class Document:
+    path: Path
+    text: str
+    data: dict[str, Any]
+    name_key: Callable[[Key], str] = dotted
+
+    @classmethod
+    def read(cls, path: Path, newest_format: int) -> "Document":
+        text = read_text(path, _MOST_MEGABYTES)
+        try:
+            data = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f'{path}: not valid TOML: {error}; mend that line (a quantity needs quotes, as in "150 mm")'
+            ) from None
+        check_format(path, data.get("format"), newest_format)
+        return cls(path, text, data)
+
+    def validate(self, table: type[_T]) -> _T:
+        try:
+            return table.model_validate(self.data)
+        except ValidationError as error:
+            raise self._error([_explain(details, self.data) for details in error.errors()]) from None
+
+    @contextmanager
+    def blaming(self, *key: str | int) -> Iterator[None]:
+        """Report the problems raised inside the block as this file's, under `key`."""
+        try:
+            yield
+        except KeyProblem as problem:
+            raise self._error([KeyProblem(key + problem.key, str(problem))]) from None
+        except InputError as error:
+            raise self._error([KeyProblem(key, str(error))]) from None
+
+    def _error(self, problems: list[KeyProblem]) -> InputError:
+        lines = dict.fromkeys(f"{self.path}: {self.name_key(problem.key)}: {problem}" for problem in problems)
+        return InputError("\n".join(list(lines)[:_MOST_PROBLEMS]))
+
+
+def check_format(path: Path, version: object, newest: int) -> None:
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path}: format: no valid format version; start the file with: format = {newest}")
+    if version > newest:
+        raise InputError(f"{path}: format: this pmctl reads up to {newest}, not {version}; upgrade pmctl")
+
+
+def _explain(details: ErrorDetails, data: dict[str, Any]) -> KeyProblem:
+    # Pydantic adds the `type` of a table to its location, where the file has no such key.
+    key: Key = ()
+    for part in details["loc"]:
+        if part != "[key]" and part != lookup(data, (*key, "type")):
+            key += (part,)
+
+    kind, context, given = details["type"], details.get("ctx", {}), lookup(data, key)
+    cause = context.get("error")
+    if isinstance(cause, ValueError):
+        return KeyProblem(key + getattr(cause, "key", ()), str(cause))
+    if kind == "union_tag_invalid":
+        known = context["expected_tags"].replace("'", "").split(", ")
+        return KeyProblem((*key, "type"), f"unknown type {context['tag']!r}; {suggest(context['tag'], known)}")
+    if kind in ("missing", "union_tag_not_found"):
+        return KeyProblem(key if kind == "missing" else (*key, "type"), "missing; add this key")
+    if kind in _EXPECTED:
+        return KeyProblem(key, f"{given!r} has the wrong type; give {_EXPECTED[kind]}")
+    return KeyProblem(key, f"{given!r} is not allowed; {details['msg'].replace('Input should be', 'make it')}")

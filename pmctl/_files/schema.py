@@ -1,0 +1,56 @@
+"""What the TOML formats share: strict tables, quantities, and problems that know their key."""
+
+import difflib
+from collections.abc import Collection
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from pmctl._files.units import ANGLE, LENGTH, TIME, Dimension
+
+Key = tuple[str | int, ...]
+
+
+class KeyProblem(ValueError):
+    """Something wrong at `key`, counted from the table being read. The message ends with the remedy."""
+
+    def __init__(self, key: Key, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def suggest(word: str, known: Collection[str]) -> str:
+    """The remedy for a word that is not among the known ones."""
+    close = difflib.get_close_matches(word, known, n=1) or [k for k in known if k.lower() == word.lower()]
+    return (f"did you mean {close[0]}? Use" if close else "use") + f" one of {', '.join(known)}"
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                raise KeyProblem((key,), f"unknown key; {suggest(key, cls.model_fields)}")
+        return data
+
+
+def scalar(dimension: Dimension) -> BeforeValidator:
+    return BeforeValidator(dimension.value)
+
+
+def several(dimension: Dimension, count: int) -> BeforeValidator:
+    return BeforeValidator(lambda text: dimension.values(text, count))
+
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Triple = tuple[float, float, float]
+
+Offset = Annotated[float, scalar(LENGTH)]
+Length = Annotated[Positive, scalar(LENGTH)]
+Angle = Annotated[float, scalar(ANGLE)]
+Duration = Annotated[Positive, scalar(TIME)]
+Delay = Annotated[NonNegative, scalar(TIME)]

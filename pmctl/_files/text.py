@@ -1,0 +1,45 @@
+"""Text files, however they were saved."""
+
+import codecs
+from pathlib import Path
+
+from pmctl._errors import InputError
+
+# UTF-32 first: its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, most_megabytes: int) -> str:
+    """The file's text, with Unix line ends and plain spaces and minus signs."""
+    try:
+        if path.stat().st_size > most_megabytes * 1e6:
+            raise InputError(f"{path}: larger than the limit of {most_megabytes} MB; is it the right file?")
+        text = _decode(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    except UnicodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file; save it as plain text in UTF-8")
+    for typed, plain in (("\r\n", "\n"), ("\r", "\n"), ("\N{NO-BREAK SPACE}", " "), ("\N{MINUS SIGN}", "-")):
+        text = text.replace(typed, plain)
+    return text
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    if raw[:2].count(0) == 1:  # UTF-16 without a mark, starting with an ASCII character
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        # Beyond ASCII only the degree, micro and square signs carry meaning. Under another code page
+        # they either agree with this one or make an unknown unit, so no number can be misread.
+        return raw.decode("cp1252", errors="replace")

@@ -1,0 +1,123 @@
+"""Writes the log from the recorder's ring, on a thread of its own."""
+
+import json
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from mcap.writer import Writer
+
+from pmctl._arrays import Array
+from pmctl._errors import InputError
+from pmctl._ext.recorder import Recorder
+from pmctl._log.layout import FORMAT, MESSAGE, RIG_FILE, RUN, SUMMARY, TOPIC, Codec, Layout
+from pmctl._version import VERSION
+
+_BATCH = 2048  # rows
+_PAUSE = 0.02  # s between looks at the ring
+
+
+class LogWriter:
+    """If the disk fails, the rig runs on: `error` says why, and `lost` counts the rows."""
+
+    def __init__(
+        self,
+        path: Path,
+        overwrite: bool,
+        layout: Layout,
+        recorder: Recorder,
+        *,
+        rig_file: str,
+        run: Mapping[str, object],
+    ) -> None:
+        self.path, self._recorder = path, recorder
+        self.error: str | None = None
+        self._taken = self._safe = 0  # rows drained from the ring, and those known to be in the file
+        self._epoch = time.time_ns()  # wall time only labels the log
+        self._time_column = layout.columns["t"]
+        schema = layout.schema()
+        self._codec = Codec(schema)
+        try:
+            if not path.parent.exists():
+                path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = path.open("wb" if overwrite else "xb")
+        except FileExistsError:
+            raise InputError(f"the log {path} already exists; choose another name, or --overwrite it") from None
+        except OSError as error:
+            raise InputError(f"the log {path} cannot be written ({error.strerror}); choose another") from None
+
+        try:
+            self._mcap = Writer(self._file)
+            self._mcap.start(library=f"pmctl {VERSION}")
+            self._add_metadata(RUN, {"format": FORMAT, "pmctl": VERSION, **run})
+            self._mcap.add_attachment(self._epoch, self._epoch, RIG_FILE, "application/toml", rig_file.encode())
+            schema_id = self._mcap.register_schema(MESSAGE, "protobuf", schema)
+            self._channel = self._mcap.register_channel(TOPIC, "protobuf", schema_id)
+            self._file.flush()
+        except OSError as error:
+            with suppress(OSError):
+                self._file.close()
+            raise InputError(f"the log {path} cannot be written ({error.strerror}); choose another") from None
+
+        self._summary: Callable[[], Mapping[str, object]] = dict
+        self._closing, self._closed = threading.Event(), threading.Event()
+        threading.Thread(target=self._run, name="pmctl-log", daemon=True).start()
+
+    @property
+    def lost(self) -> int:
+        return self._recorder.lost + (self._taken - self._safe if self.error else 0)
+
+    def close(self, summary: Callable[[], Mapping[str, object]]) -> None:
+        """Once the loop has ended. The log's own thread finishes the file, where no Ctrl-C can cut in."""
+        self._summary = summary
+        self._closing.set()
+        self._closed.wait()
+
+    def _run(self) -> None:
+        try:
+            while True:
+                closing = self._closing.is_set()
+                rows = self._recorder.drain(_BATCH)
+                self._taken += len(rows)
+                self._attempt(self._write, rows)
+                if len(rows) < _BATCH:
+                    if closing:
+                        break
+                    self._closing.wait(_PAUSE)
+            self._attempt(self._finish)
+        finally:
+            with suppress(OSError):
+                self._file.close()
+            self._closed.set()
+
+    def _attempt(self, action: Callable[..., None], *arguments: object) -> None:
+        if self.error is None:
+            try:
+                action(*arguments)
+            except OSError as error:
+                self.error = error.strerror or str(error)
+
+    def _write(self, rows: Array) -> None:
+        stamps = (1e9 * rows[:, self._time_column]).round().tolist()
+        first = self._taken - len(rows)
+        position = self._file.tell()
+        for number, (stamp, message) in enumerate(zip(stamps, self._codec.encode(rows), strict=True), first):
+            at = self._epoch + int(stamp)
+            self._mcap.add_message(self._channel, at, message.tobytes(), at, number % 2**32)
+            if self._file.tell() != position:  # that message filled a chunk
+                self._file.flush()
+                self._safe, position = number + 1, self._file.tell()
+
+    def _finish(self) -> None:
+        self._add_metadata(SUMMARY, self._summary())
+        self._mcap.finish()  # type: ignore[no-untyped-call]
+        self._file.flush()
+
+    def _add_metadata(self, name: str, values: Mapping[str, object]) -> None:
+        self._mcap.add_metadata(name, {key: json.dumps(value, default=_plain) for key, value in values.items()})
+
+
+def _plain(value: object) -> object:
+    return value.tolist() if hasattr(value, "tolist") else str(value)

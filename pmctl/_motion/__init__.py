@@ -1,0 +1,1 @@
+"""Motions: their shapes, and the files that describe them."""

@@ -1,0 +1,95 @@
+"""A motion: quintic pieces in pose coordinates, and how any smooth law becomes one."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmctl._arrays import Array, finite_array, within
+from pmctl._errors import InputError
+from pmctl._ext.spline import Spline
+
+Law = Callable[[Array], Array]
+"""Times to position, velocity and acceleration, with shape (3, times, coordinates)."""
+
+SHORTEST, LONGEST = 1e-6, 1e6  # s
+
+# Position (m or rad), velocity and acceleration that differ by less than this are the same.
+_SAME = np.array([1e-9, 1e-7, 1e-5])
+_FIT_TOLERANCE = 1e-11
+_MOST_KNOTS = 5_000_000
+
+
+class Motion:
+    """A twice differentiable path in time. Make one with `pmctl.motions` or `pmctl.load_motion`."""
+
+    def __init__(self, times: ArrayLike, knots: ArrayLike) -> None:
+        self._spline = Spline(times, knots)
+        if not np.isfinite(self._spline.knots).all():
+            raise InputError("the motion's values overflow; check its sizes and its duration")
+
+    def __repr__(self) -> str:
+        return f"<Motion: {self._spline.width} coordinates for {self.duration:g} s>"
+
+    @property
+    def duration(self) -> float:
+        return self._spline.duration
+
+    def sample(self, t: ArrayLike) -> tuple[Array, Array, Array]:
+        """(pose, velocity, acceleration) at one time or many. Times beyond an end give that end."""
+        times = finite_array("t", t)
+        pose, velocity, acceleration = self._spline.sample(times.ravel()).reshape(
+            3, *times.shape, self._spline.width
+        )
+        return pose, velocity, acceleration
+
+    @property
+    def _first(self) -> Array:
+        """Position, velocity and acceleration at the start."""
+        return self._spline.knots[0, :, :]
+
+    @property
+    def _last(self) -> Array:
+        return self._spline.knots[-1, :, :]
+
+
+def checked_duration(duration: float) -> float:
+    return within("duration", duration, SHORTEST, LONGEST, "s")
+
+
+def at_rest(pose: Array) -> Array:
+    """The knot that stands still at `pose`."""
+    return np.array([pose, np.zeros_like(pose), np.zeros_like(pose)])
+
+
+def first_jump(before: Array, after: Array) -> int | None:
+    """The lowest derivative in which two knots differ, or None if they join."""
+    jumps = np.abs(after - before).max(axis=1) > _SAME
+    return int(jumps.argmax()) if jumps.any() else None
+
+
+def fit(law: Law, breaks: ArrayLike, longest_piece: float) -> Motion:
+    """Follow `law`, which is smooth between `breaks`, halving each piece until its middle agrees.
+
+    `longest_piece` must be short enough that no feature of the law can hide inside one.
+    """
+    times = np.unique(np.asarray(breaks, dtype=float))
+    while len(times) <= _MOST_KNOTS:
+        with np.errstate(all="ignore"):  # an overflow is reported by Motion
+            motion = Motion(times, law(times).swapaxes(0, 1))
+            lengths = np.diff(times)
+            middles = times[:-1] + lengths / 2
+            exact = law(middles)
+            error = np.abs(motion._spline.sample(middles) - exact)
+        coarse = (error[0] + error[1] * lengths[:, None]).max(axis=1) > _FIT_TOLERANCE * max(
+            1.0, np.abs(exact[0]).max()
+        )
+        coarse = (coarse & (lengths > SHORTEST)) | (lengths > longest_piece)
+        if not coarse.any():
+            return motion
+        if times[-1] / longest_piece > _MOST_KNOTS:
+            break
+        times = np.union1d(times, middles[coarse])
+    raise InputError(
+        f"the motion needs over {_MOST_KNOTS} pieces; describe a shorter one and repeat it with --duration"
+    )

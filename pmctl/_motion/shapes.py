@@ -1,0 +1,170 @@
+"""Motions given by a formula."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
+from numpy.typing import ArrayLike
+
+from pmctl._arrays import Array, finite_array, vector, within
+from pmctl._errors import InputError, KinematicsError
+from pmctl._ext.mechanism import Mechanism
+from pmctl._motion.motion import LONGEST, Motion, at_rest, checked_duration, first_jump, fit
+
+
+def point_to_point(start: ArrayLike, end: ArrayLike, duration: float) -> Motion:
+    """A straight line in pose coordinates, from rest to rest, with minimum jerk."""
+    first = vector("start", start)
+    return Motion([0, checked_duration(duration)], [at_rest(first), at_rest(vector("end", end, len(first)))])
+
+
+def polynomial(coefficients: ArrayLike, duration: float) -> Motion:
+    """The sum of coefficients[k] t^k, where each coefficients[k] has one value for each coordinate."""
+    terms = finite_array("coefficients", coefficients)
+    if terms.ndim != 2 or terms.size == 0:
+        raise InputError(f"coefficients has shape {terms.shape}: give one row for each power of t, from 0")
+    derivatives = [polyder(terms, order) for order in range(3)]
+    return fit(
+        lambda t: np.array([polyval(t, derivative).T for derivative in derivatives]),
+        [0, checked_duration(duration)],
+        duration / len(terms),
+    )
+
+
+def sinusoid(
+    center: ArrayLike,
+    amplitude: ArrayLike,
+    frequency: ArrayLike,
+    duration: float,
+    *,
+    phase: ArrayLike = 0.0,
+    ramp: float = 0.0,
+) -> Motion:
+    """center + amplitude sin(2 pi frequency t + phase). Frequency and phase may differ by coordinate.
+
+    With `ramp` seconds, the amplitude grows from zero and dies away again, so that both ends are at rest.
+    """
+    middle = vector("center", center)
+    size = vector("amplitude", amplitude, len(middle))
+    omega = math.tau * _for_each("frequency", frequency, len(middle))
+    offset = _for_each("phase", phase, len(middle))
+    ramp = within("ramp", ramp, 0, checked_duration(duration) / 2, "s")
+    envelope = _steps([(0, 0), (ramp, 1), (duration - ramp, 1), (duration, 0)] if ramp else [(0, 1), (duration, 1)])
+
+    def law(t: Array) -> Array:
+        e, de, dde = envelope._spline.sample(t)
+        angle = omega * t[:, None] + offset
+        wave, slope = size * np.sin(angle), size * omega * np.cos(angle)
+        return np.array(
+            [middle + e * wave, de * wave + e * slope, (dde - e * omega**2) * wave + 2 * de * slope]
+        )
+
+    return fit(law, envelope._spline.times, 1 / max(np.abs(omega).max(), 1 / duration))
+
+
+def circle(
+    center: ArrayLike,
+    radius: float,
+    duration: float,
+    *,
+    plane: Sequence[int] = (0, 1),
+    turns: float = 1.0,
+    phase: float = 0.0,
+    ramp: float | None = None,
+) -> Motion:
+    """Round `center` in the two coordinates of `plane`, from the first towards the second.
+
+    It starts `phase` radians from the first. It gains speed for `ramp` seconds (by default a quarter of the
+    duration) and loses it likewise. Negative `turns` go the other way.
+    """
+    middle = vector("center", center)
+    if len(plane) != 2 or plane[0] == plane[1] or not set(plane) <= set(range(len(middle))):
+        raise InputError(f"plane is {plane!r}: give two different indices below {len(middle)}")
+    first, second = within("radius", radius, 0, 1e3) * np.eye(len(middle))[list(plane)]
+    duration = checked_duration(duration)
+    ramp = within("ramp", duration / 4 if ramp is None else ramp, 0, duration / 2, "s")
+    sweep = math.tau * within("turns", turns, -LONGEST, LONGEST)
+    phase = within("phase", phase, -LONGEST, LONGEST, "rad")
+
+    # Angle, rate and acceleration by time; each ramp covers half of what cruising would.
+    rate = sweep / (duration - ramp)
+    knots = {0.0: (0.0, 0.0, 0.0), duration: (sweep, 0.0, 0.0)}
+    knots |= {t: (rate * (t - ramp / 2), rate, 0.0) for t in (ramp, duration - ramp)}
+    profile = Motion(sorted(knots), np.array([knots[t] for t in sorted(knots)])[:, :, None])
+
+    def law(t: Array) -> Array:
+        angle, omega, alpha = profile._spline.sample(t)
+        cosine, sine = np.cos(angle + phase), np.sin(angle + phase)
+        radial, tangent = cosine * first + sine * second, cosine * second - sine * first
+        return np.array([middle + radial, omega * tangent, alpha * tangent - omega**2 * radial])
+
+    return fit(law, sorted(knots), 1 / max(abs(rate), 1 / duration))
+
+
+def pick_and_place(start: ArrayLike, end: ArrayLike, lift: ArrayLike, duration: float) -> Motion:
+    """Up by `lift` (an offset of the pose), across, and down at `end`.
+
+    Rising and sinking take 30 % of the time each. The crossing overlaps the upper half of both, which
+    rounds the corners and leaves the lower half of the way straight.
+    """
+    first = vector("start", start)
+    way, up = vector("end", end, len(first)) - first, vector("lift", lift, len(first))
+    t = checked_duration(duration) * np.array([0, 0.15, 0.3, 0.7, 0.85, 1])
+    height = _steps([(t[0], 0), (t[2], 1), (t[3], 1), (t[5], 0)])._spline.sample(t)
+    across = _steps([(t[0], 0), (t[1], 0), (t[4], 1), (t[5], 1)])._spline.sample(t)
+    return Motion(t, at_rest(first) + (height * up + across * way).swapaxes(0, 1))
+
+
+def actuator_space(mechanism: Mechanism, law: Motion) -> Motion:
+    """The platform's motion when the actuators follow `law`, a motion in their own coordinates."""
+    names = mechanism.actuator_names
+    if not isinstance(law, Motion) or law._spline.width != len(names):
+        raise InputError(f"law must be a Motion with one coordinate for each of {', '.join(names)}")
+
+    def pose_law(t: Array) -> Array:
+        q, qd, qdd = law.sample(t)
+        try:
+            pose = mechanism.forward_kinematics(q)
+        except KinematicsError as error:
+            raise InputError(f"at t = {t[error.sample]:.4g} s {error._reason}") from None
+
+        # qd = J v  and  qdd = J a + J' v
+        inverse = np.linalg.pinv(mechanism.jacobian(pose))
+        velocity = np.einsum("nki,ni->nk", inverse, qd)
+        drift = mechanism.actuator_motion(pose, velocity, np.zeros_like(pose))[2]
+        return np.array([pose, velocity, np.einsum("nki,ni->nk", inverse, qdd - drift)])
+
+    return fit(pose_law, law._spline.times, law.duration / 64)
+
+
+def sequence(*motions: Motion) -> Motion:
+    """One motion after another. Each must start as the one before it ends."""
+    if not motions or not all(isinstance(motion, Motion) for motion in motions):
+        raise InputError("sequence needs one or more motions, as separate arguments")
+    if len({motion._spline.width for motion in motions}) > 1:
+        raise InputError("the motions have different numbers of coordinates: make them for one rig")
+    if len(motions) == 1:
+        return motions[0]
+
+    times, knots = [motions[0]._spline.times], [motions[0]._spline.knots]
+    for number, motion in enumerate(motions[1:], start=2):
+        jump = first_jump(knots[-1][-1], motion._first)
+        if jump is not None:
+            what = ("pose", "velocity", "acceleration")[jump]
+            remedy = "bring both to rest there" if jump else "put a point-to-point move between them"
+            raise InputError(f"the {what} jumps where motion {number} starts; {remedy}")
+        times.append(times[-1][-1] + motion._spline.times[1:])
+        knots.append(motion._spline.knots[1:])
+    return Motion(np.concatenate(times), np.concatenate(knots))
+
+
+def _steps(levels: Sequence[tuple[float, float]]) -> Motion:
+    """One coordinate that rests at each (time, level)."""
+    by_time = dict(levels)
+    return Motion(list(by_time), [[[level], [0], [0]] for level in by_time.values()])
+
+
+def _for_each(name: str, values: ArrayLike, size: int) -> Array:
+    array = finite_array(name, values)
+    return np.full(size, array) if array.ndim == 0 else vector(name, array, size)

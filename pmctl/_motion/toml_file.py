@@ -1,0 +1,223 @@
+"""Motions in TOML: a list of segments, each of which starts where the one before it ends."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from pmctl._arrays import Array
+from pmctl._errors import InputError, KinematicsError
+from pmctl._ext.mechanism import Mechanism
+from pmctl._files.coordinates import Coordinates
+from pmctl._files.document import Document
+from pmctl._files.schema import Delay, Duration, KeyProblem, Offset, Table
+from pmctl._files.units import ANGLE, FREQUENCY, Dimension
+from pmctl._motion import shapes
+from pmctl._motion.csv_file import read_csv
+from pmctl._motion.motion import Motion, first_jump
+
+FORMAT = 1
+
+Quantities = dict[str, object]
+"""By coordinate name. Their units depend on the rig, so `Coordinates` reads them."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a segment needs to know."""
+
+    mechanism: Mechanism
+    pose: Coordinates
+    actuators: Coordinates
+    up: float
+    """+1 if z points against gravity, else -1."""
+    here: Array
+    folder: Path = Path()
+
+
+class _Segment(Table):
+    @abstractmethod
+    def build(self, setting: Setting) -> Motion: ...
+
+
+class _Hold(_Segment):
+    type: Literal["hold"]
+    duration: Duration
+
+    def build(self, setting: Setting) -> Motion:
+        return shapes.point_to_point(setting.here, setting.here, self.duration)
+
+
+class _Transfer(_Segment):
+    to: Quantities | None = None
+    by: Quantities | None = None
+    duration: Duration
+
+    def target(self, setting: Setting) -> Array:
+        if (self.to is None) == (self.by is None):
+            raise KeyProblem(("to",), "give either `to`, a pose, or `by`, an offset")
+        return setting.pose.read("to", self.to or {}, setting.here) + setting.pose.read("by", self.by or {}, 0)
+
+
+class _Move(_Transfer):
+    type: Literal["move"]
+
+    def build(self, setting: Setting) -> Motion:
+        return shapes.point_to_point(setting.here, self.target(setting), self.duration)
+
+
+class _PickAndPlace(_Transfer):
+    type: Literal["pick-and-place"]
+    lift: Offset
+
+    def build(self, setting: Setting) -> Motion:
+        lift = np.zeros(len(setting.pose))
+        lift[setting.pose.index("z", "lift")] = setting.up * self.lift
+        return shapes.pick_and_place(setting.here, self.target(setting), lift, self.duration)
+
+
+class _Circle(_Segment):
+    type: Literal["circle"]
+    plane: Annotated[list[str], Field(min_length=2, max_length=2)] = Field(default_factory=lambda: ["x", "y"])
+    center: Quantities = Field(default_factory=dict)
+    radius: object = None
+    turns: float = 1.0
+    ramp: Delay | None = None
+    duration: Duration
+
+    def build(self, setting: Setting) -> Motion:
+        plane = [setting.pose.index(name, "plane") for name in self.plane]
+        unit, other = (setting.pose.dimensions[name] for name in self.plane)
+        if unit.name != other.name or plane[0] == plane[1]:
+            raise KeyProblem(("plane",), "give two different lengths, or two different angles")
+        center = setting.pose.read("center", self.center, setting.here)
+        along, across = (setting.here - center)[plane]
+        radius = math.hypot(along, across) if self.radius is None else _quantity("radius", self.radius, unit)
+        if radius <= 0:
+            raise KeyProblem(("radius",), "the circle has no size; give a radius, or a center to go round")
+        phase = math.atan2(across, along)
+        return shapes.circle(
+            center, radius, self.duration, plane=plane, turns=self.turns, phase=phase, ramp=self.ramp
+        )
+
+
+class _Law(_Segment):
+    """A formula for each coordinate of the pose, or for each actuator."""
+
+    space: Literal["pose", "actuators"] = "pose"
+    center: Quantities = Field(default_factory=dict)
+    duration: Duration
+
+    @abstractmethod
+    def about(self, center: Array, coordinates: Coordinates) -> Motion: ...
+
+    def build(self, setting: Setting) -> Motion:
+        if self.space == "pose":
+            return self.about(setting.pose.read("center", self.center, setting.here), setting.pose)
+        try:
+            q = setting.mechanism.inverse_kinematics(setting.here)
+        except KinematicsError as error:
+            raise InputError(str(error)) from None
+        law = self.about(setting.actuators.read("center", self.center, q), setting.actuators)
+        return shapes.actuator_space(setting.mechanism, law)
+
+
+class _Polynomial(_Law):
+    type: Literal["polynomial"]
+    coefficients: Annotated[Quantities, Field(min_length=1)]
+
+    def about(self, center: Array, coordinates: Coordinates) -> Motion:
+        series = {
+            name: coordinates.entry("coefficients", self.coefficients, name, None) for name in self.coefficients
+        }
+        terms = np.zeros((max(map(len, series.values())), len(center)))
+        for name, values in series.items():
+            terms[: len(values), coordinates.index(name)] = values
+        terms[0] += center
+        return shapes.polynomial(terms, self.duration)
+
+
+class _Sinusoid(_Law):
+    type: Literal["sinusoid"]
+    amplitude: Quantities
+    frequency: object
+    phase: object = "0 rad"
+    ramp: Delay = 0.0
+
+    def about(self, center: Array, coordinates: Coordinates) -> Motion:
+        amplitude = coordinates.read("amplitude", self.amplitude, 0)
+        frequency = _one_or_each("frequency", self.frequency, coordinates, FREQUENCY)
+        phase = _one_or_each("phase", self.phase, coordinates, ANGLE)
+        for name in self.amplitude:
+            if isinstance(self.frequency, dict) and name not in self.frequency:
+                raise KeyProblem(("frequency", name), "missing, though it has an amplitude; add this key")
+        return shapes.sinusoid(center, amplitude, frequency, self.duration, phase=phase, ramp=self.ramp)
+
+
+class _Waypoints(_Segment):
+    type: Literal["waypoints"]
+    file: str
+
+    def build(self, setting: Setting) -> Motion:
+        return read_csv(setting.folder / self.file, setting.pose)
+
+
+_AnySegment = _Move | _Hold | _Polynomial | _Sinusoid | _Circle | _PickAndPlace | _Waypoints
+
+
+class MotionSpec(Table):
+    description: str = ""
+    start: Quantities = Field(default_factory=dict)
+    segments: Annotated[list[Annotated[_AnySegment, Field(discriminator="type")]], Field(min_length=1)]
+
+    def build(self, setting: Setting, document: Document, *key: str) -> Motion:
+        """`key` is where this table stands in the document."""
+        with document.blaming(*key):
+            here = setting.pose.read("start", self.start, setting.here)
+        parts: list[Motion] = []
+        for index, segment in enumerate(self.segments):
+            with document.blaming(*key, "segments", index):
+                part = segment.build(replace(setting, here=here, folder=document.path.parent))
+                if parts:
+                    _check_joint(parts[-1], part, setting.pose)
+            parts.append(part)
+            here = part._last[0]
+        return shapes.sequence(*parts)
+
+
+class _MotionFile(MotionSpec):
+    format: int
+
+
+def read_toml(path: Path, setting: Setting) -> Motion:
+    document = Document.read(path, FORMAT)
+    return document.validate(_MotionFile).build(setting, document)
+
+
+def _check_joint(before: Motion, after: Motion, pose: Coordinates) -> None:
+    jump = first_jump(before._last, after._first)
+    if jump == 0:
+        raise InputError(
+            f"it does not start where the segment before it ends; insert a move with "
+            f"to = {pose.describe(after._first[0])}"
+        )
+    if jump is not None:
+        raise InputError(
+            "the velocity or the acceleration jumps where it starts; bring it and the segment before it to "
+            "rest there (a sinusoid or a circle needs a ramp)"
+        )
+
+
+def _quantity(key: str, text: object, unit: Dimension) -> float:
+    try:
+        return unit.value(text)
+    except ValueError as error:
+        raise KeyProblem((key,), str(error)) from None
+
+
+def _one_or_each(key: str, given: object, coordinates: Coordinates, unit: Dimension) -> Array | float:
+    return coordinates.read(key, given, 0, unit) if isinstance(given, dict) else _quantity(key, given, unit)

@@ -1,0 +1,116 @@
+"""Points, directions and bodies, as rig files give them."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from pmctl._arrays import Array
+from pmctl._files.schema import Angle, Length, NonNegative, Offset, Table, Triple, scalar
+from pmctl._files.units import INERTIA, LENGTH, MASS
+
+MassScale = Callable[[], float]
+"""Called once a body, for the factor on its mass and inertia. The simulated rig is built off true."""
+
+LinkInertia = tuple[float, float, Triple]
+"""Mass, distance of the centre of mass, and principal inertia about length, normal and hinge."""
+
+
+def turned(vector: Triple, azimuth: float) -> Triple:
+    """Rotated about z."""
+    x, y, z = vector
+    return x * math.cos(azimuth) - y * math.sin(azimuth), x * math.sin(azimuth) + y * math.cos(azimuth), z
+
+
+class _Polar(Table):
+    radius: Offset
+    azimuth: Angle
+    z: Offset = 0.0
+
+
+def _point(given: Any) -> tuple[float, ...]:
+    if not isinstance(given, dict):
+        return LENGTH.values(given, 3)
+    polar = _Polar.model_validate(given)
+    return turned((polar.radius, 0.0, polar.z), polar.azimuth)
+
+
+def _direction(given: Any) -> tuple[float, ...]:
+    if not (isinstance(given, list) and len(given) == 3 and all(type(x) in (int, float) for x in given)):
+        raise ValueError(f"{given!r} is not a direction; give three plain numbers, as in [0, 0, 1]")
+    length = math.hypot(*given)
+    if not 0 < length < math.inf:
+        raise ValueError(f"{given!r} points nowhere; give finite numbers that are not all zero")
+    return tuple(x / length for x in given)
+
+
+def _link_inertia(given: Any) -> tuple[float, ...]:
+    values = INERTIA.values(given, 3 if "," in str(given) else 1)
+    if min(values) < 0:
+        raise ValueError(f"{given!r} is negative; give zero or more")
+    return values if len(values) == 3 else (0.0, values[0], values[0])
+
+
+def _inertia_tensor(given: Any) -> Array:
+    values = INERTIA.values(given, None)
+    if len(values) not in (3, 6):
+        raise ValueError(f"{given!r} has {len(values)} value(s); give [xx, yy, zz] or [xx, yy, zz, xy, xz, yz]")
+    xx, yy, zz, xy, xz, yz = (*values, 0.0, 0.0, 0.0)[:6]
+    tensor = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
+    if np.linalg.eigvalsh(tensor)[0] < -1e-9 * np.abs(tensor).max():
+        raise ValueError(f"{given!r} has a negative principal moment; check the values and their signs")
+    return tensor
+
+
+Point = Annotated[Triple, BeforeValidator(_point)]
+Direction = Annotated[Triple, BeforeValidator(_direction)]
+Mass = Annotated[NonNegative, scalar(MASS)]
+
+
+class Body(Table):
+    """A rigid body on the platform. Its inertia is about its centre of mass, in platform axes."""
+
+    mass: Mass
+    center_of_mass: Point = (0.0, 0.0, 0.0)
+    inertia: Annotated[Any, BeforeValidator(_inertia_tensor)] = Field(default_factory=lambda: np.zeros((3, 3)))
+
+
+class Hinged(Table):
+    """A body that turns about known axes. Without `inertia` it is a uniform slender rod."""
+
+    mass: Mass
+    center_of_mass: Offset | None = None
+    inertia: Annotated[Triple, BeforeValidator(_link_inertia)] | None = None
+    count: Annotated[int, Field(ge=1, le=100)] = 1
+
+    @property
+    def slender(self) -> bool:
+        return self.inertia is None or (self.inertia[0] == 0 and self.inertia[1] == self.inertia[2])
+
+    def over(self, length: float, scale: MassScale) -> LinkInertia:
+        across = self.mass * length**2 / 12
+        along, normal, hinge = self.inertia or (0.0, across, across)
+        center = length / 2 if self.center_of_mass is None else self.center_of_mass
+        factor = self.count * scale()
+        return factor * self.mass, center, (factor * along, factor * normal, factor * hinge)
+
+
+class Link(Hinged):
+    length: Length
+
+    def build(self, scale: MassScale) -> LinkInertia:
+        return self.over(self.length, scale)
+
+
+def combine(bodies: list[Body], scale: MassScale) -> tuple[float, Array, Array]:
+    """Mass, centre of mass, and inertia about it, of bodies fixed to one another."""
+    factors = np.array([scale() for _ in bodies])
+    masses = factors * [body.mass for body in bodies]
+    centers = np.array([body.center_of_mass for body in bodies])
+    center = masses @ centers / masses.sum() if masses.any() else np.zeros(3)
+    inertia = np.zeros((3, 3))
+    for body, factor, mass, arm in zip(bodies, factors, masses, centers - center, strict=True):
+        inertia += factor * body.inertia + mass * (arm @ arm * np.eye(3) - np.outer(arm, arm))
+    return float(masses.sum()), center, inertia

@@ -1,0 +1,87 @@
+"""A rig file's three layers: [defaults], each limb's or actuator's own keys, and overrides for one run."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pmctl._files.document import Document, dotted, lookup
+from pmctl._files.schema import Key, KeyProblem
+from pmctl._files.units import si_unit_of
+
+_DEFAULTS = {"limbs": "limb", "actuators": "actuator"}
+
+
+def flatten(document: Document, overrides: Mapping[str, object]) -> Document:
+    """The document with all layers merged. Its errors name the place where each value was written."""
+    written = copy.deepcopy(document.data)
+    keys = [_parse(key) for key in overrides]
+    document = replace(document, name_key=partial(_origin, written, keys))
+    with document.blaming():
+        for key, value in zip(keys, overrides.values(), strict=True):
+            _assign(written, key, _with_unit(value, lookup(_with_defaults(written), key)))
+        for key in keys:
+            _check_effect(written, key)
+    return replace(document, data=_with_defaults(written))
+
+
+def _parse(key: str) -> Key:
+    return tuple(int(part) - 1 if part.isdecimal() else part for part in map(str.strip, str(key).split(".")))
+
+
+def _with_unit(value: object, old: object) -> object:
+    """Bare numbers may replace a value written in SI: only there can they not be misread."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    value = list(value) if isinstance(value, tuple) else copy.deepcopy(value)
+    numbers = value if isinstance(value, list) else [value]
+    unit = si_unit_of(old)
+    return f"{value} {unit}" if unit and all(type(number) in (int, float) for number in numbers) else value
+
+
+def _assign(data: Any, key: Key, value: object) -> None:
+    for depth, part in enumerate(key, start=1):
+        if isinstance(data, list):
+            if not (isinstance(part, int) and 0 <= part < len(data)):
+                raise KeyProblem(key, f"{dotted(key[: depth - 1])} is a list; pick from 1 to {len(data)}")
+        elif not isinstance(data, dict) or not isinstance(part, str):
+            raise KeyProblem(key, f"no such key; set {dotted(key[: depth - 1])} as a whole")
+        if depth == len(key):
+            data[part] = value
+        else:
+            data = data[part] if isinstance(data, list) else data.setdefault(part, {})
+
+
+def _check_effect(written: dict[str, Any], key: Key) -> None:
+    for group, singular in _DEFAULTS.items():
+        members = written.get(group)
+        if len(key) > 2 and key[:2] == ("defaults", singular) and isinstance(members, dict):
+            own = [lookup(member, key[2:]) for member in members.values()]
+            if all(value is not None and not isinstance(value, dict) for value in own):
+                raise KeyProblem(key, f"every {singular} has its own; set {group}.NAME.{dotted(key[2:])}")
+
+
+def _with_defaults(written: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(written)
+    for group, singular in _DEFAULTS.items():
+        if isinstance(written.get(group), dict):
+            shared = lookup(written, ("defaults", singular))
+            merged[group] = {name: _overlay(shared, own) for name, own in written[group].items()}
+    return merged
+
+
+def _overlay(below: Any, above: Any) -> Any:
+    if not (isinstance(below, dict) and isinstance(above, dict)):
+        return above
+    return below | {key: _overlay(below.get(key), value) for key, value in above.items()}
+
+
+def _origin(written: dict[str, Any], overridden: list[Key], key: Key) -> str:
+    if len(key) > 2 and key[0] in _DEFAULTS and lookup(written, key) is None:
+        inherited = ("defaults", _DEFAULTS[str(key[0])], *key[2:])
+        key = key if lookup(written, inherited) is None else inherited
+    is_set = any(key[: len(other)] == other or (len(key) < 3 and other[: len(key)] == key) for other in overridden)
+    return dotted(key) + (" (overridden)" if is_set else "")

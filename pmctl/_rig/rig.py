@@ -1,0 +1,104 @@
+"""A rig, and where its files are found."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+
+from pmctl import _catalogue
+from pmctl._errors import InputError
+from pmctl._files.coordinates import Coordinates
+from pmctl._files.document import Document
+from pmctl._files.schema import suggest
+from pmctl._files.units import ANGLE, LENGTH
+from pmctl._motion.csv_file import read_csv
+from pmctl._motion.motion import Motion
+from pmctl._motion.toml_file import Setting, read_toml
+from pmctl._rig.assemble import assemble, check_home
+from pmctl._rig.layers import flatten
+from pmctl._rig.spec import FORMAT, RigSpec
+
+CATALOGUE = Path(_catalogue.__file__).parent
+
+
+class Rig:
+    """A mechanism with its actuators and limits. Get one from `pmctl.load_rig`."""
+
+    def __init__(self, document: Document, overrides: Mapping[str, object]) -> None:
+        self._overrides = dict(overrides)
+        self._document = flatten(document, overrides)
+        self._spec = self._document.validate(RigSpec)
+        self.name = document.path.stem
+        self.description = self._spec.description
+        self.actuators = tuple(spec.build(name) for name, spec in self._spec.actuators.items())
+        with self._document.blaming():
+            self.mechanism = assemble(self._spec, self.actuators)
+            check_home(self.mechanism, self.actuators)
+
+    def __repr__(self) -> str:
+        return f"<Rig {self.name}>"
+
+    @cached_property
+    def demo(self) -> Motion:
+        """The motion in the rig file's [demo] table."""
+        if self._spec.demo is None:
+            raise InputError(f"{self._document.path}: demo: missing; name a motion, or add [[demo.segments]]")
+        return self._spec.demo.build(self._setting, self._document, "demo")
+
+    @property
+    def _setting(self) -> Setting:
+        return Setting(
+            self.mechanism,
+            pose=self._spec.platform.coordinates,
+            actuators=Coordinates({each.name: ANGLE if each.revolute else LENGTH for each in self.actuators}),
+            up=-1.0 if self._spec.gravity[2] > 0 else 1.0,
+            here=self.mechanism.home,
+        )
+
+
+RigLike = Rig | str | os.PathLike[str]
+MotionLike = Motion | str | os.PathLike[str]
+
+
+def load_rig(source: str | os.PathLike[str], overrides: Mapping[str, object] | None = None) -> Rig:
+    """The rig with this catalogue name, or in this TOML file.
+
+    `overrides` replace values as `--set` does, for example {"platform.mass": "3.5 kg"}.
+    """
+    return Rig(Document.read(_find("rig", source, CATALOGUE), FORMAT), overrides or {})
+
+
+def load_motion(rig: RigLike, source: str | os.PathLike[str]) -> Motion:
+    """The motion with this catalogue name, or in this TOML or CSV file, for `rig`."""
+    setting = as_rig(rig)._setting
+    path = _find("motion", source, CATALOGUE / "motions")
+    return read_toml(path, setting) if path.suffix.lower() == ".toml" else read_csv(path, setting.pose)
+
+
+def as_rig(rig: RigLike) -> Rig:
+    return rig if isinstance(rig, Rig) else load_rig(rig)
+
+
+def as_motion(rig: Rig, motion: MotionLike | None) -> Motion:
+    if motion is None:
+        return rig.demo
+    if not isinstance(motion, Motion):
+        return load_motion(rig, motion)
+    names = rig.mechanism.pose_names
+    if motion._spline.width != len(names):
+        raise InputError(
+            f"the motion has {motion._spline.width} coordinates; make it for {rig.name}'s {', '.join(names)}"
+        )
+    return motion
+
+
+def _find(kind: str, source: str | os.PathLike[str], folder: Path) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"{source!r} is no {kind}; give a catalogue name or the path of a file")
+    listed = {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    if isinstance(source, str) and source in listed:
+        return listed[source]
+    path = Path(source)
+    if not (path.suffix or len(path.parts) > 1 or path.is_file()):
+        raise InputError(f"there is no {kind} {str(source)!r}; {suggest(str(source), listed)}, or a file's path")
+    return path

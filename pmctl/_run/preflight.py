@@ -1,0 +1,159 @@
+"""Preflight: test a whole motion against every limit before anything moves."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pmctl._arrays import Array
+from pmctl._bridge.axes import Axes
+from pmctl._errors import KinematicsError, PreflightError, Violation
+from pmctl._motion.motion import Motion
+from pmctl._rig.rig import Rig
+
+# Each quintic piece is sampled every _SPACING, but no less or more often than _PER_PIECE.
+_SPACING = 0.5e-3  # s
+_PER_PIECE = (4, 4096)
+_CHUNK = 50_000  # samples in memory at a time
+
+_KINDS = ("reach", "singularity", "travel", "speed", "acceleration", "force")
+_RATES = ("speed", "acceleration", "force")
+
+
+class Survey:
+    """What a motion asks of a rig, and the first breach of each kind of limit."""
+
+    def __init__(self, rig: Rig, motion: Motion) -> None:
+        self._rig, self._motion, self._axes = rig, motion, Axes(rig.actuators)
+        count = len(rig.actuators)
+        self.lowest, self.highest = np.full(count, np.inf), np.full(count, -np.inf)
+        self.peak = {kind: np.zeros(count) for kind in (*_RATES, "holding")}
+        self.bound = {kind: np.array([getattr(a, f"max_{kind}") for a in rig.actuators]) for kind in _RATES}
+        self.margin = np.inf
+        self._found: dict[str, Violation] = {}
+        self._breaches: dict[str, tuple[float, int]] = {}  # time and actuator, worded once the peaks are known
+        for times in _sample_times(motion):
+            if not self._scan_while_reachable(times):
+                break
+
+    def usage(self, kind: str) -> float:
+        """The largest share of a speed, acceleration or force limit that any actuator needs."""
+        return float((self.peak[kind] / self.bound[kind]).max())
+
+    @property
+    def violations(self) -> list[Violation]:
+        """The gravest first. Rates soar near a singularity, so there they are left out as mere symptoms."""
+        kinds = ("travel",) if self._found else ("travel", *_RATES)
+        found = self._found | {kind: self._worded(kind) for kind in kinds if kind in self._breaches}
+        return [found[kind] for kind in _KINDS if kind in found]
+
+    def require_pass(self, what: str) -> None:
+        if violations := self.violations:
+            lines = [f"  at t = {each.time:.3f} s, {each.message}" for each in violations]
+            raise PreflightError("\n".join([f"{what} is refused:", *lines]), violations)
+
+    def report(self) -> dict[str, Any]:
+        return {
+            "singularity_margin": float(self.margin),
+            "actuators": {
+                actuator.name: {
+                    "lowest": float(self.lowest[i]),
+                    "highest": float(self.highest[i]),
+                    **{f"peak_{kind}": float(self.peak[kind][i]) for kind in _RATES},
+                }
+                for i, actuator in enumerate(self._rig.actuators)
+            },
+        }
+
+    def _scan_while_reachable(self, times: Array) -> bool:
+        try:
+            self._scan(times)
+        except KinematicsError as error:
+            first = error.sample or 0
+            kind = "reach" if error.limb else "singularity"
+            wording = "out of reach: " * bool(error.limb) + error._reason
+            self._found.setdefault(kind, Violation(kind, float(times[first]), error.limb, wording))
+            if first:
+                self._scan(times[:first])
+            return False
+        return True
+
+    def _scan(self, times: Array) -> None:
+        mechanism = self._rig.mechanism
+        pose, velocity, acceleration = self._motion.sample(times)
+        q, qd, qdd = mechanism.actuator_motion(pose, velocity, acceleration)
+        self._check_margin(times, pose)
+
+        self.lowest, self.highest = np.minimum(self.lowest, q.min(0)), np.maximum(self.highest, q.max(0))
+        lowest, highest = np.transpose([actuator.travel for actuator in self._rig.actuators])
+        self._note("travel", times, (q < lowest) | (q > highest))
+        if self._found:
+            return
+
+        # A stop may leave the rig standing anywhere on the path, so it must be able to hold there too.
+        still = np.zeros(pose.shape[1])
+        holding = np.abs(mechanism.inverse_dynamics(pose, still, still))
+        moving = mechanism.inverse_dynamics(pose, velocity, acceleration) + self._axes.own_forces(qd, qdd)
+        demands = {"speed": np.abs(qd), "acceleration": np.abs(qdd), "force": np.maximum(np.abs(moving), holding)}
+        self.peak["holding"] = np.maximum(self.peak["holding"], holding.max(0))
+        for kind, demand in demands.items():
+            self.peak[kind] = np.maximum(self.peak[kind], demand.max(0))
+            self._note(kind, times, demand > self.bound[kind])
+
+    def _check_margin(self, times: Array, pose: Array) -> None:
+        least = self._rig._spec.limits.min_singularity_margin
+        margin = self._rig.mechanism.singularity_margin(pose)
+        self.margin = min(self.margin, margin.min())
+        if margin.min() < least and "singularity" not in self._found:
+            first = int(np.argmax(margin < least))
+            limb = self._rig.mechanism._weakest_limb(pose[first])
+            self._found["singularity"] = Violation(
+                "singularity",
+                float(times[first]),
+                limb,
+                f"{f'limb {limb}' if limb else 'the platform'} "
+                f"{'is across' if margin[first] < 0 else 'comes too near'} a singularity: the margin falls to "
+                f"{margin.min():.3g}, below limits.min_singularity_margin = {least:g}; stay nearer to home",
+            )
+
+    def _note(self, kind: str, times: Array, beyond: np.ndarray[Any, np.dtype[np.bool_]]) -> None:
+        if kind not in self._breaches and beyond.any():
+            sample, index = np.argwhere(beyond)[0]
+            self._breaches[kind] = float(times[sample]), int(index)
+
+    def _worded(self, kind: str) -> Violation:
+        time, i = self._breaches[kind]
+        actuator = self._rig.actuators[i]
+        if kind == "travel":
+            lowest, highest = actuator.travel
+            extreme = self.lowest[i] if self.lowest[i] < lowest else self.highest[i]
+            message = (
+                f"{actuator.name} leaves its travel of {lowest:.6g} to {highest:.6g} {actuator.unit} and goes "
+                f"to {extreme:.6g} {actuator.unit}; make the motion smaller, or shift it"
+            )
+            return Violation(kind, time, actuator.name, message)
+
+        unit = {"speed": f"{actuator.unit}/s", "acceleration": f"{actuator.unit}/s^2"}.get(kind, actuator.force_unit)
+        if kind != "force":
+            stretch = self.usage(kind) ** (1 if kind == "speed" else 0.5)
+            remedy = f"take at least {np.ceil(100 * stretch) / 100:g} times as long"
+        elif self.peak["holding"][i] > actuator.max_force:
+            remedy = f"even at rest it needs {self.peak['holding'][i]:.4g} {unit}: lighten the load or move the path"
+        else:
+            remedy = "slow the motion down"
+        message = (
+            f"{actuator.name} passes its {kind} limit, max_{kind} = {self.bound[kind][i]:.6g} {unit}, and "
+            f"peaks at {self.peak[kind][i]:.4g} {unit}; {remedy}"
+        )
+        return Violation(kind, time, actuator.name, message)
+
+
+def _sample_times(motion: Motion) -> Iterator[Array]:
+    knots = motion._spline.times
+    counts = np.clip(np.ceil(np.diff(knots) / _SPACING), *_PER_PIECE)
+    if len(counts) < _CHUNK:  # short pieces would be sampled coarsely for their shape; few of them cost little
+        counts = np.maximum(counts, min(64, 4 * _CHUNK // len(counts)))
+    numbers = np.concatenate([[0], np.cumsum(counts)])  # of the sample at each knot
+    total = int(numbers[-1]) + 1
+    for first in range(0, total, _CHUNK):
+        yield np.interp(np.arange(first, min(first + _CHUNK, total)), numbers, knots)

@@ -1,0 +1,56 @@
+"""Builds the Cython extensions. Metadata and tool settings are in pyproject.toml."""
+
+import os
+import tomllib
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+TREE = Path("build/tree")
+SETTINGS = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))
+FOLDERS = {name: Path(at) for name, at in SETTINGS["tool"]["setuptools"]["package-dir"].items() if name != at}
+
+
+def link_packages() -> None:
+    """Lay the renamed folders out as they install: Cython and mypy find a package by its path."""
+    for package, folder in FOLDERS.items():
+        link = TREE.joinpath(*package.split("."))
+        link.parent.mkdir(parents=True, exist_ok=True)
+        if not link.is_symlink():
+            link.symlink_to(os.path.relpath(folder, link.parent))
+
+
+def extensions() -> list[Extension]:
+    return [
+        Extension(
+            ".".join([package, *source.relative_to(folder).with_suffix("").parts]),
+            [str(source)],
+            include_dirs=[numpy.get_include()],
+            define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+            # No fast-math: the loop's guards rely on NaN and infinity.
+            extra_compile_args=["-O3", "-g0", "-fno-math-errno"],
+        )
+        for package, folder in FOLDERS.items()
+        for source in sorted(folder.rglob("*.pyx"))
+    ]
+
+
+link_packages()
+setup(
+    ext_modules=cythonize(
+        extensions(),
+        build_dir="build/cython",
+        include_path=[str(TREE)],
+        compiler_directives={
+            "language_level": 3,
+            "annotation_typing": False,
+            "auto_pickle": False,
+            "boundscheck": False,
+            "cdivision": True,
+            "initializedcheck": False,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

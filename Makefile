@@ -16,7 +16,8 @@ lint: build .venv/extra-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint $(CYTHON)
 	$(BIN)/mypy
-	$(BIN)/stubtest --mypy-config-file pyproject.toml --ignore-disjoint-bases pmctl._ext pmctl._bridge
+	$(BIN)/stubtest --mypy-config-file pyproject.toml --allowlist .ci/stub-allowlist \
+		--ignore-disjoint-bases pmctl._ext pmctl._bridge
 
 bench: build .venv/extra-bench
 	$(BIN)/python benchmarks/kernels.py

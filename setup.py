@@ -12,6 +12,15 @@ TREE = Path("build/tree")
 SETTINGS = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))
 FOLDERS = {name: Path(at) for name, at in SETTINGS["tool"]["setuptools"]["package-dir"].items() if name != at}
 
+# No fast-math: the loop's guards rely on NaN and infinity.
+FLAGS = [
+    "-O3",
+    "-g0",
+    "-fno-math-errno",
+    "--param=max-completely-peeled-insns=2000",  # lets GCC unroll a 6 x 6 solve
+    "-Wno-unused-function",  # Cython writes struct converters that nothing calls
+]
+
 
 def link_packages() -> None:
     """Lay the renamed folders out as they install: Cython and mypy find a package by its path."""
@@ -29,8 +38,7 @@ def extensions() -> list[Extension]:
             [str(source)],
             include_dirs=[numpy.get_include()],
             define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-            # No fast-math: the loop's guards rely on NaN and infinity.
-            extra_compile_args=["-O3", "-g0", "-fno-math-errno"],
+            extra_compile_args=FLAGS,
         )
         for package, folder in FOLDERS.items()
         for source in sorted(folder.rglob("*.pyx"))

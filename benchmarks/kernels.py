@@ -19,7 +19,8 @@ TARGET = 1 / 4
 
 # From config/stewart.toml, written out so that the peer's model owes nothing to ours.
 FEET, HEADS = (
-    radius * np.array([[np.cos(a), np.sin(a), 0] for a in np.radians(np.add.outer([0, 120, 240], [-s, s])).flat])
+    radius
+    * np.array([[np.cos(a), np.sin(a), 0] for a in np.radians(np.add.outer([0, 120, 240], [-s, s])).flat])
     for radius, s in ((0.3, 10), (0.2, 50))
 )
 
@@ -30,7 +31,9 @@ def open_tree() -> pin.Model:
 
     model, here = pin.Model(), pin.SE3.Identity()
     platform = model.addJoint(0, pin.JointModelFreeFlyer(), here, "platform")
-    model.appendBodyToJoint(platform, pin.Inertia(3, np.array([0, 0, 0.02]), np.diag([0.035, 0.035, 0.065])), here)
+    model.appendBodyToJoint(
+        platform, pin.Inertia(3, np.array([0, 0, 0.02]), np.diag([0.035, 0.035, 0.065])), here
+    )
     for leg, foot in enumerate(FEET):
         roll = model.addJoint(0, pin.JointModelRX(), pin.SE3(np.eye(3), foot), f"roll{leg}")
         pitch = model.addJoint(roll, pin.JointModelRY(), here, f"pitch{leg}")
@@ -53,7 +56,8 @@ def check_same_rig(model: pin.Model, mechanism: pmctl.Mechanism, pose: np.ndarra
     data, q, step = model.createData(), tree_configuration(pose), 1e-6
     closure = np.column_stack(
         [
-            pin.difference(model, tree_configuration(pose - nudge), tree_configuration(pose + nudge)) / (2 * step)
+            pin.difference(model, tree_configuration(pose - nudge), tree_configuration(pose + nudge))
+            / (2 * step)
             for nudge in step * np.eye(6)
         ]
     )
@@ -72,8 +76,16 @@ def main() -> None:
     # Each job: the call, how many to time at once, and the samples in one call.
     tree_state = (tree_configuration(pose), *random.normal(size=(2, model.nv)))
     jobs: dict[str, tuple[Callable[[], object], int, int]] = {
-        "Pinocchio rnea, open tree (P)": (partial(pin.rnea, model, model.createData(), *tree_state), 20_000, 1),
-        "stewart, one call": (partial(stewart.inverse_dynamics, pose, *random.normal(size=(2, 6))), 20_000, 1),
+        "Pinocchio rnea, open tree (P)": (
+            partial(pin.rnea, model, model.createData(), *tree_state),
+            20_000,
+            1,
+        ),
+        "stewart, one call": (
+            partial(stewart.inverse_dynamics, pose, *random.normal(size=(2, 6))),
+            20_000,
+            1,
+        ),
     }
     for name in ("stewart", "delta", "2t1r", "4puu", "3rpapar"):
         rig = pmctl.load_rig(name)

@@ -2,6 +2,7 @@
 #
 # A body is a mass at its centre plus a second moment s_k along each principal axis e_k: its kinetic energy
 # is (m |c'|^2 + sum s_k |e_k'|^2) / 2, so it needs the force m c'' and the moment sum e_k x s_k e_k''.
+# We call s e'' the pull on the direction e. Loads stay pulls as long as they can, which saves cross products.
 from pmctl._ext.jet cimport Jet, Span, advanced, crossed
 from pmctl._ext.vector cimport Vec3, add, add_scaled, cross, dot, scale, sub, zero
 
@@ -28,10 +29,16 @@ cdef struct Body:
     bint slender   # only `along` is not zero, so spin about its length does not matter
 
 
+cdef struct LinkLoad:  # the moment about the link's start is along x pull + twist along
+    Vec3 force
+    Vec3 pull
+    double twist
+
+
 cdef struct StrutLoad:
     Vec3 foot      # forces at the two ends
     Vec3 head
-    Vec3 twist     # the moment about the strut's own axis, which end forces cannot give
+    double twist   # the moment about the strut's own axis, which end forces cannot give
 
 
 cdef inline Body as_body(object link) except *:
@@ -66,35 +73,37 @@ cdef inline Vec3 mass_force(Base* base, double mass, Jet center) noexcept nogil:
     return force
 
 
-cdef inline Vec3 axis_moment(Base* base, double second_moment, Jet axis) noexcept nogil:
-    cdef Vec3 moment = scale(second_moment, cross(axis.p, inertial_acceleration(base, axis)))
+cdef inline Vec3 axis_pull(Base* base, double second_moment, Jet axis) noexcept nogil:
+    cdef Vec3 pull = scale(second_moment, inertial_acceleration(base, axis))
     if base.moving:
-        base.carried.moment = add(base.carried.moment, moment)
-    return moment
+        base.carried.moment = add(base.carried.moment, cross(axis.p, pull))
+    return pull
 
 
-cdef inline Load link_load(Base* base, const Body* body, Jet start, Jet along,
-                           const Jet* hinge) noexcept nogil:
-    """The force, and the moment about `start`. `hinge` is NULL for a slender link between ball joints."""
+cdef inline LinkLoad link_load(Base* base, const Body* body, Jet start, Jet along,
+                               const Jet* hinge) noexcept nogil:
+    """`hinge` is NULL for a slender link between ball joints."""
     cdef Vec3 force = mass_force(base, body.mass, advanced(start, body.center, along))
-    cdef Vec3 moment = add_scaled(axis_moment(base, body.along, along), body.center, cross(along.p, force))
-    if hinge != NULL:
-        moment = add(moment, axis_moment(base, body.hinge, hinge[0]))
-        moment = add(moment, axis_moment(base, body.normal, crossed(hinge[0], along)))
-    return Load(force, moment)
+    cdef Vec3 pull = add_scaled(axis_pull(base, body.along, along), body.center, force)
+    if hinge == NULL:
+        return LinkLoad(force, pull, 0.0)
+    cdef Jet normal = crossed(hinge[0], along)
+    cdef Vec3 moment = add(
+        cross(hinge.p, axis_pull(base, body.hinge, hinge[0])),
+        cross(normal.p, axis_pull(base, body.normal, normal)),
+    )
+    return LinkLoad(force, add(pull, cross(moment, along.p)), dot(moment, along.p))
 
 
-cdef inline Vec3 couple(Vec3 moment, Vec3 along, double length) noexcept nogil:
-    """The force at a link's far end that, reversed at its near end, gives the moment across the link."""
-    return scale(1.0 / length, cross(moment, along))
+cdef inline Vec3 couple(Vec3 pull, Vec3 along, double length) noexcept nogil:
+    """The force at a link's far end that, reversed at its near end, has the pull's moment."""
+    return scale(1.0 / length, add_scaled(pull, -dot(pull, along), along))
 
 
 cdef inline StrutLoad strut_load(Base* base, const Body* cylinder, const Body* piston, Jet foot, Jet head,
                                  Span span, const Jet* hinge) noexcept nogil:
     """The cylinder starts at the foot and the piston at the head, so the piston's `center` is negative."""
-    cdef Load lower = link_load(base, cylinder, foot, span.direction, hinge)
-    cdef Load upper = link_load(base, piston, head, span.direction, hinge)
-    cdef Vec3 moment = add(lower.moment, upper.moment)
-    cdef Vec3 u = span.direction.p
-    cdef Vec3 across = couple(moment, u, span.length)
-    return StrutLoad(sub(lower.force, across), add(upper.force, across), scale(dot(moment, u), u))
+    cdef LinkLoad lower = link_load(base, cylinder, foot, span.direction, hinge)
+    cdef LinkLoad upper = link_load(base, piston, head, span.direction, hinge)
+    cdef Vec3 across = couple(add(lower.pull, upper.pull), span.direction.p, span.length)
+    return StrutLoad(sub(lower.force, across), add(upper.force, across), lower.twist + upper.twist)

@@ -78,10 +78,11 @@ cdef bint _model_force(ControlLaw law, const double* pose, const double* velocit
     """
     cdef Evaluation e
     cdef int i
-    if law.model.inverse_dynamics(pose, velocity, cycle.ahead.acceleration, NULL, &e, cycle.command.tau) != OK:
+    cdef double* tau = cycle.command.tau
+    if law.model.inverse_dynamics(pose, velocity, cycle.ahead.acceleration, NULL, &e, tau) != OK:
         return False
     for i in range(law.axes.count):
-        cycle.command.tau[i] += own_force(&law.axes.each[i], cycle.command.qd[i], e.qdd[i])
+        tau[i] += own_force(&law.axes.each[i], cycle.command.qd[i], e.qdd[i])
     return True
 
 

@@ -1,6 +1,8 @@
 # A jet is a point or a direction with its first two time derivatives. Each function here is the exact
 # derivative of its position-level formula, so the limbs need no differentiation of their own.
-from pmctl._ext.vector cimport Vec3, add, add_scaled, cross, dot, norm, scale, zero
+from libc.math cimport sqrt
+
+from pmctl._ext.vector cimport Vec3, add, add_scaled, cross, dot, scale, zero
 
 
 cdef struct Jet:
@@ -45,12 +47,14 @@ cdef inline Jet crossed(Jet j, Jet k) noexcept nogil:
 
 
 cdef inline Span span_of(Jet d) noexcept nogil:
-    # d = L u,  d' = L' u + L u',  d'' = L'' u + 2 L' u' + L u''
-    cdef double length = norm(d.p)
-    cdef double inverse = 1.0 / length
-    cdef Vec3 u = scale(inverse, d.p)
-    cdef double rate = dot(u, d.v)
-    cdef Vec3 du = scale(inverse, add_scaled(d.v, -rate, u))
-    cdef double acceleration = dot(u, d.a) + dot(du, d.v)
-    cdef Vec3 ddu = scale(inverse, add_scaled(add_scaled(d.a, -acceleration, u), -2.0 * rate, du))
-    return Span(Jet(u, du, ddu), length, rate, acceleration)
+    # With d = L u:  L L' = d.d'  and  L L'' + L'^2 = d.d'' + d'.d'. No step waits for the root but the last.
+    cdef double square = dot(d.p, d.p)
+    cdef double length = sqrt(square), reciprocal = 1.0 / square
+    cdef double growth = dot(d.p, d.v) * reciprocal                                # L' / L
+    cdef double surge = (dot(d.p, d.a) + dot(d.v, d.v)) * reciprocal - growth ** 2  # L'' / L
+    cdef Jet turning = Jet(                                                        # L (u, u', u'')
+        d.p,
+        add_scaled(d.v, -growth, d.p),
+        add_scaled(add_scaled(d.a, -2.0 * growth, d.v), 2.0 * growth ** 2 - surge, d.p),
+    )
+    return Span(scaled(length * reciprocal, turning), length, growth * length, surge * length)

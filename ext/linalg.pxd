@@ -1,5 +1,6 @@
 # Small dense systems on the stack. A matrix has one column for each pose coordinate.
 from libc.math cimport fabs
+from libc.string cimport memcpy
 
 from pmctl._bridge.axes cimport MAX_AXES
 
@@ -26,15 +27,14 @@ cdef inline bint _eliminate(Factors* f, int n) noexcept nogil:
     for k in range(n):
         best, pivot = k, fabs(f.lu[k][k])
         for i in range(k + 1, n):
-            if fabs(f.lu[i][k]) > pivot:
-                best, pivot = i, fabs(f.lu[i][k])
+            best = i if fabs(f.lu[i][k]) > pivot else best
+            pivot = max(pivot, fabs(f.lu[i][k]))
         if best != k:
             for j in range(n):
                 f.lu[k][j], f.lu[best][j] = f.lu[best][j], f.lu[k][j]
             f.order[k], f.order[best] = f.order[best], f.order[k]
             f.sign = -f.sign
-        if f.lu[k][k] < 0.0:
-            f.sign = -f.sign
+        f.sign *= 1 - 2 * (f.lu[k][k] < 0.0)
         smallest, largest = min(smallest, pivot), max(largest, pivot)
         f.lu[k][k] = 1.0 / f.lu[k][k]
         for i in range(k + 1, n):
@@ -45,43 +45,55 @@ cdef inline bint _eliminate(Factors* f, int n) noexcept nogil:
     return smallest > 1e-12 * largest
 
 
+cdef inline void _substitute(const Factors* f, const double* b, double* x, int n) noexcept nogil:
+    cdef int i, j
+    cdef Row y
+    for i in range(n):
+        y[i] = b[f.order[i]]
+        for j in range(i):
+            y[i] -= f.lu[i][j] * y[j]
+    for i in range(n - 1, -1, -1):
+        for j in range(n - 1, i, -1):
+            y[i] -= f.lu[i][j] * y[j]
+        x[i] = y[i] = y[i] * f.lu[i][i]
+
+
+cdef inline void _substitute_transposed(const Factors* f, const double* b, double* x, int n) noexcept nogil:
+    cdef int i, j
+    cdef Row y
+    for i in range(n):
+        y[i] = b[i]
+        for j in range(i):
+            y[i] -= f.lu[j][i] * y[j]
+        y[i] *= f.lu[i][i]
+    for i in range(n - 1, -1, -1):
+        for j in range(n - 1, i, -1):
+            y[i] -= f.lu[j][i] * y[j]
+        x[f.order[i]] = y[i]
+
+
+# Each passes the largest size on as a constant, so that the compiler unrolls that case.
+
 cdef inline bint factorize(Factors* f, int size) noexcept nogil:
     """Factorize the matrix in `f.lu` in place. False if it is singular to rounding."""
     f.size = size
-    # With a constant size the compiler unrolls the largest case.
     return _eliminate(f, MAX_DOF) if size == MAX_DOF else _eliminate(f, size)
 
 
 cdef inline void solve(const Factors* f, const double* b, double* x) noexcept nogil:
-    """A x = b. The two must not overlap."""
-    cdef int i, j
-    cdef double total
-    for i in range(f.size):
-        total = b[f.order[i]]
-        for j in range(i):
-            total -= f.lu[i][j] * x[j]
-        x[i] = total
-    for i in range(f.size - 1, -1, -1):
-        total = x[i]
-        for j in range(i + 1, f.size):
-            total -= f.lu[i][j] * x[j]
-        x[i] = total * f.lu[i][i]
+    """A x = b"""
+    if f.size == MAX_DOF:
+        _substitute(f, b, x, MAX_DOF)
+    else:
+        _substitute(f, b, x, f.size)
 
 
 cdef inline void solve_transposed(const Factors* f, const double* b, double* x) noexcept nogil:
     """A^T x = b"""
-    cdef int i, j
-    cdef Row y
-    for i in range(f.size):
-        y[i] = b[i]
-    for i in range(f.size):
-        y[i] *= f.lu[i][i]
-        for j in range(i + 1, f.size):
-            y[j] -= f.lu[i][j] * y[i]
-    for i in range(f.size - 1, -1, -1):
-        for j in range(i):
-            y[j] -= f.lu[i][j] * y[i]
-        x[f.order[i]] = y[i]
+    if f.size == MAX_DOF:
+        _substitute_transposed(f, b, x, MAX_DOF)
+    else:
+        _substitute_transposed(f, b, x, f.size)
 
 
 cdef struct Jacobian:  # dq/dpose, with at least as many rows as columns
@@ -117,11 +129,12 @@ cdef inline void to_pose(const Jacobian* J, const double* y, double* out) noexce
 cdef inline bint factorize_jacobian(const Jacobian* J, Factors* f) noexcept nogil:
     """Factorize J itself if it is square, and J^T J if actuators are redundant."""
     cdef int i, j, k
-    for j in range(J.dof):
-        for k in range(J.dof):
-            if J.actuators == J.dof:
-                f.lu[j][k] = J.rows[j][k]
-            else:
+    if J.actuators == J.dof:
+        for j in range(J.dof):
+            memcpy(f.lu[j], J.rows[j], sizeof(Row))
+    else:
+        for j in range(J.dof):
+            for k in range(J.dof):
                 f.lu[j][k] = 0.0
                 for i in range(J.actuators):
                     f.lu[j][k] += J.rows[i][j] * J.rows[i][k]

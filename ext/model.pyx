@@ -9,8 +9,6 @@ from pmctl._ext.linalg cimport Factors, factorize, factorize_jacobian, inner, mi
 from pmctl._ext.platforms cimport Frame, arm_of, carried_point
 from pmctl._ext.vector cimport add, as_vector, cross, sub, zero
 
-MOST_LIMBS = MAX_LIMBS
-
 cdef Row STILL = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
 
 
@@ -38,7 +36,7 @@ cdef class Model:
 
     cdef Outcome evaluate(self, const double* pose, const double* velocity, const double* acceleration,
                           const double* wrench, Base* base, Evaluation* e) noexcept nogil:
-        """The one pass over the limbs. With `base` NULL it skips the dynamics and leaves `e.force` alone."""
+        """The one walk over the limbs. With `base` NULL it skips the dynamics and leaves `e.force` alone."""
         cdef Frame frame
         self.platform.place(
             pose, velocity if velocity else &STILL[0], acceleration if acceleration else &STILL[0], &frame
@@ -47,17 +45,24 @@ cdef class Model:
         e.jacobian.actuators, e.jacobian.dof = self.actuators, self.dof
         e.limb_margin = INFINITY
 
-        cdef LimbState state
-        cdef ActuatorMotion* motion
-        cdef Vec3 arm
-        cdef Jet point
+        # Out to the limbs, along them, and back: three short loops let the processor overlap the limbs.
+        cdef Vec3[MAX_LIMBS] arms
+        cdef Jet[MAX_LIMBS] points
+        cdef LimbState[MAX_LIMBS] states
         cdef int i, k, index
         for i in range(self.limb_count):
-            arm = arm_of(&frame, (<Limb>self._limbs[i]).attachment)
-            point = carried_point(&frame, arm)
-            if not (<Limb>self._limbs[i]).follow(&point, base, &state):
-                e.limb, e.shortfall = i, state.shortfall
+            arms[i] = arm_of(&frame, (<Limb>self._limbs[i]).attachment)
+            points[i] = carried_point(&frame, arms[i])
+        for i in range(self.limb_count):
+            if not (<Limb>self._limbs[i]).follow(&points[i], base, &states[i]):
+                e.limb, e.shortfall = i, states[i].shortfall
                 return UNREACHABLE
+
+        cdef LimbState* state
+        cdef ActuatorMotion* motion
+        cdef Vec3 arm
+        for i in range(self.limb_count):
+            state, arm = &states[i], arms[i]
             if state.margin < e.limb_margin:
                 e.limb, e.limb_margin = i, state.margin
             for k in range((<Limb>self._limbs[i]).actuator_count):

@@ -8,7 +8,7 @@ from pmctl._ext.vector cimport add_scaled, as_vector, dot, scale, transposed_tim
 cdef class Platform:
     """A rigid body placed by some of (x, y, z, alpha, beta, gamma), with R = Rx(alpha) Ry(beta) Rz(gamma).
 
-    `freedoms` are the indices of those that form the pose; the others stay zero. A platform with other
+    `freedoms` are the rising indices of those in the pose; the others stay zero. A platform with other
     coordinates overrides `place` and `project`. `inertia` is about the centre of mass, in platform axes.
     """
 
@@ -58,12 +58,14 @@ cdef class Platform:
 
     cdef void project(self, const Frame* frame, Vec3 force, Vec3 moment, double* out) noexcept nogil:
         """The generalised force of a load at the platform's origin."""
-        cdef double[6] full = [
-            force.x, force.y, force.z, moment.x, dot(frame.turns[1], moment), dot(frame.turns[2], moment)
-        ]
+        cdef double[6] scratch
+        cdef double* full = out if self.dof == 6 else &scratch[0]
+        full[0], full[1], full[2] = force.x, force.y, force.z
+        full[3], full[4], full[5] = moment.x, dot(frame.turns[1], moment), dot(frame.turns[2], moment)
         cdef int k
-        for k in range(self.dof):
-            out[k] = full[self._freedoms[k]]
+        if full != out:
+            for k in range(self.dof):
+                out[k] = full[self._freedoms[k]]
 
     cdef Load load(self, const Frame* frame, Base* base) noexcept nogil:
         """What the platform's own mass needs, about its origin."""

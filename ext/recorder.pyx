@@ -36,7 +36,7 @@ cdef class Recorder:
     def drain(self, uint64_t most):
         """Take the oldest rows from the ring. For one thread only."""
         cdef uint64_t count = min(most, acquire(&self.written) - self.drained)
-        rows = self._rows[(self.drained + np.arange(count, dtype=np.int64)) % max(self.capacity, 1)]
+        rows = self._rows[(self.drained + np.arange(count, dtype=np.int64)) % (self.capacity or 1)]
         release(&self.drained, self.drained + count)
         return rows
 

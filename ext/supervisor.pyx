@@ -3,6 +3,7 @@ cimport cython
 from libc.math cimport fabs, isfinite
 
 from pmctl._bridge.axes cimport Axis, clamp
+from pmctl._bridge.backend cimport Feedback
 from pmctl._ext.atomic cimport acquire, release
 from pmctl._ext.linalg cimport Factors, factorize_jacobian, least_squares
 from pmctl._ext.model cimport OK, Evaluation
@@ -52,13 +53,14 @@ cdef class Supervisor:
         """Check the feedback, and find the platform's pose and velocity from it."""
         cdef Evaluation e
         cdef Factors factors
-        if not self._check_axes(cycle, cycle.feedback.q, cycle.feedback.qd, cycle.feedback.tau, MEASURED_SPEED):
+        cdef Feedback* measured = &cycle.feedback
+        if not self._check_axes(cycle, measured.q, measured.qd, measured.tau, MEASURED_SPEED):
             return
-        if self.assembly.locate(cycle.feedback.q, cycle.pose, cycle.pose, &e) != OK:
+        if self.assembly.locate(measured.q, cycle.pose, cycle.pose, &e) != OK:
             self.trip(cycle, KINEMATICS, -1, e.shortfall, 0.0)
             return
         if factorize_jacobian(&e.jacobian, &factors):
-            least_squares(&e.jacobian, &factors, cycle.feedback.qd, cycle.velocity)
+            least_squares(&e.jacobian, &factors, measured.qd, cycle.velocity)
         cycle.margin = self.assembly.margin(&e)
         if not cycle.margin >= self.min_margin:
             self.trip(cycle, SINGULARITY, -1, cycle.margin, self.min_margin)

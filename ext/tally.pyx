@@ -35,7 +35,7 @@ cdef class Tally:
 
     @property
     def mean_squared_error(self):
-        return [self._squared_error[i] / max(self.tracked, 1) for i in range(self.actuators)]
+        return [self._squared_error[i] / (self.tracked or 1) for i in range(self.actuators)]
 
     @property
     def largest_error(self):

@@ -2,7 +2,7 @@
 cimport cython
 from libc.math cimport atan2, cos, sin
 
-from pmctl._ext.body cimport Base, Body, Load, as_body, couple, link_load
+from pmctl._ext.body cimport Base, Body, LinkLoad, as_body, couple, link_load
 from pmctl._ext.jet cimport Jet, advanced, fixed
 from pmctl._ext.limbs.elbow cimport Elbow, ElbowMotion, bend
 from pmctl._ext.limbs.limb cimport ActuatorMotion, Limb, LimbState
@@ -45,13 +45,11 @@ cdef class CrankLink(Limb):
             return True
 
         cdef Jet hip = fixed(self.elbow.pivot), hinge = fixed(self.axis)
-        cdef Load upper = link_load(base, &self.crank, hip, arm.crank, &hinge)
-        cdef Load lower = link_load(
+        cdef LinkLoad upper = link_load(base, &self.crank, hip, arm.crank, &hinge)
+        cdef LinkLoad lower = link_load(
             base, &self.link, advanced(hip, self.elbow.crank, arm.crank), arm.link, NULL
         )
-        cdef Vec3 across = couple(lower.moment, arm.link.p, self.elbow.link)
-        cdef Vec3 about_hip = add_scaled(
-            upper.moment, self.elbow.crank, cross(arm.crank.p, sub(lower.force, across))
-        )
-        out.force = add_scaled(across, dot(about_hip, self.axis), arm.gradient)
+        cdef Vec3 across = couple(lower.pull, arm.link.p, self.elbow.link)
+        cdef Vec3 on_crank = add_scaled(upper.pull, self.elbow.crank, sub(lower.force, across))
+        out.force = add_scaled(across, dot(cross(arm.crank.p, on_crank), self.axis), arm.gradient)
         return True

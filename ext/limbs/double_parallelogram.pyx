@@ -1,7 +1,7 @@
 """Two parallelograms in series, in a plane that swivels: the RPaPaR limb of Zhao et al. (2026)."""
 cimport cython
 
-from pmctl._ext.body cimport Base, Body, Load, StrutLoad, as_body, link_load, strut_load
+from pmctl._ext.body cimport Base, Body, LinkLoad, StrutLoad, as_body, link_load, strut_load
 from pmctl._ext.jet cimport Jet, Span, advanced, crossed, fixed, span_of
 from pmctl._ext.limbs.elbow cimport Elbow, ElbowMotion, bend
 from pmctl._ext.limbs.limb cimport ActuatorMotion, Limb, LimbState
@@ -24,16 +24,17 @@ cdef struct Posture:  # unit directions, and how the limb's three angles change 
     Vec3 lower_gradient
 
 
-cdef struct Moments:  # loads gathered on the three directions
+cdef struct Pulls:  # loads gathered on the three directions
     Vec3 yoke
     Vec3 upper
     Vec3 lower
+    double swivel   # a further moment about the swivel axis
 
 
-cdef inline void _push(Moments* m, const Posture* at, Pin pin, Vec3 force) noexcept nogil:
-    m.yoke = add_scaled(m.yoke, pin.yoke, cross(at.outward.p, force))
-    m.upper = add_scaled(m.upper, pin.upper, cross(at.upper.p, force))
-    m.lower = add_scaled(m.lower, pin.lower, cross(at.lower.p, force))
+cdef inline void _push(Pulls* on, Pin pin, Vec3 force) noexcept nogil:
+    on.yoke = add_scaled(on.yoke, pin.yoke, force)
+    on.upper = add_scaled(on.upper, pin.upper, force)
+    on.lower = add_scaled(on.lower, pin.lower, force)
 
 
 cdef inline Jet _out_of_plane(Jet planar, Jet outward, Vec3 axis) noexcept nogil:
@@ -86,7 +87,7 @@ cdef class DoubleParallelogram(Limb):
         if not self._stand(point, &at, out):
             return False
 
-        cdef Moments needed = Moments(zero(), zero(), zero())
+        cdef Pulls needed = Pulls(zero(), zero(), zero(), 0.0)
         cdef int k
         for k in range(self.actuator_count):
             self._strut(k, &at, base, &needed, &out.actuators[k])
@@ -128,45 +129,49 @@ cdef class DoubleParallelogram(Limb):
         out.margin = min(arm.margin, arm.crank.p.z, arm.link.p.z, radius.length / self.elbow.link)
         return True
 
-    cdef void _strut(self, int k, const Posture* at, Base* base, Moments* needed,
+    cdef void _strut(self, int k, const Posture* at, Base* base, Pulls* needed,
                      ActuatorMotion* out) noexcept nogil:
         cdef Jet foot = self._locate(at, self.feet[k]), head = self._locate(at, self.heads[k])
         cdef Span strut = span_of(advanced(head, -1.0, foot))
 
         # By virtual work, the gradient of its length is what a unit push amounts to at the attachment.
-        cdef Moments unit = Moments(zero(), zero(), zero())
-        _push(&unit, at, self.heads[k], strut.direction.p)
-        _push(&unit, at, self.feet[k], sub(zero(), strut.direction.p))
+        cdef Pulls unit = Pulls(zero(), zero(), zero(), 0.0)
+        _push(&unit, self.heads[k], strut.direction.p)
+        _push(&unit, self.feet[k], sub(zero(), strut.direction.p))
         out[0] = ActuatorMotion(strut.length, strut.rate, strut.acceleration, self._at_attachment(at, &unit))
         if base == NULL:
             return
 
         cdef StrutLoad load = strut_load(base, &self.cylinder, &self.piston, foot, head, strut, &at.hinge)
-        _push(needed, at, self.feet[k], load.foot)
-        _push(needed, at, self.heads[k], load.head)
-        needed.yoke = add(needed.yoke, load.twist)
+        _push(needed, self.feet[k], load.foot)
+        _push(needed, self.heads[k], load.head)
+        needed.swivel += load.twist * dot(strut.direction.p, self.axis)
 
-    cdef void _links(self, const Posture* at, Base* base, Moments* needed) noexcept nogil:
-        cdef Load load = link_load(base, &self.yoke, fixed(self.pivot), fixed(self.axis), &at.hinge)
-        needed.yoke = add(needed.yoke, load.moment)
+    cdef void _links(self, const Posture* at, Base* base, Pulls* needed) noexcept nogil:
+        cdef LinkLoad load = link_load(base, &self.yoke, fixed(self.pivot), fixed(self.axis), &at.hinge)
+        needed.swivel += load.twist
 
         cdef Pin hip, knee
         cdef int side
         for side in range(2):
             hip, knee = Pin(self.hinges[side], 0.0, 0.0), Pin(self.hinges[side], self.elbow.crank, 0.0)
             load = link_load(base, &self.upper, self._locate(at, hip), at.upper, &at.hinge)
-            _push(needed, at, hip, load.force)
-            needed.upper = add(needed.upper, load.moment)
+            _push(needed, hip, load.force)
+            needed.upper = add(needed.upper, load.pull)
+            needed.swivel += load.twist * dot(at.upper.p, self.axis)
             load = link_load(base, &self.lower, self._locate(at, knee), at.lower, &at.hinge)
-            _push(needed, at, knee, load.force)
-            needed.lower = add(needed.lower, load.moment)
+            _push(needed, knee, load.force)
+            needed.lower = add(needed.lower, load.pull)
+            needed.swivel += load.twist * dot(at.lower.p, self.axis)
 
     cdef inline Jet _locate(self, const Posture* at, Pin pin) noexcept nogil:
         cdef Jet on_yoke = advanced(fixed(self.pivot), pin.yoke, at.outward)
         return advanced(advanced(on_yoke, pin.upper, at.upper), pin.lower, at.lower)
 
-    cdef inline Vec3 _at_attachment(self, const Posture* at, const Moments* m) noexcept nogil:
+    cdef inline Vec3 _at_attachment(self, const Posture* at, const Pulls* on) noexcept nogil:
         """The force at the attachment that does the same virtual work. The swivel turns every direction."""
-        cdef Vec3 force = scale(dot(add(m.yoke, add(m.upper, m.lower)), self.axis), at.swivel_gradient)
-        force = add_scaled(force, dot(m.upper, at.hinge.p), at.upper_gradient)
-        return add_scaled(force, dot(m.lower, at.hinge.p), at.lower_gradient)
+        cdef Vec3 upper = cross(at.upper.p, on.upper), lower = cross(at.lower.p, on.lower)
+        cdef Vec3 total = add(cross(at.outward.p, on.yoke), add(upper, lower))
+        cdef Vec3 force = scale(dot(total, self.axis) + on.swivel, at.swivel_gradient)
+        force = add_scaled(force, dot(upper, at.hinge.p), at.upper_gradient)
+        return add_scaled(force, dot(lower, at.hinge.p), at.lower_gradient)

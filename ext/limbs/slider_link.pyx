@@ -2,7 +2,7 @@
 cimport cython
 from libc.math cimport sqrt
 
-from pmctl._ext.body cimport Base, Body, Load, as_body, couple, link_load, mass_force
+from pmctl._ext.body cimport Base, Body, LinkLoad, as_body, couple, link_load, mass_force
 from pmctl._ext.jet cimport Jet, advanced, crossed, fixed, scaled, span_of
 from pmctl._ext.limbs.limb cimport ActuatorMotion, Limb, LimbState
 from pmctl._ext.vector cimport Vec3, add, add_scaled, as_vector, cross, dot, norm, scale, sub
@@ -56,18 +56,18 @@ cdef class SliderLink(Limb):
             add_scaled(self.origin, q, self.rail), scale(qd, self.rail), scale(qdd, self.rail)
         )
         cdef Jet along = scaled(1.0 / self.length, advanced(point[0], -1.0, slider))
-        cdef Load load = self._link_load(base, slider, along)
-        cdef Vec3 across = couple(load.moment, along.p, self.length)
+        cdef LinkLoad load = self._link_load(base, slider, along)
+        cdef Vec3 across = couple(load.pull, along.p, self.length)
         cdef Vec3 on_slider = sub(add(load.force, mass_force(base, self.slider_mass, slider)), across)
         out.force = add_scaled(across, dot(on_slider, self.rail), gradient)
         return True
 
-    cdef inline Load _link_load(self, Base* base, Jet slider, Jet along) noexcept nogil:
-        """The link's load, less the moment that its universal joint bears."""
+    cdef inline LinkLoad _link_load(self, Base* base, Jet slider, Jet along) noexcept nogil:
+        """The link's load, with the twist borne by its universal joint."""
         if self.link.slender:
             return link_load(base, &self.link, slider, along, NULL)
         cdef Jet hinge = span_of(crossed(fixed(self.rail), along)).direction
-        cdef Load load = link_load(base, &self.link, slider, along, &hinge)
+        cdef LinkLoad load = link_load(base, &self.link, slider, along, &hinge)
         cdef Vec3 locked = cross(self.rail, hinge.p)  # the axis about which the joint cannot turn
-        load.moment = add_scaled(load.moment, -dot(load.moment, along.p) / dot(locked, along.p), locked)
+        load.pull = add_scaled(load.pull, -load.twist / dot(locked, along.p), cross(locked, along.p))
         return load

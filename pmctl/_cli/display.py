@@ -1,5 +1,6 @@
 """What the commands show to a person."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,8 +12,10 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
 
+from pmctl._bridge.actuator import Actuator
 from pmctl._ext.recorder import STATE_NAMES
 from pmctl._rig.rig import Rig
+from pmctl._run.preflight import RATES, limit_of
 from pmctl._run.session import Session
 
 _REFRESH = 0.1  # s
@@ -41,7 +44,9 @@ def progress_line(session: Session, duration: float) -> Iterator[Callable[[], No
         errors = np.abs(row["q_reference"] - row["q"])
         error = _small(errors.max(), session.rig.actuators[errors.argmax()].unit)
         elapsed, state = float(row["t"]) - began, STATE_NAMES[int(row["state"])]
-        line = f"{elapsed:.1f}/{duration:.1f} s  {state}  error {error:>11}  missed {session.loop.tally.missed}"
+        line = (
+            f"{elapsed:.1f}/{duration:.1f} s  {state}  error {error:>11}  missed {session.loop.tally.missed}"
+        )
         progress.update(task, completed=elapsed, description=line, refresh=True)
 
     progress.start()
@@ -56,33 +61,37 @@ def show_summary(rig: Rig, summary: dict[str, Any]) -> None:
     console = _console()
     console.print(summary["state"], style=_STATE_STYLES[summary["state"]], end="")
     console.print(
-        f": {rig.name}, {summary['controller']} at {summary['rate']:g} Hz on the "
-        f"{'virtual' if summary['fast'] else 'real'} clock; {summary['cycles']} cycles, {summary['missed']} missed"
+        f": {rig.name}, {summary['controller']} at {summary['rate']:g} Hz"
+        f"{' on the virtual clock' if summary['fast'] else ''}; "
+        f"{summary['cycles']} cycles, {summary['missed']} ticks missed"
     )
 
-    tracking = _table("actuator", "RMS error", "max error", "peak force", "of limit")
+    tracking = _table("actuator", "RMS error", "max error", "peak force, of limit")
     for actuator in rig.actuators:
         figures = summary["actuators"][actuator.name]
         tracking.add_row(
             actuator.name,
             _small(figures["tracking_rms"], actuator.unit),
             _small(figures["tracking_max"], actuator.unit),
-            f"{figures['peak_force']:.4g} {actuator.force_unit}",
-            f"{figures['peak_force'] / actuator.max_force:.0%}",
+            _against_limit(actuator, "force", figures["peak_force"]),
         )
-    console.print(tracking)
+    console.print("", tracking, "")
 
     period = 1e6 / summary["rate"]
-    timing = _table(f"of a {period:g} us period", "median", "99 %", "99.9 %", "worst", "worst/period")
+    timing = _table(f"period {period:g} us", "median", "99 %", "99.9 %", "worst")
     for name in ("compute",) if summary["fast"] else ("lateness", "compute"):
-        figures = summary[f"{name}_us"]
-        timing.add_row(name, *(f"{value:.1f} us" for value in figures.values()), f"{figures['max'] / period:.1%}")
-    console.print(timing)
+        times = summary[f"{name}_us"].values()
+        timing.add_row(
+            name, *(_with_share(f"{each:.{int(each < 100)}f} us", each / period) for each in times)
+        )
+    console.print(timing, "")
 
     if summary["saturated"]:
         console.print(f"An actuator was at its force limit in {summary['saturated']} cycles.")
     if summary["log_lost"] or summary["log_error"]:
-        console.print(f"The log lacks {summary['log_lost']} cycles: {summary['log_error'] or 'the disk was slow'}.")
+        console.print(
+            f"The log lacks {summary['log_lost']} cycles: {summary['log_error'] or 'the disk was slow'}."
+        )
     if summary["log"]:
         console.print(f"log: {summary['log']}", soft_wrap=True)
 
@@ -90,25 +99,17 @@ def show_summary(rig: Rig, summary: dict[str, Any]) -> None:
 def show_check(rig: Rig, report: dict[str, Any]) -> None:
     console = _console()
     console.print("passed", style=_STATE_STYLES["done"], end="")
-    console.print(
-        f": {rig.name}, {report['duration']:g} s; singularity margin at least {report['singularity_margin']:.3g}"
-    )
-    table = _table("actuator", "range", "speed", "acceleration", "force")
+    margin = report["singularity_margin"]
+    console.print(f": {rig.name}, {report['duration']:g} s; singularity margin at least {margin:.3g}")
+    table = _table("", "range", *RATES)
     for actuator in rig.actuators:
-        needs, unit = report["actuators"][actuator.name], actuator.unit
+        needs = report["actuators"][actuator.name]
         table.add_row(
             actuator.name,
-            f"{needs['lowest']:.3g} to {needs['highest']:.3g} {unit}",
-            *(
-                f"{needs[f'peak_{kind}']:.3g} {its_unit} {needs[f'peak_{kind}'] / limit:4.0%}"
-                for kind, its_unit, limit in (
-                    ("speed", f"{unit}/s", actuator.max_speed),
-                    ("acceleration", f"{unit}/s^2", actuator.max_acceleration),
-                    ("force", actuator.force_unit, actuator.max_force),
-                )
-            ),
+            f"{needs['lowest']:.3f} to {needs['highest']:.3f} {actuator.unit}",
+            *(_against_limit(actuator, kind, needs[f"peak_{kind}"]) for kind in RATES),
         )
-    console.print(table)
+    console.print("", table, "")
     for note in ("Each peak is followed by its share of the limit.", *report["notes"]):
         console.print(note)
 
@@ -118,10 +119,20 @@ def _console() -> Console:
 
 
 def _table(first: str, *others: str) -> Table:
-    table = Table(first, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table = Table(first, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading in others:
         table.add_column(heading, justify="right")
     return table
+
+
+def _against_limit(actuator: Actuator, kind: str, peak: float) -> str:
+    limit, unit = limit_of(actuator, kind)
+    decimals = max(0, 2 - math.floor(math.log10(limit)))  # the same down a column
+    return _with_share(f"{peak:.{decimals + (kind == 'force')}f} {unit}", peak / limit)
+
+
+def _with_share(figure: str, share: float) -> str:
+    return f"{figure} {share:4.0%}"
 
 
 def _small(value: float, unit: str) -> str:

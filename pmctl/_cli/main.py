@@ -43,9 +43,14 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         # No abbreviations: a later option could make one ambiguous, and break a script.
         sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        sub.add_argument("rig", metavar="RIG", help="a catalogue name, such as delta or stewart, or a TOML file")
         sub.add_argument(
-            "motion", metavar="MOTION", nargs="?", help="a TOML or CSV file or a catalogue name (default: the demo)"
+            "rig", metavar="RIG", help="a catalogue name, such as delta or stewart, or a TOML file"
+        )
+        sub.add_argument(
+            "motion",
+            metavar="MOTION",
+            nargs="?",
+            help="a TOML or CSV file or a catalogue name (default: the demo)",
         )
         sub.add_argument(
             "--set",
@@ -61,11 +66,18 @@ def _parser() -> argparse.ArgumentParser:
     run = command("run", "check a motion, then drive the rig along it")
     run.add_argument("--backend", metavar="B", default="sim", help="sim, the simulated rig (default)")
     run.add_argument(
-        "--controller", metavar="C", default="feedforward", help="feedforward (default), computed-torque or pd"
+        "--controller",
+        metavar="C",
+        default="feedforward",
+        help="feedforward (default), computed-torque or pd",
     )
-    run.add_argument("--rate", metavar="HZ", type=float, default=1000.0, help="cycles a second (default: 1000)")
+    run.add_argument(
+        "--rate", metavar="HZ", type=float, default=1000.0, help="cycles a second (default: 1000)"
+    )
     run.add_argument("--duration", metavar="S", type=float, help="repeat or cut the motion to last so long")
-    run.add_argument("--fast", action="store_true", help="use the virtual clock: no waiting, exactly repeatable")
+    run.add_argument(
+        "--fast", action="store_true", help="use the virtual clock: no waiting, exactly repeatable"
+    )
     log = run.add_mutually_exclusive_group()
     log.add_argument("--log", metavar="FILE", help="the MCAP log to write (default: logs/RIG-DATE-TIME.mcap)")
     log.add_argument("--no-log", action="store_true", help="write no log")

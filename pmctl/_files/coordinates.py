@@ -34,7 +34,12 @@ class Coordinates:
         return values
 
     def entry(
-        self, key: str, table: Mapping[str, object], name: str, count: int | None, unit: Dimension | None = None
+        self,
+        key: str,
+        table: Mapping[str, object],
+        name: str,
+        count: int | None,
+        unit: Dimension | None = None,
     ) -> tuple[float, ...]:
         self.index(name, key, name)
         try:

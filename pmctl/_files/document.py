@@ -38,7 +38,7 @@ def lookup(data: Any, key: Key) -> Any:
     """The value at `key`, or None."""
     for part in key:
         try:
-            data = data[part] if isinstance(data, dict | list) else None
+            data = None if isinstance(data, str) else data[part]
         except (KeyError, IndexError, TypeError):
             return None
     return data
@@ -104,9 +104,13 @@ def _explain(details: ErrorDetails, data: dict[str, Any]) -> KeyProblem:
         return KeyProblem(key + getattr(cause, "key", ()), str(cause))
     if kind == "union_tag_invalid":
         known = context["expected_tags"].replace("'", "").split(", ")
-        return KeyProblem((*key, "type"), f"unknown type {context['tag']!r}; {suggest(context['tag'], known)}")
+        return KeyProblem(
+            (*key, "type"), f"unknown type {context['tag']!r}; {suggest(context['tag'], known)}"
+        )
     if kind in ("missing", "union_tag_not_found"):
         return KeyProblem(key if kind == "missing" else (*key, "type"), "missing; add this key")
     if kind in _EXPECTED:
         return KeyProblem(key, f"{given!r} has the wrong type; give {_EXPECTED[kind]}")
-    return KeyProblem(key, f"{given!r} is not allowed; {details['msg'].replace('Input should be', 'make it')}")
+    return KeyProblem(
+        key, f"{given!r} is not allowed; {details['msg'].replace('Input should be', 'make it')}"
+    )

@@ -78,7 +78,7 @@ class Codec:
         self.columns = _columns(
             {field.name: len(self.members.get(field.name, ())) or None for field in descriptor.fields}
         )
-        markers = []
+        markers: list[np.float64] = []
         for name in self.columns:
             owner = getattr(sample, name) if name in self.members else sample
             for member in self.members.get(name, (name,)):

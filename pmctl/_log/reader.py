@@ -100,7 +100,9 @@ class _Contents:
             try:
                 values = {key: json.loads(text) for key, text in record.metadata.items()}
             except ValueError:
-                raise InputError(f"{self.path}: its record {record.name} is damaged; use a good copy") from None
+                raise InputError(
+                    f"{self.path}: its record {record.name} is damaged; use a good copy"
+                ) from None
             if record.name == RUN:
                 check_format(self.path, values.get("format"), FORMAT)
             self.metadata[record.name] = values

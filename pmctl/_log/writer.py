@@ -44,7 +44,9 @@ class LogWriter:
                 path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("wb" if overwrite else "xb")
         except FileExistsError:
-            raise InputError(f"the log {path} already exists; choose another name, or --overwrite it") from None
+            raise InputError(
+                f"the log {path} already exists; choose another name, or --overwrite it"
+            ) from None
         except OSError as error:
             raise InputError(f"the log {path} cannot be written ({error.strerror}); choose another") from None
 
@@ -52,7 +54,9 @@ class LogWriter:
             self._mcap = Writer(self._file)
             self._mcap.start(library=f"pmctl {VERSION}")
             self._add_metadata(RUN, {"format": FORMAT, "pmctl": VERSION, **run})
-            self._mcap.add_attachment(self._epoch, self._epoch, RIG_FILE, "application/toml", rig_file.encode())
+            self._mcap.add_attachment(
+                self._epoch, self._epoch, RIG_FILE, "application/toml", rig_file.encode()
+            )
             schema_id = self._mcap.register_schema(MESSAGE, "protobuf", schema)
             self._channel = self._mcap.register_channel(TOPIC, "protobuf", schema_id)
             self._file.flush()
@@ -116,7 +120,9 @@ class LogWriter:
         self._file.flush()
 
     def _add_metadata(self, name: str, values: Mapping[str, object]) -> None:
-        self._mcap.add_metadata(name, {key: json.dumps(value, default=_plain) for key, value in values.items()})
+        self._mcap.add_metadata(
+            name, {key: json.dumps(value, default=_plain) for key, value in values.items()}
+        )
 
 
 def _plain(value: object) -> object:

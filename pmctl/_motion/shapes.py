@@ -50,7 +50,9 @@ def sinusoid(
     omega = math.tau * _for_each("frequency", frequency, len(middle))
     offset = _for_each("phase", phase, len(middle))
     ramp = within("ramp", ramp, 0, checked_duration(duration) / 2, "s")
-    envelope = _steps([(0, 0), (ramp, 1), (duration - ramp, 1), (duration, 0)] if ramp else [(0, 1), (duration, 1)])
+    envelope = _steps(
+        [(0, 0), (ramp, 1), (duration - ramp, 1), (duration, 0)] if ramp else [(0, 1), (duration, 1)]
+    )
 
     def law(t: Array) -> Array:
         e, de, dde = envelope._spline.sample(t)
@@ -162,7 +164,7 @@ def sequence(*motions: Motion) -> Motion:
 def _steps(levels: Sequence[tuple[float, float]]) -> Motion:
     """One coordinate that rests at each (time, level)."""
     by_time = dict(levels)
-    return Motion(list(by_time), [[[level], [0], [0]] for level in by_time.values()])
+    return Motion(list(by_time), [at_rest(np.array([level])) for level in by_time.values()])
 
 
 def _for_each(name: str, values: ArrayLike, size: int) -> Array:

@@ -60,7 +60,9 @@ class _Transfer(_Segment):
     def target(self, setting: Setting) -> Array:
         if (self.to is None) == (self.by is None):
             raise KeyProblem(("to",), "give either `to`, a pose, or `by`, an offset")
-        return setting.pose.read("to", self.to or {}, setting.here) + setting.pose.read("by", self.by or {}, 0)
+        return setting.pose.read("to", self.to or {}, setting.here) + setting.pose.read(
+            "by", self.by or {}, 0
+        )
 
 
 class _Move(_Transfer):
@@ -132,7 +134,8 @@ class _Polynomial(_Law):
 
     def about(self, center: Array, coordinates: Coordinates) -> Motion:
         series = {
-            name: coordinates.entry("coefficients", self.coefficients, name, None) for name in self.coefficients
+            name: coordinates.entry("coefficients", self.coefficients, name, None)
+            for name in self.coefficients
         }
         terms = np.zeros((max(map(len, series.values())), len(center)))
         for name, values in series.items():

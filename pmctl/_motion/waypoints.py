@@ -1,5 +1,7 @@
 """A smooth motion through waypoints."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -65,12 +67,13 @@ def _derivatives(t: Array, points: Array, rests: tuple[bool, bool]) -> tuple[Arr
 
     # An end at rest adds two conditions. A free end has two knots fewer instead ("not a knot").
     still = [(order, np.zeros(points.shape[1])) for order in (1, 2)]
+    conditions: Any = tuple(still if rest else None for rest in rests)  # SciPy's stubs lack this form
     inner = t[1 if rests[0] else 3 : -1 if rests[1] else -3]
     spline = make_interp_spline(
         t,
         points - points[0],
         k=5,
         t=np.concatenate([np.full(6, t[0]), inner, np.full(6, t[-1])]),
-        bc_type=(still if rests[0] else None, still if rests[1] else None),
+        bc_type=conditions,
     )
     return spline(t, 1), spline(t, 2)

@@ -1,13 +1,23 @@
 """The actuators of a rig file. Prismatic and revolute ones have the same keys in different units."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from pmctl._bridge.actuator import Actuator
 from pmctl._files import units
-from pmctl._files.schema import Angle, KeyProblem, Length, NonNegative, Offset, Positive, Table, scalar, several
+from pmctl._files.schema import (
+    Angle,
+    KeyProblem,
+    Length,
+    NonNegative,
+    Offset,
+    Positive,
+    Table,
+    scalar,
+    several,
+)
 
 
 class _ActuatorSpec(Table):
@@ -26,7 +36,7 @@ class _ActuatorSpec(Table):
         return self
 
     def build(self, name: str) -> Actuator:
-        values = {"screw_lead": None, **dict(self)}
+        values: dict[str, Any] = {"screw_lead": None, **dict(self)}
         return Actuator(name=name, revolute=values.pop("type") == "revolute", **values)
 
 

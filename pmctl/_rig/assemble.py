@@ -62,4 +62,6 @@ def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> None:
     armature = np.array([actuator.armature for actuator in actuators])
     inertia = np.linalg.eigvalsh(mechanism.mass_matrix(home) + jacobian.T * armature @ jacobian)
     if inertia[0] <= 1e-12 * inertia[-1]:
-        raise KeyProblem(("platform", "mass"), "some motion has no inertia; give the platform mass and inertia")
+        raise KeyProblem(
+            ("platform", "mass"), "some motion has no inertia; give the platform mass and inertia"
+        )

@@ -56,7 +56,9 @@ def _link_inertia(given: Any) -> tuple[float, ...]:
 def _inertia_tensor(given: Any) -> Array:
     values = INERTIA.values(given, None)
     if len(values) not in (3, 6):
-        raise ValueError(f"{given!r} has {len(values)} value(s); give [xx, yy, zz] or [xx, yy, zz, xy, xz, yz]")
+        raise ValueError(
+            f"{given!r} has {len(values)} value(s); give [xx, yy, zz] or [xx, yy, zz, xy, xz, yz]"
+        )
     xx, yy, zz, xy, xz, yz = (*values, 0.0, 0.0, 0.0)[:6]
     tensor = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
     if np.linalg.eigvalsh(tensor)[0] < -1e-9 * np.abs(tensor).max():
@@ -74,7 +76,9 @@ class Body(Table):
 
     mass: Mass
     center_of_mass: Point = (0.0, 0.0, 0.0)
-    inertia: Annotated[Any, BeforeValidator(_inertia_tensor)] = Field(default_factory=lambda: np.zeros((3, 3)))
+    inertia: Annotated[Any, BeforeValidator(_inertia_tensor)] = Field(
+        default_factory=lambda: np.zeros((3, 3))
+    )
 
 
 class Hinged(Table):

@@ -44,7 +44,8 @@ def _with_unit(value: object, old: object) -> object:
 
 def _assign(data: Any, key: Key, value: object) -> None:
     for depth, part in enumerate(key, start=1):
-        if isinstance(data, list):
+        is_list = isinstance(data, list)
+        if is_list:
             if not (isinstance(part, int) and 0 <= part < len(data)):
                 raise KeyProblem(key, f"{dotted(key[: depth - 1])} is a list; pick from 1 to {len(data)}")
         elif not isinstance(data, dict) or not isinstance(part, str):
@@ -52,7 +53,7 @@ def _assign(data: Any, key: Key, value: object) -> None:
         if depth == len(key):
             data[part] = value
         else:
-            data = data[part] if isinstance(data, list) else data.setdefault(part, {})
+            data = data[part] if is_list else data.setdefault(part, {})
 
 
 def _check_effect(written: dict[str, Any], key: Key) -> None:
@@ -83,5 +84,7 @@ def _origin(written: dict[str, Any], overridden: list[Key], key: Key) -> str:
     if len(key) > 2 and key[0] in _DEFAULTS and lookup(written, key) is None:
         inherited = ("defaults", _DEFAULTS[str(key[0])], *key[2:])
         key = key if lookup(written, inherited) is None else inherited
-    is_set = any(key[: len(other)] == other or (len(key) < 3 and other[: len(key)] == key) for other in overridden)
+    is_set = any(
+        key[: len(other)] == other or (len(key) < 3 and other[: len(key)] == key) for other in overridden
+    )
     return dotted(key) + (" (overridden)" if is_set else "")

@@ -51,7 +51,8 @@ class _LimbSpec(Table):
         for key, link in links.items():
             if not link.slender:
                 raise KeyProblem(
-                    (key, "inertia"), "between ball joints its spin is idle; give one inertia, across its length"
+                    (key, "inertia"),
+                    "between ball joints its spin is idle; give one inertia, across its length",
                 )
 
 
@@ -161,13 +162,17 @@ class _DoubleParallelogram(_LimbSpec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.inner_hinge >= self.outer_hinge:
-            raise KeyProblem(("inner_hinge",), "the parallelogram has no width; make it less than outer_hinge")
+            raise KeyProblem(
+                ("inner_hinge",), "the parallelogram has no width; make it less than outer_hinge"
+            )
         if self.strut_foot == self.outer_hinge:
             raise KeyProblem(("strut_foot",), "the strut has no lever; move it away from outer_hinge")
         return self
 
     def driven_by(self) -> dict[Key, str]:
-        knee: dict[Key, str] = {("knee_strut", "actuator"): self.knee_strut.actuator} if self.knee_strut else {}
+        knee: dict[Key, str] = (
+            {("knee_strut", "actuator"): self.knee_strut.actuator} if self.knee_strut else {}
+        )
         return super().driven_by() | knee
 
     def build(self, at: Mounting) -> Limb:

@@ -100,5 +100,7 @@ def _find(kind: str, source: str | os.PathLike[str], folder: Path) -> Path:
         return listed[source]
     path = Path(source)
     if not (path.suffix or len(path.parts) > 1 or path.is_file()):
-        raise InputError(f"there is no {kind} {str(source)!r}; {suggest(str(source), listed)}, or a file's path")
+        raise InputError(
+            f"there is no {kind} {str(source)!r}; {suggest(str(source), listed)}, or a file's path"
+        )
     return path

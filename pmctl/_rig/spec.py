@@ -59,7 +59,9 @@ class PlatformSpec(Body):
         if self.angle_names is not None:
             fresh = {name.lower() for name in self.angle_names} - {"t", "time", "x", "y", "z"}
             if not len(self.angle_names) == len(fresh) == count:
-                raise KeyProblem(("angle_names",), f"give {count} different name(s), other than t, x, y and z")
+                raise KeyProblem(
+                    ("angle_names",), f"give {count} different name(s), other than t, x, y and z"
+                )
         return self
 
 
@@ -108,12 +110,16 @@ class RigSpec(Table):
             for key, name in limb.driven_by().items():
                 at = ("limbs", limb_name, *key)
                 if name not in self.actuators:
-                    raise KeyProblem(at, f"there is no [actuators.{name}]; add it, or {suggest(name, self.actuators)}")
+                    raise KeyProblem(
+                        at, f"there is no [actuators.{name}]; add it, or {suggest(name, self.actuators)}"
+                    )
                 if name in drives:
                     raise KeyProblem(at, f"{name} already drives limb {drives[name]}; name another actuator")
                 kind = "revolute" if limb.revolute else "prismatic"
                 if self.actuators[name].type != kind:
-                    raise KeyProblem(("actuators", name, "type"), f'it drives a {limb.type}; make it "{kind}"')
+                    raise KeyProblem(
+                        ("actuators", name, "type"), f'it drives a {limb.type}; make it "{kind}"'
+                    )
                 drives[name] = limb_name
         for name in self.actuators:
             if name not in drives:

@@ -19,7 +19,7 @@ _WORDING = {
     "kinematics": "no regular pose fits the actuators' positions; check the encoders' signs and zeros",
     "stall": "the loop stood still for {value:.3g} s, over limits.max_stall = {limit:.3g} s; "
     "the PC was overloaded or the process suspended",
-    "backend": "the rig gives no feedback; the simulated rig has left its reach, so check the gains and masses",
+    "backend": "the rig gives no feedback; the simulated one has left its reach: check gains and masses",
 }
 
 

@@ -24,7 +24,9 @@ class Options:
         if self.backend != "sim":
             raise InputError(f"there is no backend {self.backend!r}; use sim, the simulated rig")
         if self.controller not in LAWS:
-            raise InputError(f"there is no controller {self.controller!r}; {suggest(str(self.controller), LAWS)}")
+            raise InputError(
+                f"there is no controller {self.controller!r}; {suggest(str(self.controller), LAWS)}"
+            )
         object.__setattr__(self, "rate", within("rate", self.rate, 10, 100_000, "Hz"))
 
     @property

@@ -49,7 +49,13 @@ def check(rig: RigLike, motion: MotionLike | None = None) -> dict[str, Any]:
     rig = as_rig(rig)
     motion = as_motion(rig, motion)
     plan = plan_motion(rig, motion, rig.mechanism.home)
-    return {"ok": True, "rig": rig.name, "duration": motion.duration, **plan.survey.report(), "notes": plan.notes}
+    return {
+        "ok": True,
+        "rig": rig.name,
+        "duration": motion.duration,
+        **plan.survey.report(),
+        "notes": plan.notes,
+    }
 
 
 def plan_motion(rig: Rig, motion: Motion, start: Array, duration: float | None = None) -> Plan:
@@ -97,8 +103,12 @@ def gentle_move(rig: Rig, start: Array, end: Array, what: str) -> Motion:
     trial = Survey(rig, point_to_point(start, end, 1.0))
     if any(violation.limit in ("reach", "singularity", "travel") for violation in trial.violations):
         trial.require_pass(f"{what}, tried over 1 s,")
-    least = max(_SHORTEST_TRAVEL, trial.usage("speed") / _GENTLE, math.sqrt(trial.usage("acceleration") / _GENTLE))
-    return _first_to_pass(rig, lambda time: point_to_point(start, end, time), least * 2.0 ** np.arange(5), what)
+    least = max(
+        _SHORTEST_TRAVEL, trial.usage("speed") / _GENTLE, math.sqrt(trial.usage("acceleration") / _GENTLE)
+    )
+    return _first_to_pass(
+        rig, lambda time: point_to_point(start, end, time), least * 2.0 ** np.arange(5), what
+    )
 
 
 def _travel(rig: Rig, start: Array, end: Array, what: str) -> list[Motion]:
@@ -116,7 +126,9 @@ def _ramp(rig: Rig, knot: Array, side: int) -> list[Motion]:
         rest = at_rest(pose + side * velocity * time / 2 + acceleration * time**2 / 12)
         return Motion([0, time], [knot, rest][::side])
 
-    what = "the run-out from the motion's moving end" if side > 0 else "the run-up to the motion's moving start"
+    what = (
+        "the run-out from the motion's moving end" if side > 0 else "the run-up to the motion's moving start"
+    )
     return [_first_to_pass(rig, ramp, _RAMP_TIMES, what)]
 
 

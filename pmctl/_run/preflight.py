@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pmctl._arrays import Array
+from pmctl._bridge.actuator import Actuator
 from pmctl._bridge.axes import Axes
 from pmctl._errors import KinematicsError, PreflightError, Violation
 from pmctl._motion.motion import Motion
@@ -17,7 +19,16 @@ _PER_PIECE = (4, 4096)
 _CHUNK = 50_000  # samples in memory at a time
 
 _KINDS = ("reach", "singularity", "travel", "speed", "acceleration", "force")
-_RATES = ("speed", "acceleration", "force")
+RATES = ("speed", "acceleration", "force")
+
+
+def limit_of(actuator: Actuator, kind: str) -> tuple[float, str]:
+    """The limit on one of RATES, and its unit."""
+    return {
+        "speed": (actuator.max_speed, f"{actuator.unit}/s"),
+        "acceleration": (actuator.max_acceleration, f"{actuator.unit}/s^2"),
+        "force": (actuator.max_force, actuator.force_unit),
+    }[kind]
 
 
 class Survey:
@@ -27,11 +38,13 @@ class Survey:
         self._rig, self._motion, self._axes = rig, motion, Axes(rig.actuators)
         count = len(rig.actuators)
         self.lowest, self.highest = np.full(count, np.inf), np.full(count, -np.inf)
-        self.peak = {kind: np.zeros(count) for kind in (*_RATES, "holding")}
-        self.bound = {kind: np.array([getattr(a, f"max_{kind}") for a in rig.actuators]) for kind in _RATES}
+        self.peak = {kind: np.zeros(count) for kind in (*RATES, "holding")}
+        self.bound = {kind: np.array([limit_of(each, kind)[0] for each in rig.actuators]) for kind in RATES}
         self.margin = np.inf
         self._found: dict[str, Violation] = {}
-        self._breaches: dict[str, tuple[float, int]] = {}  # time and actuator, worded once the peaks are known
+        self._breaches: dict[
+            str, tuple[float, int]
+        ] = {}  # time and actuator, worded once the peaks are known
         for times in _sample_times(motion):
             if not self._scan_while_reachable(times):
                 break
@@ -43,7 +56,7 @@ class Survey:
     @property
     def violations(self) -> list[Violation]:
         """The gravest first. Rates soar near a singularity, so there they are left out as mere symptoms."""
-        kinds = ("travel",) if self._found else ("travel", *_RATES)
+        kinds = ("travel",) if self._found else ("travel", *RATES)
         found = self._found | {kind: self._worded(kind) for kind in kinds if kind in self._breaches}
         return [found[kind] for kind in _KINDS if kind in found]
 
@@ -59,7 +72,7 @@ class Survey:
                 actuator.name: {
                     "lowest": float(self.lowest[i]),
                     "highest": float(self.highest[i]),
-                    **{f"peak_{kind}": float(self.peak[kind][i]) for kind in _RATES},
+                    **{f"peak_{kind}": float(self.peak[kind][i]) for kind in RATES},
                 }
                 for i, actuator in enumerate(self._rig.actuators)
             },
@@ -94,7 +107,11 @@ class Survey:
         still = np.zeros(pose.shape[1])
         holding = np.abs(mechanism.inverse_dynamics(pose, still, still))
         moving = mechanism.inverse_dynamics(pose, velocity, acceleration) + self._axes.own_forces(qd, qdd)
-        demands = {"speed": np.abs(qd), "acceleration": np.abs(qdd), "force": np.maximum(np.abs(moving), holding)}
+        demands = {
+            "speed": np.abs(qd),
+            "acceleration": np.abs(qdd),
+            "force": np.maximum(np.abs(moving), holding),
+        }
         self.peak["holding"] = np.maximum(self.peak["holding"], holding.max(0))
         for kind, demand in demands.items():
             self.peak[kind] = np.maximum(self.peak[kind], demand.max(0))
@@ -112,11 +129,11 @@ class Survey:
                 float(times[first]),
                 limb,
                 f"{f'limb {limb}' if limb else 'the platform'} "
-                f"{'is across' if margin[first] < 0 else 'comes too near'} a singularity: the margin falls to "
-                f"{margin.min():.3g}, below limits.min_singularity_margin = {least:g}; stay nearer to home",
+                f"{'is across' if margin[first] < 0 else 'comes too near'} a singularity: the margin falls "
+                f"to {margin.min():.3g}, below limits.min_singularity_margin = {least:g}; stay nearer home",
             )
 
-    def _note(self, kind: str, times: Array, beyond: np.ndarray[Any, np.dtype[np.bool_]]) -> None:
+    def _note(self, kind: str, times: Array, beyond: NDArray[np.bool_]) -> None:
         if kind not in self._breaches and beyond.any():
             sample, index = np.argwhere(beyond)[0]
             self._breaches[kind] = float(times[sample]), int(index)
@@ -128,21 +145,21 @@ class Survey:
             lowest, highest = actuator.travel
             extreme = self.lowest[i] if self.lowest[i] < lowest else self.highest[i]
             message = (
-                f"{actuator.name} leaves its travel of {lowest:.6g} to {highest:.6g} {actuator.unit} and goes "
-                f"to {extreme:.6g} {actuator.unit}; make the motion smaller, or shift it"
+                f"{actuator.name} leaves its travel of {lowest:.6g} to {highest:.6g} {actuator.unit} and "
+                f"goes to {extreme:.6g} {actuator.unit}; make the motion smaller, or shift it"
             )
             return Violation(kind, time, actuator.name, message)
 
-        unit = {"speed": f"{actuator.unit}/s", "acceleration": f"{actuator.unit}/s^2"}.get(kind, actuator.force_unit)
+        (limit, unit), holding = limit_of(actuator, kind), self.peak["holding"][i]
         if kind != "force":
             stretch = self.usage(kind) ** (1 if kind == "speed" else 0.5)
             remedy = f"take at least {np.ceil(100 * stretch) / 100:g} times as long"
-        elif self.peak["holding"][i] > actuator.max_force:
-            remedy = f"even at rest it needs {self.peak['holding'][i]:.4g} {unit}: lighten the load or move the path"
+        elif holding > limit:
+            remedy = f"even at rest it needs {holding:.4g} {unit}: lighten the load or move the path"
         else:
             remedy = "slow the motion down"
         message = (
-            f"{actuator.name} passes its {kind} limit, max_{kind} = {self.bound[kind][i]:.6g} {unit}, and "
+            f"{actuator.name} passes its {kind} limit, max_{kind} = {limit:.6g} {unit}, and "
             f"peaks at {self.peak[kind][i]:.4g} {unit}; {remedy}"
         )
         return Violation(kind, time, actuator.name, message)
@@ -151,7 +168,9 @@ class Survey:
 def _sample_times(motion: Motion) -> Iterator[Array]:
     knots = motion._spline.times
     counts = np.clip(np.ceil(np.diff(knots) / _SPACING), *_PER_PIECE)
-    if len(counts) < _CHUNK:  # short pieces would be sampled coarsely for their shape; few of them cost little
+    if (
+        len(counts) < _CHUNK
+    ):  # short pieces would be sampled coarsely for their shape; few of them cost little
         counts = np.maximum(counts, min(64, 4 * _CHUNK // len(counts)))
     numbers = np.concatenate([[0], np.cumsum(counts)])  # of the sample at each knot
     total = int(numbers[-1]) + 1

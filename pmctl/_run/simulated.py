@@ -23,8 +23,12 @@ def simulate(rig: Rig, period: float) -> SimulatedRig:
         replace(
             actuator,
             rotor_inertia=actuator.rotor_inertia * off_by(settings.mass_error),
-            coulomb_friction=actuator.coulomb_friction * settings.friction_scale * off_by(settings.friction_error),
-            viscous_friction=actuator.viscous_friction * settings.friction_scale * off_by(settings.friction_error),
+            coulomb_friction=actuator.coulomb_friction
+            * settings.friction_scale
+            * off_by(settings.friction_error),
+            viscous_friction=actuator.viscous_friction
+            * settings.friction_scale
+            * off_by(settings.friction_error),
             encoder_step=actuator.encoder_step * settings.encoder_scale,
             max_force=actuator.max_force * settings.force_scale,
         )

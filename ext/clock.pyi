@@ -1,0 +1,14 @@
+from typing import final
+
+class Clock:
+    @property
+    def is_virtual(self) -> bool: ...
+
+@final
+class MonotonicClock(Clock):
+    def __init__(self, period: float) -> None: ...
+
+@final
+class VirtualClock(Clock):
+    def __init__(self) -> None: ...
+    def stall_next(self, seconds: float) -> None: ...

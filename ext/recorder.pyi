@@ -1,0 +1,20 @@
+from typing import final
+
+from pmctl._arrays import Array
+
+SCALARS: tuple[str, ...]
+PER_COORDINATE: tuple[str, ...]
+PER_ACTUATOR: tuple[str, ...]
+STATE_NAMES: tuple[str, ...]
+
+@final
+class Recorder:
+    def __init__(self, dof: int, actuators: int, capacity: int) -> None: ...
+    @property
+    def capacity(self) -> int: ...
+    @property
+    def lost(self) -> int: ...
+    @property
+    def started(self) -> bool: ...
+    def drain(self, most: int) -> Array: ...
+    def latest(self) -> Array: ...

@@ -1,0 +1,14 @@
+from collections.abc import Sequence
+from typing import final
+
+from pmctl._arrays import Array
+from pmctl._bridge.actuator import Actuator
+
+MOST_AXES: int
+
+@final
+class Axes:
+    def __init__(self, actuators: Sequence[Actuator]) -> None: ...
+    @property
+    def count(self) -> int: ...
+    def own_forces(self, qd: Array, qdd: Array) -> Array: ...

@@ -1,0 +1,3 @@
+class Backend:
+    @property
+    def delay(self) -> float: ...

@@ -18,9 +18,13 @@ cdef class Assembly:
     cdef Row column_scale
     cdef double[MAX_AXES] row_scale
     cdef int home_sign
+    cdef double[MAX_AXES] home_q
+    cdef Conditioned at_home
 
     cdef int _condition(self, const Evaluation* e, Conditioned* out) noexcept nogil
     cdef double margin(self, const Evaluation* e) noexcept nogil
     cdef Outcome locate(self, const double* q, const double* guess, double* pose,
                         Evaluation* e) noexcept nogil
+    cdef bint contains(self, const double* pose, const double* q) noexcept nogil
+    cdef bint _regular(self, const double* pose, Evaluation* e, Conditioned* at) noexcept nogil
     cdef Outcome _walk(self, const double* q, const double* start, double* pose, Evaluation* e) noexcept nogil

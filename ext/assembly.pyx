@@ -11,6 +11,7 @@ from pmctl._ext.vector cimport dot
 cdef int MAX_TRIALS = 150       # passes over the limbs in one walk: the bound on its time
 cdef double LAST_STEP = 1e-9    # m; the error left after a Newton step is about its square
 cdef double MAX_BEND = 0.3      # how far a step may stray from its linear prediction, as a share of it
+cdef int WAYSIDE_CHECKS = 32    # poses tested on the straight way from home
 
 
 @cython.final
@@ -33,10 +34,10 @@ cdef class Assembly:
             self.column_scale[k] = 1.0 if freedom < 3 else 1.0 / self.radius
 
         cdef Evaluation e
-        cdef Conditioned at_home
         self.home_sign = 1
         if model.kinematics(self.home, NULL, &e) == OK:
-            self.home_sign = self._condition(&e, &at_home)
+            self.home_sign = self._condition(&e, &self.at_home)
+            memcpy(self.home_q, e.q, model.actuators * sizeof(double))
 
     cdef int _condition(self, const Evaluation* e, Conditioned* out) noexcept nogil:
         """+1 on home's side of the singularities, -1 on the other, 0 on one.
@@ -75,12 +76,46 @@ cdef class Assembly:
                         Evaluation* e) noexcept nogil:
         """Forward kinematics, from `guess` (which may be NULL) and failing that from home.
 
+        The guess is trusted, as the previous cycle's pose can be. After any other, ask `contains`.
         `e` is left at the pose found. `e.shortfall` is the largest actuator's residual in metres, which
         redundant actuators that disagree leave even on success. A failure leaves `pose` as it was.
         """
         if guess and self._walk(q, guess, pose, e) == OK:
             return OK
         return self._walk(q, self.home, pose, e)
+
+    cdef bint contains(self, const double* pose, const double* q) noexcept nogil:
+        """True only if `pose`, whose actuators are at q, surely connects to home.
+
+        The side of the singularities does not tell: other assembly modes share it.
+        """
+        cdef int i, k, dof = self.model.dof
+        cdef double[MAX_AXES] travel
+        cdef Row predicted, way, stray, between
+        for i in range(self.model.actuators):
+            travel[i] = self.row_scale[i] * (q[i] - self.home_q[i])
+        least_squares(&self.at_home.jacobian, &self.at_home.factors, travel, predicted)
+        for k in range(dof):
+            way[k] = (pose[k] - self.home[k]) / self.column_scale[k]
+            stray[k] = way[k] - predicted[k]
+        if inner(stray, stray, dof) <= MAX_BEND ** 2 * inner(predicted, predicted, dof):
+            return True  # home's Jacobian predicts it
+
+        # The margin changes by about one in a radian, so no singularity hides between these poses.
+        cdef double stride = sqrt(inner(way, way, dof)) / (self.radius * WAYSIDE_CHECKS)
+        cdef Evaluation e
+        for i in range(1, WAYSIDE_CHECKS):
+            for k in range(dof):
+                between[k] = self.home[k] + (pose[k] - self.home[k]) * i / WAYSIDE_CHECKS
+            if self.model.kinematics(between, NULL, &e) != OK or self.margin(&e) < stride:
+                return False
+        return True
+
+    cdef bint _regular(self, const double* pose, Evaluation* e, Conditioned* at) noexcept nogil:
+        """Whether the pose is in reach and on home's side."""
+        if self.model.kinematics(pose, NULL, e) != OK:
+            return False
+        return e.limb_margin > 0.0 and self._condition(e, at) == 1
 
     cdef Outcome _walk(self, const double* q, const double* start, double* pose,
                        Evaluation* e) noexcept nogil:
@@ -98,7 +133,7 @@ cdef class Assembly:
 
         e.shortfall = 0.0
         memcpy(here, start, dof * sizeof(double))
-        if self.model.kinematics(here, NULL, e) != OK or e.limb_margin <= 0.0 or self._condition(e, &at) != 1:
+        if not self._regular(here, e, &at):
             return NO_POSE
 
         for _ in range(MAX_TRIALS):
@@ -115,13 +150,12 @@ cdef class Assembly:
 
             for k in range(dof):
                 trial[k] = here[k] + share * self.column_scale[k] * step[k]
-            moved = self.model.kinematics(trial, NULL, e) == OK and e.limb_margin > 0.0
+            moved = self._regular(trial, e, &at)
             if moved:
                 stray = 0.0
                 for i in range(actuators):
                     stray += (residual[i] - self.row_scale[i] * (q[i] - e.q[i]) - share * predicted[i]) ** 2
                 moved = stray <= (MAX_BEND * share) ** 2 * inner(predicted, predicted, actuators)
-                moved = moved and self._condition(e, &at) == 1
             if moved:
                 memcpy(here, trial, dof * sizeof(double))
             share = min(1.0, 2.0 * share) if moved else 0.5 * share

@@ -2,7 +2,6 @@
 cimport cython
 from libc.math cimport llround
 from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memcpy
 
 from pmctl._bridge.axes cimport Axes
 from pmctl._bridge.backend cimport Backend
@@ -19,7 +18,7 @@ from pmctl._ext.supervisor cimport BACKEND, NO_FAULT, Supervisor
 from pmctl._ext.system cimport monotonic_ns, sleep_until_ns
 from pmctl._ext.tally cimport Tally
 
-from pmctl._ext.control import LAWS
+from pmctl._ext import control
 
 cdef int64_t NAP = 200_000  # ns between looks, while the virtual clock stands still
 
@@ -46,8 +45,8 @@ cdef class Loop:
                  max_saturation):
         self.model = mechanism.model
         self.clock, self.backend, self.period = clock, backend, period
-        self.law = LAWS[law](self.model, axes)
-        self.path = Path(self.model, axes, pose, backend.delay + 0.5 * self.period, stop_time)
+        self.law = control.LAWS[law](self.model, axes)
+        self.path = Path(self.model, axes, pose, period=period, delay=backend.delay, stop_time=stop_time)
         self.supervisor = Supervisor(
             mechanism.assembly, axes, mechanism.inverse_kinematics(pose),
             min_margin=min_margin, max_stall=max_stall, max_saturation=max_saturation,
@@ -121,16 +120,20 @@ cdef class Loop:
         self.path.sample(0.0, &cycle.reference)
         self.path.sample(self.backend.delay, &arrival)
         self.path.sample(self.path.lead, &cycle.ahead)
-        return self._to_actuators(&cycle.reference, cycle.q_reference, cycle.qd_reference) and (
-            self._to_actuators(&arrival, cycle.command.q, cycle.command.qd)
+
+        # A drive holds the speed for a period, so it gets the mean speed over that period.
+        return self._to_actuators(&cycle.reference, 0.0, cycle.q_reference, cycle.qd_reference) and (
+            self._to_actuators(&arrival, 0.5 * self.period, cycle.command.q, cycle.command.qd)
         )
 
-    cdef bint _to_actuators(self, const Sample* sample, double* q, double* qd) noexcept nogil:
+    cdef bint _to_actuators(self, const Sample* at, double later, double* q, double* qd) noexcept nogil:
+        """The positions at a sample, and the speeds `later` seconds after it."""
         cdef Evaluation e
-        if self.model.kinematics(sample.pose, sample.velocity, &e) != OK:
+        cdef int i
+        if self.model.evaluate(at.pose, at.velocity, at.acceleration, NULL, NULL, &e) != OK:
             return False
-        memcpy(q, e.q, self.model.actuators * sizeof(double))
-        memcpy(qd, e.qd, self.model.actuators * sizeof(double))
+        for i in range(self.model.actuators):
+            q[i], qd[i] = e.q[i], e.qd[i] + later * e.qdd[i]
         return True
 
     cdef void _record(self, Cycle* cycle) noexcept nogil:

@@ -212,6 +212,8 @@ cdef Outcome _inverse_kinematics(Assembly a, const Lane* x, const Lane* y, Evalu
 
 cdef Outcome _forward_kinematics(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
     cdef Outcome outcome = a.locate(x[0].data, x[1].data, y.data, e)
+    if outcome == OK and x[1].data and (e.shortfall > MAX_DISAGREEMENT or not a.contains(y.data, x[0].data)):
+        outcome = a.locate(x[0].data, NULL, y.data, e)
     return MISFIT if outcome == OK and e.shortfall > MAX_DISAGREEMENT else outcome
 
 

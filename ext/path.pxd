@@ -24,7 +24,7 @@ cdef struct Move:
 cdef class Path:
     cdef Model model
     cdef Axes axes
-    cdef double lead, stop_time
+    cdef double period, lead, stop_time
 
     cdef Move[QUEUE_SIZE] queue
     cdef list _splines
@@ -34,7 +34,7 @@ cdef class Path:
     cdef uint64_t current
     cdef bint moving, braking
     cdef Row rest
-    cdef double time, speed, slowing, brake_progress, brake_rate
+    cdef double time, speed, slowing  # along the path: s, s/s and -s/s^2
 
     cdef bint pending(self) noexcept nogil
     cdef void advance(self, double dt, bint faulted) noexcept nogil

@@ -1,6 +1,6 @@
 """The reference: a lock-free queue of splines, and the clock that runs along them and can brake."""
 cimport cython
-from libc.math cimport copysign, fmod
+from libc.math cimport asin, copysign, fmod, sin
 from libc.string cimport memcpy
 
 from pmctl._bridge.axes cimport MAX_AXES, Axis, clamp, own_force
@@ -9,6 +9,7 @@ from pmctl._ext.model cimport OK, Evaluation
 from pmctl._ext.spline cimport Spline
 
 cdef double BRAKING_SHARE = 0.9  # of each limit; the rest is left to feedback
+cdef double AT_REST = 1e-12      # of full speed
 
 
 @cython.final
@@ -16,12 +17,13 @@ cdef class Path:
     """One Python thread submits moves and the loop follows them. Between moves it holds the last pose.
 
     A stop slows the path's own time to a halt over `stop_time`, or longer if the actuators' limits require,
-    so the rig never leaves the path that passed preflight. `lead` is how far ahead the loop samples.
+    so the rig never leaves the path that passed preflight.
     """
 
-    def __init__(self, Model model not None, Axes axes not None, pose, double lead, double stop_time):
+    def __init__(self, Model model not None, Axes axes not None, pose, *, period, delay, stop_time):
         self.model, self.axes = model, axes
-        self.lead, self.stop_time = lead, stop_time
+        self.period, self.stop_time = period, stop_time
+        self.lead = delay + 0.5 * period  # to the middle of the time for which a command acts
         self._splines = [None] * QUEUE_SIZE  # keeps alive what the queue points to
         for k in range(model.dof):
             self.rest[k] = pose[k]
@@ -77,10 +79,8 @@ cdef class Path:
             self._pace_braking()
 
     cdef void _run_on(self, double dt) noexcept nogil:
-        cdef double before = self.speed, u
-        if self.braking:
-            u = self.brake_progress = min(1.0, self.brake_progress + self.brake_rate * dt)
-            self.speed = 1.0 - u * u * (3.0 - 2.0 * u)
+        cdef double before = self.speed
+        self.speed = max(0.0, before - self.slowing * dt)
         self.time += 0.5 * (before + self.speed) * dt
 
         cdef Sample here
@@ -88,7 +88,7 @@ cdef class Path:
         while self.pending() and self.time >= self.queue[self.current % QUEUE_SIZE].length:
             self.time -= self.queue[self.current % QUEUE_SIZE].length
             self.current += 1
-        if self.brake_progress == 1.0 or not self.pending():
+        if self.speed < AT_REST or not self.pending():
             self.hold(here.pose)
 
     cdef void hold(self, const double* pose) noexcept nogil:
@@ -100,7 +100,7 @@ cdef class Path:
         for k in range(self.model.dof):
             self.rest[k] = pose[k]
         self.moving = self.braking = False
-        self.speed = self.slowing = self.brake_progress = self.brake_rate = 0.0
+        self.speed = self.slowing = 0.0
 
     cdef void publish(self) noexcept nogil:
         """Tell Python which moves are over, once the cycle that ended them is on record."""
@@ -142,7 +142,10 @@ cdef class Path:
         Coasting is always allowed: preflight passed the path at full speed and at standstill. Acceleration
         and force are both linear in the braking, so the allowed share follows from two evaluations.
         """
-        cdef double wanted = 6.0 * self.brake_progress * (1.0 - self.brake_progress) / self.stop_time
+        # The speed follows 1 - 3 u^2 + 2 u^3: find its u, and aim for the value one period on.
+        cdef double u = 0.5 - sin(asin(2.0 * self.speed - 1.0) / 3.0)
+        u = min(1.0, u + self.period / self.stop_time)
+        cdef double wanted = (self.speed - 1.0 + u * u * (3.0 - 2.0 * u)) / self.period
         cdef Sample at
         cdef double[MAX_AXES] coast_qdd, coast_force, brake_qdd, brake_force
         cdef double share = 1.0
@@ -161,7 +164,7 @@ cdef class Path:
                     _share_within(coast_qdd[i], brake_qdd[i], BRAKING_SHARE * axis.max_acceleration),
                     _share_within(coast_force[i], brake_force[i], BRAKING_SHARE * axis.max_force),
                 )
-        self.slowing, self.brake_rate = share * wanted, share / self.stop_time
+        self.slowing = share * wanted
 
     cdef bint _demands(self, const Sample* at, double* qdd, double* force) noexcept nogil:
         cdef Evaluation e

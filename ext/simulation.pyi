@@ -15,6 +15,7 @@ class SimulatedRig(Backend):
         *,
         delay: float,
         current_lag: float,
+        speed_lag: float,
         watchdog: float,
     ) -> None: ...
     @property

@@ -15,7 +15,6 @@ cdef enum:
     IN_FLIGHT = 32  # commands on their way; more than any delay in cycles
 
 cdef double MAX_STEP = 125e-6     # s: the drives' loops run at 8 kHz or more
-cdef double SPEED_FILTER = 200e-6  # s: time constant of the drives' speed estimate
 cdef double MAX_CATCH_UP = 1.0    # s simulated after a longer stall; by then the rig stands
 cdef double SAME_TIME = 1e-9      # s
 
@@ -30,7 +29,7 @@ cdef class SimulatedRig(Backend):
 
     cdef Model model
     cdef Axes axes
-    cdef double current_lag, watchdog, time
+    cdef double current_lag, speed_lag, watchdog, time
     cdef bint broken
 
     cdef Row pose, velocity, acceleration
@@ -42,9 +41,10 @@ cdef class SimulatedRig(Backend):
     cdef long active, sent
 
     def __init__(self, Mechanism mechanism not None, Axes axes not None, pose, *, delay, current_lag,
-                 watchdog):
+                 speed_lag, watchdog):
         self.model, self.axes = mechanism.model, axes
-        self.delay, self.current_lag, self.watchdog = delay, current_lag, watchdog
+        self.delay, self.watchdog = delay, watchdog
+        self.current_lag, self.speed_lag = current_lag, speed_lag
         still = [0.0] * self.model.dof
         q, weight = mechanism.inverse_kinematics(pose), mechanism.inverse_dynamics(pose, still, still)
         for k in range(self.model.dof):
@@ -100,8 +100,8 @@ cdef class SimulatedRig(Backend):
         cdef double age = self.time - self.due[self.active % IN_FLIGHT]
         cdef bint silent = age > self.watchdog
 
-        # A first-order lag closes this share of its gap by the step's end, and this share on average.
-        cdef double at_end = -expm1(-h / self.current_lag) if self.current_lag > 0.0 else 1.0
+        # The current closes this share of its gap by the step's end, and this share on average.
+        cdef double at_end = _settled(h, self.current_lag)
         cdef double on_average = 1.0 - at_end * self.current_lag / h
         cdef double demand, gap
         cdef Axis* axis
@@ -140,7 +140,7 @@ cdef class SimulatedRig(Backend):
     cdef bint _sense(self, double h) noexcept nogil:
         """A drive knows only its encoder, and estimates speed from the counts."""
         cdef Evaluation e
-        cdef double reading, blend = -expm1(-h / SPEED_FILTER)
+        cdef double reading, blend = _settled(h, self.speed_lag)
         cdef int i
         if self.model.kinematics(self.pose, NULL, &e) != OK:
             return False
@@ -149,6 +149,11 @@ cdef class SimulatedRig(Backend):
             self.sensed.qd[i] += blend * ((reading - self.sensed.q[i]) / h - self.sensed.qd[i])
             self.sensed.q[i] = reading
         return True
+
+
+cdef inline double _settled(double h, double time_constant) noexcept nogil:
+    """The share of its gap that a first-order lag closes in h seconds."""
+    return -expm1(-h / time_constant) if time_constant > 0.0 else 1.0
 
 
 cdef inline double _quantized(const Axis* axis, double q) noexcept nogil:

@@ -80,6 +80,7 @@ class Simulation(Table):
     encoder_scale: Factor = 1.0
     force_scale: Factor = 1.0
     current_lag: Delay = 0.3e-3
+    speed_lag: Delay = 0.2e-3
     delay_cycles: Annotated[int, Field(ge=0, le=20)] = 1
 
 

@@ -40,5 +40,6 @@ def simulate(rig: Rig, period: float) -> SimulatedRig:
         rig.mechanism.home,
         delay=settings.delay_cycles * period,
         current_lag=settings.current_lag,
+        speed_lag=settings.speed_lag,
         watchdog=max(_WATCHDOG, 3 * period),
     )

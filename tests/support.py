@@ -1,0 +1,119 @@
+"""What the tests share: rigs, reference vectors, random states and a loop to step by hand."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import pmctl
+from pmctl._log.layout import Layout
+from pmctl._run.options import Options, build_loop
+from pmctl._run.plan import plan_motion
+
+HERE = Path(__file__).parent
+CATALOGUE = ("3rpapar", "4puu", "2t1r", "delta", "stewart")
+OTHERS = ("linear_delta", "hexa", "delta4", "octopod")  # in tests/rigs
+LAWS = ("feedforward", "computed-torque", "pd")
+PERFECT = {
+    "simulation.mass_error": 0,
+    "simulation.friction_error": 0,
+    "simulation.encoder_scale": 0,
+    "simulation.current_lag": "0 s",
+    "simulation.speed_lag": "0 s",
+}
+
+
+def source(name):
+    return HERE / "rigs" / f"{name}.toml" if name in OTHERS else name
+
+
+@cache
+def rig(name):
+    return pmctl.load_rig(source(name))
+
+
+@cache
+def reference(name):
+    """The file's fields, and each field of its cases as a batch."""
+    data = json.loads((HERE / "reference" / f"{name}.json").read_text())
+    return data | {key: np.array([case[key] for case in data["cases"]]) for key in data["cases"][0]}
+
+
+def random_states(name, count=40):
+    """Poses within the span of the rig's reference vectors or demo, with brisk rates."""
+    random, machine = np.random.default_rng(list(name.encode())), rig(name)
+    if name in CATALOGUE:
+        poses = reference(name)["pose"]
+    else:
+        poses = machine.demo.sample(np.linspace(0, machine.demo.duration, 200))[0]
+    lowest, highest = poses.min(0), poses.max(0)
+    shape = (count, len(lowest))
+    velocity, acceleration = random.normal(size=(2, *shape)) * (highest - lowest) * [[[3]], [[20]]]
+    return random.uniform(lowest, highest, shape), velocity, acceleration
+
+
+def assert_close(actual, expected, tolerance):
+    """Relative to the largest expected entry of each sample."""
+    actual, expected = np.asarray(actual), np.asarray(expected)
+    assert actual.shape == expected.shape
+    size = np.abs(expected).max(axis=tuple(range(1, expected.ndim)) or None, keepdims=True)
+    assert (np.abs(actual - expected) - tolerance * size).max() <= 0
+
+
+def slope(function, step=1e-6):
+    """The derivative at zero, by central differences."""
+    return (function(step) - function(-step)) / (2 * step)
+
+
+def gradient(function, pose, step=1e-6):
+    """By differences, with the pose's coordinate as the last axis."""
+    units = np.eye(pose.shape[-1])
+    return np.stack([slope(lambda h, unit=unit: function(pose + h * unit), step) for unit in units], axis=-1)
+
+
+class Bench:
+    """The real loop on the virtual clock, stepped from the test's own thread."""
+
+    def __init__(self, name, overrides=None, **options):
+        self.rig = pmctl.load_rig(source(name), overrides) if overrides else rig(name)
+        self.loop = build_loop(self.rig, Options(fast=True, **options), ring_size=50_000)
+        self._layout = Layout(self.rig.mechanism.pose_names, self.rig.mechanism.actuator_names)
+        self._ticket = 0
+
+    def start(self, motion=None, duration=None):
+        resting = np.array(self.loop.path.resting_pose)
+        self.submit(plan_motion(self.rig, motion or self.rig.demo, resting, duration).moves)
+        return self
+
+    def submit(self, moves):
+        self._ticket += 1
+        self.loop.path.submit(moves, self._ticket)
+
+    def stop(self):
+        self.loop.path.cancel(self._ticket)
+
+    def step(self, cycles):
+        """The records of these cycles."""
+        self.loop.step(cycles)
+        return self._layout.split(self.loop.recorder.drain(cycles))
+
+    def finish(self):
+        for cycles in range(0, self.loop.recorder.capacity, 10):
+            if self.loop.path.idle:
+                return self._layout.split(self.loop.recorder.drain(cycles))
+            self.loop.step(10)
+        raise AssertionError("the motion never ends")
+
+    @property
+    def fault(self):
+        return self.loop.supervisor.fault and self.loop.supervisor.fault[0]
+
+    def limit(self, name):
+        return np.array([getattr(actuator, name) for actuator in self.rig.actuators])
+
+    def assert_commands_safe(self, records):
+        lowest, highest = self.limit("travel").T
+        assert np.all((lowest <= records["q_command"]) & (records["q_command"] <= highest))
+        assert np.all(np.abs(records["qd_command"]) <= self.limit("max_speed"))
+        assert np.all(np.abs(records["tau_command"]) <= self.limit("max_force"))

@@ -73,7 +73,7 @@ def _caught_signals() -> Iterator[list[int]]:
         yield caught
     finally:
         for number, handler in before.items():
-            signal.signal(number, handler)
+            signal.signal(number, signal.SIG_IGN if caught else handler)  # a repeat must not spoil the exit
 
 
 def _fresh_log(rig_name: str) -> Path:

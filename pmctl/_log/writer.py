@@ -1,11 +1,13 @@
 """Writes the log from the recorder's ring, on a thread of its own."""
 
 import json
+import os
 import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from mcap.writer import Writer
 
@@ -39,17 +41,7 @@ class LogWriter:
         self._time_column = layout.columns["t"]
         schema = layout.schema()
         self._codec = Codec(schema)
-        try:
-            if not path.parent.exists():
-                path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = path.open("wb" if overwrite else "xb")
-        except FileExistsError:
-            raise InputError(
-                f"the log {path} already exists; choose another name, or --overwrite it"
-            ) from None
-        except OSError as error:
-            raise InputError(f"the log {path} cannot be written ({error.strerror}); choose another") from None
-
+        self._file = _create(path, overwrite)
         try:
             self._mcap = Writer(self._file)
             self._mcap.start(library=f"pmctl {VERSION}")
@@ -63,7 +55,7 @@ class LogWriter:
         except OSError as error:
             with suppress(OSError):
                 self._file.close()
-            raise InputError(f"the log {path} cannot be written ({error.strerror}); choose another") from None
+            raise _unwritable(path, error) from None
 
         self._summary: Callable[[], Mapping[str, object]] = dict
         self._closing, self._closed = threading.Event(), threading.Event()
@@ -123,6 +115,24 @@ class LogWriter:
         self._mcap.add_metadata(
             name, {key: json.dumps(value, default=_plain) for key, value in values.items()}
         )
+
+
+def _create(path: Path, overwrite: bool) -> BinaryIO:
+    """An empty file, as a script may have reserved, holds no earlier run and is used."""
+    try:
+        if not path.parent.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("wb" if overwrite else "ab")
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    if os.fstat(file.fileno()).st_size:
+        file.close()
+        raise InputError(f"the log {path} already exists; choose another name, or use the overwrite option")
+    return file
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"the log {path} cannot be written ({error.strerror}); choose another")
 
 
 def _plain(value: object) -> object:

@@ -65,6 +65,8 @@ def load_rig(source: str | os.PathLike[str], overrides: Mapping[str, object] | N
 
     `overrides` replace values as `--set` does, for example {"platform.mass": "3.5 kg"}.
     """
+    if not isinstance(overrides, Mapping | None):
+        raise InputError(f'overrides is {overrides!r}: give a dict, such as {{"platform.mass": "3.5 kg"}}')
     return Rig(Document.read(_find("rig", source, CATALOGUE), FORMAT), overrides or {})
 
 
@@ -99,7 +101,7 @@ def _find(kind: str, source: str | os.PathLike[str], folder: Path) -> Path:
     if isinstance(source, str) and source in listed:
         return listed[source]
     path = Path(source)
-    if not (path.suffix or len(path.parts) > 1 or path.is_file()):
+    if not (path.suffix or len(path.parts) > 1 or os.access(path, os.F_OK)):
         raise InputError(
             f"there is no {kind} {str(source)!r}; {suggest(str(source), listed)}, or a file's path"
         )

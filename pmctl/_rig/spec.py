@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from pmctl._bridge.axes import MOST_AXES
 from pmctl._files.coordinates import Coordinates
-from pmctl._files.schema import Delay, Duration, KeyProblem, Table, Triple, several, suggest
+from pmctl._files.schema import Delay, Duration, KeyProblem, Table, Triple, several
 from pmctl._files.units import ACCELERATION, ANGLE, LENGTH
 from pmctl._motion.toml_file import MotionSpec, Quantities
 from pmctl._rig.actuators import ActuatorSpec
@@ -92,7 +92,7 @@ class _Defaults(Table):
 
 
 class RigSpec(Table):
-    format: int
+    format: Literal[1]
     description: str = ""
     gravity: Annotated[Triple, several(ACCELERATION, 3)]
     home: Quantities
@@ -108,12 +108,15 @@ class RigSpec(Table):
     def _check_wiring(self) -> Self:
         drives: dict[str, str] = {}
         for limb_name, limb in self.limbs.items():
+            if limb.type == "double-parallelogram" and self.platform.type in ("2t1r", "free"):
+                raise KeyProblem(
+                    ("platform", "type"), f'limb {limb_name} cannot tilt; use "translation" or "schoenflies"'
+                )
             for key, name in limb.driven_by().items():
                 at = ("limbs", limb_name, *key)
                 if name not in self.actuators:
-                    raise KeyProblem(
-                        at, f"there is no [actuators.{name}]; add it, or {suggest(name, self.actuators)}"
-                    )
+                    known = ", ".join(self.actuators)
+                    raise KeyProblem(at, f"there is no [actuators.{name}]; add it, or use one of {known}")
                 if name in drives:
                     raise KeyProblem(at, f"{name} already drives limb {drives[name]}; name another actuator")
                 kind = "revolute" if limb.revolute else "prismatic"

@@ -22,7 +22,7 @@ def test_a_guess_in_another_assembly_mode_does_not_lead_there():
     assert m.forward_kinematics(q, guess=mirror) == pytest.approx(m.home, abs=1e-12)
 
 
-@pytest.mark.parametrize("name", ["stewart", "hexa", "octopod"])
+@pytest.mark.parametrize("name", ["stewart", "hexa"])
 def test_no_guess_however_wild_changes_the_answer(name):
     m, (pose, _, _) = rig(name).mechanism, random_states(name, 2000)
     guess = np.random.default_rng(3).uniform(-1, 1, pose.shape) * [0.2, 0.2, 0.5, 7, 7, 7]

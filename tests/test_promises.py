@@ -1,0 +1,87 @@
+"""What has been released keeps working: the public names, and a sample of each format's every version."""
+
+import inspect
+from operator import attrgetter
+
+import numpy as np
+import pytest
+
+import pmctl
+from support import HERE, rig
+
+V1 = HERE / "samples" / "v1"
+
+# A release may add to these lists, at their ends, and nothing else.
+ARGUMENTS = {
+    "load_rig": "source overrides",
+    "load_motion": "rig source",
+    "check": "rig motion",
+    "connect": "rig backend rate controller fast log overwrite",
+    "read_log": "path",
+    "Robot.move_to": "self pose duration",
+    "Robot.follow": "self motion duration",
+    "Motion.sample": "self t",
+    "Mechanism.inverse_kinematics": "self pose",
+    "Mechanism.forward_kinematics": "self q guess",
+    "Mechanism.jacobian": "self pose",
+    "Mechanism.singularity_margin": "self pose",
+    "Mechanism.actuator_motion": "self pose velocity acceleration",
+    "Mechanism.inverse_dynamics": "self pose velocity acceleration wrench",
+    "Mechanism.forward_dynamics": "self pose velocity tau wrench",
+    "Mechanism.mass_matrix": "self pose",
+    "Mechanism.coriolis_matrix": "self pose velocity",
+    "Mechanism.gravity_vector": "self pose",
+    "motions.point_to_point": "start end duration",
+    "motions.polynomial": "coefficients duration",
+    "motions.sinusoid": "center amplitude frequency duration phase ramp",
+    "motions.circle": "center radius duration plane turns phase ramp",
+    "motions.pick_and_place": "start end lift duration",
+    "motions.actuator_space": "mechanism law",
+    "motions.waypoints": "times poses",
+    "motions.sequence": "motions",
+}
+
+
+@pytest.mark.parametrize("name", ARGUMENTS)
+def test_released_arguments_remain(name):
+    assert list(inspect.signature(attrgetter(name)(pmctl)).parameters) == ARGUMENTS[name].split()
+
+
+def test_every_public_name_loads_and_every_error_has_one_root():
+    public = [getattr(pmctl, name) for name in pmctl.__all__]
+    errors = [each for each in public if isinstance(each, type) and issubclass(each, Exception)]
+    assert len(errors) == 5
+    assert all(issubclass(each, pmctl.PmctlError) for each in errors)
+
+
+def test_rig_file_version_1():
+    sample = pmctl.load_rig(V1 / "rig.toml")
+    m = sample.mechanism
+    assert m.pose_names == ("x", "y", "z", "yaw")
+    # Zhao's L1 and L4 at home, and two 3-4-5 triangles.
+    assert 1e3 * m.inverse_kinematics(m.home)[:4] == pytest.approx([63.0743, 59.7931, 50, 30], abs=1e-4)
+    assert sample.actuators[0].ratio == pytest.approx(-2000 * np.pi)
+    assert pmctl.check(sample)["duration"] == 0.2
+
+
+def test_motion_files_version_1():
+    motion = pmctl.load_motion("delta", V1 / "motion.toml")
+    millimetres = {0: [10, 0, 0], 1.5: [0, 0, 0], 2.4: [20, 10, -10], 3.5: [0, 10, 0], 4.5: [20, 0, -20]}
+    millimetres |= {5: [40, 0, 0], 5.5: [20, 0, 15], 6: [0, 0, 0]}
+    m = rig("delta").mechanism
+    offsets = 1e3 * (motion.sample(list(millimetres))[0] - m.home)
+    assert offsets == pytest.approx(np.array(list(millimetres.values())), abs=1e-6)
+    assert m.inverse_kinematics(motion.sample(7)[0]) == pytest.approx([0.343846, 0.243846, 0.243846], abs=1e-6)
+
+
+def test_log_version_1():
+    log = pmctl.read_log(V1 / "run.mcap")
+    assert log.complete
+    assert log.rig_file == (V1 / "rig.toml").read_text()
+    assert (log.run["format"], log.run["overrides"]) == (1, {"simulation.seed": 4})
+    assert log.actuator_names == ("hip", "knee", "leg", "slider", "crank")
+    assert log["t"] == pytest.approx(np.arange(log.summary["cycles"]) * 1e-3)
+    assert log["pose_reference"][[0, -1], 2] == pytest.approx([0.110, 0.112])
+    assert log["q"][0, 2:4] == pytest.approx([0.05, 0.03])
+    released = "t state tracked missed lateness compute singularity_margin pose_reference pose q_reference"
+    assert set(log) >= {*released.split(), "qd_reference", "q", "qd", "tau", "q_command", "qd_command", "tau_command"}

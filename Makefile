@@ -26,8 +26,8 @@ bench: build .venv/extra-bench
 figures: build .venv/extra-bench
 	$(BIN)/python benchmarks/plot_demo.py docs/demo.png
 
-check-install: build
-	PYTHON=$(BIN)/python bash .ci/check-install
+check-install:
+	PYTHON=$(PYTHON) bash .ci/check-install
 
 build: build/built
 
@@ -49,6 +49,7 @@ build/built: .venv/tools pyproject.toml setup.py $(CYTHON)
 
 # The packages of one extra, without compiling pmctl again.
 .venv/extra-%: .venv/tools pyproject.toml
-	$(BIN)/pip install --quiet $$($(BIN)/python -c 'import tomllib; \
+	@echo "Installing the $* packages."
+	@$(BIN)/pip install --quiet $$($(BIN)/python -c 'import tomllib; \
 		print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$*"])')
 	@touch $@

@@ -42,9 +42,8 @@ class Survey:
         self.bound = {kind: np.array([limit_of(each, kind)[0] for each in rig.actuators]) for kind in RATES}
         self.margin = np.inf
         self._found: dict[str, Violation] = {}
-        self._breaches: dict[
-            str, tuple[float, int]
-        ] = {}  # time and actuator, worded once the peaks are known
+        # The time and actuator of each, worded once the peaks are known.
+        self._breaches: dict[str, tuple[float, int]] = {}
         for times in _sample_times(motion):
             if not self._scan_while_reachable(times):
                 break
@@ -168,9 +167,8 @@ class Survey:
 def _sample_times(motion: Motion) -> Iterator[Array]:
     knots = motion._spline.times
     counts = np.clip(np.ceil(np.diff(knots) / _SPACING), *_PER_PIECE)
-    if (
-        len(counts) < _CHUNK
-    ):  # short pieces would be sampled coarsely for their shape; few of them cost little
+    if len(counts) < _CHUNK:
+        # Short pieces would be sampled coarsely for their shape, and few of them cost little.
         counts = np.maximum(counts, min(64, 4 * _CHUNK // len(counts)))
     numbers = np.concatenate([[0], np.cumsum(counts)])  # of the sample at each knot
     total = int(numbers[-1]) + 1

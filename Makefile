@@ -44,7 +44,7 @@ clean:
 
 build/built: .venv/tools pyproject.toml setup.py $(CYTHON)
 	@echo "Installing and compiling pmctl: about two minutes the first time."
-	$(BIN)/pip install --quiet --no-build-isolation --editable .
+	@PYTHONWARNINGS='ignore:Editable installation' $(BIN)/pip install --quiet --no-build-isolation --editable .
 	@touch $@
 
 # The packages of one extra, without compiling pmctl again.

@@ -71,7 +71,9 @@ def test_motion_files_version_1():
     m = rig("delta").mechanism
     offsets = 1e3 * (motion.sample(list(millimetres))[0] - m.home)
     assert offsets == pytest.approx(np.array(list(millimetres.values())), abs=1e-6)
-    assert m.inverse_kinematics(motion.sample(7)[0]) == pytest.approx([0.343846, 0.243846, 0.243846], abs=1e-6)
+    assert m.inverse_kinematics(motion.sample(7)[0]) == pytest.approx(
+        [0.343846, 0.243846, 0.243846], abs=1e-6
+    )
 
 
 def test_log_version_1():
@@ -84,4 +86,13 @@ def test_log_version_1():
     assert log["pose_reference"][[0, -1], 2] == pytest.approx([0.110, 0.112])
     assert log["q"][0, 2:4] == pytest.approx([0.05, 0.03])
     released = "t state tracked missed lateness compute singularity_margin pose_reference pose q_reference"
-    assert set(log) >= {*released.split(), "qd_reference", "q", "qd", "tau", "q_command", "qd_command", "tau_command"}
+    assert set(log) >= {
+        *released.split(),
+        "qd_reference",
+        "q",
+        "qd",
+        "tau",
+        "q_command",
+        "qd_command",
+        "tau_command",
+    }

@@ -109,7 +109,11 @@ def test_signals_stop_the_rig_cleanly_even_if_repeated(number):
             process.kill()
         summary = json.load(process.stdout)
     log = pmctl.read_log("run.mcap")
-    assert (process.returncode, summary["state"], len(log["t"])) == (128 + number, "stopped", summary["cycles"])
+    assert (process.returncode, summary["state"], len(log["t"])) == (
+        128 + number,
+        "stopped",
+        summary["cycles"],
+    )
     assert not log["qd_command"][-1].any()
 
 
@@ -117,7 +121,9 @@ def test_a_terminal_gets_a_progress_line():
     ours, theirs = pty.openpty()
     arguments = ["run", "delta", "--fast", "--no-log", "--json"]
     environment = {"TERM": "xterm", "PATH": os.environ["PATH"]}
-    with subprocess.Popen(COMMAND + arguments, stdout=subprocess.PIPE, stderr=theirs, env=environment) as process:
+    with subprocess.Popen(
+        COMMAND + arguments, stdout=subprocess.PIPE, stderr=theirs, env=environment
+    ) as process:
         os.close(theirs)
         shown = b""
         with suppress(OSError):  # how a terminal says that its other end is closed

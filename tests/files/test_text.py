@@ -15,7 +15,11 @@ def test_however_it_was_saved(encoding, newline):
     assert read_text(Path("file"), 1) == TEXT
 
 
-@pytest.mark.parametrize(("content", "message"), [(b"PK\3\4\0\0", "not a text file"), (b"x" * 2**21, "larger")], ids=["binary", "huge"])
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [(b"PK\3\4\0\0", "not a text file"), (b"x" * 2**21, "larger")],
+    ids=["binary", "huge"],
+)
 def test_other_files_are_refused(content, message):
     Path("file").write_bytes(content)
     with pytest.raises(pmctl.InputError, match=message):

@@ -27,7 +27,8 @@ def test_quantities_come_out_in_si(dimension, text, value):
 
 
 @pytest.mark.parametrize(
-    "text", [1.5, "1.5", "1,5 mm", "1 500 mm", "1.5.2 mm", "mm", "nan mm", "1e999 mm", "1 kg", "1 Mm", "[1, 2] mm"]
+    "text",
+    [1.5, "1.5", "1,5 mm", "1 500 mm", "1.5.2 mm", "mm", "nan mm", "1e999 mm", "1 kg", "1 Mm", "[1, 2] mm"],
 )
 def test_nothing_is_guessed(text):
     with pytest.raises(ValueError, match=r"; (give|use|check) "):

@@ -17,7 +17,8 @@ def load(text):
     [
         "t,y,z,alpha\n0,0,0.045,0\n1.5,0.0125,0.044,0.08726646259971647\n",
         "t [s],y [mm],z [mm],alpha [deg]\n0,0,45,0\n1.5,12.5,44,5",
-        "alpha [\N{DEGREE SIGN}], Z (cm), note, Time [ms], y[mm]\n0, 4.5, start, 200, 0\n5, 4.4, , 1700, 12.5\n",
+        "alpha [\N{DEGREE SIGN}], Z (cm), note, Time [ms], y[mm]\n"
+        "0, 4.5, start, 200, 0\n5, 4.4, , 1700, 12.5\n",
         "Trial 3\n\nt;y [mm];z [mm];alpha [deg]\n0;0;45;0\n\n1,5;12,5;44;5\n;;;\n",
         '# format = 1\n"t"\t"y [mm]"\t"z [mm]"\t"alpha [deg]"\n0\t0\t45\t0\n# go\n"1.5"\t1.25e1\t44\t+5\n',
         "# t,y [mm],z [mm],alpha [deg]\n0,0,45,0\n0,0,45,0\n1.5,12.5,44,5,\n",

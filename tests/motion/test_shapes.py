@@ -102,7 +102,10 @@ def test_a_densely_sampled_motion_keeps_its_speed_at_the_ends():
         (lambda: motions.circle(A, 1, 1, plane=(0, 3)), "two different indices"),
         (lambda: motions.waypoints([0, 1, 1], [A, B, A]), r"times\[2\] is 1"),
         (lambda: motions.sequence(*[motions.point_to_point(A, B, 1)] * 2), "pose jumps where motion 2"),
-        (lambda: motions.actuator_space(rig("2t1r").mechanism, motions.point_to_point(B, A, 1)), "at t = 0 s"),
+        (
+            lambda: motions.actuator_space(rig("2t1r").mechanism, motions.point_to_point(B, A, 1)),
+            "at t = 0 s",
+        ),
     ],
 )
 def test_bad_arguments_are_named(make, message):

@@ -25,19 +25,31 @@ def edited(name, old, new):
         ('"0.5 kg"', '"0.5 m"', "platform.mass: 'm' is not a unit of mass; use one of kg, g"),
         ('"0.5 kg"', '"-1 kg"', "platform.mass: '-1 kg' is not allowed; make it greater than or equal to 0"),
         ('"0.5 kg"', "0.5 kg", "not valid TOML"),
-        ("gear_ratio = 10", 'gear_ratio = "10"', "defaults.actuator.gear_ratio: '10' has the wrong type; give"),
+        (
+            "gear_ratio = 10",
+            'gear_ratio = "10"',
+            "defaults.actuator.gear_ratio: '10' has the wrong type; give",
+        ),
         ("gear_ratio = 10", "gear_ratio = nan", "defaults.actuator.gear_ratio: nan is not allowed; make it"),
         ("sign = 1", "sign = 0", "defaults.actuator.sign: 0 is not allowed; make it 1 or -1"),
         ('max_speed = "15 rad/s"', "", "actuators.theta1.max_speed: missing; add this key"),
         ('"crank-link"', '"crank"', "defaults.limb.type: unknown type 'crank'; did you mean crank-link?"),
         ("theta2 = {}", "", "limbs.arm2.actuator: there is no [actuators.theta2]; add it"),
         ("theta2 = {}", 'theta2 = { kp = "3 N/m" }', "actuators.theta2.kp: 'N/m' is not a unit of angular"),
-        ('actuator = "theta2"', 'actuator = "theta1"', "limbs.arm2.actuator: theta1 already drives limb arm1"),
+        (
+            'actuator = "theta2"',
+            'actuator = "theta1"',
+            "limbs.arm2.actuator: theta1 already drives limb arm1",
+        ),
         ('"translation"', '"free"', "actuators: there are 3, but a free platform takes 6 to 16; change"),
         ('"450 mm"', '"100 mm"', "limbs.arm1: impossible geometry: limb arm1 is 95.6 mm short"),
         ('"120 deg"', '"0 deg"', "home: impossible geometry: the rig is singular at home"),
         ("[0, 1, 0]", "[1, 1, 0]", "defaults.limb.zero_direction: not at right angles to `axis`; mend"),
-        ('"[-45, 90] deg"', '"[20, 90] deg"', "defaults.actuator.travel: at home theta1 stands at 0.243846 rad"),
+        (
+            '"[-45, 90] deg"',
+            '"[20, 90] deg"',
+            "defaults.actuator.travel: at home theta1 stands at 0.243846 rad",
+        ),
         ('"[-45, 90] deg"', '"[90, -45] deg"', "defaults.actuator.travel: the range is empty; give"),
         ('z = "-380 mm"', "", "home.z: missing; add this key"),
         ('lift = "25 mm"', 'lfit = "25 mm"', "demo.segments.1.lfit: unknown key; did you mean lift?"),
@@ -103,7 +115,10 @@ def test_overrides_reach_one_actuator_or_all_and_last_for_one_load():
     ("overrides", "message"),
     [
         ({"platform.mas": "1 kg"}, r"platform.mas \(overridden\): unknown key"),
-        ({"home.z": -400}, "give length with its unit"),  # the file has millimetres: a bare number is ambiguous
+        (
+            {"home.z": -400},
+            "give length with its unit",
+        ),  # the file has millimetres: a bare number is ambiguous
         ({"defaults.limb.azimuth": "1 deg"}, "every limb has its own"),
         ({"demo.segments.7.duration": "1 s"}, "pick from 1 to 2"),
         (["platform.mass"], "give a dict"),

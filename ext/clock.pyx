@@ -40,7 +40,7 @@ cdef class VirtualClock(Clock):
 
     cdef int64_t time, stall
 
-    def __init__(self):
+    def __cinit__(self):
         self.is_virtual = True
 
     def stall_next(self, double seconds):

@@ -22,6 +22,7 @@ _FORMAT = 1
 _MOST_MEGABYTES = 1000
 _MOST_TITLE_LINES = 100
 _HEADING = re.compile(r"\s*#?\s*(\w+)\s*(?:\[(.*)\]|\((.*)\)|(\N{DEGREE SIGN}))?\s*")
+_CELL_ERROR = re.compile(r"#+|#[A-Z][^\sa-z]*")  # a spreadsheet's #N/A, #REF! or ####
 _VERSION = re.compile(r"\s*#\s*format\s*=\s*(\d{1,9})")
 
 
@@ -103,7 +104,7 @@ def _rows(path: Path, lines: list[str], header: _Header, least_step: float) -> I
         return InputError(f"{path}: line {header.line + reader.line_num}: {problem}")
 
     for cells in reader:
-        if not "".join(cells).strip() or cells[0].lstrip().startswith("#"):
+        if not "".join(cells).strip() or _is_comment(cells):
             continue
         if "".join(cells[len(header.cells) :]).strip():
             raise error("more cells than the header has; with decimal commas, part the cells by semicolons")
@@ -123,6 +124,11 @@ def _rows(path: Path, lines: list[str], header: _Header, least_step: float) -> I
             raise error(f"t goes from {previous[0]:g} to {row[0]:g}; make it rise from row to row")
         yield row
         previous = row
+
+
+def _is_comment(cells: list[str]) -> bool:
+    first = cells[0].strip()
+    return first.startswith("#") and not (_CELL_ERROR.fullmatch(first) and "".join(cells[1:]).strip())
 
 
 def _number(text: str) -> float:

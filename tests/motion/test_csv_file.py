@@ -40,6 +40,7 @@ def test_the_same_motion_however_it_is_written(text):
         ("t,y,z,alpha\n0,0,0,0\n", "1 row"),
         ("t,y,z,alpha\n0,0,0,0\n1,,0,0\n", "line 3: column y holds ''"),
         ("t,y,z,alpha\n0,0,0,0\n1,0,NaN,0\n", "line 3: column z holds 'NaN'"),
+        ("t,y,z,alpha\n####\n#N/A,0,0,0\n1,0,0,0\n2,0,0,0\n", "line 3: column t holds '#N/A'"),
         ("t,y,z,alpha\n0,0,0,0\n1,0,0\n", "line 3: column alpha holds ''"),
         ("t,y,z,alpha\n0,0,0,0\n1,0,0,04,0\n", "line 3: more cells than the header"),
         ("t;y;z;alpha\n0;0;0,5;0\n1.000;0;0;0\n", "line 3: the numbers use both"),

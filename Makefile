@@ -1,7 +1,7 @@
 # Every target sets up its own virtual environment and rebuilds what has changed.
 PYTHON ?= python3
 BIN := .venv/bin
-CYTHON := $(wildcard $(foreach folder,ext ext/limbs firmware_bridge,$(folder)/*.pyx $(folder)/*.pxd))
+CYTHON := $(wildcard $(foreach folder,ext ext/* firmware_bridge firmware_bridge/*,$(folder)/*.pyx $(folder)/*.pxd))
 
 .PHONY: demo test lint bench figures check-install build clean
 
@@ -42,7 +42,7 @@ clean:
 	$(BIN)/pip install --quiet --upgrade pip setuptools Cython numpy
 	@touch $@
 
-build/built: .venv/tools pyproject.toml setup.py $(CYTHON)
+build/built: .venv/tools pyproject.toml setup.py $(CYTHON) $(wildcard firmware_bridge/device/src/*)
 	@echo "Installing and compiling pmctl: about two minutes the first time."
 	@PYTHONWARNINGS='ignore:Editable installation' $(BIN)/pip install --quiet --no-build-isolation --editable .
 	@touch $@

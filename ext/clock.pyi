@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import final
 
 class Clock:
@@ -10,4 +11,5 @@ class MonotonicClock(Clock):
 
 @final
 class VirtualClock(Clock):
+    def __init__(self, companion: Callable[[float], None] | None = None) -> None: ...
     def stall_next(self, seconds: float) -> None: ...

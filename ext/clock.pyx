@@ -39,9 +39,11 @@ cdef class VirtualClock(Clock):
     """Jumps to each deadline, so that a run is fast and repeats to the bit."""
 
     cdef int64_t time, stall
+    cdef object companion
 
-    def __cinit__(self):
-        self.is_virtual = True
+    def __init__(self, companion=None):
+        """`companion` is called in each wait with the seconds that pass, so that an emulator keeps step."""
+        self.is_virtual, self.companion = True, companion
 
     def stall_next(self, double seconds):
         """Wake late from the next wait."""
@@ -51,5 +53,9 @@ cdef class VirtualClock(Clock):
         return self.time
 
     cdef int64_t wait_until(self, int64_t deadline) noexcept nogil:
+        cdef int64_t before = self.time
         self.time, self.stall = deadline + self.stall, 0
+        if self.companion is not None:
+            with gil:
+                self.companion(1e-9 * (self.time - before))
         return self.time

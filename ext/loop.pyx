@@ -4,7 +4,7 @@ from libc.math cimport llround
 from libc.stdint cimport int64_t, uint64_t
 
 from pmctl._bridge.axes cimport Axes
-from pmctl._bridge.backend cimport Backend
+from pmctl._bridge.backend cimport LINK_TROUBLE, NO_TROUBLE, Backend
 from pmctl._ext.atomic cimport acquire, release
 from pmctl._ext.clock cimport Clock
 from pmctl._ext.control cimport ControlLaw
@@ -14,7 +14,7 @@ from pmctl._ext.model cimport OK, Evaluation, Model
 from pmctl._ext.path cimport Path
 from pmctl._ext.recorder cimport Recorder
 from pmctl._ext.spline cimport Sample
-from pmctl._ext.supervisor cimport BACKEND, NO_FAULT, Supervisor
+from pmctl._ext.supervisor cimport BACKEND, DRIVE, LINK, NO_FAULT, Supervisor
 from pmctl._ext.system cimport monotonic_ns, sleep_until_ns
 from pmctl._ext.tally cimport Tally
 
@@ -37,7 +37,8 @@ cdef class Loop:
     cdef ControlLaw law
     cdef double period
     cdef int64_t origin, tick
-    cdef uint64_t closing
+    cdef uint64_t closing, switched
+    cdef bint halted
     cdef Cycle cycle
 
     def __init__(self, Mechanism mechanism not None, Axes axes not None, Backend backend not None,
@@ -56,16 +57,25 @@ cdef class Loop:
         for k in range(self.model.dof):
             self.cycle.pose[k] = pose[k]
 
+    @property
+    def started(self):
+        """Whether the drives are enabled, or a fault has ended the attempt."""
+        return acquire(&self.switched) != 0
+
     def run(self):
-        """Cycle until `close`. The virtual clock runs only while there is a move and the log keeps up."""
+        """Cycle until `close`, then switch the drives off.
+
+        The virtual clock runs only while there is something to do and the log keeps up.
+        """
         with nogil:
             while not acquire(&self.closing):
-                if self.clock.is_virtual and self.tick and not (
-                    self.path.pending() and self.recorder.has_room()
+                if self.clock.is_virtual and not (
+                    (self.path.pending() or not self.switched) and self.recorder.has_room()
                 ):
                     sleep_until_ns(monotonic_ns() + NAP)
                 else:
                     self._cycle()
+            self._switch_off()
 
     def close(self):
         release(&self.closing, 1)
@@ -82,12 +92,13 @@ cdef class Loop:
         cdef bint answered = self.backend.read(cycle.t, &cycle.feedback)
         cdef int64_t began = monotonic_ns()
 
-        cdef bint stalled = self.supervisor.stalled(cycle)
+        cdef bint halts = self.supervisor.stalled(cycle)
+        halts |= self._loses_drive(cycle)
         if answered:
             self.supervisor.observe(cycle)
         else:
             self.supervisor.trip(cycle, BACKEND, -1, 0.0, 0.0)
-        if stalled:  # the path has run far ahead of the rig: do not chase it
+        if halts:  # the rig cannot be on the path any more: do not chase it
             self.path.hold(cycle.pose)
 
         self.path.advance(cycle.dt, self.supervisor.code != NO_FAULT)
@@ -100,8 +111,30 @@ cdef class Loop:
         self.supervisor.guard(cycle, computed)
 
         cycle.compute = 1e-9 * (monotonic_ns() - began)
+        if not self.switched and self.supervisor.code != NO_FAULT:
+            self.backend.switch_off()
         self.backend.write(cycle.t, &cycle.command)
         self._record(cycle)
+        if not self.backend.switching():
+            release(&self.switched, 1)
+
+    cdef bint _loses_drive(self, const Cycle* cycle) noexcept nogil:
+        """Whether this is the cycle in which a drive is lost."""
+        if self.halted or self.backend.trouble == NO_TROUBLE:
+            return False
+        self.supervisor.trip(
+            cycle, LINK if self.backend.trouble == LINK_TROUBLE else DRIVE, self.backend.culprit, 0.0, 0.0
+        )
+        self.halted = True
+        return True
+
+    cdef void _switch_off(self) noexcept nogil:
+        """These cycles are neither supervised nor recorded: a rig that is let go may sink."""
+        self.backend.switch_off()
+        while self.backend.switching():
+            self._wait(&self.cycle)
+            self.backend.read(self.cycle.t, &self.cycle.feedback)
+            self.backend.write(self.cycle.t, &self.cycle.command)
 
     cdef void _wait(self, Cycle* cycle) noexcept nogil:
         """Deadlines are absolute, so lateness does not add up. Ticks that have passed are skipped."""

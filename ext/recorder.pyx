@@ -12,7 +12,10 @@ cnp.import_array()
 # A row, in the order that `record` fills it.
 SCALARS = ("t", "state", "tracked", "missed", "lateness", "compute", "singularity_margin")
 PER_COORDINATE = ("pose_reference", "pose")
-PER_ACTUATOR = ("q_reference", "qd_reference", "q", "qd", "tau", "q_command", "qd_command", "tau_command")
+PER_ACTUATOR = (
+    "q_reference", "qd_reference", "q", "qd", "tau", "q_command", "qd_command", "tau_command", "age",
+    "switches",
+)
 
 STATE_NAMES = ("holding", "moving", "stopping", "fault")
 
@@ -27,11 +30,6 @@ cdef class Recorder:
         self._rows = np.full((capacity + 1, self.width), 0.0)  # written to now, so the loop meets no new page
         self.ring = <double*>cnp.PyArray_DATA(self._rows)
         self.newest = self.ring + capacity * self.width
-
-    @property
-    def started(self):
-        """Whether there is a newest row yet."""
-        return acquire(&self.version) >= 2
 
     def drain(self, uint64_t most):
         """Take the oldest rows from the ring. For one thread only."""
@@ -71,7 +69,9 @@ cdef class Recorder:
         at = _append(at, cycle.feedback.tau, self.actuators)
         at = _append(at, cycle.command.q, self.actuators)
         at = _append(at, cycle.command.qd, self.actuators)
-        _append(at, cycle.command.tau, self.actuators)
+        at = _append(at, cycle.command.tau, self.actuators)
+        at = _append(at, cycle.feedback.age, self.actuators)
+        _append(at, cycle.feedback.switches, self.actuators)
         release(&self.version, self.version + 1)
 
         if not self.has_room():

@@ -18,6 +18,8 @@ cdef enum Fault:  # in the order of FAULT_NAMES
     KINEMATICS
     STALL
     BACKEND
+    LINK
+    DRIVE
 
 
 @cython.final

@@ -10,7 +10,7 @@ from pmctl._ext.model cimport OK, Evaluation
 
 FAULT_NAMES = (
     None, "following_error", "travel_limit", "speed_limit", "force_limit", "non_finite", "singularity",
-    "kinematics", "stall", "backend",
+    "kinematics", "stall", "backend", "link", "drive",
 )
 
 # A motion may be planned right up to a limit, and the real rig strays a little from it.

@@ -2,9 +2,10 @@
 
 
 cdef class Backend:
-    """Neither method may block or allocate. `t` is the loop's time in seconds.
+    """No method may block or allocate. `t` is the loop's time in seconds.
 
     `delay` is the time from the measurement that `read` returns until the following `write` takes effect.
+    `trouble` is latched once some drive no longer follows; `culprit` is its axis.
     """
 
     cdef bint read(self, double t, Feedback* feedback) noexcept nogil:
@@ -12,4 +13,11 @@ cdef class Backend:
         return False
 
     cdef void write(self, double t, const Command* command) noexcept nogil:
+        pass
+
+    cdef bint switching(self) noexcept nogil:
+        """Whether the drives are on their way on, as they are at first, or off. That takes cycles."""
+        return False
+
+    cdef void switch_off(self) noexcept nogil:
         pass

@@ -6,7 +6,15 @@ The names in `__all__` are the public interface. Modules that start with an unde
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-from pmctl._errors import FaultError, InputError, KinematicsError, PmctlError, PreflightError, Violation
+from pmctl._errors import (
+    FaultError,
+    InputError,
+    KinematicsError,
+    LinkError,
+    PmctlError,
+    PreflightError,
+    Violation,
+)
 from pmctl._version import VERSION as __version__
 
 __all__ = [
@@ -14,6 +22,7 @@ __all__ = [
     "FaultError",
     "InputError",
     "KinematicsError",
+    "LinkError",
     "Log",
     "Mechanism",
     "Motion",

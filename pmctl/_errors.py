@@ -43,6 +43,10 @@ class PreflightError(PmctlError):
         self.violations = tuple(violations)
 
 
+class LinkError(PmctlError):
+    """The rig could not be reached or enabled. Nothing has moved; the message names the remedy."""
+
+
 class FaultError(PmctlError):
     """A fault stopped the rig. `fault` is its name."""
 

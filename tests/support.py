@@ -8,7 +8,8 @@ import numpy as np
 
 import pmctl
 from pmctl._log.layout import Layout
-from pmctl._run.options import Options, build_loop
+from pmctl._run.connection import Connection
+from pmctl._run.options import Options
 from pmctl._run.plan import plan_motion
 
 HERE = Path(__file__).parent
@@ -77,9 +78,16 @@ class Bench:
 
     def __init__(self, name, overrides=None, **options):
         self.rig = pmctl.load_rig(source(name), overrides) if overrides else rig(name)
-        self.loop = build_loop(self.rig, Options(fast=True, **options), ring_size=50_000)
+        self.connection = Connection(self.rig, Options(fast=True, **options))
+        self.loop = self.connection.build_loop(ring_size=50_000)
         self._layout = Layout(self.rig.mechanism.pose_names, self.rig.mechanism.actuator_names)
         self._ticket = 0
+        self.emulator = self.connection.emulator
+
+    def enable(self):
+        while not self.loop.started:
+            self.step(1)
+        return self
 
     def start(self, motion=None, duration=None):
         resting = np.array(self.loop.path.resting_pose)

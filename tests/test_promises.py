@@ -16,7 +16,7 @@ ARGUMENTS = {
     "load_rig": "source overrides",
     "load_motion": "rig source",
     "check": "rig motion",
-    "connect": "rig backend rate controller fast log overwrite",
+    "connect": "rig backend rate controller fast log overwrite drive",
     "read_log": "path",
     "Robot.move_to": "self pose duration",
     "Robot.follow": "self motion duration",
@@ -50,7 +50,7 @@ def test_released_arguments_remain(name):
 def test_every_public_name_loads_and_every_error_has_one_root():
     public = [getattr(pmctl, name) for name in pmctl.__all__]
     errors = [each for each in public if isinstance(each, type) and issubclass(each, Exception)]
-    assert len(errors) == 5
+    assert len(errors) == 6
     assert all(issubclass(each, pmctl.PmctlError) for each in errors)
 
 

@@ -19,6 +19,7 @@ from pmctl._run.preflight import RATES, limit_of
 from pmctl._run.session import Session
 
 _REFRESH = 0.1  # s
+_MISHAPS = {"dropped": "frames not sent", "rejected": "frames damaged", "clipped": "values clipped"}
 _STATE_STYLES = {"done": "bold green", "stopped": "bold yellow", "fault": "bold red"}
 
 
@@ -86,6 +87,14 @@ def show_summary(rig: Rig, summary: dict[str, Any]) -> None:
         )
     console.print(timing, "")
 
+    for bus in summary["buses"]:
+        mishaps = [f"; {bus[key]} {words}" for key, words in _MISHAPS.items() if bus[key]]
+        console.print(
+            f"{bus['name']}: {summary['drive']}, load {bus['load']:.0%}, "
+            f"round trip {bus['round_trip_us'] / 1000:.2f} ms{''.join(mishaps)}"
+        )
+    if summary["late"]:
+        console.print(f"Some drive's answer was late or missing in {summary['late']} cycles.")
     if summary["saturated"]:
         console.print(f"An actuator was at its force limit in {summary['saturated']} cycles.")
     if summary["log_lost"] or summary["log_error"]:

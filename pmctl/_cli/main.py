@@ -13,6 +13,7 @@ from pmctl._errors import PmctlError, PreflightError
 from pmctl._version import VERSION
 
 REFUSED = 2
+_DRIVES = "pmctl, odrive, cia402, moteus or mit (default: the rig file's link.drive, or pmctl)"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -40,18 +41,19 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"pmctl {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+    def command(name: str, purpose: str, takes_motion: bool = True) -> argparse.ArgumentParser:
         # No abbreviations: a later option could make one ambiguous, and break a script.
         sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         sub.add_argument(
             "rig", metavar="RIG", help="a catalogue name, such as delta or stewart, or a TOML file"
         )
-        sub.add_argument(
-            "motion",
-            metavar="MOTION",
-            nargs="?",
-            help="a TOML or CSV file or a catalogue name (default: the demo)",
-        )
+        if takes_motion:
+            sub.add_argument(
+                "motion",
+                metavar="MOTION",
+                nargs="?",
+                help="a TOML or CSV file or a catalogue name (default: the demo)",
+            )
         sub.add_argument(
             "--set",
             metavar="KEY=VALUE",
@@ -60,11 +62,17 @@ def _parser() -> argparse.ArgumentParser:
             default=[],
             help="override a value of the rig file, as in platform.mass=3.5kg; may be repeated",
         )
-        sub.add_argument("--json", action="store_true", help="print the result as one JSON object")
+        sub.add_argument("--json", action="store_true", help="print JSON alone on standard output")
         return sub
 
     run = command("run", "check a motion, then drive the rig along it")
-    run.add_argument("--backend", metavar="B", default="sim", help="sim, the simulated rig (default)")
+    run.add_argument(
+        "--backend",
+        metavar="B",
+        default="sim",
+        help="sim (default), emulator, serial:PORT or can:INTERFACE:CHANNEL; commas part several buses",
+    )
+    run.add_argument("--drive", metavar="D", help=_DRIVES)
     run.add_argument(
         "--controller",
         metavar="C",
@@ -83,6 +91,15 @@ def _parser() -> argparse.ArgumentParser:
     log.add_argument("--no-log", action="store_true", help="write no log")
     run.add_argument("--overwrite", action="store_true", help="let --log replace an existing file")
     command("check", "test a motion against the rig's reach and limits, without moving")
+
+    emulate = command("emulate", "put the simulated rig behind a link, to run against", takes_motion=False)
+    emulate.add_argument(
+        "--link",
+        metavar="L",
+        help="serial or slcan, on a pseudo-terminal, or can:INTERFACE:CHANNEL; "
+        "commas part several buses (default: serial for pmctl, else slcan)",
+    )
+    emulate.add_argument("--drive", metavar="D", help=_DRIVES)
     return parser
 
 

@@ -4,15 +4,14 @@ import itertools
 import json
 import os
 import re
-import signal
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from pmctl._cli.display import progress_line, show_summary
+from pmctl._cli.signals import caught_signals
 from pmctl._rig.rig import as_motion, load_rig
 from pmctl._run.options import Options
 from pmctl._run.plan import plan_motion
@@ -23,14 +22,21 @@ FAULTED = 3
 
 def execute(arguments: Namespace) -> int:
     options = Options(
-        backend=arguments.backend, controller=arguments.controller, rate=arguments.rate, fast=arguments.fast
+        backend=arguments.backend,
+        drive=arguments.drive,
+        controller=arguments.controller,
+        rate=arguments.rate,
+        fast=arguments.fast,
     )
     rig = load_rig(arguments.rig, dict(arguments.set))
-    plan = plan_motion(rig, as_motion(rig, arguments.motion), rig.mechanism.home, arguments.duration)
+    motion = as_motion(rig, arguments.motion)
     log = None if arguments.no_log else arguments.log or _fresh_log(rig.name)
 
-    with _caught_signals() as caught:
+    with ExitStack() as stack:
         with closing(Session(rig, options, log, arguments.overwrite)) as session:
+            plan = plan_motion(rig, motion, session.resting_pose, arguments.duration)
+            caught = stack.enter_context(caught_signals())
+            session.start()
             ticket = session.take_ticket()
             for note in plan.notes:
                 print(note, file=sys.stderr)
@@ -52,6 +58,8 @@ def execute(arguments: Namespace) -> int:
         with suppress(OSError):
             if summary["fault"]:
                 print(f"pmctl: {summary['fault_message']}", file=sys.stderr)
+            if names := ", ".join(summary["unconfirmed"]):
+                print(f"pmctl: the drives of {names} did not confirm that they are off", file=sys.stderr)
             if arguments.json:
                 print(json.dumps(summary), flush=True)
             else:
@@ -59,21 +67,6 @@ def execute(arguments: Namespace) -> int:
     if summary["fault"]:
         return FAULTED
     return 128 + caught[0] if summary["state"] == "stopped" else 0
-
-
-@contextmanager
-def _caught_signals() -> Iterator[list[int]]:
-    """Collect the signals that ask for an end, so that they stop the rig rather than the process."""
-    caught: list[int] = []
-    wanted = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
-        wanted.append(signal.SIGHUP)
-    before = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in wanted}
-    try:
-        yield caught
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, signal.SIG_IGN if caught else handler)  # a repeat must not spoil the exit
 
 
 def _fresh_log(rig_name: str) -> Path:

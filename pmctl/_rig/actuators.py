@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from pmctl._bridge.actuator import Actuator
+from pmctl._bridge.settings import Wiring
 from pmctl._files import units
 from pmctl._files.schema import (
     Angle,
@@ -14,13 +15,12 @@ from pmctl._files.schema import (
     NonNegative,
     Offset,
     Positive,
-    Table,
     scalar,
     several,
 )
 
 
-class _ActuatorSpec(Table):
+class _ActuatorSpec(Wiring):
     type: str
     gear_ratio: Annotated[float, Field(gt=0, le=1e6)] = 1.0
     sign: int = 1
@@ -36,7 +36,8 @@ class _ActuatorSpec(Table):
         return self
 
     def build(self, name: str) -> Actuator:
-        values: dict[str, Any] = {"screw_lead": None, **dict(self)}
+        values: dict[str, Any] = {"screw_lead": None}
+        values |= {key: value for key, value in self if key not in Wiring.model_fields}
         return Actuator(name=name, revolute=values.pop("type") == "revolute", **values)
 
 

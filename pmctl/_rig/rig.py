@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from pmctl import _catalogue
+from pmctl._bridge.station import Station
 from pmctl._errors import InputError
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.document import Document
@@ -44,6 +45,13 @@ class Rig:
         if self._spec.demo is None:
             raise InputError(f"{self._document.path}: demo: missing; name a motion, or add [[demo.segments]]")
         return self._spec.demo.build(self._setting, self._document, "demo")
+
+    @property
+    def _stations(self) -> list[Station]:
+        return [
+            Station(axis, actuator, self._spec.actuators[actuator.name], self._document.path)
+            for axis, actuator in enumerate(self.actuators)
+        ]
 
     @property
     def _setting(self) -> Setting:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from pmctl._bridge.axes import MOST_AXES
+from pmctl._bridge.settings import EmulatorSettings, LinkSettings
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.schema import Delay, Duration, KeyProblem, Table, Triple, several
 from pmctl._files.units import ACCELERATION, ANGLE, LENGTH
@@ -101,7 +102,9 @@ class RigSpec(Table):
     limbs: dict[Name, LimbSpec]
     actuators: dict[Name, ActuatorSpec]
     limits: Limits = Field(default_factory=Limits)
+    link: LinkSettings = Field(default_factory=LinkSettings)
     simulation: Simulation = Field(default_factory=Simulation)
+    emulator: EmulatorSettings = Field(default_factory=EmulatorSettings)
     demo: MotionSpec | None = None
 
     @model_validator(mode="after")

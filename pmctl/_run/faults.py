@@ -1,5 +1,6 @@
 """Faults in words: what happened, and the likely cause."""
 
+from pmctl._bridge.wire import Wire
 from pmctl._errors import FaultError
 from pmctl._ext.loop import Loop
 from pmctl._rig.rig import Rig
@@ -20,6 +21,8 @@ _WORDING = {
     "stall": "the loop stood still for {value:.3g} s, over limits.max_stall = {limit:.3g} s; "
     "the PC was overloaded or the process suspended",
     "backend": "the rig gives no feedback; the simulated one has left its reach: check gains and masses",
+    "link": "{problem}",
+    "drive": "{problem}",
 }
 
 
@@ -29,6 +32,11 @@ def fault_of(loop: Loop, rig: Rig) -> FaultError | None:
     fault, time, index, value, limit = loop.supervisor.fault
     actuator = rig.actuators[index or 0]  # faults of the whole rig do not use it
     wording = _WORDING[fault].format(
-        name=actuator.name, unit=actuator.unit, force_unit=actuator.force_unit, value=value, limit=limit
+        name=actuator.name,
+        unit=actuator.unit,
+        force_unit=actuator.force_unit,
+        value=value,
+        limit=limit,
+        problem=loop.backend.problem if isinstance(loop.backend, Wire) else None,
     )
     return FaultError(f"{fault} at t = {time:.3f} s: {wording}", fault)

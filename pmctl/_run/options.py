@@ -1,28 +1,29 @@
-"""A run's options, and the loop that they make."""
+"""A run's options."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from pmctl._arrays import within
-from pmctl._bridge.axes import Axes
+from pmctl._bridge.drives.protocols import DRIVERS
 from pmctl._errors import InputError
-from pmctl._ext.clock import MonotonicClock, VirtualClock
 from pmctl._ext.control import LAWS
-from pmctl._ext.loop import Loop
 from pmctl._files.schema import suggest
 from pmctl._rig.rig import Rig
-from pmctl._run.simulated import simulate
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     backend: str = "sim"
+    drive: str | None = None
     controller: str = "feedforward"
     rate: float = 1000.0
     fast: bool = False
 
     def __post_init__(self) -> None:
-        if self.backend != "sim":
-            raise InputError(f"there is no backend {self.backend!r}; use sim, the simulated rig")
+        if not isinstance(self.backend, str):
+            raise InputError(
+                f'backend is {self.backend!r}; give text, such as "sim" or "serial:/dev/ttyACM0"'
+            )
         if self.controller not in LAWS:
             raise InputError(
                 f"there is no controller {self.controller!r}; {suggest(str(self.controller), LAWS)}"
@@ -33,20 +34,25 @@ class Options:
     def period(self) -> float:
         return 1 / self.rate
 
+    @property
+    def is_emulated(self) -> bool:
+        return self.backend.partition(":")[0] == "emulator"
 
-def build_loop(rig: Rig, options: Options, ring_size: int) -> Loop:
-    limits = rig._spec.limits
-    return Loop(
-        rig.mechanism,
-        Axes(rig.actuators),
-        simulate(rig, options.period),
-        VirtualClock() if options.fast else MonotonicClock(options.period),
-        law=options.controller,
-        period=options.period,
-        pose=rig.mechanism.home,
-        ring_size=ring_size,
-        stop_time=limits.stop_time,
-        min_margin=limits.min_singularity_margin,
-        max_stall=limits.max_stall,
-        max_saturation=limits.max_saturation,
-    )
+    def completed(self, rig: Rig) -> Self:
+        """With what the rig file and the backend imply."""
+        drive = drive_for(rig, self.drive)
+        if self.backend == "sim" and self.drive not in (None, "pmctl"):
+            raise InputError(
+                f"the simulated rig has no {drive} drives; add --backend emulator, or a real bus"
+            )
+        if self.fast and not (self.backend == "sim" or self.is_emulated):
+            raise InputError("a real link keeps real time; leave out --fast, or use --backend emulator")
+        return replace(
+            self, drive=None if self.backend == "sim" else drive, fast=self.fast or self.is_emulated
+        )
+
+
+def drive_for(rig: Rig, asked: str | None) -> str:
+    if asked is not None and asked not in DRIVERS:
+        raise InputError(f"there is no drive {asked!r}; {suggest(str(asked), DRIVERS)}")
+    return asked or rig._spec.link.drive

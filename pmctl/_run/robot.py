@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from types import TracebackType
 from typing import Any, Self
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from pmctl._arrays import Array, vector
 from pmctl._errors import InputError
@@ -34,6 +35,8 @@ class State:
     q: Array
     qd: Array
     tau: Array
+    switches: NDArray[np.int64]
+    """Bits for each actuator: 1 lower limit, 2 upper limit, 4 home, 8 emergency stop."""
 
 
 class Robot:
@@ -59,8 +62,10 @@ class Robot:
     @property
     def state(self) -> State:
         row = self._session.latest()
-        arrays = (row[name] for name in ("pose", "pose_reference", "q", "qd", "tau"))
-        return State(float(row["t"]), STATE_NAMES[int(row["state"])], *arrays)
+        arrays = {name: row[name] for name in ("pose", "pose_reference", "q", "qd", "tau")}
+        return State(
+            float(row["t"]), STATE_NAMES[int(row["state"])], switches=row["switches"].astype(int), **arrays
+        )
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -85,7 +90,7 @@ class Robot:
             self._session.stop()
 
     def close(self) -> None:
-        """Stop, end the loop and finish the log. Closing twice is harmless."""
+        """Stop, switch the drives off and finish the log. Closing twice is harmless."""
         self.stop()
         self._session.close()
         atexit.unregister(self._session.close)
@@ -120,12 +125,16 @@ def connect(
     fast: bool = False,
     log: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
+    drive: str | None = None,
 ) -> Robot:
     """Enable a rig and hold it where it rests. Use the result in a `with` block.
 
+    `backend` and `drive` are as --backend and --drive take them. Closing switches real drives off.
     With `fast`, the loop runs on the virtual clock, which advances only during moves. `log` is an MCAP file
     to write; an existing one is refused unless `overwrite` is set. Moves raise `PreflightError` before they
     begin, and `FaultError` once a fault has stopped the rig.
     """
-    options = Options(backend=backend, controller=controller, rate=rate, fast=bool(fast))
-    return Robot(Session(as_rig(rig), options, log, overwrite))
+    options = Options(backend=backend, drive=drive, controller=controller, rate=rate, fast=bool(fast))
+    session = Session(as_rig(rig), options, log, overwrite)
+    session.start()
+    return Robot(session)

@@ -13,13 +13,15 @@ from typing import Any
 import numpy as np
 
 from pmctl._arrays import Array
+from pmctl._errors import LinkError
 from pmctl._ext.system import claim_real_time, leave_signals_to_main_thread
 from pmctl._ext.tally import Histogram
 from pmctl._log.layout import Layout
 from pmctl._log.writer import LogWriter
 from pmctl._rig.rig import Rig
+from pmctl._run.connection import Connection
 from pmctl._run.faults import fault_of
-from pmctl._run.options import Options, build_loop
+from pmctl._run.options import Options
 from pmctl._run.plan import Plan
 
 _POLL = 0.001  # s
@@ -28,34 +30,40 @@ _RING_ROWS = (8192, 131_072)
 
 
 class Session:
-    """From its creation until `close`, the loop runs and holds the rig between plans."""
+    """Once created, it knows where the rig rests. From `start` until `close`, the loop runs and holds it."""
 
     def __init__(
         self, rig: Rig, options: Options, log: str | os.PathLike[str] | None = None, overwrite: bool = False
     ) -> None:
-        self.rig, self.options = rig, options
+        self.rig, self.options = rig, options.completed(rig)
         self.layout = Layout(rig.mechanism.pose_names, rig.mechanism.actuator_names)
         ring_size = 0 if log is None else int(np.clip(_RING_SECONDS * options.rate, *_RING_ROWS))
-        self.loop = build_loop(rig, options, ring_size)
+        self.connection = Connection(rig, self.options)
+        self.loop = self.connection.build_loop(ring_size)
         self.lacking: dict[str, str] = {}
         self.closed = False
         self._ticket = 0
         self._stopped_ticket = -1
-
-        self._log = None
-        if log is not None:
-            self._log = LogWriter(
-                Path(log),
-                overwrite,
-                self.layout,
-                self.loop.recorder,
-                rig_file=rig._document.text,
-                run={"rig": rig.name, "overrides": rig._overrides, **asdict(options)},
-            )
+        self._log_path, self._overwrite = log, overwrite
+        self._log: LogWriter | None = None
         self._thread = threading.Thread(target=self._run_loop, name="pmctl-loop", daemon=True)
-        self._thread.start()
+
+    def start(self) -> None:
+        """Enable the drives. If that fails, the session is closed."""
         try:
-            self._wait_for(lambda: self.loop.recorder.started)
+            if self._log_path is not None:
+                self._log = LogWriter(
+                    Path(self._log_path),
+                    self._overwrite,
+                    self.layout,
+                    self.loop.recorder,
+                    rig_file=self.rig._document.text,
+                    run={"rig": self.rig.name, "overrides": self.rig._overrides, **asdict(self.options)},
+                )
+            self._thread.start()
+            self._wait_for(lambda: self.loop.started)
+            if not self.connection.was_enabled:
+                raise LinkError(f"the rig could not be enabled: {fault_of(self.loop, self.rig)}")
         except BaseException:
             self.close()
             raise
@@ -98,7 +106,9 @@ class Session:
             self.stop()
         self.closed = True
         self.loop.close()
-        _despite_interrupts(self._thread.join)
+        if self._thread.ident is not None:
+            _despite_interrupts(self._thread.join)
+        self.connection.close()
         if (log := self._log) is not None:
             _despite_interrupts(lambda: log.close(self.summary))
 
@@ -124,6 +134,7 @@ class Session:
             },
             "lateness_us": _percentiles(tally.lateness),
             "compute_us": _percentiles(tally.compute),
+            **self.connection.report(),
             "lacking": dict(self.lacking),
             "log": str(log.path) if log else None,
             "log_lost": log.lost if log else 0,

@@ -3,7 +3,9 @@
 import random
 from dataclasses import replace
 
+from pmctl._arrays import Array
 from pmctl._bridge.axes import Axes
+from pmctl._ext.physics import Physics
 from pmctl._ext.simulation import SimulatedRig
 from pmctl._rig.assemble import assemble
 from pmctl._rig.rig import Rig
@@ -12,7 +14,16 @@ _WATCHDOG = 0.05  # s, and at least three cycles
 
 
 def simulate(rig: Rig, period: float) -> SimulatedRig:
-    """At rest at home. The seed decides which masses and frictions are too high and which too low."""
+    return SimulatedRig(
+        imperfect_copy(rig, rig.mechanism.home),
+        Axes(rig.actuators),
+        delay=rig._spec.simulation.delay_cycles * period,
+        watchdog=max(_WATCHDOG, 3 * period),
+    )
+
+
+def imperfect_copy(rig: Rig, pose: Array) -> Physics:
+    """At rest at `pose`. The seed decides which masses and frictions are too high and which too low."""
     settings = rig._spec.simulation
     dice = random.Random(settings.seed)  # its `random` stream is the same in every Python version
 
@@ -34,12 +45,10 @@ def simulate(rig: Rig, period: float) -> SimulatedRig:
         )
         for actuator in rig.actuators
     ]
-    return SimulatedRig(
+    return Physics(
         assemble(rig._spec, rig.actuators, lambda: off_by(settings.mass_error)),
         Axes(actuators),
-        rig.mechanism.home,
-        delay=settings.delay_cycles * period,
+        pose,
         current_lag=settings.current_lag,
         speed_lag=settings.speed_lag,
-        watchdog=max(_WATCHDOG, 3 * period),
     )

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from pmctl._run.options import Options, build_loop
+from pmctl._run.connection import Connection
+from pmctl._run.options import Options
 from support import LAWS, Bench, rig
 
 
@@ -47,7 +48,7 @@ def test_the_first_setpoint_is_where_the_rig_rests():
 
 
 def test_a_full_ring_drops_and_counts_new_rows():
-    loop = build_loop(rig("delta"), Options(fast=True), ring_size=16)
+    loop = Connection(rig("delta"), Options(fast=True)).build_loop(ring_size=16)
     loop.step(20)
     assert loop.recorder.lost == 4
     assert loop.recorder.drain(10)[:, 0] == pytest.approx(np.arange(10) * 1e-3)

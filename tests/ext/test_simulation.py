@@ -22,7 +22,7 @@ def test_without_force_it_falls_as_an_ode_solver_says():
     bench.step(102)  # the first command arrives after one cycle
     fallen = solve_ivp(rates, [0, 0.1], [*m.home, *np.zeros(6)], rtol=1e-11, atol=1e-13).y[:6, -1]
     assert m.home[2] - fallen[2] > 0.01
-    assert bench.loop.backend.true_pose == pytest.approx(fallen, abs=1e-8)
+    assert bench.loop.backend.plant.true_pose == pytest.approx(fallen, abs=1e-8)
 
 
 @pytest.mark.parametrize("delay", [0, 1, 3])

@@ -41,7 +41,7 @@ def test_bad_feedback_is_a_fault_in_that_cycle(law, error, fault):
     bench.assert_commands_safe(bench.step(1))
     assert bench.fault == fault
     assert_stopped_by(bench, fault, "leg3")
-    assert bench.loop.backend.true_pose == pytest.approx(bench.loop.path.resting_pose, abs=0.005)
+    assert bench.loop.backend.plant.true_pose == pytest.approx(bench.loop.path.resting_pose, abs=0.005)
 
 
 def test_a_motor_that_is_too_weak_is_a_following_error():

@@ -1,0 +1,131 @@
+"""From ports to a wire that is ready to enable: what must hold before any drive is switched on."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pmctl._bridge.drives.driver import Driver
+from pmctl._bridge.drives.protocols import DRIVERS
+from pmctl._bridge.links.frame import Medium
+from pmctl._bridge.links.port import PATIENCE, Port
+from pmctl._bridge.station import Station, spread
+from pmctl._errors import InputError, LinkError
+
+_MOST_LOAD = 0.8  # the rest is for heartbeats, repeats and the drives' turnaround
+_ROUND_TRIP_MARGIN = 1.1
+_ADAPTER_LATENCY = 0.5e-3  # s; assumed until it has been measured
+_LATENCY_TIMER = 8e-3  # s: a slower round trip suggests a USB converter that holds bytes back
+_ROUND_TRIPS = 21
+_MOST_MISSES = 12
+_ROUND_RATES = (20000, 10000, 5000, 4000, 2500, 2000, 1000, 800, 500, 400, 250, 200, 125, 100, 50, 40, 20, 10)
+
+
+@dataclass(frozen=True)
+class Bus:
+    driver: Driver
+    round_trip: float
+
+    @property
+    def lag(self) -> int:
+        """In periods."""
+        return max(1, math.ceil(_ROUND_TRIP_MARGIN * self.round_trip / self.driver.period))
+
+    def report(self) -> dict[str, Any]:
+        driver = self.driver
+        return {
+            "name": driver.port.name,
+            "load": _busy_time(driver) / driver.period,
+            "round_trip_us": round(1e6 * self.round_trip, 1),
+            "dropped": driver.port.link.dropped + driver.port.dropped_beyond(),
+            "rejected": driver.port.link.rejected,
+            "ignored": driver.ignored,
+            "clipped": driver.clipped,
+        }
+
+
+def make_drivers(
+    drive: str, stations: Sequence[Station], media: Sequence[Medium], period: float, torque_only: bool
+) -> list[Driver]:
+    """One for each bus. This refuses all that can be refused without a port."""
+    protocol, watchdog = DRIVERS[drive], media[0].settings.watchdog
+    if protocol.needs_can and any(medium.is_serial for medium in media):
+        raise InputError(f"{drive} drives are on CAN; for a serial adapter, use can:slcan:PORT")
+    if 3 * period > watchdog * (1 + 1e-9):
+        raise InputError(
+            f"link.watchdog = {watchdog:g} s is less than three periods; "
+            f"raise it, or use --rate {math.ceil(3 / watchdog)} or more"
+        )
+    drivers = [
+        protocol(group, medium, period, torque_only)
+        for group, medium in zip(spread(stations, len(media)), media, strict=True)
+    ]
+    _check_load(max(drivers, key=_busy_time))
+    return drivers
+
+
+def commission(driver: Driver, port: Port) -> Bus:
+    """Discover and configure the drives, and see that their answers come in time."""
+    driver.attach(port)
+    port.make_room(len(driver.traffic()[0]) + len(driver.stations))  # enabling adds a frame for each drive
+    driver.prepare()
+    bus = Bus(driver, _measure_round_trip(driver))
+    if bus.lag > driver.most_lag:
+        remedy = "use a faster adapter or more buses"
+        if bus.round_trip - _wire_time(driver) > _LATENCY_TIMER:
+            remedy = (
+                "a USB converter's latency timer is the likely cause: write 1 to its latency_timer in sysfs"
+            )
+        raise LinkError(
+            f"{port.name} takes {1e3 * bus.round_trip:.3g} ms for a round trip, too long for "
+            f"{1 / driver.period:g} Hz; use --rate {_rate_for(driver, bus.round_trip)}, or else {remedy}"
+        )
+    return bus
+
+
+def _check_load(driver: Driver) -> None:
+    load = _busy_time(driver) / driver.period
+    if load > _MOST_LOAD:
+        key = "baud_rate" if driver.medium.is_serial else "bit_rate"
+        raise InputError(
+            f"{1 / driver.period:g} Hz does not fit the link: {len(driver.stations)} axes would load it to "
+            f"{load:.0%}, and {_MOST_LOAD:.0%} is the most; "
+            f"use --rate {_rate_for(driver, _wire_time(driver) + _ADAPTER_LATENCY)}, "
+            f"or spread the axes over more buses, or check link.{key} = {getattr(driver.settings, key)}"
+        )
+
+
+def _measure_round_trip(driver: Driver) -> float:
+    """The median, which a stall of the PC does not move."""
+    times: list[float] = []
+    for misses in range(_MOST_MISSES):
+        while len(times) < _ROUND_TRIPS:
+            seconds, silent = driver.round_trip(PATIENCE)
+            if silent:
+                break
+            times.append(seconds)
+        else:
+            break
+        if not times and misses == _MOST_MISSES // 2:
+            raise driver.absence(min(silent))
+    return statistics.median(times)
+
+
+def _times(driver: Driver) -> list[float]:
+    """Of a cycle's frames: those out, and those back."""
+    return [sum(map(driver.medium.seconds, frames)) for frames in driver.traffic()]
+
+
+def _wire_time(driver: Driver) -> float:
+    return sum(_times(driver))
+
+
+def _busy_time(driver: Driver) -> float:
+    return max(_times(driver)) if driver.medium.is_serial else _wire_time(driver)
+
+
+def _rate_for(driver: Driver, round_trip: float) -> float:
+    """The highest round rate that fits, with room for the next measurement to differ."""
+    period = max(_busy_time(driver) / _MOST_LOAD, _ROUND_TRIP_MARGIN**2 * round_trip / driver.most_lag)
+    return next((rate for rate in _ROUND_RATES if rate * period <= 1), math.floor(1 / period))

@@ -1,0 +1,1 @@
+"""One file for each drive protocol, behind the interface in driver.pyx."""

@@ -1,0 +1,172 @@
+"""The interface of a drive protocol, and what all protocols share."""
+from libc.math cimport ceil
+
+from pmctl._errors import LinkError
+
+cdef int MOST_FRAMES = 512  # read in one cycle; more than a CAN socket holds
+
+WISHES = ("ask", "enable", "run", "disable")
+
+
+cdef class Driver:
+    """The drives on one bus. A protocol supplies five methods:
+
+        traffic()        the frames of one cycle
+        prepare()        before the loop: discover and configure the drives, and arm their watchdogs
+        encode()         in a cycle: put on the link what each motor's `wish` and `target` ask for
+        decode(packet)   in a cycle: note what a frame says of a motor; False if it is of no use
+        explain(...)     a motor's `report` in words
+
+    Its constructor refuses a rig that the protocol cannot carry. With `torque_only`, the host closes the
+    loop; but after a fault, `servo` is set for any controller.
+    """
+
+    name = ""
+    nodes = range(0)
+    needs_can = True
+    most_lag = 1  # periods that an answer may take: without sequence numbers, it must come in the next
+
+    def __init__(self, stations, medium, double period, bint torque_only):
+        if not 0 < len(stations) <= MAX_AXES:
+            raise ValueError(f"a bus takes 1 to {MAX_AXES} drives")
+        self.stations, self.count = tuple(stations), len(stations)
+        self.medium, self.settings = medium, medium.settings
+        self.period, self.torque_only = period, torque_only
+        self.senses_velocity, self.answered_tick = True, -1
+        for i, station in enumerate(stations):
+            self.motors[i].ratio = station.actuator.ratio
+            if self.nodes:
+                self.motors[i].node = self._checked_node(i, station)
+
+    def _checked_node(self, i, station):
+        node = station.node(self.nodes[0])
+        if node not in self.nodes or 0 <= self.find(node) < i:
+            raise station.refusal(
+                "node", f"{node} is not allowed; give each {self.name} drive on a bus its own, "
+                f"from {self.nodes[0]} to {self.nodes[-1]}"
+            )
+        if not (station.actuator.revolute or station.actuator.screw_lead):
+            raise station.refusal("screw_lead", f"missing; the {self.name} driver needs a motor that turns")
+        return node
+
+    @classmethod
+    def uses_fd(cls, medium):
+        return False
+
+    def traffic(self):
+        """The most frames that a cycle sends, and those that answer them. Only their sizes count."""
+        raise NotImplementedError
+
+    def prepare(self):
+        raise NotImplementedError
+
+    def explain(self, index, report):
+        raise NotImplementedError
+
+    cdef void encode(self) noexcept nogil:
+        pass
+
+    cdef bint decode(self, const Packet* packet) noexcept nogil:
+        """A protocol that numbers its messages also sets `answered_tick`, and `answered_after`: the seconds
+        from that setpoint's taking effect until the measurement."""
+        return False
+
+    # ---- For the wire ----
+
+    def attach(self, port):
+        self.port, self.link = port, port.link
+
+    def round_trip(self, double patience):
+        """Ask all drives for feedback, in frames as large as a cycle's.
+
+        Returns the seconds until all had answered, and the indices of those that did not.
+        """
+        self.port.idle()
+        began = self.port.time.now()
+        self.send(self.tick + 1, True)
+        silent = set(range(self.count))
+        for _ in self.port.moments(patience):
+            self.collect()
+            if self.answered_tick in (-1, self.tick):
+                silent -= {i for i in silent if self.motors[i].answers}
+            if not silent:
+                break
+        return self.port.time.now() - began, silent
+
+    def restart(self):
+        """Before the loop, which counts ticks from zero."""
+        self.port.idle()
+        self.tick, self.answered_tick, self.clipped, self.ignored = 0, -1, 0, 0
+
+    def positions(self):
+        """The latest q of each station."""
+        return [
+            station.actuator.zero + self.motors[i].measured.position / self.motors[i].ratio
+            for i, station in enumerate(self.stations)
+        ]
+
+    def title(self, int index):
+        node = f"node {self.motors[index].node}" if self.nodes else f"axis {index}"
+        return f"the drive of {self.stations[index].actuator.name} ({node} on {self.port.name})"
+
+    cdef void send(self, int64_t tick, bint servo) noexcept nogil:
+        cdef int i
+        self.tick, self.servo = tick, servo
+        self.encode()
+        self.link.flush()
+        for i in range(self.count):
+            self.motors[i].wished_for += 1
+
+    cdef void collect(self) noexcept nogil:
+        """Read all that waits, so that the newest answers stand."""
+        cdef Packet packet
+        cdef int i
+        for i in range(self.count):
+            self.motors[i].answers = 0
+        for i in range(MOST_FRAMES):
+            if not self.link.get(&packet):
+                break
+            self.ignored += not self.decode(&packet)
+
+    # ---- For the protocols ----
+
+    def shaft(self, int index):
+        return self.stations[index].shaft(self.motors[index].ratio)
+
+    def refusal(self, int index, problem):
+        return LinkError(f"{self.title(index)} {problem}")
+
+    def absence(self, int index):
+        return self.refusal(
+            index, f"does not answer as a {self.name} drive; check its power, node and bit rate, the "
+            f"wiring and termination, and --drive"
+        )
+
+    cdef int find(self, int node) noexcept nogil:
+        """The motor's index, or -1."""
+        cdef int i
+        for i in range(self.count):
+            if self.motors[i].node == node:
+                return i
+        return -1
+
+    cdef int64_t fit(self, double counts, double lowest, double highest) noexcept nogil:
+        """Rounded for a fixed-point field. A value beyond it saturates, and is counted."""
+        counts = ceil(counts - 0.5)
+        if lowest <= counts <= highest:
+            return <int64_t>counts
+        self.clipped += 1
+        return <int64_t>(highest if counts > highest else lowest if counts < lowest else (lowest + highest) / 2)
+
+    # ---- One cycle by hand, to check a protocol against golden frames ----
+
+    def write_cycle(self, wish, targets, *, servo=True, tick=None):
+        for i, target in enumerate(targets):
+            if self.motors[i].wish != WISHES.index(wish):
+                self.motors[i].wish, self.motors[i].wished_for = WISHES.index(wish), 0
+            self.motors[i].target = Sample(target[0], target[1], target[2])
+        self.send(self.tick + 1 if tick is None else tick, servo)
+
+    def read_cycle(self):
+        self.collect()
+        return [self.motors[i] for i in range(self.count)]

@@ -1,0 +1,217 @@
+"""MIT mode, as Damiao motors and CubeMars AK motors before V3 speak it."""
+cimport cython
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+
+from pmctl._bridge.axes cimport MAX_AXES
+from pmctl._bridge.drives.driver cimport (
+    DISABLE, ENABLE, FAILED, OFF, ON, RUN, Driver, Motor, answer, midway,
+)
+from pmctl._bridge.links.link cimport Packet
+
+import math
+import struct
+
+from pmctl._bridge.links.frame import Frame
+
+
+cdef enum:  # the last byte, after seven of 0xFF
+    CLEAR_ERROR = 0xFB
+    ENTER = 0xFC
+    EXIT = 0xFD
+
+
+cdef enum:  # Damiao's registers
+    REGISTER_ID = 0x7FF
+    READ = 0x33
+    WRITE = 0x55
+    MASTER_ID = 7
+    TIMEOUT = 9
+    CONTROL_MODE = 10
+    FIRST_RANGE = 21
+
+cdef uint64_t ALL_ONES = 0xFFFFFFFFFFFFFF00ULL
+cdef uint64_t NEUTRAL = 0x7FFF7FF0000007FFULL  # eight zero bytes would be full negative torque
+cdef double MAX_KP = 500.0, MAX_KD = 5.0
+cdef double TIMEOUT_STEP = 50e-6  # s
+cdef double RETRY = 0.25  # s
+
+_DAMIAO_STATES = {
+    0: "is disabled; it may have restarted: check its supply", 8: "reports over-voltage",
+    9: "reports under-voltage", 10: "reports over-current", 11: "reports hot transistors",
+    12: "reports a hot rotor", 14: "reports overload",
+    13: "was stopped by its watchdog; setpoints did not reach it for link.watchdog",
+}
+_CUBEMARS_ERRORS = {
+    1: "that it is too hot", 2: "over-current", 3: "over-voltage", 4: "under-voltage", 5: "an encoder fault",
+    6: "unbalanced phases or hot transistors", 7: "a stall",
+}
+
+
+cdef struct Unit:
+    bint is_damiao
+    int reply_id          # Damiao's; a CubeMars answers on 0 or on its own id
+    double position_range
+    double velocity_range
+    double torque_range
+    double kp
+    double kd
+    bint entered          # as last told; a CubeMars does not say
+
+
+@cython.final
+cdef class Mit(Driver):
+    name = "mit"
+    nodes = range(1, 256)
+
+    cdef Unit[MAX_AXES] units
+
+    def __init__(self, stations, medium, period, torque_only):
+        super().__init__(stations, medium, period, torque_only)
+        for i, station in enumerate(stations):
+            own = station.wiring.mit
+            self.motors[i].ratio = station.mit_ratio
+            self.units[i].is_damiao = own.family == "damiao"
+            self.units[i].kp, self.units[i].kd = self._gain(i, "kp", MAX_KP), self._gain(i, "kd", MAX_KD)
+            if own.family == "damiao" and self.motors[i].node > 15:
+                raise station.refusal("node", "a Damiao's replies hold four bits of it; make it 15 or less")
+            if own.family == "cubemars":
+                for key, value in own.ranges.items():
+                    if value is None:
+                        raise station.refusal(f"mit.{key}", "missing; give it as this motor's manual does")
+                if not own.timeout_is_set:
+                    raise station.refusal(
+                        "mit.timeout_is_set", "without a timeout the motor keeps its last torque for ever, "
+                        "and CAN cannot set one; set it with the vendor's tool, then make this true"
+                    )
+            if None not in own.ranges.values():
+                self._take_ranges(i, own.ranges)
+
+    def _gain(self, int i, key, double most):
+        gain, step = getattr(self.shaft(i), key), most / 4095
+        if gain > most or 0 < gain < 5 * step:
+            raise self.stations[i].refusal(
+                key, f"it comes to {gain:.3g} at the drive's shaft, where the field runs to {most:g} in steps "
+                f"of {step:.2g}; change it, or check mit.gearbox"
+            )
+        return gain
+
+    def _take_ranges(self, int i, ranges):
+        shaft = self.shaft(i)
+        for (key, most), needed in zip(ranges.items(), (shaft.reach, shaft.max_speed, shaft.max_torque)):
+            if not needed <= most * (1 + 1e-6) < math.inf:
+                raise self.stations[i].refusal(
+                    f"mit.{key}", f"the drive's range is {most:g}, but the actuator's limits need {needed:.4g}; "
+                    f"lower them, or check zero and mit.gearbox"
+                )
+        cdef Unit* unit = &self.units[i]
+        unit.position_range, unit.velocity_range, unit.torque_range = ranges.values()
+
+    def traffic(self):
+        return [[Frame(0, bytes(8))] * self.count] * 2
+
+    def explain(self, index, report):
+        if self.units[index].is_damiao:
+            return _DAMIAO_STATES.get(report, f"is in state {report}")
+        return f"reports {_CUBEMARS_ERRORS.get(report, 'an error')} (code {report})"
+
+    # ---- Before the loop ----
+
+    def prepare(self):
+        for i in range(self.count):
+            if self.units[i].is_damiao:
+                self._prepare_damiao(i)
+        # A CubeMars has nothing to read or set; the round trip finds it.
+
+    def _prepare_damiao(self, int i):
+        """A wrong range would scale all values and show no error, so the drive's own are used."""
+        station, ranges = self.stations[i], {}
+        self.units[i].reply_id = self._register(i, MASTER_ID, "<I") & 0x7FF
+        for number, (key, stated) in enumerate(station.wiring.mit.ranges.items(), start=FIRST_RANGE):
+            ranges[key] = self._register(i, number, "<f")
+            if stated is not None and not math.isclose(stated, ranges[key], rel_tol=1e-4):
+                raise station.refusal(f"mit.{key}", f"the drive has {ranges[key]:g}; mend one of the two")
+        self._take_ranges(i, ranges)
+        for number, value in ((CONTROL_MODE, 1), (TIMEOUT, round(self.settings.watchdog / TIMEOUT_STEP))):
+            self._register(i, number, "<I", value)
+            if self._register(i, number, "<I") != value:
+                raise self.refusal(i, f"did not take {value} in register {number}; update its firmware")
+
+    def _register(self, int i, number, layout, value=None):
+        head = struct.pack("<HBB", self.motors[i].node, READ if value is None else WRITE, number)
+        reply = self.port.ask(
+            Frame(REGISTER_ID, head + struct.pack(layout, value or 0)),
+            lambda frame: frame.id != REGISTER_ID and frame.data.startswith(head) and len(frame.data) == 8,
+        )
+        if reply is None:
+            raise self.absence(i)
+        return struct.unpack(layout, reply.data[4:])[0]
+
+    # ---- In a cycle ----
+
+    cdef void encode(self) noexcept nogil:
+        cdef Packet packet
+        cdef uint64_t word
+        cdef int i, k
+        for i in range(self.count):
+            word = self._word(&self.motors[i], &self.units[i])
+            packet.id, packet.flags, packet.length = self.motors[i].node, 0, 8
+            for k in range(8):
+                packet.data[k] = <uint8_t>(word >> (56 - 8 * k))
+            self.link.put(&packet)
+
+    cdef uint64_t _word(self, const Motor* motor, Unit* unit) noexcept nogil:
+        """Some firmware resumes its last command, so a neutral one goes before entering and leaving."""
+        cdef long step = motor.wished_for % max(4, <long>(RETRY / self.period))
+        if motor.wish == DISABLE and motor.wished_for % 2:
+            unit.entered = False
+            return ALL_ONES | EXIT
+        if motor.wish == ENABLE and motor.status != ON and step < 3:
+            if step == 0 and unit.is_damiao:
+                return ALL_ONES | CLEAR_ERROR
+            unit.entered = step == 2
+            return ALL_ONES | ENTER if unit.entered else NEUTRAL
+        return self._command(motor, unit) if motor.wish == ENABLE or motor.wish == RUN else NEUTRAL
+
+    cdef uint64_t _command(self, const Motor* motor, const Unit* unit) noexcept nogil:
+        """position 16 bits, velocity 12, kp 12, kd 12, torque 12"""
+        cdef uint64_t word = self._field(midway(motor, self.period), unit.position_range, 65535) << 48
+        word |= self._field(motor.target.velocity, unit.velocity_range, 4095) << 36
+        if self.servo:
+            word |= <uint64_t>self.fit(unit.kp / MAX_KP * 4095, 0, 4095) << 24
+            word |= <uint64_t>self.fit(unit.kd / MAX_KD * 4095, 0, 4095) << 12
+        word |= self._field(motor.target.torque, unit.torque_range, 4095)
+        return word - (1 << 12) if word >= ALL_ONES else word  # else it would spell a special frame
+
+    cdef uint64_t _field(self, double value, double most, int64_t top) noexcept nogil:
+        return self.fit((value + most) / (2 * most) * top, 0, top)
+
+    cdef bint decode(self, const Packet* packet) noexcept nogil:
+        cdef int i
+        if packet.flags or packet.length < 6:
+            return False
+        for i in range(self.count):
+            if _is_from(packet, self.motors[i].node, &self.units[i]):
+                return _on_reply(packet, &self.motors[i], &self.units[i])
+        return False
+
+
+cdef bint _is_from(const Packet* packet, int node, const Unit* unit) noexcept nogil:
+    if unit.is_damiao:
+        return <int>packet.id == unit.reply_id and packet.data[0] & 15 == node
+    return packet.data[0] == node and (packet.id == 0 or <int>packet.id == node)
+
+
+cdef bint _on_reply(const Packet* packet, Motor* motor, const Unit* unit) noexcept nogil:
+    cdef const uint8_t* data = &packet.data[0]
+    if unit.is_damiao:
+        motor.report = data[0] >> 4
+        motor.status = OFF if motor.report == 0 else ON if motor.report == 1 else FAILED
+    else:
+        motor.report = data[7] if packet.length == 8 else 0
+        motor.status = FAILED if motor.report else ON if unit.entered else OFF
+    return answer(
+        motor,
+        unit.position_range * (2.0 * (data[1] << 8 | data[2]) / 65535 - 1),
+        unit.velocity_range * (2.0 * (data[3] << 4 | data[4] >> 4) / 4095 - 1),
+        unit.torque_range * (2.0 * ((data[4] & 15) << 8 | data[5]) / 4095 - 1),
+    )

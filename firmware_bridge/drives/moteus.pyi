@@ -1,0 +1,6 @@
+from typing import final
+
+from pmctl._bridge.drives.driver import Driver
+
+@final
+class Moteus(Driver): ...

@@ -1,0 +1,48 @@
+from collections.abc import Sequence
+from typing import final
+
+from pmctl._bridge.plant import Plant
+from pmctl._bridge.station import Station
+
+@final
+class Machine:
+    def __init__(self, plant: Plant) -> None: ...
+    @property
+    def plant(self) -> Plant: ...
+    @property
+    def time(self) -> float: ...
+    def run_until(self, t: float) -> None: ...
+
+class Electronics:
+    powered: bool
+
+@final
+class Servo(Electronics):
+    def __init__(self, machine: Machine, station: Station, ratio: float) -> None: ...
+    @property
+    def position(self) -> float: ...
+    @property
+    def velocity(self) -> float: ...
+    @property
+    def torque(self) -> float: ...
+    def command(
+        self,
+        position: float,
+        velocity: float,
+        torque: float,
+        *,
+        kp: float,
+        kd: float,
+        limit: float,
+        carry: float = 0.0,
+    ) -> None: ...
+
+@final
+class Firmware(Electronics):
+    switches: int
+    failed_amplifier: int
+    def __init__(self, machine: Machine, stations: Sequence[Station], speed_lag: float) -> None: ...
+    @property
+    def state(self) -> str: ...
+    def boot(self) -> None: ...
+    def receive(self, data: bytes) -> bytes: ...

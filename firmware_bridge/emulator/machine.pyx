@@ -1,0 +1,220 @@
+"""The fast part of the emulator: the drives' servo loops, and the real C library, on a plant."""
+cimport cython
+from libc.math cimport llround
+from libc.stdint cimport uint8_t, uint32_t
+from libc.string cimport memcpy
+
+from pmctl._bridge.axes cimport MAX_AXES, clamp
+from pmctl._bridge.plant cimport Plant, next_step
+
+
+cdef extern from "pmctl_device.h":
+    ctypedef bint cbool "bool"
+
+    ctypedef struct pmctl_board:
+        float (*read_position)(void*, int) noexcept
+        void (*set_force)(void*, int, float) noexcept
+        void (*send)(void*, const uint8_t*, size_t) noexcept
+        uint32_t (*microseconds)(void*) noexcept
+        void (*set_power)(void*, cbool) noexcept
+        float (*read_force)(void*, int) noexcept
+        uint8_t (*read_switches)(void*, int) noexcept
+        cbool (*read_fault)(void*, int) noexcept
+        float speed_lag
+        void* context
+
+    ctypedef struct pmctl_axis:
+        pass
+
+    ctypedef struct pmctl_device:
+        int state
+
+    bint pmctl_init(pmctl_device* device, const pmctl_board* board, pmctl_axis* axes, int axis_count)
+    void pmctl_receive(pmctl_device* device, const uint8_t* data, size_t length)
+    void pmctl_tick(pmctl_device* device)
+
+
+cdef enum:
+    OUTBOX = 1024
+
+
+@cython.final
+cdef class Machine:
+    """Its brakes hold it whenever some drive is off."""
+
+    cdef readonly Plant plant
+    cdef readonly double time
+    cdef list parts
+    cdef double[MAX_AXES] demand
+
+    def __init__(self, Plant plant not None):
+        self.plant, self.parts = plant, []
+
+    def run_until(self, double t):
+        cdef double h
+        while self._tick():
+            h = next_step(t - self.time)
+            if h == 0.0:
+                return
+            self.plant.step(h, self.demand)
+            self.time += h
+        self.plant.brake()
+        self.time = max(t, self.time)
+        self._tick()
+
+    cdef bint _tick(self):
+        cdef bint powered = True
+        cdef Electronics part
+        for part in self.parts:
+            part.tick()
+            powered &= part.powered
+        return powered
+
+
+cdef class Electronics:
+    cdef Machine machine
+    cdef public bint powered
+
+    def __init__(self, Machine machine not None):
+        self.machine = machine
+        machine.parts.append(self)
+
+    cdef void tick(self) noexcept:
+        """Set the machine's demand."""
+
+
+cdef struct Coupling:  # shaft position = ratio * (q - zero)
+    int axis
+    double ratio
+    double zero
+
+
+cdef Coupling _coupling(station, double ratio) except *:
+    if not 0 <= station.axis < MAX_AXES:
+        raise IndexError(station.axis)
+    return Coupling(station.axis, ratio, station.actuator.zero)
+
+
+cdef inline double _position(const Coupling* at, Machine machine) noexcept:
+    return at.ratio * (machine.plant.sensed.q[at.axis] - at.zero)
+
+
+@cython.final
+cdef class Servo(Electronics):
+    """One commercial drive's loop, in rad, rad/s and N m at its shaft."""
+
+    cdef Coupling at
+    cdef double goal, goal_velocity, feedforward, kp, kd, limit, carry, since
+
+    def __init__(self, machine, station, double ratio):
+        super().__init__(machine)
+        self.at = _coupling(station, ratio)
+
+    @property
+    def position(self):
+        return _position(&self.at, self.machine)
+
+    @property
+    def velocity(self):
+        return self.at.ratio * self.machine.plant.sensed.qd[self.at.axis]
+
+    @property
+    def torque(self):
+        return self.machine.plant.sensed.tau[self.at.axis] / self.at.ratio
+
+    def command(self, position, velocity, torque, *, kp, kd, limit, carry=0.0):
+        """The goal moves on at `velocity` for `carry` seconds. With none it stands, but the velocity counts."""
+        self.goal, self.goal_velocity, self.feedforward = position, velocity, torque
+        self.kp, self.kd, self.limit, self.carry, self.since = kp, kd, limit, carry, self.machine.time
+
+    cdef void tick(self) noexcept:
+        cdef double age = self.machine.time - self.since
+        cdef double error = self.goal + self.goal_velocity * min(age, self.carry) - _position(&self.at, self.machine)
+        cdef double rate_error = 0.0 if 0.0 < self.carry < age else self.goal_velocity
+        rate_error -= self.at.ratio * self.machine.plant.sensed.qd[self.at.axis]
+        cdef double torque = self.feedforward + self.kp * error + self.kd * rate_error
+        self.machine.demand[self.at.axis] = self.at.ratio * clamp(torque, -self.limit, self.limit)
+
+
+@cython.final
+cdef class Firmware(Electronics):
+    """A microcontroller that runs the library in firmware_bridge/device."""
+
+    cdef pmctl_board board
+    cdef pmctl_device device
+    cdef pmctl_axis[MAX_AXES] axes
+    cdef Coupling[MAX_AXES] couplings
+    cdef int count, sent
+    cdef double booted
+    cdef uint8_t[OUTBOX] outbox
+    cdef public int switches, failed_amplifier
+
+    def __init__(self, machine, stations, double speed_lag):
+        super().__init__(machine)
+        if not 0 < len(stations) <= MAX_AXES:
+            raise ValueError(f"a device takes 1 to {MAX_AXES} axes")
+        self.count, self.failed_amplifier = len(stations), -1
+        for i, station in enumerate(stations):
+            self.couplings[i] = _coupling(station, station.actuator.ratio)
+        self.board = pmctl_board(
+            _read_position, _set_force, _send, _microseconds, _set_power, _read_force, _read_switches,
+            _read_fault, speed_lag, <void*>self,
+        )
+        self.boot()
+
+    @property
+    def state(self):
+        return ("disabled", "enabled", "watchdog", "fault")[self.device.state]
+
+    def boot(self):
+        self.booted = self.machine.time
+        pmctl_init(&self.device, &self.board, self.axes, self.count)
+
+    def receive(self, bytes data):
+        """Returns what the device sends in answer."""
+        self.sent = 0
+        pmctl_receive(&self.device, data, len(data))
+        pmctl_tick(&self.device)
+        return self.outbox[:self.sent]
+
+    cdef void tick(self) noexcept:
+        pmctl_tick(&self.device)
+
+
+cdef float _read_position(void* context, int i) noexcept:
+    cdef Firmware board = <Firmware>context
+    return _position(&board.couplings[i], board.machine)
+
+
+cdef float _read_force(void* context, int i) noexcept:
+    cdef Firmware board = <Firmware>context
+    return board.machine.plant.sensed.tau[board.couplings[i].axis] / board.couplings[i].ratio
+
+
+cdef void _set_force(void* context, int i, float force) noexcept:
+    cdef Firmware board = <Firmware>context
+    board.machine.demand[board.couplings[i].axis] = force * board.couplings[i].ratio
+
+
+cdef void _send(void* context, const uint8_t* data, size_t length) noexcept:
+    cdef Firmware board = <Firmware>context
+    if board.sent + length <= <size_t>OUTBOX:
+        memcpy(board.outbox + board.sent, data, length)
+        board.sent += length
+
+
+cdef uint32_t _microseconds(void* context) noexcept:
+    cdef Firmware board = <Firmware>context
+    return <uint32_t>llround(1e6 * (board.machine.time - board.booted))
+
+
+cdef void _set_power(void* context, cbool on) noexcept:
+    (<Firmware>context).powered = on
+
+
+cdef uint8_t _read_switches(void* context, int i) noexcept:
+    return (<Firmware>context).switches
+
+
+cdef cbool _read_fault(void* context, int i) noexcept:
+    return (<Firmware>context).failed_amplifier == i

@@ -1,0 +1,38 @@
+"""A board that runs the real C library."""
+
+from collections.abc import Sequence
+from typing import Self
+
+from pmctl._bridge.emulator.device import Device, Site
+from pmctl._bridge.emulator.machine import Firmware
+from pmctl._bridge.links.frame import Frame
+from pmctl._bridge.station import Station
+
+_TO_DEVICE, _TO_HOST = 0x6C0, 0x6C1
+
+
+class Microcontroller(Device):
+    def __init__(self, site: Site, stations: Sequence[Station]) -> None:
+        self.firmware = Firmware(site.machine, stations, site.speed_lag)
+        self._is_serial = site.medium.is_serial
+
+    @classmethod
+    def install(cls, site: Site, stations: Sequence[Station]) -> Sequence[Self]:
+        return [cls(site, stations)]
+
+    @property
+    def state(self) -> str:
+        return self.firmware.state
+
+    def boot(self) -> None:
+        self.firmware.boot()
+
+    def overheat(self) -> None:
+        self.firmware.failed_amplifier = 0
+
+    def receive(self, frame: Frame) -> list[Frame]:
+        if not self._is_serial and (frame.id != _TO_DEVICE or frame.extended):
+            return []
+        answer = self.firmware.receive(frame.data)
+        size = (len(answer) or 1) if self._is_serial else 64 if frame.fd else 8
+        return [Frame(_TO_HOST, answer[at : at + size], fd=frame.fd) for at in range(0, len(answer), size)]

@@ -1,0 +1,1 @@
+"""Serial ports and CAN buses, as frames on a descriptor that never blocks."""

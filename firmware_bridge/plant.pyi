@@ -1,0 +1,3 @@
+class Plant:
+    @property
+    def broken(self) -> bool: ...

@@ -1,0 +1,295 @@
+"""The backend for real drives: it switches them on and off, converts units, and notices silence."""
+cimport cython
+from libc.math cimport fabs, llround
+from libc.stdint cimport int64_t, uint64_t
+
+from pmctl._bridge.axes cimport MAX_AXES, Axes, Axis, servo_force
+from pmctl._bridge.backend cimport DRIVE_TROUBLE, LINK_TROUBLE, NO_TROUBLE, Backend, Command, Feedback
+from pmctl._bridge.drives.driver cimport DISABLE, ENABLE, FAILED, ON, RUN, Driver, Motor, Wish
+
+
+cdef enum:
+    HISTORY = 64  # commands kept
+
+
+cdef enum Phase:
+    WAKING   # until every drive has answered
+    RISING   # until every drive is enabled
+    RUNNING
+    FALLING
+    DOWN
+
+
+cdef enum Cause:
+    SILENT
+    LOST
+    CHOKED
+    OVERSLEPT
+    MOVED
+    REPORTED
+
+cdef double RISE_TIME = 2.0, FALL_TIME = 0.5  # s at most
+cdef double RESTING = 0.1  # of max_following_error: how far the rig may have moved before it is enabled
+
+
+cdef struct Sent:  # a command
+    int64_t tick
+    double q[MAX_AXES]
+    double qd[MAX_AXES]     # the mean over the following period
+    double speed[MAX_AXES]  # at its start
+
+
+cdef struct Track:  # an axis
+    int bus
+    int index
+    Motor* motor
+    bint heard
+    bint cut_off    # it gets nothing more but the order to switch off
+    bint is_off     # it has said so, since it was told
+    double silence  # s of cycles without an answer
+    double stamp    # s: when the command that was last answered went out
+    double q
+    double commanded_speed
+    double q_error  # measured less commanded, at `stamp`
+    double qd_error
+
+
+@cython.final
+cdef class Wire(Backend):
+    """The rig rests at `q`, and answers take `lag` periods.
+
+    An answer that is early, late or missing is carried to the expected moment along the commands, as if
+    its error had stayed the same. So jitter on the link does not pass for an error of the rig.
+    """
+
+    cdef readonly tuple drivers
+    cdef readonly bint was_enabled
+    cdef readonly long late
+    cdef void* buses[MAX_AXES]
+    cdef int bus_count, lag, max_dropped
+    cdef long[MAX_AXES] dropped, dropping  # by bus: frames so far, and cycles in a row
+    cdef Axes axes
+    cdef double period, timeout, watchdog
+
+    cdef Phase phase
+    cdef double phase_time
+    cdef Track[MAX_AXES] tracks
+    cdef Sent[HISTORY] history
+    cdef long written
+    cdef Cause cause
+    cdef uint64_t report
+
+    def __init__(self, drivers, Axes axes not None, q, *, int lag):
+        cdef Driver driver
+        self.drivers, self.bus_count, self.axes, self.lag = tuple(drivers), len(drivers), axes, lag
+        if sorted([station.axis for driver in drivers for station in driver.stations]) != [*range(axes.count)]:
+            raise ValueError("each axis needs one drive")
+        for bus, driver in enumerate(drivers):
+            self.buses[bus], self.dropped[bus] = <void*>driver, driver.link.dropped
+            for index, station in enumerate(driver.stations):
+                self.tracks[station.axis].bus, self.tracks[station.axis].index = bus, index
+                self.tracks[station.axis].motor = &driver.motors[index]
+            driver.restart()
+
+        self.period, self.watchdog = driver.period, driver.settings.watchdog
+        self.delay, self.max_dropped = lag * self.period, driver.settings.max_dropped
+        self.timeout = max(driver.settings.timeout, (lag + 2) * self.period)
+        self.history[0].tick = -1
+        for i in range(axes.count):
+            self.history[0].q[i] = q[i]
+
+    @property
+    def problem(self):
+        """The trouble in words, or None."""
+        if self.trouble == NO_TROUBLE:
+            return None
+        cdef Track* track = &self.tracks[self.culprit]
+        driver = self.drivers[track.bus]
+        if self.cause == LOST:
+            return driver.port.loss
+        if self.cause == CHOKED:
+            return (
+                f"{driver.port.name} could not send for {self.max_dropped} cycles in a row; nothing takes or "
+                f"acknowledges the frames: check the cable, the drives' power and the bit rate"
+            )
+        if self.cause == OVERSLEPT:
+            return f"no setpoint went out for link.watchdog = {self.watchdog:g} s; the PC was overloaded"
+        if self.cause == SILENT:
+            words = f"has not answered for {1e3 * self.timeout:.3g} ms; check its cable and supply"
+        elif self.cause == MOVED:
+            words = "has moved since it was first read; let the rig come to rest, and start again"
+        else:
+            words = driver.explain(track.index, self.report)
+        return f"{driver.title(track.index)} {words}"
+
+    @property
+    def unconfirmed(self):
+        """The axes whose drives did not confirm that they are off."""
+        tried = self.tracks[0].motor.wish == DISABLE and self.phase == DOWN
+        return [i for i in range(self.axes.count) if tried and not self.tracks[i].is_off]
+
+    # ---- Reading ----
+
+    cdef bint read(self, double t, Feedback* feedback) noexcept nogil:
+        cdef int64_t tick = llround(t / self.period)
+        cdef double expected = (tick - self.lag) * self.period
+        cdef const Sent* sent = self._sent_by(tick - self.lag)
+        cdef bint is_late = False
+        cdef Track* track
+        cdef int i
+        for i in range(self.bus_count):
+            (<Driver>self.buses[i]).collect()
+        for i in range(self.axes.count):
+            track = &self.tracks[i]
+            if track.motor.answers:
+                self._take_answer(i)
+            else:
+                track.silence += self.period  # a stall of our own proves nothing
+
+            feedback.q[i] = self._commanded(sent, i, expected) + track.q_error
+            feedback.qd[i] = sent.speed[i] + track.qd_error
+            feedback.tau[i] = track.motor.measured.torque * track.motor.ratio
+            feedback.switches[i] = track.motor.switches
+            feedback.age[i] = max(0.0, expected - track.stamp) if track.heard else 0.0
+            is_late |= track.heard and track.stamp < (sent.tick - 0.5) * self.period
+        self.late += is_late and self.phase == RUNNING
+
+        if self.phase <= RUNNING:
+            self._watch(tick)
+        self._advance_phase()
+        return True
+
+    cdef void _take_answer(self, int i) noexcept nogil:
+        cdef Track* track = &self.tracks[i]
+        cdef Motor* motor = track.motor
+        cdef int64_t tick = (<Driver>self.buses[track.bus]).answered_tick
+        cdef const Sent* sent = self._sent_by(tick) if tick >= 0 else &self.history[self.written % HISTORY]
+        cdef double stamp = (tick if tick >= 0 else sent.tick) * self.period
+        cdef double q = self.axes.each[i].zero + motor.measured.position / motor.ratio
+        cdef double qd = motor.measured.velocity / motor.ratio
+
+        if track.heard and not (<Driver>self.buses[track.bus]).senses_velocity:
+            # The mean over the true interval, brought to its end by half the commanded change.
+            qd = (q - track.q) / max(stamp - track.stamp, motor.answers * self.period)
+            qd += 0.5 * (sent.speed[i] - track.commanded_speed)
+        track.q_error = q - self._commanded(sent, i, stamp + (<Driver>self.buses[track.bus]).answered_after)
+        track.qd_error = qd - sent.speed[i]
+        track.q, track.stamp, track.commanded_speed = q, stamp, sent.speed[i]
+        track.heard, track.silence = True, 0.0
+
+    cdef const Sent* _sent_by(self, int64_t tick) noexcept nogil:
+        """The command in force at that tick, or the oldest that is kept."""
+        cdef long number = self.written
+        while number > max(0, self.written - HISTORY + 1) and self.history[number % HISTORY].tick > tick:
+            number -= 1
+        return &self.history[number % HISTORY]
+
+    cdef double _commanded(self, const Sent* sent, int i, double t) noexcept nogil:
+        return sent.q[i] + sent.qd[i] * min(t - sent.tick * self.period, self.watchdog)
+
+    # ---- Watching ----
+
+    cdef void _watch(self, int64_t tick) noexcept nogil:
+        cdef double pause = (tick - self.history[self.written % HISTORY].tick) * self.period
+        cdef bint must_be_on = self.phase == RUNNING or (self.phase == RISING and self.phase_time > RISE_TIME)
+        cdef Track* track
+        cdef int i
+        for i in range(self.axes.count):
+            track = &self.tracks[i]
+            if (<Driver>self.buses[track.bus]).link.error:
+                self._cut_off(i, LOST)
+            elif self.phase != WAKING and pause >= self.watchdog:  # some drives would silently resume
+                self._cut_off(i, OVERSLEPT)
+            elif self.dropping[track.bus] >= self.max_dropped:
+                self._cut_off(i, CHOKED)
+            elif track.silence > self.timeout - 0.5 * self.period:
+                self._cut_off(i, SILENT)
+            elif self.phase == WAKING and fabs(track.q_error) > RESTING * self.axes.each[i].max_following_error:
+                self._cut_off(i, MOVED)
+            elif must_be_on and track.motor.status == FAILED:
+                self._cut_off(i, REPORTED)
+
+        # Second, so that an axis with a fault is named before one that was switched off along with it.
+        for i in range(self.axes.count):
+            if must_be_on and self.tracks[i].motor.status != ON:
+                self._cut_off(i, REPORTED)
+
+    cdef void _cut_off(self, int i, Cause cause) noexcept nogil:
+        self.tracks[i].cut_off = True
+        if self.trouble == NO_TROUBLE:
+            self.culprit, self.cause, self.report = i, cause, self.tracks[i].motor.report
+            self.trouble = DRIVE_TROUBLE if cause == REPORTED or cause == MOVED else LINK_TROUBLE
+
+    # ---- Switching on and off ----
+
+    cdef bint switching(self) noexcept nogil:
+        return self.phase != RUNNING and self.phase != DOWN
+
+    cdef void switch_off(self) noexcept nogil:
+        if self.phase == WAKING:  # nothing was enabled, and what an earlier run left holding must not drop
+            self._enter(DOWN)
+        elif self.phase < FALLING:
+            self._enter(FALLING)
+
+    cdef void _advance_phase(self) noexcept nogil:
+        cdef bint all_heard = True, all_on = True, all_off = True
+        cdef Track* track
+        cdef int i
+        for i in range(self.axes.count):
+            track = &self.tracks[i]
+            if self.phase == FALLING:
+                track.is_off = track.motor.status != ON and track.silence < self.phase_time - self.delay
+            all_heard &= track.heard
+            all_on &= track.motor.status == ON
+            all_off &= track.is_off
+        self.phase_time += self.period
+
+        # What answers the first cycles of a phase still belongs to the one before.
+        cdef bint settled = self.phase_time > self.delay + 2.5 * self.period
+        if self.phase == WAKING and settled and all_heard and self.trouble == NO_TROUBLE:
+            self._enter(RISING)
+        elif self.phase == RISING and settled and all_on and self.trouble == NO_TROUBLE:
+            self.was_enabled = True
+            self._enter(RUNNING)
+        elif self.phase == FALLING and settled and (all_off or self.phase_time > FALL_TIME):
+            self._enter(DOWN)
+
+    cdef void _enter(self, Phase phase) noexcept nogil:
+        self.phase, self.phase_time = phase, 0.0
+
+    cdef Wish _wish(self, const Track* track) noexcept nogil:
+        if self.phase == WAKING or self.phase == DOWN:
+            return track.motor.wish
+        if track.cut_off or self.phase == FALLING:
+            return DISABLE
+        return ENABLE if self.phase == RISING else RUN
+
+    # ---- Writing ----
+
+    cdef void write(self, double t, const Command* command) noexcept nogil:
+        cdef const Sent* before = &self.history[self.written % HISTORY]
+        self.written += 1
+        cdef Sent* sent = &self.history[self.written % HISTORY]
+        sent.tick = llround(t / self.period)
+
+        cdef Track* track
+        cdef Motor* motor
+        cdef Axis* axis
+        cdef int i
+        for i in range(self.axes.count):
+            track, motor, axis = &self.tracks[i], self.tracks[i].motor, &self.axes.each[i]
+            sent.q[i], sent.qd[i] = command.q[i], command.qd[i]
+            sent.speed[i] = 0.5 * (before.qd[i] + command.qd[i]) if before.tick == sent.tick - 1 else command.qd[i]
+            if motor.wish != self._wish(track):
+                motor.wish, motor.wished_for = self._wish(track), 0
+            motor.target.position = motor.ratio * (command.q[i] - axis.zero)
+            motor.target.velocity = motor.ratio * command.qd[i]
+            motor.target.torque = command.tau[i] / motor.ratio
+            motor.correction = -servo_force(axis, track.q_error, track.qd_error) / motor.ratio
+
+        cdef long dropped
+        for i in range(self.bus_count):
+            (<Driver>self.buses[i]).send(sent.tick, command.servo)
+            dropped = (<Driver>self.buses[i]).link.dropped
+            self.dropping[i] = self.dropping[i] + 1 if dropped > self.dropped[i] else 0
+            self.dropped[i] = dropped

@@ -10,7 +10,7 @@ from pmctl._bridge.links.port import Port
 from pmctl._errors import LinkError
 
 _RESET_COMMUNICATION, _START = 0x82, 0x01
-_BOOT_TIME = 3.0  # s
+_BOOT_TIMES = (1.0, 2.0)  # s
 _NOT_VALID = 0x8000_0000  # in a PDO's id
 _EVERY_SYNC = 1
 
@@ -40,12 +40,17 @@ class Node:
 
     def reset(self) -> bool:
         """Back to its stored communication settings, in pre-operational. False if it does not boot."""
-        self._port.idle()
-        self._node.nmt.send_command(_RESET_COMMUNICATION)
-        return Frame(0x700 + self._number, b"\0") in self._port.listen(_BOOT_TIME)
+        for patience in _BOOT_TIMES:
+            self._port.idle()
+            self._node.nmt.send_command(_RESET_COMMUNICATION)
+            if Frame(0x700 + self._number, b"\0") in self._port.listen(patience):
+                return True
+        return False
 
     def start(self) -> None:
-        self._node.nmt.send_command(_START)
+        for _ in range(2):  # it is not acknowledged
+            self._node.nmt.send_command(_START)
+            self._port.idle(0.002)
 
     def read(self, index: int, sub: int, kind: str, *, optional: bool = False) -> int | None:
         data = self._transfer("read", index, sub, optional, lambda: self._node.sdo.upload(index, sub))

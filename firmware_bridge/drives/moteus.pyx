@@ -152,11 +152,12 @@ cdef class Moteus(Driver):
         """The line that answers it."""
         for _ in range(3):
             self._type(i, command)
-            text, deadline = b"", self.port.time.now() + PATIENCE
+            text, deadline = b"", self.port.time.now() + 4 * PATIENCE
             while self.port.time.now() < deadline:
                 text += self._read_console(i)
                 if text.strip() and text.endswith(b"\n"):
                     return text.strip().decode(errors="replace")
+            self._quieten_console(i)
         raise self.absence(i)
 
     def _type(self, int i, line):

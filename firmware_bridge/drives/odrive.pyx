@@ -152,7 +152,7 @@ cdef class ODrive(Driver):
         """
         shaft = self.shaft(i)
         velocity_limit = max(shaft.max_speed + shaft.max_torque / shaft.kd, 1.2 * shaft.max_speed) / TURN
-        self._tell(i, SET_POS_GAIN, "<f", shaft.kp / shaft.kd)
+        self._tell(i, SET_POS_GAIN, "<f4x", shaft.kp / shaft.kd)
         self._tell(i, SET_VEL_GAINS, "<ff", shaft.kd * TURN, 0)
         self._tell(i, SET_LIMITS, "<ff", velocity_limit, shaft.max_torque / self.units[i].torque_constant)
 
@@ -210,10 +210,10 @@ cdef class ODrive(Driver):
         self._tell(i, SET_CONTROLLER_MODE, "<II", POSITION_CONTROL, PASSTHROUGH)
         self._clear_errors(i)
         try:
-            self._tell(i, SET_AXIS_STATE, "<I", CLOSED_LOOP)
+            self._tell(i, SET_AXIS_STATE, "<I4x", CLOSED_LOOP)
             awake = any(self._poll(i, GET_ENCODER_ESTIMATES) != bytes(8) for _ in range(50))
         finally:
-            self._tell(i, SET_AXIS_STATE, "<I", IDLE)
+            self._tell(i, SET_AXIS_STATE, "<I4x", IDLE)
         if not awake:
             raise self.refusal(i, "reports a position of exactly zero; calibrate it, or move it a little")
 

@@ -13,11 +13,11 @@ _QUEUE = 0.1  # s of frames that may wait for the wire
 
 
 class Cable:
-    """Frames take the wire in turn; arbitration is not modelled."""
+    """Frames take the wire in turn; arbitration is not modelled. Mishaps wait for `is_faulty`."""
 
     def __init__(self, medium: Medium, settings: EmulatorSettings, dice: random.Random) -> None:
         self.medium, self.settings, self._dice = medium, settings, dice
-        self.plugged = True
+        self.plugged, self.is_faulty = True, False
         self._free_at = [0.0, 0.0]
         self._order = itertools.count()
         self._under_way: list[tuple[float, int, bool, Frame]] = []
@@ -27,7 +27,8 @@ class Cable:
         return self._under_way[0][0] if self._under_way else math.inf
 
     def put(self, frame: Frame, time: float, to_host: bool) -> None:
-        lane, settings, chance = to_host and self.medium.is_serial, self.settings, self._dice.random
+        lane, settings = to_host and self.medium.is_serial, self.settings
+        chance = self._dice.random if self.is_faulty else lambda: 1.0
         if not self.plugged or self._free_at[lane] > time + _QUEUE:
             return
         self._free_at[lane] = max(time, self._free_at[lane]) + self.medium.seconds(frame)

@@ -40,7 +40,7 @@ class Segment:
 
 
 class Emulator:
-    """The reboot, of the last device, and the pulled cable are timed from the first enabling."""
+    """Mishaps begin, and are timed, at the first enabling. It is the last device that reboots."""
 
     def __init__(self, machine: Machine, segments: Sequence[Segment], settings: EmulatorSettings) -> None:
         self.machine, self.segments = machine, segments
@@ -137,8 +137,10 @@ class Emulator:
             {"fault"} if self.machine.plant.broken else set()
         )
         state = next(each for each in ("fault", "watchdog", "disabled", "enabled") if each in states)
-        if state == "enabled":
-            self._enabled_at = min(self._enabled_at, self._time)
+        if state == "enabled" and self._time < self._enabled_at:
+            self._enabled_at = self._time
+            for segment in self.segments:
+                segment.cable.is_faulty = True
         if state != self.state:
             self.state = state
             self.on_state(state)

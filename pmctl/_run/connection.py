@@ -13,10 +13,10 @@ from pmctl._bridge.commission import Bus, commission, make_drivers
 from pmctl._bridge.drives.driver import Driver
 from pmctl._bridge.emulator.emulator import Emulator
 from pmctl._bridge.links.frame import Medium
-from pmctl._bridge.links.opening import Address, open_port
+from pmctl._bridge.links.opening import open_port
 from pmctl._bridge.links.port import Port
 from pmctl._bridge.wire import Wire
-from pmctl._errors import InputError, KinematicsError, LinkError
+from pmctl._errors import KinematicsError, LinkError
 from pmctl._ext.clock import MonotonicClock, VirtualClock
 from pmctl._ext.loop import Loop
 from pmctl._rig.rig import Rig
@@ -81,9 +81,7 @@ class Connection:
         )
 
     def _open(self, undo: ExitStack) -> tuple[list[Driver], list[Port]]:
-        addresses = [Address.parse(each) for each in self._options.backend.split(",")]
-        if len(set(addresses)) < len(addresses):
-            raise InputError(f"the backend {self._options.backend} names a bus twice; name each once")
+        addresses = self._options.addresses
         drivers = self._drivers([address.interface is None for address in addresses])
         settings = self._rig._spec.link
         return drivers, [

@@ -5,6 +5,7 @@ from typing import Self
 
 from pmctl._arrays import within
 from pmctl._bridge.drives.protocols import DRIVERS
+from pmctl._bridge.links.opening import Address
 from pmctl._errors import InputError
 from pmctl._ext.control import LAWS
 from pmctl._files.schema import suggest
@@ -38,6 +39,16 @@ class Options:
     def is_emulated(self) -> bool:
         return self.backend.partition(":")[0] == "emulator"
 
+    @property
+    def addresses(self) -> list[Address]:
+        """Of the real buses."""
+        if self.backend == "sim" or self.is_emulated:
+            return []
+        addresses = [Address.parse(each) for each in self.backend.split(",")]
+        if len(set(addresses)) < len(addresses):
+            raise InputError(f"the backend {self.backend} names a bus twice; name each once")
+        return addresses
+
     def completed(self, rig: Rig) -> Self:
         """With what the rig file and the backend imply."""
         drive = drive_for(rig, self.drive)
@@ -45,7 +56,7 @@ class Options:
             raise InputError(
                 f"the simulated rig has no {drive} drives; add --backend emulator, or a real bus"
             )
-        if self.fast and not (self.backend == "sim" or self.is_emulated):
+        if self.addresses and self.fast:
             raise InputError("a real link keeps real time; leave out --fast, or use --backend emulator")
         return replace(
             self, drive=None if self.backend == "sim" else drive, fast=self.fast or self.is_emulated

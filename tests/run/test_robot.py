@@ -119,7 +119,11 @@ def test_closing_ends_every_thread_and_twice_is_harmless():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"backend": "serial:/dev/none"}, "use sim"),
+        ({"backend": "usb"}, "use sim"),
+        ({"backend": "serial:/dev/none"}, "leave out --fast"),
+        ({"drive": "odrive"}, "add --backend emulator"),
+        ({"backend": "emulator", "drive": "odrve"}, "did you mean odrive"),
+        ({"backend": "emulator:serial", "drive": "mit"}, "use the link slcan"),
         ({"controller": "feed-forward"}, "did you mean feedforward"),
         ({"rate": 0}, "rate is 0"),
         ({"rate": float("nan")}, "rate is nan"),

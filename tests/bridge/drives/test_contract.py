@@ -1,0 +1,234 @@
+"""What every drive protocol must do: the whole life cycle, through the emulator, on the virtual clock."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+import pmctl
+from pmctl._bridge.emulator.emulator import DEVICES
+from pmctl._run.faults import fault_of
+from support import LAWS, Bench
+from wiring import FORMS
+
+RATE = 250
+
+
+@pytest.fixture(params=FORMS)
+def form(request):
+    return request.param
+
+
+@pytest.fixture
+def wired(form, undo):
+    def make(overrides=(), name="delta", **options):
+        backend, drive, own = FORMS[form]
+        options = {"backend": backend, "drive": drive, "rate": RATE} | options
+        bench = Bench(name, own | dict(overrides), **options)
+        undo.enter_context(closing(bench.connection))
+        return bench
+
+    return make
+
+
+def connect(form, overrides=(), **options):
+    backend, drive, own = FORMS[form]
+    return pmctl.connect(pmctl.load_rig("delta", own | dict(overrides)), backend, RATE, drive=drive, **options)
+
+
+def rms_error(records):
+    return np.sqrt(np.mean((records["q"] - records["q_reference"])[records["tracked"] == 1] ** 2))
+
+
+def true_q(bench):
+    return bench.rig.mechanism.inverse_kinematics(bench.emulator.machine.plant.true_pose)
+
+
+def words(bench):
+    return str(fault_of(bench.loop, bench.rig))
+
+
+def mid_motion(bench):
+    bench.enable().start().step(int(0.55 * RATE))  # theta1 is near its top speed
+    return bench
+
+
+@pytest.mark.parametrize("controller", LAWS)
+def test_it_tracks_within_twice_the_direct_simulation(wired, form, controller):
+    bench = wired(controller=controller).enable().start()
+    through = rms_error(bench.finish())
+    direct = rms_error(Bench("delta", rate=RATE, controller=controller).start().finish())
+
+    # Half a count of position, and what half a count of velocity and of torque move against kp.
+    counts = 12.5 / 65535 + (2 * 25.64 + 18) / 4095 / 90 if FORMS[form][1] == "mit" else 0
+    assert bench.fault is None
+    assert through <= 2 * direct + counts
+    (bus,) = bench.connection.report()["buses"]
+    assert (bus["clipped"], bus["dropped"], bus["rejected"]) == (0, 0, 0)
+
+
+@pytest.mark.parametrize("controller", ["feedforward", "computed-torque"])
+def test_the_life_cycle(form, controller):
+    with connect(form, controller=controller) as robot:
+        emulator = robot._session.connection.emulator
+        assert emulator.state == "enabled"
+        robot.move_to([0.03, -0.02, -0.4])
+        assert emulator.machine.plant.true_pose == pytest.approx([0.03, -0.02, -0.4], abs=3e-4)
+        weight = robot.rig.mechanism.inverse_dynamics(robot.state.pose, [0] * 3, [0] * 3)
+        assert robot.state.tau == pytest.approx(weight, abs=0.3)
+    assert {device.state for device in emulator.devices} == {"disabled"}
+    assert (robot.summary["state"], robot.summary["unconfirmed"], robot.summary["late"]) == ("done", [], 0)
+    robot.close()
+
+
+def test_it_enables_without_a_jump_wherever_the_rig_rests(wired):
+    bench = wired({"emulator.start": {"x": "60 mm", "z": "-420 mm"}})
+    resting, moves = true_q(bench), []
+    assert bench.loop.path.resting_pose == pytest.approx([0.06, 0, -0.42], abs=2e-4)
+    for _ in range(RATE // 2):
+        bench.step(1)
+        moves.append(np.abs(true_q(bench) - resting).max())
+    assert bench.emulator.state == "enabled"
+    assert max(moves) < 0.003  # rad; unsupported, it would sink by 0.015
+
+
+def test_sign_zero_and_gearing_reach_the_motor(wired):
+    turned = {"actuators.theta2.sign": -1, "actuators.theta2.zero": "20 deg", "actuators.theta3.gear_ratio": 5}
+    bench = wired(turned).enable().start()
+    records = bench.finish()
+    assert bench.fault is None
+    assert rms_error(records) < 1e-3
+    assert true_q(bench) == pytest.approx(records["q_reference"][-1], abs=2e-3)
+
+
+def test_the_drives_watchdog_acts_in_time_and_nothing_resumes(wired):
+    bench = mid_motion(wired({"link.watchdog": "60 ms", "limits.max_stall": "1 s"}))
+    bench.emulator.advance(0.045)  # the host is frozen
+    assert bench.emulator.state == "enabled"
+    bench.emulator.advance(0.015 + 0.003)  # the last frames' way, and the emulator's look each millisecond
+    assert {device.state for device in bench.emulator.devices} == {"watchdog"}
+
+    bench.emulator.advance(0.5)
+    standing = true_q(bench)
+    bench.loop.clock.stall_next(0.563)
+    bench.step(100)
+    assert (bench.fault, bench.emulator.state == "enabled") == ("link", False)
+    assert "no setpoint went out for link.watchdog" in words(bench)
+    assert true_q(bench) == pytest.approx(standing, abs=0.05)
+
+
+def test_a_stall_is_ridden_out_without_a_burst_of_frames(wired):
+    bench = mid_motion(wired())
+    far = bench.emulator.segments[0].link
+    bench.loop.clock.stall_next(0.013)
+    assert bench.step(1)["missed"][0] == 3
+    frames = far.receive()
+    assert len(frames) <= len(bench.loop.backend.drivers[0].traffic()[0])
+    for frame in frames:
+        bench.emulator.segments[0].cable.put(frame, bench.emulator.now(), to_host=False)
+    bench.finish()
+    assert bench.fault is None
+
+
+def test_a_pulled_cable_is_a_fault_in_time_and_plugging_in_resumes_nothing(wired):
+    bench = mid_motion(wired())
+    pulled = bench.step(1)["t"][0]
+    bench.emulator.unplug()
+    bench.step(14)
+    assert bench.fault == "link"
+    assert bench.loop.supervisor.fault[1] - pulled <= 0.05 + 1 / RATE
+    assert "theta1" in words(bench)
+    assert "has not answered for 50 ms" in words(bench)
+
+    bench.emulator.replug()  # before the watchdogs have acted
+    bench.step(4)
+    standing = true_q(bench)
+    bench.assert_commands_safe(bench.step(200))
+    assert {device.state for device in bench.emulator.devices} == {"disabled"}
+    assert true_q(bench) == pytest.approx(standing)
+
+
+def test_a_reboot_is_a_fault(wired, form):
+    bench = mid_motion(wired({"emulator.reboot_at": "0.7 s"}))
+    bench.finish()
+    if form == "cubemars":  # its replies do not say whether it is enabled
+        assert bench.fault == "following_error"
+    else:
+        assert bench.fault == "drive"
+        assert "restarted" in words(bench)
+    bench.step(100)
+    assert bench.emulator.devices[-1].state != "enabled"
+
+
+def test_a_drives_fault_comes_in_words(wired, form):
+    bench = wired().enable()
+    bench.emulator.devices[-1].overheat()
+    bench.step(RATE // 4)
+    cause = {"pmctl": "amplifier", "cia402": "temperature"}.get(FORMS[form][1], "hot")
+    assert bench.fault == "drive"
+    assert cause in words(bench)
+    assert ("theta1" if form.startswith("pmctl") else "theta3") in words(bench)
+
+
+def test_one_silent_drive_is_named_while_the_others_hold(wired, form):
+    bench = wired(backend=FORMS[form][0] + ",slcan" * 2).enable()
+    bench.emulator.segments[1].cable.unplug()
+    records = bench.step(RATE // 5)
+    assert bench.fault == "link"
+    assert "theta2" in words(bench)
+    assert [device.state for device in bench.emulator.devices] == ["enabled", "watchdog", "enabled"]
+    assert records["age"][-1] == pytest.approx([0, 0.2, 0], abs=0.01)
+
+
+def test_a_drive_that_was_left_with_a_fault_is_cleared(wired, form):
+    bench = wired()
+    if form.startswith(("pmctl", "cubemars")):  # these faults last as long as their cause
+        bench.emulator.devices[-1].overheat()
+        bench.enable()
+        assert (bench.fault, bench.connection.was_enabled) == ("drive", False)
+        assert "enabled" not in {device.state for device in bench.emulator.devices}
+    else:
+        bench.emulator.devices[-1].overheat()
+        assert (bench.enable().fault, bench.emulator.state) == (None, "enabled")
+
+
+def test_loss_and_reordering_are_ridden_out(wired):
+    bench = wired({"emulator.loss": 0.03, "emulator.reordering": 0.02}).enable().start()
+    records = bench.finish()
+    assert bench.fault is None
+    assert bench.loop.backend.late > 5
+    bench.assert_commands_safe(records)
+
+
+def test_a_missing_drive_is_named_before_anything_is_enabled(form, monkeypatch):
+    device = DEVICES[FORMS[form][1]]
+    install = device.install
+    monkeypatch.setattr(device, "install", lambda site, stations: install(site, stations[:2]))
+    with pytest.raises(pmctl.LinkError, match=r"has 2 axes|theta3 .* does not answer"):
+        connect(form)
+
+
+def test_a_rate_that_does_not_fit_is_refused_and_the_one_named_runs(wired):
+    with pytest.raises(pmctl.InputError, match="5000 Hz does not fit the link") as caught:
+        wired(rate=5000)
+    rate = int(str(caught.value).split("--rate ")[1].split(",")[0])
+    bench = wired(rate=rate).enable().start()
+    bench.finish()
+    assert (bench.fault, rate >= 400) == (None, True)
+
+
+def test_a_latency_timer_is_refused_with_the_rate_that_it_allows(wired):
+    slow = {"emulator.delay": "8 ms"}
+    with pytest.raises(pmctl.LinkError, match=r"takes 1\d.* ms for a round trip.*latency timer") as caught:
+        wired(slow, rate=500)
+    rate = int(str(caught.value).split("--rate ")[1].split(",")[0])
+    assert wired(slow, rate=rate).enable().fault is None
+
+
+def test_a_rig_that_moves_before_enabling_is_not_enabled(wired):
+    bench = wired()
+    other = wired({"emulator.start": {"x": "20 mm"}})
+    bench.emulator.segments[0].devices[:] = other.emulator.devices
+    bench.enable()
+    assert "has moved since it was first read" in words(bench)
+    assert "enabled" not in {device.state for device in other.emulator.devices}

@@ -2,6 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 CYTHON := $(wildcard $(foreach folder,ext ext/* firmware_bridge firmware_bridge/*,$(folder)/*.pyx $(folder)/*.pxd))
+BRIDGE_STUBS := $(wildcard firmware_bridge/*.pyi firmware_bridge/*/*.pyi)
 
 .PHONY: demo test lint bench figures check-install build clean
 
@@ -9,7 +10,7 @@ demo: build
 	@$(BIN)/pmctl run 3rpapar --duration 6
 
 test: build .venv/extra-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
 
 lint: build .venv/extra-lint
 	$(BIN)/ruff check .
@@ -17,11 +18,12 @@ lint: build .venv/extra-lint
 	$(BIN)/cython-lint $(CYTHON)
 	$(BIN)/mypy
 	$(BIN)/stubtest --mypy-config-file pyproject.toml --allowlist .ci/stub-allowlist \
-		--ignore-disjoint-bases pmctl._ext pmctl._bridge
+		--ignore-disjoint-bases pmctl._ext $(subst /,.,$(BRIDGE_STUBS:firmware_bridge/%.pyi=pmctl/_bridge/%))
 
 bench: build .venv/extra-bench
 	$(BIN)/python benchmarks/kernels.py
 	$(BIN)/python benchmarks/tracking.py
+	$(BIN)/python benchmarks/wire.py
 
 figures: build .venv/extra-bench
 	$(BIN)/python benchmarks/plot_demo.py docs/demo.png

@@ -12,9 +12,9 @@ TREE = Path("build/tree")
 SETTINGS = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))
 FOLDERS = {name: Path(at) for name, at in SETTINGS["tool"]["setuptools"]["package-dir"].items() if name != at}
 
-# The microcontroller's library also serves the host's driver and the emulator.
+# The microcontroller's library also serves the emulator, and the host's driver.
 DEVICE = Path("firmware_bridge/device/src")
-C_SOURCES = {"microcontroller": ["pmctl_protocol.c"], "machine": ["pmctl_protocol.c", "pmctl_device.c"]}
+C_SOURCES = {"machine": ["pmctl_protocol.c", "pmctl_device.c"]}
 
 # No fast-math: the loop's guards rely on NaN and infinity.
 FLAGS = [
@@ -40,7 +40,7 @@ def extensions() -> list[Extension]:
         Extension(
             ".".join([package, *source.relative_to(folder).with_suffix("").parts]),
             [str(source), *(str(DEVICE / name) for name in C_SOURCES.get(source.stem, ()))],
-            depends=sorted(map(str, DEVICE.glob("*.h"))) if package == "pmctl._bridge" else [],
+            depends=sorted(map(str, DEVICE.glob("*"))) if package == "pmctl._bridge" else [],
             include_dirs=[numpy.get_include(), str(DEVICE)],
             define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
             extra_compile_args=FLAGS,

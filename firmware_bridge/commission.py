@@ -9,7 +9,7 @@ from typing import Any
 from pmctl._bridge.drives.driver import Driver
 from pmctl._bridge.drives.protocols import DRIVERS
 from pmctl._bridge.links.frame import Medium
-from pmctl._bridge.links.port import PATIENCE, Port
+from pmctl._bridge.links.port import Port
 from pmctl._bridge.station import Station, spread
 from pmctl._errors import InputError, LinkError
 
@@ -101,7 +101,7 @@ def _measure_round_trip(driver: Driver) -> float:
     times: list[float] = []
     for misses in range(_MOST_MISSES):
         while len(times) < _ROUND_TRIPS:
-            seconds, silent = driver.round_trip(PATIENCE)
+            seconds, silent = driver.round_trip()
             if silent:
                 break
             times.append(seconds)

@@ -8,7 +8,9 @@ from pmctl._bridge.drives.driver import Driver
 
 @final
 class Wire(Backend):
-    def __init__(self, drivers: Sequence[Driver], axes: Axes, q: Array, *, lag: int) -> None: ...
+    def __init__(
+        self, drivers: Sequence[Driver], axes: Axes, q: Array, *, lag: int, max_stall: float
+    ) -> None: ...
     @property
     def drivers(self) -> tuple[Driver, ...]: ...
     @property

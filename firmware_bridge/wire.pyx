@@ -25,6 +25,7 @@ cdef enum Cause:
     LOST
     CHOKED
     OVERSLEPT
+    OUTRUN
     MOVED
     REPORTED
 
@@ -44,6 +45,7 @@ cdef struct Track:  # an axis
     int index
     Motor* motor
     bint heard
+    bint after_gap  # its last answer was not the next after the one before
     bint cut_off    # it gets nothing more but the order to switch off
     bint is_off     # it has said so, since it was told
     double silence  # s of cycles without an answer
@@ -69,7 +71,7 @@ cdef class Wire(Backend):
     cdef int bus_count, lag, max_dropped
     cdef long[MAX_AXES] dropped, dropping  # by bus: frames so far, and cycles in a row
     cdef Axes axes
-    cdef double period, timeout, watchdog
+    cdef double period, timeout, max_pause
 
     cdef Phase phase
     cdef double phase_time
@@ -79,10 +81,11 @@ cdef class Wire(Backend):
     cdef Cause cause
     cdef uint64_t report
 
-    def __init__(self, drivers, Axes axes not None, q, *, int lag):
+    def __init__(self, drivers, Axes axes not None, q, *, int lag, double max_stall):
         cdef Driver driver
         self.drivers, self.bus_count, self.axes, self.lag = tuple(drivers), len(drivers), axes, lag
-        if sorted([station.axis for driver in drivers for station in driver.stations]) != [*range(axes.count)]:
+        served = [station.axis for driver in drivers for station in driver.stations]
+        if sorted(served) != [*range(axes.count)]:
             raise ValueError("each axis needs one drive")
         for bus, driver in enumerate(drivers):
             self.buses[bus], self.dropped[bus] = <void*>driver, driver.link.dropped
@@ -91,7 +94,8 @@ cdef class Wire(Backend):
                 self.tracks[station.axis].motor = &driver.motors[index]
             driver.restart()
 
-        self.period, self.watchdog = driver.period, driver.settings.watchdog
+        self.period = driver.period
+        self.max_pause = min(driver.settings.watchdog, max(max_stall, 1.5 * self.period))
         self.delay, self.max_dropped = lag * self.period, driver.settings.max_dropped
         self.timeout = max(driver.settings.timeout, (lag + 2) * self.period)
         self.history[0].tick = -1
@@ -113,9 +117,11 @@ cdef class Wire(Backend):
                 f"acknowledges the frames: check the cable, the drives' power and the bit rate"
             )
         if self.cause == OVERSLEPT:
-            return f"no setpoint went out for link.watchdog = {self.watchdog:g} s; the PC was overloaded"
+            return f"no setpoint went out for {self.max_pause:g} s; the PC stalled or was suspended"
         if self.cause == SILENT:
             words = f"has not answered for {1e3 * self.timeout:.3g} ms; check its cable and supply"
+        elif self.cause == OUTRUN:
+            words = "fell behind while no setpoint reached it; the PC stalled, or the link lapsed"
         elif self.cause == MOVED:
             words = "has moved since it was first read; let the rig come to rest, and start again"
         else:
@@ -174,6 +180,7 @@ cdef class Wire(Backend):
             qd += 0.5 * (sent.speed[i] - track.commanded_speed)
         track.q_error = q - self._commanded(sent, i, stamp + (<Driver>self.buses[track.bus]).answered_after)
         track.qd_error = qd - sent.speed[i]
+        track.after_gap = stamp - track.stamp > 1.5 * self.period
         track.q, track.stamp, track.commanded_speed = q, stamp, sent.speed[i]
         track.heard, track.silence = True, 0.0
 
@@ -185,29 +192,33 @@ cdef class Wire(Backend):
         return &self.history[number % HISTORY]
 
     cdef double _commanded(self, const Sent* sent, int i, double t) noexcept nogil:
-        return sent.q[i] + sent.qd[i] * min(t - sent.tick * self.period, self.watchdog)
+        return sent.q[i] + sent.qd[i] * min(t - sent.tick * self.period, self.max_pause)
 
     # ---- Watching ----
 
     cdef void _watch(self, int64_t tick) noexcept nogil:
         cdef double pause = (tick - self.history[self.written % HISTORY].tick) * self.period
         cdef bint must_be_on = self.phase == RUNNING or (self.phase == RISING and self.phase_time > RISE_TIME)
+        cdef double error
         cdef Track* track
         cdef int i
         for i in range(self.axes.count):
             track = &self.tracks[i]
+            error = fabs(track.q_error) / self.axes.each[i].max_following_error
             if (<Driver>self.buses[track.bus]).link.error:
                 self._cut_off(i, LOST)
-            elif self.phase != WAKING and pause >= self.watchdog:  # some drives would silently resume
-                self._cut_off(i, OVERSLEPT)
+            elif self.phase != WAKING and pause >= self.max_pause:
+                self._cut_off(i, OVERSLEPT)  # where the rig is now is unknown, and some drives would resume
             elif self.dropping[track.bus] >= self.max_dropped:
                 self._cut_off(i, CHOKED)
             elif track.silence > self.timeout - 0.5 * self.period:
                 self._cut_off(i, SILENT)
-            elif self.phase == WAKING and fabs(track.q_error) > RESTING * self.axes.each[i].max_following_error:
+            elif self.phase == WAKING and error > RESTING:
                 self._cut_off(i, MOVED)
             elif must_be_on and track.motor.status == FAILED:
                 self._cut_off(i, REPORTED)
+            elif track.after_gap and error > 1.0:
+                self._note(i, OUTRUN)  # it stood while the path ran on: catching up would be violent
 
         # Second, so that an axis with a fault is named before one that was switched off along with it.
         for i in range(self.axes.count):
@@ -216,6 +227,9 @@ cdef class Wire(Backend):
 
     cdef void _cut_off(self, int i, Cause cause) noexcept nogil:
         self.tracks[i].cut_off = True
+        self._note(i, cause)
+
+    cdef void _note(self, int i, Cause cause) noexcept nogil:
         if self.trouble == NO_TROUBLE:
             self.culprit, self.cause, self.report = i, cause, self.tracks[i].motor.report
             self.trouble = DRIVE_TROUBLE if cause == REPORTED or cause == MOVED else LINK_TROUBLE
@@ -279,7 +293,7 @@ cdef class Wire(Backend):
         for i in range(self.axes.count):
             track, motor, axis = &self.tracks[i], self.tracks[i].motor, &self.axes.each[i]
             sent.q[i], sent.qd[i] = command.q[i], command.qd[i]
-            sent.speed[i] = 0.5 * (before.qd[i] + command.qd[i]) if before.tick == sent.tick - 1 else command.qd[i]
+            sent.speed[i] = 0.5 * (before.qd[i] + sent.qd[i]) if before.tick == sent.tick - 1 else sent.qd[i]
             if motor.wish != self._wish(track):
                 motor.wish, motor.wished_for = self._wish(track), 0
             motor.target.position = motor.ratio * (command.q[i] - axis.zero)

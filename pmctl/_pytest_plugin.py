@@ -53,7 +53,7 @@ def pmctl_robot(
         backend,
         rate=float(settings.pop("rate", 1000)),
         controller=settings.pop("controller", "feedforward"),
-        drive=None if backend == "sim" else settings.pop("drive", None),
+        drive=settings.pop("drive", None),
         fast=backend == "sim",
         log=tmp_path_factory.mktemp("pmctl") / "run.mcap",
     ) as robot:

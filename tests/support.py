@@ -2,6 +2,8 @@
 
 import json
 from functools import cache
+from itertools import repeat
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -71,6 +73,12 @@ def gradient(function, pose, step=1e-6):
     """By differences, with the pose's coordinate as the last axis."""
     units = np.eye(pose.shape[-1])
     return np.stack([slope(lambda h, unit=unit: function(pose + h * unit), step) for unit in units], axis=-1)
+
+
+def cycles_without_the_gil(robot):
+    """One C call, which never lets go of the GIL, reads the counter until it has risen by 20."""
+    counts = map(attrgetter("cycles"), repeat(robot._session.loop.tally, 10**9))
+    return any(map((next(counts) + 20).__le__, counts))
 
 
 class Bench:

@@ -25,6 +25,9 @@ def test_python_examples_run(code, monkeypatch):
     monkeypatch.setattr(pmctl, "connect", partial(pmctl.connect, fast=True))
     names = {}
     exec(code, names)
+    if "test_it_arrives" in names:
+        with pmctl.connect("delta") as names["robot"]:
+            names["test_it_arrives"](names["robot"])
     assert "robot" not in names or names["robot"].summary["state"] == "done"
 
 

@@ -62,6 +62,9 @@ def test_rig_file_version_1():
     assert 1e3 * m.inverse_kinematics(m.home)[:4] == pytest.approx([63.0743, 59.7931, 50, 30], abs=1e-4)
     assert sample.actuators[0].ratio == pytest.approx(-2000 * np.pi)
     assert pmctl.check(sample)["duration"] == 0.2
+    with pmctl.connect(sample, "emulator") as robot:
+        robot.follow(sample.demo)
+    assert robot.summary["buses"][0]["load"] == pytest.approx((17 + 5 * 9) * 10 / 2000)
 
 
 def test_motion_files_version_1():
@@ -95,4 +98,6 @@ def test_log_version_1():
         "q_command",
         "qd_command",
         "tau_command",
+        "age",
+        "switches",
     }

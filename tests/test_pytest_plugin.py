@@ -1,7 +1,7 @@
 import pytest
+from wiring import PATIENT, emulator_process, set_flags
 
 from support import HERE
-from wiring import PATIENT, emulator_process, set_flags
 
 
 def run(pytester, *arguments):

@@ -81,7 +81,9 @@ def golden(protocol, name, **wanted):
 
 
 def frame_of(case):
-    return Frame(case["id"], bytes.fromhex(case["hex"]), case.get("extended", False), fd=case.get("fd", False))
+    return Frame(
+        case["id"], bytes.fromhex(case["hex"]), case.get("extended", False), fd=case.get("fd", False)
+    )
 
 
 def framed(message):

@@ -90,7 +90,7 @@ cdef class Cia402(Driver):
             self.units[i].counts = own.counts_per_turn / TURN
             if self.shaft(i).reach * self.units[i].counts >= 2.0**31:
                 raise station.refusal(
-                    "cia402.counts_per_turn", "the travel does not fit 32 bits; set a coarser unit in the drive"
+                    "cia402.counts_per_turn", "the travel does not fit 32 bits; give the drive coarser units"
                 )
             if own.rated_torque:
                 self._take_rated_torque(i, own.rated_torque)
@@ -99,8 +99,8 @@ cdef class Cia402(Driver):
         most = self.shaft(i).max_torque
         if not most <= 32.767 * rated:
             raise self.stations[i].refusal(
-                "cia402.rated_torque", f"max_force needs {most:.4g} N m of the motor, over 32 times its rated "
-                f"{rated:.4g} N m; check both"
+                "cia402.rated_torque", f"max_force needs {most:.4g} N m of the motor, over 32 times its "
+                f"rated {rated:.4g} N m; check both"
             )
         self.units[i].torque_step, self.units[i].max_torque = rated / 1000, most
 
@@ -139,13 +139,15 @@ cdef class Cia402(Driver):
         is_csp, own = self.units[i].is_csp, self.stations[i].wiring.cia402
         mode, modes = 8 if is_csp else 10, node.read(0x6502, 0, "I", optional=True)
         if modes is not None and not modes >> (mode - 1) & 1:
-            raise self.refusal(i, f"has no {'CSP' if is_csp else 'CST'} mode; change cia402.mode or --controller")
+            lacking = "CSP" if is_csp else "CST"
+            raise self.refusal(i, f"has no {lacking} mode; change cia402.mode or --controller")
         if is_csp and node.read(0x60B2, 0, "h", optional=True) is None:
             raise self.refusal(i, 'has no torque offset (0x60B2) for feedforward; set cia402.mode = "cst"')
         if not own.rated_torque:
             self._take_rated_torque(i, node.read(0x6076, 0, "I") / 1000)
 
-        node.map_pdo(0x1400, RPDO, [0x60400010, 0x607A0020, 0x60B20010] if is_csp else [0x60400010, 0x60710010])
+        # Controlword, then position and torque offset, or torque; and back, statusword, position and torque.
+        node.map_pdo(0x1400, RPDO, [0x60400010, *([0x607A0020, 0x60B20010] if is_csp else [0x60710010])])
         node.map_pdo(0x1800, TPDO, [0x60410010, 0x60640020, 0x60770010])
         node.disable_other_pdos()
         node.write(0x6060, 0, "b", mode)
@@ -185,7 +187,8 @@ cdef class Cia402(Driver):
         cdef bint driving = motor.wish == ENABLE or motor.wish == RUN
         cdef double position = motor.measured.position, torque = 0.0
         if driving:  # CSP takes a period to reach its target
-            position, torque = motor.target.position + self.period * motor.target.velocity, motor.target.torque
+            position = motor.target.position + self.period * motor.target.velocity
+            torque = motor.target.torque
         cdef uint8_t* at = put_u16(packet.data, _controlword(motor, unit.statusword))
         if unit.is_csp:
             at = put_u32(at, <uint32_t>self.fit(position * unit.counts, -2147483648.0, 2147483647.0))

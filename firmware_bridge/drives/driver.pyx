@@ -1,5 +1,5 @@
 """The interface of a drive protocol, and what all protocols share."""
-from libc.math cimport ceil
+from libc.math cimport ceil, isnan
 
 from pmctl._errors import LinkError
 
@@ -76,7 +76,7 @@ cdef class Driver:
     def attach(self, port):
         self.port, self.link = port, port.link
 
-    def round_trip(self, double patience):
+    def round_trip(self):
         """Ask all drives for feedback, in frames as large as a cycle's.
 
         Returns the seconds until all had answered, and the indices of those that did not.
@@ -85,7 +85,7 @@ cdef class Driver:
         began = self.port.time.now()
         self.send(self.tick + 1, True)
         silent = set(range(self.count))
-        for _ in self.port.moments(patience):
+        for _ in self.port.moments(self.port.patience):
             self.collect()
             if self.answered_tick in (-1, self.tick):
                 silent -= {i for i in silent if self.motors[i].answers}
@@ -97,6 +97,8 @@ cdef class Driver:
         """Before the loop, which counts ticks from zero."""
         self.port.idle()
         self.tick, self.answered_tick, self.clipped, self.ignored = 0, -1, 0, 0
+        for i in range(self.count):
+            self.motors[i].status = OFF
 
     def positions(self):
         """The latest q of each station."""
@@ -123,7 +125,7 @@ cdef class Driver:
         cdef int i
         for i in range(self.count):
             self.motors[i].answers = 0
-        for i in range(MOST_FRAMES):
+        for _ in range(MOST_FRAMES):
             if not self.link.get(&packet):
                 break
             self.ignored += not self.decode(&packet)
@@ -156,7 +158,9 @@ cdef class Driver:
         if lowest <= counts <= highest:
             return <int64_t>counts
         self.clipped += 1
-        return <int64_t>(highest if counts > highest else lowest if counts < lowest else (lowest + highest) / 2)
+        if isnan(counts):  # the loop's guard lets none through
+            return <int64_t>(0.5 * (lowest + highest))
+        return <int64_t>(highest if counts > highest else lowest)
 
     # ---- One cycle by hand, to check a protocol against golden frames ----
 

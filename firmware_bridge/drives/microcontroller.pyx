@@ -21,8 +21,11 @@ from pmctl._bridge.protocol cimport (
 import struct
 
 from pmctl._bridge.links.frame import Frame
-from pmctl._bridge.links.port import PATIENCE
 from pmctl._errors import LinkError
+
+
+cdef extern from "pmctl_protocol.c":  # included, since two modules cannot build one object file at once
+    pass
 
 cdef int RESTARTED = 15  # a state of our own, for a device whose clock has gone back
 
@@ -69,8 +72,9 @@ cdef class Microcontroller(Driver):
         return medium.settings.fd and not medium.is_serial
 
     def traffic(self):
+        is_fd = self.uses_fd(self.medium)
         return [
-            [Frame(0, bytes(min(self.chunk, size - at)), fd=self.flags != 0) for at in range(0, size, self.chunk)]
+            [Frame(0, bytes(size)[at:at + self.chunk], fd=is_fd) for at in range(0, size, self.chunk)]
             for size in (
                 PMCTL_FRAMING + PMCTL_SETPOINT_HEAD + self.count * PMCTL_SETPOINT_AXIS,
                 PMCTL_FRAMING + PMCTL_FEEDBACK_HEAD + self.count * PMCTL_FEEDBACK_AXIS,
@@ -114,7 +118,7 @@ cdef class Microcontroller(Driver):
             self._send_frame(frame, pmctl_frame(frame, PMCTL_HEADER + len(body)))
             self.link.flush()
             header = struct.pack("<BH", answer_kind, self.tick & 0xFFFF)
-            for piece in self.port.listen(PATIENCE):
+            for piece in self.port.listen(self.port.patience):
                 for byte in piece.data if self.is_serial or piece.id == PMCTL_CAN_TO_HOST else ():
                     message = self.parser.bytes[:pmctl_parse(&self.parser, byte)]
                     if message.startswith(header) and len(message) > len(header):
@@ -196,7 +200,10 @@ cdef class Microcontroller(Driver):
         cdef Motor* motor
         for i in range(self.count):
             motor, at = &self.motors[i], message + PMCTL_FEEDBACK_HEAD + i * PMCTL_FEEDBACK_AXIS
-            answer(motor, get_f32(at), get_i16(at + 4) * self.speed_step[i], get_i16(at + 6) * self.torque_step[i])
+            answer(
+                motor, get_f32(at), get_i16(at + 4) * self.speed_step[i],
+                get_i16(at + 6) * self.torque_step[i],
+            )
             motor.switches, motor.report = at[8] & 15, 16 * state + (at[8] >> 4)
             motor.status = ON if state == PMCTL_ENABLED else FAILED if at[8] >> 4 else OFF
         return True

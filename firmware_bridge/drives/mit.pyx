@@ -90,8 +90,8 @@ cdef class Mit(Driver):
         gain, step = getattr(self.shaft(i), key), most / 4095
         if gain > most or 0 < gain < 5 * step:
             raise self.stations[i].refusal(
-                key, f"it comes to {gain:.3g} at the drive's shaft, where the field runs to {most:g} in steps "
-                f"of {step:.2g}; change it, or check mit.gearbox"
+                key, f"it comes to {gain:.3g} at the drive's shaft, where the field runs to {most:g} in "
+                f"steps of {step:.2g}; change it, or check mit.gearbox"
             )
         return gain
 
@@ -100,8 +100,8 @@ cdef class Mit(Driver):
         for (key, most), needed in zip(ranges.items(), (shaft.reach, shaft.max_speed, shaft.max_torque)):
             if not needed <= most * (1 + 1e-6) < math.inf:
                 raise self.stations[i].refusal(
-                    f"mit.{key}", f"the drive's range is {most:g}, but the actuator's limits need {needed:.4g}; "
-                    f"lower them, or check zero and mit.gearbox"
+                    f"mit.{key}", f"the drive's range is {most:g}, but the actuator's limits need "
+                    f"{needed:.4g}; lower them, or check zero and mit.gearbox"
                 )
         cdef Unit* unit = &self.units[i]
         unit.position_range, unit.velocity_range, unit.torque_range = ranges.values()
@@ -165,10 +165,10 @@ cdef class Mit(Driver):
         if motor.wish == DISABLE and motor.wished_for % 2:
             unit.entered = False
             return ALL_ONES | EXIT
-        if motor.wish == ENABLE and motor.status != ON and step < 3:
+        if motor.wish == ENABLE and motor.status != ON and (step < 3 or not unit.is_damiao):
             if step == 0 and unit.is_damiao:
                 return ALL_ONES | CLEAR_ERROR
-            unit.entered = step == 2
+            unit.entered = step >= 2  # a CubeMars counts as entered once it has answered this
             return ALL_ONES | ENTER if unit.entered else NEUTRAL
         return self._command(motor, unit) if motor.wish == ENABLE or motor.wish == RUN else NEUTRAL
 

@@ -12,7 +12,6 @@ from pmctl._bridge.protocol cimport get_f32, get_i16, get_u32, put_f32
 import math
 
 from pmctl._bridge.links.frame import Frame
-from pmctl._bridge.links.port import PATIENCE
 
 
 cdef enum:  # a subframe starts with: operation | type << 2 | count
@@ -103,10 +102,11 @@ cdef class Moteus(Driver):
         for i, station in enumerate(self.stations):
             home_state = self._ask(i, bytes([READ | 1, HOME_STATE]), bytes([REPLY | 1, HOME_STATE]))[2]
             self._quieten_console(i)
-            self.motors[i].ratio = station.actuator.ratio * self._get(i, "motor_position.rotor_to_output_ratio")
-            rotor, shaft = station.shaft(station.actuator.ratio), self.shaft(i)
-            if not shaft.max_speed > 0:
+            reduction = self._get(i, "motor_position.rotor_to_output_ratio")
+            if not 0 < reduction < math.inf:
                 raise self.refusal(i, "has no valid motor_position.rotor_to_output_ratio; set it with tview")
+            self.motors[i].ratio = station.actuator.ratio * reduction
+            rotor, shaft = station.shaft(station.actuator.ratio), self.shaft(i)
             if home_state < (1 if rotor.reach <= math.pi else 2):
                 raise self.refusal(
                     i, "does not know where its output is; give it an absolute output encoder, or put the "
@@ -136,8 +136,8 @@ cdef class Moteus(Driver):
     def _set(self, int i, name, value):
         verdict = self._console(i, f"conf set {name} {value:.7g}")
         kept = self._get(i, name)
-        is_kept = math.isnan(kept) if math.isnan(value) else math.isclose(kept, value, rel_tol=1e-4, abs_tol=1e-6)
-        if not is_kept:
+        both_nan = math.isnan(kept) and math.isnan(value)
+        if not (both_nan or math.isclose(kept, value, rel_tol=1e-4, abs_tol=1e-6)):
             raise self.refusal(i, f"did not take {name} = {value:g} ({verdict}); update its firmware")
 
     def _quieten_console(self, int i):
@@ -152,7 +152,7 @@ cdef class Moteus(Driver):
         """The line that answers it."""
         for _ in range(3):
             self._type(i, command)
-            text, deadline = b"", self.port.time.now() + 4 * PATIENCE
+            text, deadline = b"", self.port.time.now() + 4 * self.port.patience
             while self.port.time.now() < deadline:
                 text += self._read_console(i)
                 if text.strip() and text.endswith(b"\n"):
@@ -238,7 +238,9 @@ cdef class Moteus(Driver):
         cdef double mode = registers[MODE], fault = registers[FAULT]
         if 0 <= mode < 256:  # a code may also name an active limit, so the mode decides
             motor.report = <int>mode * 256 + (<int>fault if 0 <= fault < 256 else 0)
-            motor.status = ON if mode == POSITION_MODE else FAILED if mode == FAULTED or mode == TIMED_OUT else OFF
+            motor.status = FAILED if <int>mode in (FAULTED, TIMED_OUT) else OFF
+            if mode == POSITION_MODE:
+                motor.status = ON
         return answer(motor, TURN * registers[POSITION], TURN * registers[VELOCITY], registers[TORQUE])
 
 
@@ -286,7 +288,7 @@ cdef int _read_number(const Packet* packet, int* at) noexcept nogil:
 cdef double _value(const uint8_t* at, int kind, int number) noexcept nogil:
     if kind == FLOAT:
         return get_f32(at)
-    cdef double counts = <int8_t>at[0] if kind == INT8 else get_i16(at) if kind == INT16 else <int32_t>get_u32(at)
+    cdef double counts = <int32_t>get_u32(at) if kind == INT32 else get_i16(at) if kind else <int8_t>at[0]
     if counts == (-128.0 if kind == INT8 else -32768.0 if kind == INT16 else -2147483648.0):
         return NAN
     return counts * STEPS[number - POSITION][kind] if POSITION <= number <= TORQUE else counts

@@ -51,9 +51,10 @@ cdef double RETRY = 0.25  # s
 _HEARTBEAT_WAIT = 1.0  # s; ten of the usual periods
 _ERRORS = {
     False: {
-        0: "initializing", 1: "system error", 2: "timing error", 3: "missing estimate", 4: "bad configuration",
-        5: "gate driver fault", 6: "missing input", 8: "bus over-voltage", 9: "bus under-voltage",
-        10: "bus over-current", 11: "bus over-regeneration", 12: "current limit violated", 13: "motor hot",
+        0: "initializing", 1: "system error", 2: "timing error", 3: "missing estimate",
+        4: "bad configuration", 5: "gate driver fault", 6: "missing input", 8: "bus over-voltage",
+        9: "bus under-voltage", 10: "bus over-current", 11: "bus over-regeneration",
+        12: "current limit violated", 13: "motor hot",
         14: "inverter hot", 15: "velocity limit violated", 16: "position limit violated",
         17: "requested current too high", 24: "watchdog expired", 25: "emergency stop", 26: "spinout",
         27: "brake resistor disarmed", 28: "thermistor disconnected", 30: "calibration error",
@@ -67,8 +68,8 @@ _ERRORS = {
 
 
 cdef struct Unit:
-    bint is_old           # firmware 0.5
-    double velocity_scale # counts for each rev/s
+    bint is_old            # firmware 0.5
+    double velocity_scale  # counts for each rev/s
     double torque_scale
     double torque_constant
     double torque
@@ -107,7 +108,8 @@ cdef class ODrive(Driver):
                         f"odrive.{key}", f"the feedforward field cannot hold {most:.4g} {unit}; make this "
                         f"{math.floor(32767 / most)} or less, here and in the drive, or lower the limit"
                     )
-            self.units[i].velocity_scale, self.units[i].torque_scale = own.input_vel_scale, own.input_torque_scale
+            self.units[i].velocity_scale = own.input_vel_scale
+            self.units[i].torque_scale = own.input_torque_scale
             self.units[i].torque_constant = own.torque_constant
             self.units[i].in_position_mode = not torque_only
 
@@ -132,7 +134,7 @@ cdef class ODrive(Driver):
             version = self._poll(i, GET_VERSION, tries=2)  # 0.5 does not answer
             self.units[i].is_old = version is None
             own = station.wiring.odrive
-            if version is None and (own.endpoints or own.input_vel_scale != 1000 or own.input_torque_scale != 1000):
+            if version is None and (own.endpoints or {own.input_vel_scale, own.input_torque_scale} != {1000}):
                 raise station.refusal("odrive", "firmware 0.5 has no endpoints or scales; remove those keys")
             if own.endpoints:
                 self._configure_endpoints(i, version)
@@ -185,7 +187,7 @@ cdef class ODrive(Driver):
         return reply.data[4:].ljust(4, b"\0")
 
     def _prove_settings(self, indices):
-        """Without endpoints, CAN can neither arm nor read the watchdog. But it runs in idle: let it expire."""
+        """Without endpoints, CAN can neither arm nor read the watchdog. It runs in idle: let it expire."""
         for i in indices:
             self._clear_errors(i)
 
@@ -299,7 +301,8 @@ cdef class ODrive(Driver):
     cdef int _mode(self, bint servo) noexcept nogil:
         return POSITION_CONTROL if servo else TORQUE_CONTROL
 
-    cdef void _put_words(self, const Motor* motor, int command, uint32_t first, uint32_t second) noexcept nogil:
+    cdef void _put_words(self, const Motor* motor, int command, uint32_t first,
+                         uint32_t second) noexcept nogil:
         cdef Packet packet = _packet(motor, command, 8)
         put_u32(put_u32(packet.data, first), second)
         self.link.put(&packet)

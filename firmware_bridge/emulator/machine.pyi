@@ -15,6 +15,7 @@ class Machine:
 
 class Electronics:
     powered: bool
+    def __init__(self, machine: Machine) -> None: ...
 
 @final
 class Servo(Electronics):

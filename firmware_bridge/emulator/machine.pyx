@@ -123,13 +123,14 @@ cdef class Servo(Electronics):
         return self.machine.plant.sensed.tau[self.at.axis] / self.at.ratio
 
     def command(self, position, velocity, torque, *, kp, kd, limit, carry=0.0):
-        """The goal moves on at `velocity` for `carry` seconds. With none it stands, but the velocity counts."""
+        """The goal moves on at `velocity` for `carry` seconds. With none it stands, but kd sees it."""
         self.goal, self.goal_velocity, self.feedforward = position, velocity, torque
         self.kp, self.kd, self.limit, self.carry, self.since = kp, kd, limit, carry, self.machine.time
 
     cdef void tick(self) noexcept:
         cdef double age = self.machine.time - self.since
-        cdef double error = self.goal + self.goal_velocity * min(age, self.carry) - _position(&self.at, self.machine)
+        cdef double error = self.goal + self.goal_velocity * min(age, self.carry)
+        error -= _position(&self.at, self.machine)
         cdef double rate_error = 0.0 if 0.0 < self.carry < age else self.goal_velocity
         rate_error -= self.at.ratio * self.machine.plant.sensed.qd[self.at.axis]
         cdef double torque = self.feedforward + self.kp * error + self.kd * rate_error

@@ -10,7 +10,6 @@ from pmctl._bridge.links.frame import Frame
 from pmctl._bridge.links.link import Link
 from pmctl._errors import LinkError
 
-PATIENCE = 0.25  # s to wait for one answer
 _MOST_AT_ONCE = 4096
 
 
@@ -34,6 +33,8 @@ class Port:
     name: str
     link: Link
     time: Timebase = field(default_factory=RealTime)
+    patience: float = 0.25
+    """Seconds to wait for one answer."""
     make_room: Callable[[int], None] = lambda frames: None
     """Sizes the send queue for cycles of so many frames."""
     explain_loss: Callable[[], str | None] = lambda: None
@@ -72,6 +73,6 @@ class Port:
         for _ in range(tries):
             self.idle()
             self.link.send(question)
-            if answer := next(filter(answers, self.listen(PATIENCE)), None):
+            if answer := next(filter(answers, self.listen(self.patience)), None):
                 return answer
         return None

@@ -30,7 +30,7 @@ cdef class _Stream(Link):
     cdef uint8_t[BUFFER] outbox, inbox
     cdef int begun, queued, frames  # bytes left of an earlier cycle; bytes in all; frames of this cycle
     cdef int taken, filled
-    cdef int most_queued
+    cdef int most_queued, busy_for  # bytes of the largest cycle; cycles since the kernel had none
     cdef bint is_terminal
 
     def __init__(self, int fd):
@@ -67,9 +67,12 @@ cdef class _Stream(Link):
         """The kernel would take kilobytes more, and play them back when the port recovers."""
         cdef int waiting = 0
         self.most_queued = max(self.most_queued, self.queued)
-        if not self.is_terminal or ioctl(self.fd, TIOCOUTQ, &waiting) != 0:
-            return False
-        return waiting > BACKLOG * self.most_queued
+        if self.is_terminal:
+            ioctl(self.fd, TIOCOUTQ, &waiting)
+
+        # USB drivers count whole buffers, so the bytes alone prove nothing.
+        self.busy_for = min(self.busy_for + 1, <int>BACKLOG) if waiting else 0
+        return self.busy_for == BACKLOG and waiting > BACKLOG * self.most_queued
 
     cdef bint _refill(self) noexcept nogil:
         # A terminal gives 0 both when idle and when unplugged; the next write tells them apart.

@@ -35,11 +35,11 @@ def execute(arguments: Namespace) -> int:
     with ExitStack() as stack:
         with closing(Session(rig, options, log, arguments.overwrite)) as session:
             plan = plan_motion(rig, motion, session.resting_pose, arguments.duration)
+            for note in (*_remarks(options), *plan.notes):
+                print(note, file=sys.stderr)
             caught = stack.enter_context(caught_signals())
             session.start()
             ticket = session.take_ticket()
-            for note in plan.notes:
-                print(note, file=sys.stderr)
             for what, why in session.lacking.items():
                 print(f"Running without {what}: {why}", file=sys.stderr)
 
@@ -67,6 +67,14 @@ def execute(arguments: Namespace) -> int:
     if summary["fault"]:
         return FAULTED
     return 128 + caught[0] if summary["state"] == "stopped" else 0
+
+
+def _remarks(options: Options) -> list[str]:
+    if options.addresses:
+        return ["The drives switch off when the run ends: a platform without brakes will sink."]
+    if options.drive and not options.is_emulated:
+        return ["The simulated rig speaks no protocol; to try the drives' own, add --backend emulator."]
+    return []
 
 
 def _fresh_log(rig_name: str) -> Path:

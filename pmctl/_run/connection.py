@@ -47,6 +47,7 @@ class Connection:
                     Axes(rig.actuators),
                     rig.mechanism.inverse_kinematics(self._pose),
                     lag=max(bus.lag for bus in self._buses),
+                    max_stall=rig._spec.limits.max_stall,
                 )
             self.close = undo.pop_all().close
 

@@ -52,10 +52,6 @@ class Options:
     def completed(self, rig: Rig) -> Self:
         """With what the rig file and the backend imply."""
         drive = drive_for(rig, self.drive)
-        if self.backend == "sim" and self.drive not in (None, "pmctl"):
-            raise InputError(
-                f"the simulated rig has no {drive} drives; add --backend emulator, or a real bus"
-            )
         if self.addresses and self.fast:
             raise InputError("a real link keeps real time; leave out --fast, or use --backend emulator")
         return replace(

@@ -8,8 +8,9 @@ import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from support import HERE
 from wiring import DEVICE, require
+
+from support import HERE
 
 ROOT = HERE.parent
 SANITIZE = ["gcc", "-g", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
@@ -50,14 +51,22 @@ def test_the_hosts_parsers():
         module = module.with_suffix(sysconfig.get_config_var("EXT_SUFFIX"))
         module.unlink()
         flags = ["-shared", "-fPIC", "-w", f"-I{sysconfig.get_path('include')}"]
-        subprocess.run([*SANITIZE, *flags, source, DEVICE / "src" / "pmctl_protocol.c", "-o", module], check=True)
+        subprocess.run([*SANITIZE, *flags, source, "-o", module], check=True)
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         list(pool.map(build, [*generated.glob("links/*.c"), *generated.glob("drives/*.c")]))
 
     script = "import sys, pytest, pmctl._bridge.links.stream as s; print(s.__file__); sys.exit(pytest.main())"
     result = subprocess.run(
-        [sys.executable, "-c", script, "-qs", "-p", "no:cacheprovider", HERE / "bridge/drives/test_random_input.py"],
+        [
+            sys.executable,
+            "-c",
+            script,
+            "-qs",
+            "-p",
+            "no:cacheprovider",
+            HERE / "bridge/drives/test_random_input.py",
+        ],
         capture_output=True,
         text=True,
         env=os.environ | {"LD_PRELOAD": library, "ASAN_OPTIONS": "detect_leaks=0"},

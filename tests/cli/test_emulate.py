@@ -8,12 +8,13 @@ import time
 from pathlib import Path
 
 import pytest
+from wiring import COMMAND, NUDGE, PATIENT, emulator_process, nudge, set_flags
 
 import pmctl
 from pmctl._bridge.links.opening import Address, open_port
 from pmctl._cli.main import main
 from pmctl._run.emulated import emulate
-from wiring import COMMAND, NUDGE, PATIENT, emulator_process, nudge, set_flags
+from support import cycles_without_the_gil
 
 FLAGS = set_flags(PATIENT)
 
@@ -36,6 +37,15 @@ def test_a_run_needs_only_the_drive(drive):
         assert [next_state(emulator), next_state(emulator)] == ["enabled", "disabled"]
         emulator.terminate()
         assert emulator.wait() == 128 + signal.SIGTERM
+
+
+@pytest.mark.parametrize("drive", ["pmctl", "moteus"])
+def test_the_wire_is_served_while_python_holds_the_gil(drive):
+    with (
+        emulator_process("delta", "--drive", drive, *FLAGS) as (_, backend),
+        pmctl.connect(pmctl.load_rig("delta", PATIENT), backend, 50, drive=drive) as robot,
+    ):
+        assert cycles_without_the_gil(robot)
 
 
 def test_a_killed_host_leaves_the_watchdog_and_the_next_host_takes_over():
@@ -79,7 +89,7 @@ def test_any_python_can_interface_through_the_pump(undo):
         ("emulate delta --link serial --drive odrive", "use the link slcan"),
         ("emulate delta --link usb", "use serial, slcan or can:"),
         ("emulate delta --set emulator.loss=2", "emulator.loss"),
-        ("emulate delta --set emulator.start.z=-2m", "emulator: start: "),
+        ("emulate delta --set emulator.start.z=-2m", "start: limb arm1 is"),
         ("run delta --backend serial:/dev/null --drive odrive", "use can:slcan:PORT"),
         ("run delta --backend can:virtual:none --drive odrive", "use --rate 400"),
     ],

@@ -4,13 +4,12 @@ import errno
 import os
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from itertools import repeat
-from operator import attrgetter
 
 import numpy as np
 
 import pmctl
 from pmctl._ext.system import claim_real_time
+from support import cycles_without_the_gil
 
 PATIENT = {"limits.max_stall": "60 s"}
 
@@ -51,6 +50,4 @@ def test_what_is_granted_is_given_back_and_other_threads_are_untouched():
 
 def test_the_loop_cycles_while_python_holds_the_gil():
     with pmctl.connect(pmctl.load_rig("delta", PATIENT)) as robot:
-        # One C call, which never lets go of the GIL, reads the counter until it has risen by 20.
-        counts = map(attrgetter("cycles"), repeat(robot._session.loop.tally, 10**9))
-        assert any(map((next(counts) + 20).__le__, counts))
+        assert cycles_without_the_gil(robot)

@@ -121,7 +121,6 @@ def test_closing_ends_every_thread_and_twice_is_harmless():
     [
         ({"backend": "usb"}, "use sim"),
         ({"backend": "serial:/dev/none"}, "leave out --fast"),
-        ({"drive": "odrive"}, "add --backend emulator"),
         ({"backend": "emulator", "drive": "odrve"}, "did you mean odrive"),
         ({"backend": "emulator:serial", "drive": "mit"}, "use the link slcan"),
         ({"controller": "feed-forward"}, "did you mean feedforward"),

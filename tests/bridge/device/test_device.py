@@ -5,12 +5,12 @@ import re
 import struct
 
 import pytest
+from wiring import by_hand, framed, unframed
 
 from pmctl._bridge.emulator.machine import Firmware, Machine
 from pmctl._bridge.links.frame import Frame
 from pmctl._run.simulated import imperfect_copy
 from support import HERE, rig
-from wiring import by_hand, framed, unframed
 
 PAGE = (HERE.parent / "docs" / "protocol.md").read_text()
 VECTORS = {
@@ -38,7 +38,9 @@ class Board:
         return unframed(self.firmware.receive(framed(struct.pack("<BH", kind, self.sequence % 65536) + body)))
 
     def configure(self, axes=None, **changes):
-        bodies = [struct.pack("<B9f", axis, *(SETTINGS | changes).values()) for axis in axes or range(self.axes)]
+        bodies = [
+            struct.pack("<B9f", axis, *(SETTINGS | changes).values()) for axis in axes or range(self.axes)
+        ]
         return {self.say(2, body)[0][4] for body in bodies}
 
     def command(self, mode, offset=0.0, velocity=0.0, sequence=None):
@@ -67,7 +69,9 @@ def test_the_pages_vectors_follow_its_rules():
 def test_the_device_answers_the_pages_vectors():
     firmware = Board(1).firmware
     assert firmware.receive(VECTORS["HELLO"][1]) == VECTORS["IDENTITY"][1]
-    assert b"".join(firmware.receive(bytes([byte])) for byte in VECTORS["CONFIGURE"][1]) == VECTORS["RECEIPT"][1]
+    assert (
+        b"".join(firmware.receive(bytes([byte])) for byte in VECTORS["CONFIGURE"][1]) == VECTORS["RECEIPT"][1]
+    )
 
 
 @pytest.mark.parametrize("kind", ["serial", "slcan"])

@@ -26,11 +26,18 @@ def test_the_arduino_example_compiles():
     for folder in ("libraries", "build"):
         Path(folder).mkdir()
     Path("libraries/pmctl").symlink_to(DEVICE)
-    command = f"arduino-builder -compile -hardware {hardware} -hardware /usr/share/arduino-builder -tools /usr/bin"
+    command = (
+        f"arduino-builder -compile -hardware {hardware} -hardware /usr/share/arduino-builder -tools /usr/bin"
+    )
     command += " -libraries libraries -fqbn arduino:avr:mega:cpu=atmega2560 -warnings all"
     command += " -prefs compiler.cpp.extra_flags=-DDECIMAL_DIG=9"  # Debian's core expects this of float.h
     result = subprocess.run(
-        [*command.split(), "-build-path", Path("build").resolve(), EXAMPLES / "arduino_rig" / "arduino_rig.ino"],
+        [
+            *command.split(),
+            "-build-path",
+            Path("build").resolve(),
+            EXAMPLES / "arduino_rig" / "arduino_rig.ino",
+        ],
         capture_output=True,
         text=True,
     )

@@ -1,17 +1,19 @@
 import math
 
 import pytest
+from wiring import by_hand, frame_of, golden
 
 import pmctl
 from pmctl._bridge.emulator.cia402 import Cia402
 from pmctl._bridge.links.frame import Frame
-from wiring import by_hand, frame_of, golden
 
 WIRING = {"counts_per_turn": 1000, "rated_torque": "1 N m"}
 
 
 def connect(overrides=(), rate=500, **options):
-    return pmctl.connect(pmctl.load_rig("delta", dict(overrides)), "emulator", rate, drive="cia402", **options)
+    return pmctl.connect(
+        pmctl.load_rig("delta", dict(overrides)), "emulator", rate, drive="cia402", **options
+    )
 
 
 @pytest.fixture

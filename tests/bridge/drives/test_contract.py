@@ -4,12 +4,12 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from wiring import FORMS
 
 import pmctl
 from pmctl._bridge.emulator.emulator import DEVICES
 from pmctl._run.faults import fault_of
 from support import LAWS, Bench
-from wiring import FORMS
 
 RATE = 250
 
@@ -33,7 +33,9 @@ def wired(form, undo):
 
 def connect(form, overrides=(), **options):
     backend, drive, own = FORMS[form]
-    return pmctl.connect(pmctl.load_rig("delta", own | dict(overrides)), backend, RATE, drive=drive, **options)
+    return pmctl.connect(
+        pmctl.load_rig("delta", own | dict(overrides)), backend, RATE, drive=drive, **options
+    )
 
 
 def rms_error(records):
@@ -93,7 +95,11 @@ def test_it_enables_without_a_jump_wherever_the_rig_rests(wired):
 
 
 def test_sign_zero_and_gearing_reach_the_motor(wired):
-    turned = {"actuators.theta2.sign": -1, "actuators.theta2.zero": "20 deg", "actuators.theta3.gear_ratio": 5}
+    turned = {
+        "actuators.theta2.sign": -1,
+        "actuators.theta2.zero": "20 deg",
+        "actuators.theta3.gear_ratio": 5,
+    }
     bench = wired(turned).enable().start()
     records = bench.finish()
     assert bench.fault is None
@@ -113,7 +119,7 @@ def test_the_drives_watchdog_acts_in_time_and_nothing_resumes(wired):
     bench.loop.clock.stall_next(0.563)
     bench.step(100)
     assert (bench.fault, bench.emulator.state == "enabled") == ("link", False)
-    assert "no setpoint went out for link.watchdog" in words(bench)
+    assert "no setpoint went out for 0.06 s" in words(bench)
     assert true_q(bench) == pytest.approx(standing, abs=0.05)
 
 
@@ -128,6 +134,23 @@ def test_a_stall_is_ridden_out_without_a_burst_of_frames(wired):
         bench.emulator.segments[0].cable.put(frame, bench.emulator.now(), to_host=False)
     bench.finish()
     assert bench.fault is None
+
+
+def test_a_rig_that_fell_behind_in_a_stall_does_not_chase_the_path(wired):
+    bench = mid_motion(wired())
+    bench.loop.clock.stall_next(0.09)
+    bench.step(2)
+    woken = true_q(bench)
+    bench.step(RATE // 2)
+    assert bench.fault is not None
+    assert true_q(bench) == pytest.approx(woken, abs=0.05)
+
+
+def test_a_stall_past_the_limit_switches_off_though_the_watchdog_is_slow(wired):
+    bench = mid_motion(wired({"link.watchdog": "1 s", "limits.max_stall": "20 ms"}))
+    bench.loop.clock.stall_next(0.021)
+    bench.step(5)
+    assert (bench.fault, bench.emulator.state) == ("stall", "disabled")
 
 
 def test_a_pulled_cable_is_a_fault_in_time_and_plugging_in_resumes_nothing(wired):

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from damiao_motor import DaMiaoMotor
+from wiring import CUBEMARS, by_hand, frame_of, golden
 
 import pmctl
 from pmctl._bridge.emulator.mit import Mit
 from pmctl._bridge.links.frame import Frame
-from wiring import CUBEMARS, by_hand, frame_of, golden
 
 NEUTRAL = bytes.fromhex("7fff7ff0000007ff")
 
@@ -42,7 +42,9 @@ def test_golden_commands(undo, case):
 
 def test_commands_agree_with_the_damiao_motor_package(undo):
     vendor = DaMiaoMotor(1, 0, None, motor_type="4310")
-    for p, v, t, kp, kd in np.random.default_rng(0).uniform([-12, -30, -10, 1, 0.1], [12, 30, 10, 500, 5], (50, 5)):
+    for p, v, t, kp, kd in np.random.default_rng(0).uniform(
+        [-12, -30, -10, 1, 0.1], [12, 30, 10, 500, 5], (50, 5)
+    ):
         driver, far = motor(undo, {"node": 1, "p_max": 12.5, "v_max": 30, "t_max": 10, "kp": kp, "kd": kd})
         driver.write_cycle("run", [[p, v, t]])
         theirs = fields(vendor.encode_cmd_msg(p, v, t, kp, kd))

@@ -4,11 +4,11 @@ import moteus
 import numpy as np
 import pytest
 from moteus.multiplex import SubframeType, parse_frame
+from wiring import by_hand, frame_of, golden
 
 import pmctl
 from pmctl._bridge.emulator.moteus import Moteus
 from pmctl._bridge.links.frame import Frame
-from wiring import by_hand, frame_of, golden
 
 
 def written(data):
@@ -77,7 +77,9 @@ def test_replies_of_high_nodes_are_extended_and_cut_ones_are_ignored(undo):
 
 def test_the_console_is_spoken_to_as_the_vendor_does_and_gets_the_gains(monkeypatch):
     heard, receive = [], Moteus.receive
-    monkeypatch.setattr(Moteus, "receive", lambda self, frame: heard.append(frame.data) or receive(self, frame))
+    monkeypatch.setattr(
+        Moteus, "receive", lambda self, frame: heard.append(frame.data) or receive(self, frame)
+    )
     with connect({"link.watchdog": "70 ms"}) as robot:
         config = robot._session.connection.emulator.devices[0].config
     vendor, heard = moteus.Controller(1), {data.rstrip(b"\x50") for data in heard}
@@ -85,7 +87,9 @@ def test_the_console_is_spoken_to_as_the_vendor_does_and_gets_the_gains(monkeypa
     assert vendor.make_diagnostic_write(b"conf set servo.default_accel_limit nan\n").data in heard
     assert not any(b"conf write" in data for data in heard)
     names = ("pid_position.kp", "pid_position.kd", "pid_position.ki", "default_timeout_s")
-    assert [config[f"servo.{name}"] for name in names] == pytest.approx([90 * math.tau, 2 * math.tau, 0, 0.07])
+    assert [config[f"servo.{name}"] for name in names] == pytest.approx(
+        [90 * math.tau, 2 * math.tau, 0, 0.07]
+    )
 
 
 def test_a_drive_that_knows_only_its_rotors_turn_is_refused(monkeypatch):

@@ -7,12 +7,12 @@ from pathlib import Path
 import cantools
 import numpy as np
 import pytest
+from wiring import by_hand, frame_of, golden
 
 import pmctl
 from pmctl._bridge.emulator import odrive as emulated
 from pmctl._bridge.links.frame import Frame
 from support import Bench
-from wiring import by_hand, frame_of, golden
 
 WIRING = {"torque_constant": "0.04 N m/A"}
 
@@ -82,7 +82,9 @@ def test_feedforward_saturates_and_keeps_its_sign(undo):
 def test_the_newest_answer_stands_and_others_frames_are_ignored(undo):
     driver, far = by_hand(undo, "odrive", 0, wiring=WIRING)
     old, new, nan = (struct.pack("<ff", turns, 0) for turns in (1, 2, math.nan))
-    far.send(Frame(9, old), Frame(9, new), Frame(9, nan), Frame(41, old), Frame(9, old, True), Frame(9, old[:4]))
+    far.send(
+        Frame(9, old), Frame(9, new), Frame(9, nan), Frame(41, old), Frame(9, old, True), Frame(9, old[:4])
+    )
     assert driver.read_cycle()[0]["measured"]["position"] == 2 * math.tau
     assert driver.ignored == 4
 
@@ -91,7 +93,9 @@ def test_the_newest_answer_stands_and_others_frames_are_ignored(undo):
 def test_a_whole_run_by_the_vendors_dbc(undo, monkeypatch, firmware, dbc):
     """A screw: 10 mm a turn, so 24000 N/m is 0.382 N m a turn, and 200 N is 0.318 N m."""
     heard, receive = [], emulated.ODrive.receive
-    monkeypatch.setattr(emulated.ODrive, "receive", lambda self, frame: heard.append(frame) or receive(self, frame))
+    monkeypatch.setattr(
+        emulated.ODrive, "receive", lambda self, frame: heard.append(frame) or receive(self, frame)
+    )
     screw = {"defaults.actuator.odrive": WIRING, "defaults.actuator.max_speed": "0.32 m/s"}
     options = {"backend": "emulator", "drive": "odrive", "rate": 250}
     bench = Bench("stewart", screw | {"emulator.odrive_firmware": firmware}, **options)
@@ -101,13 +105,19 @@ def test_a_whole_run_by_the_vendors_dbc(undo, monkeypatch, firmware, dbc):
     vendor, last = database(dbc), {}
     for frame in (frame for frame in heard if frame.id < 32 and frame.data):
         message = vendor.get_message_by_frame_id(frame.id)
-        last[message.name.removeprefix("Axis0_")] = list(message.decode(frame.data, decode_choices=False).values())
+        last[message.name.removeprefix("Axis0_")] = list(
+            message.decode(frame.data, decode_choices=False).values()
+        )
     kp, kd = np.array([24000, 540]) * 0.01**2 / math.tau
     assert last["Set_Pos_Gain"] == pytest.approx([kp / kd])
     assert last["Set_Vel_Gains"] == pytest.approx([kd, 0])
     assert last["Set_Limits"] == pytest.approx([32 + 0.31831 / kd, 0.31831 / 0.04], rel=1e-5)
     assert (last["Set_Controller_Mode"], last["Set_Axis_State"]) == ([3, 1], [8])
-    expected = [(command["q_command"][-1, 0] - 0.3) / 0.01, 0, command["tau_command"][-1, 0] * 0.01 / math.tau]
+    expected = [
+        (command["q_command"][-1, 0] - 0.3) / 0.01,
+        0,
+        command["tau_command"][-1, 0] * 0.01 / math.tau,
+    ]
     assert last["Set_Input_Pos"] == pytest.approx(expected, abs=5e-4)
 
 
@@ -136,7 +146,9 @@ def test_settings_that_can_cannot_reach_are_proven(configured, config, message):
 
 def write_endpoints(firmware="0.6.10"):
     table = {f"axis0.config.{name}": {"id": number} for number, (name, _) in emulated.ENDPOINTS.items()}
-    Path("e.json").write_text(json.dumps({"hw_version": "4.4.58", "fw_version": firmware, "endpoints": table}))
+    Path("e.json").write_text(
+        json.dumps({"hw_version": "4.4.58", "fw_version": firmware, "endpoints": table})
+    )
     return {"defaults.actuator.odrive.endpoints": str(Path("e.json").resolve())}
 
 
@@ -164,7 +176,10 @@ def test_wrong_endpoints_or_a_wrong_torque_constant_are_refused(configured):
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        ({"defaults.actuator.max_speed": "21 rad/s"}, "theta1.odrive.input_vel_scale: .*make this 980 or less"),
+        (
+            {"defaults.actuator.max_speed": "21 rad/s"},
+            "theta1.odrive.input_vel_scale: .*make this 980 or less",
+        ),
         ({"defaults.actuator.odrive": {}}, "theta1.odrive.torque_constant: missing"),
         ({"defaults.actuator.kd": 0}, "theta1.kd"),
         ({"actuators.theta3.node": 1}, "theta3.node: 1 is not allowed"),

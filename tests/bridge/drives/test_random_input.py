@@ -9,10 +9,10 @@ import random
 import struct
 
 import pytest
+from wiring import CUBEMARS, GOLDEN, by_hand, frame_of, framed
 
 from pmctl._bridge.links.frame import FD_LENGTHS, Frame
 from pmctl._run.emulated import link_pair
-from wiring import CUBEMARS, GOLDEN, by_hand, frame_of, framed
 
 ROUNDS = 20_000
 WIRING = {
@@ -41,7 +41,11 @@ def test_drivers(undo, drive):
     samples = [frame_of(case).data for case in GOLDEN[drive] if case.get("dir") == "rx"]
     ids, answers = [0, 2, 0x41, 0x49, 0x54, 0x5C, 0x82, 0x182, 0x200, 0x702], 0
     for _ in range(ROUNDS):
-        data = damaged(dice, dice.choice(samples)) if dice.random() < 0.7 else dice.randbytes(dice.choice(FD_LENGTHS))
+        data = (
+            damaged(dice, dice.choice(samples))
+            if dice.random() < 0.7
+            else dice.randbytes(dice.choice(FD_LENGTHS))
+        )
         data = b"\2" + data[1:] if drive == "mit" and dice.random() < 0.5 else data
         far.send(Frame(dice.choice(ids), data, fd=len(data) > 8))
         (motor,) = driver.read_cycle()
@@ -75,7 +79,9 @@ def test_slcan_lines(undo):
         os.write(far.fd, damaged(dice, dice.choice(lines)) * dice.choice([1, 1, 9]) + b"\rt1231AB\r")
         *others, last = near.receive()
         assert last == Frame(0x123, b"\xab")
-        assert all(len(each.data) in FD_LENGTHS and each.id < 2 ** (29 if each.extended else 11) for each in others)
+        assert all(
+            len(each.data) in FD_LENGTHS and each.id < 2 ** (29 if each.extended else 11) for each in others
+        )
     assert near.rejected > ROUNDS / 2
 
 

@@ -9,7 +9,9 @@ from pmctl._bridge.settings import EmulatorSettings, LinkSettings
 
 
 def cable(is_serial=False, **settings):
-    made = Cable(Medium(LinkSettings(baud_rate=115200), is_serial), EmulatorSettings(**settings), random.Random(0))
+    made = Cable(
+        Medium(LinkSettings(baud_rate=115200), is_serial), EmulatorSettings(**settings), random.Random(0)
+    )
     made.is_faulty = True
     return made
 

@@ -7,6 +7,7 @@ import tty
 import can
 import pytest
 from can.interfaces.socketcan.socketcan import build_can_frame
+from wiring import GOLDEN
 
 import pmctl
 from pmctl._bridge.links.frame import Frame, Medium
@@ -16,7 +17,6 @@ from pmctl._bridge.links.stream import SerialLink, SlcanLink
 from pmctl._bridge.settings import LinkSettings
 from pmctl._run.emulated import link_pair
 from support import Bench
-from wiring import GOLDEN
 
 FRAMES = [
     Frame(0x123, b"\1\2\3"),

@@ -1,4 +1,4 @@
-"""SocketCAN on a real kernel's vcan, in a guest. Its clock counts instructions, so the host's load is moot."""
+"""SocketCAN on a real kernel's vcan, in a guest. Its clock counts instructions, whatever the host's load."""
 
 import json
 import shlex
@@ -7,9 +7,9 @@ import subprocess
 import sys
 
 import pytest
+from wiring import require
 
 from support import HERE
-from wiring import require
 
 GUEST = HERE.parent / "build" / "guest"
 SCRIPTS = HERE / "bridge" / "links" / "guest"

@@ -1,6 +1,8 @@
 """A real-time controller runtime for parallel mechanisms.
 
 The names in `__all__` are the public interface. Modules that start with an underscore are private.
+
+PYTEST_DONT_REWRITE: the package has a pytest plugin, and may be imported before pytest starts.
 """
 
 from importlib import import_module as _import_module

@@ -13,7 +13,9 @@ static float clamp(float value, float lowest, float highest) {
     return value < lowest ? lowest : value > highest ? highest : value;
 }
 
-static uint32_t now(const pmctl_device *device) { return device->board->microseconds(device->board->context); }
+static uint32_t now(const pmctl_device *device) {
+    return device->board->microseconds(device->board->context);
+}
 
 /* ---- States ---- */
 

@@ -21,7 +21,11 @@ static uint32_t below(uint32_t limit) {
 
 static float read_position(void *context, int axis) { return (void)context, (void)axis, position; }
 static uint32_t microseconds(void *context) { return (void)context, clock_us; }
-static void send(void *context, const uint8_t *bytes, size_t length) { (void)context, answers += bytes[length - 1] == 0; }
+
+static void send(void *context, const uint8_t *bytes, size_t length) {
+    (void)context;
+    answers += bytes[length - 1] == 0;
+}
 
 static void set_force(void *context, int axis, float force) {
     bool is_powered = device.state == PMCTL_ENABLED || device.state == PMCTL_WATCHDOG;
@@ -114,7 +118,7 @@ static void damaged_frames(void) {
 
 /* These have a good CRC, so they reach the state machine. */
 static void random_messages(void) {
-    static const size_t sizes[] = {0, 1, 37, SETPOINT_SIZE - PMCTL_HEADER, SETPOINT_SIZE - PMCTL_HEADER, 151};
+    static const size_t sizes[] = {0, 1, 37, 1 + AXES * 8, 1 + AXES * 8, 151};
     uint8_t frame[PMCTL_MAX_FRAME], body[400];
     int seen[4] = {0};
     for (long count = 0; count < ROUNDS; count++) {

@@ -9,7 +9,7 @@ from pmctl._bridge.drives.driver cimport DISABLE, ENABLE, FAILED, ON, RUN, Drive
 
 
 cdef enum:
-    HISTORY = 64  # commands kept
+    HISTORY = 256  # commands kept
 
 
 cdef enum Phase:
@@ -34,6 +34,7 @@ cdef double RESTING = 0.1  # of max_following_error: how far the rig may have mo
 
 
 cdef struct Sent:  # a command
+    long number
     int64_t tick
     double q[MAX_AXES]
     double qd[MAX_AXES]     # the mean over the following period
@@ -48,7 +49,7 @@ cdef struct Track:  # an axis
     bint after_gap  # its last answer was not the next after the one before
     bint cut_off    # it gets nothing more but the order to switch off
     bint is_off     # it has said so, since it was told
-    double silence  # s of cycles without an answer
+    double silence  # s of cycles whose answers are overdue
     double stamp    # s: when the command that was last answered went out
     double q
     double commanded_speed
@@ -147,10 +148,9 @@ cdef class Wire(Backend):
             (<Driver>self.buses[i]).collect()
         for i in range(self.axes.count):
             track = &self.tracks[i]
+            track.silence += self.period  # a stall of our own proves nothing
             if track.motor.answers:
                 self._take_answer(i)
-            else:
-                track.silence += self.period  # a stall of our own proves nothing
 
             feedback.q[i] = self._commanded(sent, i, expected) + track.q_error
             feedback.qd[i] = sent.speed[i] + track.qd_error
@@ -170,7 +170,9 @@ cdef class Wire(Backend):
         cdef Motor* motor = track.motor
         cdef int64_t tick = (<Driver>self.buses[track.bus]).answered_tick
         cdef const Sent* sent = self._sent_by(tick) if tick >= 0 else &self.history[self.written % HISTORY]
-        cdef double stamp = (tick if tick >= 0 else sent.tick) * self.period
+        if 0 <= tick < sent.tick:  # older than all that is kept
+            return
+        cdef double stamp = sent.tick * self.period
         cdef double q = self.axes.each[i].zero + motor.measured.position / motor.ratio
         cdef double qd = motor.measured.velocity / motor.ratio
 
@@ -182,7 +184,9 @@ cdef class Wire(Backend):
         track.qd_error = qd - sent.speed[i]
         track.after_gap = stamp - track.stamp > 1.5 * self.period
         track.q, track.stamp, track.commanded_speed = q, stamp, sent.speed[i]
-        track.heard, track.silence = True, 0.0
+
+        # Answers that fall further and further behind are as bad as none.
+        track.heard, track.silence = True, max(0, self.written + 1 - self.lag - sent.number) * self.period
 
     cdef const Sent* _sent_by(self, int64_t tick) noexcept nogil:
         """The command in force at that tick, or the oldest that is kept."""
@@ -284,7 +288,7 @@ cdef class Wire(Backend):
         cdef const Sent* before = &self.history[self.written % HISTORY]
         self.written += 1
         cdef Sent* sent = &self.history[self.written % HISTORY]
-        sent.tick = llround(t / self.period)
+        sent.number, sent.tick = self.written, llround(t / self.period)
 
         cdef Track* track
         cdef Motor* motor

@@ -64,6 +64,7 @@ cdef class Driver:
     cdef void send(self, int64_t tick, bint servo) noexcept nogil
     cdef void collect(self) noexcept nogil
     cdef int find(self, int node) noexcept nogil
+    cdef long enabling_step(self, const Motor* motor) noexcept nogil
     cdef int64_t fit(self, double counts, double lowest, double highest) noexcept nogil
 
 

@@ -4,6 +4,7 @@ from libc.math cimport ceil, isnan
 from pmctl._errors import LinkError
 
 cdef int MOST_FRAMES = 512  # read in one cycle; more than a CAN socket holds
+cdef double RETRY = 0.25  # s
 
 WISHES = ("ask", "enable", "run", "disable")
 
@@ -140,8 +141,8 @@ cdef class Driver:
 
     def absence(self, int index):
         return self.refusal(
-            index, f"does not answer as a {self.name} drive; check its power, node and bit rate, the "
-            f"wiring and termination, and --drive"
+            index, f"does not answer to --drive {self.name}; check its power, node and bit rate, and the "
+            f"wiring and termination"
         )
 
     cdef int find(self, int node) noexcept nogil:
@@ -151,6 +152,10 @@ cdef class Driver:
             if self.motors[i].node == node:
                 return i
         return -1
+
+    cdef long enabling_step(self, const Motor* motor) noexcept nogil:
+        """Counts the cycles of an attempt to enable, from 0. One that has not worked starts again."""
+        return motor.wished_for % max(4, <long>(RETRY / self.period))
 
     cdef int64_t fit(self, double counts, double lowest, double highest) noexcept nogil:
         """Rounded for a fixed-point field. A value beyond it saturates, and is counted."""

@@ -33,7 +33,6 @@ cdef uint64_t ALL_ONES = 0xFFFFFFFFFFFFFF00ULL
 cdef uint64_t NEUTRAL = 0x7FFF7FF0000007FFULL  # eight zero bytes would be full negative torque
 cdef double MAX_KP = 500.0, MAX_KD = 5.0
 cdef double TIMEOUT_STEP = 50e-6  # s
-cdef double RETRY = 0.25  # s
 
 _DAMIAO_STATES = {
     0: "is disabled; it may have restarted: check its supply", 8: "reports over-voltage",
@@ -161,7 +160,7 @@ cdef class Mit(Driver):
 
     cdef uint64_t _word(self, const Motor* motor, Unit* unit) noexcept nogil:
         """Some firmware resumes its last command, so a neutral one goes before entering and leaving."""
-        cdef long step = motor.wished_for % max(4, <long>(RETRY / self.period))
+        cdef long step = self.enabling_step(motor)
         if motor.wish == DISABLE and motor.wished_for % 2:
             unit.entered = False
             return ALL_ONES | EXIT

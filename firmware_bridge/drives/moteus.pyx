@@ -47,7 +47,6 @@ cdef enum:  # modes
 
 cdef int WANTS_REPLY = 0x8000
 cdef double TURN = 2 * M_PI
-cdef double RETRY = 0.25  # s
 cdef bytes QUERY = b"\x11\x00\x1f\x01\x13\x0d"  # mode; position, velocity, torque; voltage, heat, fault
 cdef const char* QUERY_BYTES = QUERY
 
@@ -212,9 +211,7 @@ cdef class Moteus(Driver):
 
     cdef bint _must_clear(self, const Motor* motor) noexcept nogil:
         """Only a stop clears a fault or a timeout."""
-        if motor.wish != ENABLE or motor.status != FAILED:
-            return False
-        return motor.wished_for % max(2, <long>(RETRY / self.period)) == 0
+        return motor.wish == ENABLE and motor.status == FAILED and self.enabling_step(motor) == 0
 
     cdef uint8_t* _put_command(self, uint8_t* at, const Motor* motor, double max_torque) noexcept nogil:
         if self.servo:

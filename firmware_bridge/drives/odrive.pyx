@@ -46,7 +46,6 @@ cdef enum:
     REPEATS = 3  # of a change of mode, which the drive does not acknowledge
 
 cdef double TURN = 2 * M_PI
-cdef double RETRY = 0.25  # s
 
 _HEARTBEAT_WAIT = 1.0  # s; ten of the usual periods
 _ERRORS = {
@@ -290,7 +289,7 @@ cdef class ODrive(Driver):
             self._put_words(motor, SET_CONTROLLER_MODE, self._mode(self.servo), PASSTHROUGH)
 
     cdef void _put_enabling(self, const Motor* motor, const Unit* unit) noexcept nogil:
-        cdef long step = motor.wished_for % max(2, <long>(RETRY / self.period))
+        cdef long step = self.enabling_step(motor)
         cdef Packet packet = _packet(motor, CLEAR_ERRORS, 0 if unit.is_old else 1)
         packet.data[0] = 0
         if step == 0:

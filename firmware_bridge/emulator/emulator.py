@@ -69,9 +69,11 @@ class Emulator:
         origin = time.monotonic() - self._time
         descriptors = [segment.link.fd for segment in self.segments]
         while not until():
-            select.select(descriptors, [], [], max(0.0, origin + self._next_event() - time.monotonic()))
+            pause = max(0.0, origin + self._next_event() - time.monotonic())
+            readable = select.select(descriptors, [], [], pause)[0]
             self._run_until(time.monotonic() - origin)
-            self._listen()
+            if readable:
+                self._listen()
 
     # ---- In lock step with a host on the virtual clock ----
 

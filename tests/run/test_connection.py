@@ -47,6 +47,18 @@ def test_six_axes_need_more_than_one_bus():
         pmctl.connect(mixed, "emulator:slcan,slcan", drive="cia402")
 
 
+def test_answers_that_fall_ever_further_behind_are_a_fault(undo):
+    bench = Bench("delta", backend="emulator").enable()
+    undo.callback(bench.connection.close)
+    cable = bench.emulator.segments[0].cable
+    for cycle in range(1000):
+        cable.settings = cable.settings.model_copy(update={"delay": cycle * 1e-4})
+        age = bench.step(1)["age"][0, 0]
+        if bench.fault:
+            break
+    assert (bench.fault, age) == ("link", pytest.approx(0.05, abs=0.002))
+
+
 def test_corruption_on_our_protocol_is_counted_and_harmless():
     summary = demo_summary(pmctl.load_rig("stewart", {"emulator.corruption": 0.1}), "emulator")
     assert summary["buses"][0]["rejected"] > 200

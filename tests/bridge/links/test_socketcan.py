@@ -45,7 +45,7 @@ def outcomes(tmp_path_factory):
     return found
 
 
-@pytest.mark.parametrize("drive", ["pmctl", "odrive", "cia402", "moteus", "mit"])
+@pytest.mark.parametrize("drive", ["pmctl", "odrive", "moteus"])
 def test_the_demo_runs(outcomes, drive):
     assert outcomes[drive].get("state") == "done", outcomes[drive]
     assert outcomes[drive]["buses"][0]["dropped"] == 0

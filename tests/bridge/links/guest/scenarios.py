@@ -54,7 +54,7 @@ shell("ip link set vcan0 mtu 72 txqueuelen 2 up")
 run("short queue", "mit")
 shell("ip link set vcan0 txqueuelen 1000")
 
-for drive in ("pmctl", "odrive", "cia402", "moteus", "mit"):
+for drive in ("pmctl", "odrive", "moteus"):  # data, remote and FD frames
     with emulator(drive):
         run(drive, drive)
 

@@ -15,7 +15,7 @@ test: build .venv/extra-test
 lint: build .venv/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint $(CYTHON)
+	PATH="$(BIN):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy
 	$(BIN)/stubtest --mypy-config-file pyproject.toml --allowlist .ci/stub-allowlist \
 		--ignore-disjoint-bases pmctl._ext $(subst /,.,$(BRIDGE_STUBS:firmware_bridge/%.pyi=pmctl/_bridge/%))

@@ -1,6 +1,7 @@
 """SocketCAN on a real kernel's vcan, in a guest. Its clock counts instructions, whatever the host's load."""
 
 import json
+import platform
 import shlex
 import shutil
 import subprocess
@@ -16,6 +17,8 @@ SCRIPTS = HERE / "bridge" / "links" / "guest"
 QEMU = "qemu-system-x86_64 -accel tcg -cpu max -icount shift=0,sleep=off -m 1024"
 QEMU += " -nographic -no-reboot -nic none -monitor none"
 QEMU += " -virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap"
+
+pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="the guest runs the host's programs")
 
 
 @pytest.fixture(scope="module")

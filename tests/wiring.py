@@ -6,11 +6,13 @@ import shutil
 import struct
 import subprocess
 import sys
+import time
 import zlib
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pmctl
@@ -118,10 +120,15 @@ def emulator_process(*arguments):
             process.kill()
 
 
-def nudge(backend, drive=None, rate=50):
-    """Move the Delta a little on the real clock. Returns the summary."""
-    with pmctl.connect(pmctl.load_rig("delta", PATIENT), backend, rate, drive=drive) as robot:
-        start = robot.state.pose
-        robot.move_to(start + [0, 0, 0.003], 0.5)  # noqa: RUF005
-        assert robot.state.pose[2] - start[2] == pytest.approx(0.003, abs=0.002)
+def nudge(backend, drive=None, rate=50, **options):
+    """Move the Delta a little on the real clock, and wait until it has settled there. Returns the summary."""
+    with pmctl.connect(pmctl.load_rig("delta", PATIENT), backend, rate, drive=drive, **options) as robot:
+        target = robot.state.pose_reference + np.array([0, 0, 0.003])
+        robot.move_to(target, 0.5)
+        for _ in range(3000):
+            if np.abs(robot.state.pose - target).max() < 5e-4:
+                break
+            time.sleep(0.01)
+        else:
+            pytest.fail(f"it stands at {robot.state.pose}, not at {target}")
     return robot.summary

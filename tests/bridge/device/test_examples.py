@@ -14,7 +14,8 @@ def test_pmctl_drives_the_cortex_m_example_in_qemu():
     board = "qemu-system-arm -M mps2-an385 -display none -monitor none -nic none -serial pty -kernel"
     with subprocess.Popen([*board.split(), firmware], stdout=subprocess.PIPE, text=True) as qemu:
         try:
-            summary = nudge("serial:" + re.search(r"/dev/pts/\d+", qemu.stdout.readline())[0], rate=20)
+            port = re.search(r"/dev/pts/\d+", qemu.stdout.readline())[0]
+            summary = nudge(f"serial:{port}", rate=20, controller="pd")  # its flywheels bear no weight
         finally:
             qemu.kill()
     assert (summary["state"], summary["unconfirmed"]) == ("done", [])

@@ -99,15 +99,14 @@ def _check_load(driver: Driver) -> None:
 def _measure_round_trip(driver: Driver) -> float:
     """The median, which a stall of the PC does not move."""
     times: list[float] = []
-    for misses in range(_MOST_MISSES):
-        while len(times) < _ROUND_TRIPS:
-            seconds, silent = driver.round_trip()
-            if silent:
-                break
+    misses = 0
+    while len(times) < _ROUND_TRIPS and misses < _MOST_MISSES:
+        seconds, silent = driver.round_trip()
+        if not silent:
             times.append(seconds)
+        elif times or misses < _MOST_MISSES // 2:
+            misses += 1
         else:
-            break
-        if not times and misses == _MOST_MISSES // 2:
             raise driver.absence(min(silent))
     return statistics.median(times)
 

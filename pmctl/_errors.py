@@ -22,6 +22,11 @@ class KinematicsError(PmctlError):
         super().__init__(reason if sample is None else f"sample {sample}: {reason}")
         self._reason, self.sample, self.limb = reason, sample, limb
 
+    @property
+    def _cause(self) -> str:
+        """Without the remedy, for a caller that knows a better one."""
+        return str(self).partition(";")[0]
+
 
 @dataclass(frozen=True)
 class Violation:

@@ -13,6 +13,17 @@ def scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def alter(monkeypatch):
+    """alter(kind, change): every emulated drive of that kind is changed once it has booted."""
+
+    def patch(kind, change):
+        boot = kind.boot
+        monkeypatch.setattr(kind, "boot", lambda drive: (boot(drive), change(drive)))
+
+    return patch
+
+
+@pytest.fixture
 def undo():
     with ExitStack() as stack:
         yield stack

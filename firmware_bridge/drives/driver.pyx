@@ -136,6 +136,13 @@ cdef class Driver:
     def shaft(self, int index):
         return self.stations[index].shaft(self.motors[index].ratio)
 
+    def ask(self, int index, question, answers):
+        """The data of the first frame that `answers` accepts. A drive that sends none is refused."""
+        reply = self.port.ask(question, answers)
+        if reply is None:
+            raise self.absence(index)
+        return reply.data
+
     def refusal(self, int index, problem):
         return LinkError(f"{self.title(index)} {problem}")
 

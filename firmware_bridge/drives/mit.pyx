@@ -137,13 +137,11 @@ cdef class Mit(Driver):
 
     def _register(self, int i, number, layout, value=None):
         head = struct.pack("<HBB", self.motors[i].node, READ if value is None else WRITE, number)
-        reply = self.port.ask(
-            Frame(REGISTER_ID, head + struct.pack(layout, value or 0)),
+        reply = self.ask(
+            i, Frame(REGISTER_ID, head + struct.pack(layout, value or 0)),
             lambda frame: frame.id != REGISTER_ID and frame.data.startswith(head) and len(frame.data) == 8,
         )
-        if reply is None:
-            raise self.absence(i)
-        return struct.unpack(layout, reply.data[4:])[0]
+        return struct.unpack(layout, reply[4:])[0]
 
     # ---- In a cycle ----
 

@@ -169,13 +169,10 @@ cdef class Moteus(Driver):
 
     def _ask(self, int i, question, start):
         source = self.motors[i].node << 8
-        reply = self.port.ask(
-            self._frame(i, question, WANTS_REPLY),
+        return self.ask(
+            i, self._frame(i, question, WANTS_REPLY),
             lambda frame: frame.id == source and frame.data.startswith(start) and len(frame.data) > 2,
         )
-        if reply is None:
-            raise self.absence(i)
-        return reply.data
 
     def _frame(self, int i, bytes data, int flag):
         cdef Packet packet

@@ -71,7 +71,6 @@ cdef struct Unit:
     double velocity_scale  # counts for each rev/s
     double torque_scale
     double torque_constant
-    double torque
     bint in_position_mode
     int repeats
 
@@ -130,19 +129,19 @@ cdef class ODrive(Driver):
         for i, station in enumerate(self.stations):
             if self._heartbeats([i])[i][4] != IDLE:
                 raise self.refusal(i, "is not idle; stop what drives it, and request state 1 with odrivetool")
-            version = self._poll(i, GET_VERSION, tries=2)  # 0.5 does not answer
+            version = self.port.ask(*self._poll(i, GET_VERSION), tries=2)  # 0.5 does not answer
             self.units[i].is_old = version is None
             own = station.wiring.odrive
             if version is None and (own.endpoints or {own.input_vel_scale, own.input_torque_scale} != {1000}):
                 raise station.refusal("odrive", "firmware 0.5 has no endpoints or scales; remove those keys")
             if own.endpoints:
-                self._configure_endpoints(i, version)
+                self._configure_endpoints(i, version.data)
             else:
                 unproven.append(i)
             self._configure(i)
         self._prove_settings(unproven)
         for i in range(self.count):
-            if self.units[i].is_old and self._poll(i, GET_ENCODER_ESTIMATES) == bytes(8):
+            if self.units[i].is_old and self._reads_zero(i):
                 self._wake_encoder(i)
             self._tell(i, SET_CONTROLLER_MODE, "<II", self._mode(self.units[i].in_position_mode), PASSTHROUGH)
 
@@ -180,10 +179,7 @@ cdef class ODrive(Driver):
     def _read_endpoint(self, int i, number):
         request = self._frame(i, RX_SDO, struct.pack("<BHx", 0, number))
         wanted = self._frame(i, TX_SDO).id, request.data[1:3]
-        reply = self.port.ask(request, lambda frame: (frame.id, frame.data[1:3]) == wanted)
-        if reply is None:
-            raise self.absence(i)
-        return reply.data[4:].ljust(4, b"\0")
+        return self.ask(i, request, lambda frame: (frame.id, frame.data[1:3]) == wanted)[4:].ljust(4, b"\0")
 
     def _prove_settings(self, indices):
         """Without endpoints, CAN can neither arm nor read the watchdog. It runs in idle: let it expire."""
@@ -212,7 +208,7 @@ cdef class ODrive(Driver):
         self._clear_errors(i)
         try:
             self._tell(i, SET_AXIS_STATE, "<I4x", CLOSED_LOOP)
-            awake = any(self._poll(i, GET_ENCODER_ESTIMATES) != bytes(8) for _ in range(50))
+            awake = not all(self._reads_zero(i) for _ in range(50))
         finally:
             self._tell(i, SET_AXIS_STATE, "<I4x", IDLE)
         if not awake:
@@ -234,12 +230,13 @@ cdef class ODrive(Driver):
             raise self.absence(i)
         return heard
 
-    def _poll(self, int i, command, tries=3):
+    def _poll(self, int i, command):
+        """The question, and the test for its answer."""
         request = self._frame(i, command)._replace(remote=True)
-        reply = self.port.ask(request, lambda frame: frame.id == request.id and len(frame.data) == 8, tries)
-        if reply is None and command != GET_VERSION:
-            raise self.absence(i)
-        return reply and reply.data
+        return request, lambda frame: frame.id == request.id and len(frame.data) == 8
+
+    def _reads_zero(self, int i):
+        return self.ask(i, *self._poll(i, GET_ENCODER_ESTIMATES)) == bytes(8)
 
     def _tell(self, int i, command, layout, *values):
         """Twice, since nothing is acknowledged; and slowly, so that no queue fills."""
@@ -323,10 +320,11 @@ cdef class ODrive(Driver):
             return True
 
         cdef double first = get_f32(packet.data), second = get_f32(packet.data + 4)
+        cdef double torque = motor.measured.torque
         if command == GET_ENCODER_ESTIMATES:  # sampled one poll later than the setpoint came
-            return answer(motor, TURN * (first - second * self.poll_time), TURN * second, unit.torque)
+            return answer(motor, TURN * (first - second * self.poll_time), TURN * second, torque)
         if command == (GET_IQ if unit.is_old else GET_TORQUES) and isfinite(second):
-            motor.measured.torque = unit.torque = second * (unit.torque_constant if unit.is_old else 1.0)
+            motor.measured.torque = second * (unit.torque_constant if unit.is_old else 1.0)
             return True
         return False
 

@@ -6,7 +6,7 @@ from io import BytesIO
 
 from pmctl._bridge.emulator.device import Drive, Site
 from pmctl._bridge.emulator.machine import Servo
-from pmctl._bridge.links.frame import FD_LENGTHS, Frame
+from pmctl._bridge.links.frame import Frame, padded_length
 from pmctl._bridge.station import Station
 
 _STOPPED, _FAULT, _STARTING, _POSITION, _TIMEOUT = 0, 1, 2, 10, 11
@@ -63,7 +63,7 @@ class Moteus(Drive):
             self._obey(written)
         if not (frame.id & 0x8000 and reply) or len(reply) > 64:
             return []
-        size = next(length for length in FD_LENGTHS if length >= len(reply))
+        size = padded_length(len(reply))
         return [
             Frame(
                 self._node << 8 | frame.id >> 8 & 0x7F, reply.ljust(size, b"\x50"), self._node >= 8, fd=True

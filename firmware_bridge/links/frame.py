@@ -8,6 +8,11 @@ from pmctl._bridge.settings import LinkSettings
 FD_LENGTHS = (*range(9), 12, 16, 20, 24, 32, 48, 64)
 
 
+def padded_length(size: int) -> int:
+    """The next length that CAN-FD has."""
+    return next(length for length in FD_LENGTHS if length >= size)
+
+
 class Frame(NamedTuple):
     """A CAN frame, or a piece of a serial stream. FD frames switch their bit rate."""
 
@@ -31,6 +36,6 @@ class Medium:
             return 10 * size / rates.baud_rate
         if not frame.fd:
             return (55 + 25 * frame.extended + 10 * size) / rates.bit_rate
-        size = next(length for length in FD_LENGTHS if length >= size)
+        size = padded_length(size)
         fast_bits = 10 * size + 33 + frame.extended + 5 * (size > 16)
         return (34 + 23 * frame.extended) / rates.bit_rate + fast_bits / rates.data_bit_rate

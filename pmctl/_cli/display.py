@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from rich import box
@@ -16,7 +16,9 @@ from pmctl._bridge.actuator import Actuator
 from pmctl._ext.recorder import STATE_NAMES
 from pmctl._rig.rig import Rig
 from pmctl._run.preflight import RATES, limit_of
-from pmctl._run.session import Session
+
+if TYPE_CHECKING:  # `pmctl check` needs neither the log nor the wire
+    from pmctl._run.session import Session
 
 _REFRESH = 0.1  # s
 _MISHAPS = {"dropped": "frames not sent", "rejected": "frames damaged", "clipped": "values clipped"}
@@ -24,7 +26,7 @@ _STATE_STYLES = {"done": "bold green", "stopped": "bold yellow", "fault": "bold 
 
 
 @contextmanager
-def progress_line(session: Session, duration: float) -> Iterator[Callable[[], None]]:
+def progress_line(session: "Session", duration: float) -> Iterator[Callable[[], None]]:
     """Yields the function that refreshes it. It shows only on a terminal, on standard error."""
     console = Console(stderr=True)
     if not console.is_terminal:

@@ -13,6 +13,7 @@ from pmctl._bridge.links.frame import Medium
 from pmctl._bridge.links.link import Link
 from pmctl._bridge.links.opening import Address, open_port
 from pmctl._cli.signals import caught_signals
+from pmctl._cli.status import FAULTED
 from pmctl._errors import InputError
 from pmctl._rig.rig import Rig, load_rig
 from pmctl._run.emulated import LINKS, emulate, link_kinds
@@ -49,7 +50,7 @@ def execute(arguments: Namespace) -> int:
         for name, link in zip(names, links, strict=True):
             if link.loss:
                 print(f"pmctl: {name} is lost: {link.loss}", file=sys.stderr)
-    return 128 + caught[0] if caught else 3
+    return 128 + caught[0] if caught else FAULTED
 
 
 def _open(kind: str, rig: Rig, drive: str, undo: ExitStack) -> tuple[str, Link]:

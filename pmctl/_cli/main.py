@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from importlib import import_module
 
+from pmctl._cli.status import REFUSED
 from pmctl._errors import PmctlError, PreflightError
 from pmctl._version import VERSION
 
-REFUSED = 2
 _DRIVES = "pmctl, odrive, cia402, moteus or mit (default: the rig file's link.drive, or pmctl)"
 
 

@@ -12,12 +12,11 @@ from pathlib import Path
 
 from pmctl._cli.display import progress_line, show_summary
 from pmctl._cli.signals import caught_signals
+from pmctl._cli.status import FAULTED
 from pmctl._rig.rig import as_motion, load_rig
 from pmctl._run.options import Options
 from pmctl._run.plan import plan_motion
 from pmctl._run.session import Session
-
-FAULTED = 3
 
 
 def execute(arguments: Namespace) -> int:

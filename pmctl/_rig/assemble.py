@@ -38,10 +38,9 @@ def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> None:
     try:
         q, margin = mechanism.inverse_kinematics(home), mechanism.singularity_margin(home)
     except KinematicsError as error:
-        cause = str(error).partition(";")[0]
         raise KeyProblem(
             ("limbs", error.limb) if error.limb else ("home",),
-            f"impossible geometry: {cause}; check its lengths and points, their units, and [home]",
+            f"impossible geometry: {error._cause}; check its lengths and points, their units, and [home]",
         ) from None
     if margin < _SINGULAR:
         limb = mechanism._weakest_limb(home)

@@ -119,8 +119,7 @@ def _resting_pose(rig: Rig, drivers: Sequence[Driver]) -> Array:
     try:
         pose = rig.mechanism.forward_kinematics(q)
     except KinematicsError as error:
-        cause = str(error).partition(";")[0]
-        raise LinkError(f"the drives read q = {q.round(6).tolist()}, but {cause}; {remedy}") from None
+        raise LinkError(f"the drives read q = {q.round(6).tolist()}, but {error._cause}; {remedy}") from None
     margin, least = rig.mechanism.singularity_margin(pose), rig._spec.limits.min_singularity_margin
     if margin < least:
         raise LinkError(

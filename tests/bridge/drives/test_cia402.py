@@ -16,15 +16,6 @@ def connect(overrides=(), rate=500, **options):
     )
 
 
-@pytest.fixture
-def altered(monkeypatch):
-    def alter(change):
-        boot = Cia402.boot
-        monkeypatch.setattr(Cia402, "boot", lambda self: (boot(self), change(self)))
-
-    return alter
-
-
 @pytest.mark.parametrize("mode", ["CSP", "CST"])
 def test_golden_targets_then_sync_then_heartbeat(undo, mode):
     (case,) = golden("cia402", f"RPDO1, {mode}")
@@ -81,14 +72,14 @@ def test_the_set_up_has_the_golden_exchanges(monkeypatch):
         (lambda drive: drive.objects.update({(0x6076, 0): 0}), "rated_torque"),
     ],
 )
-def test_a_drive_that_lacks_something_is_refused(altered, change, message):
-    altered(change)
+def test_a_drive_that_lacks_something_is_refused(alter, change, message):
+    alter(Cia402, change)
     with pytest.raises(pmctl.PmctlError, match=message):
         connect()
 
 
-def test_cst_needs_no_torque_offset(altered):
-    altered(lambda drive: drive.kinds.pop((0x60B2, 0)))
+def test_cst_needs_no_torque_offset(alter):
+    alter(Cia402, lambda drive: drive.kinds.pop((0x60B2, 0)))
     with connect({"defaults.actuator.cia402.mode": "cst"}) as robot:
         robot.follow(robot.rig.demo)
     assert robot.summary["tracking_rms"] < 4e-4

@@ -100,9 +100,8 @@ def test_what_cannot_fit_is_refused(key, value, message):
         connect({f"defaults.actuator.{key}": value})
 
 
-def test_a_stated_range_must_be_the_drives(monkeypatch):
-    boot = Mit.boot
-    monkeypatch.setattr(Mit, "boot", lambda self: (boot(self), self.registers.update({23: 40})))
+def test_a_stated_range_must_be_the_drives(alter):
+    alter(Mit, lambda drive: drive.registers.update({23: 40}))
     with pytest.raises(pmctl.InputError, match="torque_range: the drive has 40"):
         connect({"defaults.actuator.mit.torque_range": "20 N m"})
     with connect() as robot:

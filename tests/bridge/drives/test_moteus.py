@@ -92,8 +92,7 @@ def test_the_console_is_spoken_to_as_the_vendor_does_and_gets_the_gains(monkeypa
     )
 
 
-def test_a_drive_that_knows_only_its_rotors_turn_is_refused(monkeypatch):
-    boot = Moteus.boot
-    monkeypatch.setattr(Moteus, "boot", lambda self: (boot(self), setattr(self, "home_state", 1)))
+def test_a_drive_that_knows_only_its_rotors_turn_is_refused(alter):
+    alter(Moteus, lambda drive: setattr(drive, "home_state", 1))
     with pytest.raises(pmctl.LinkError, match="does not know where its output is"):
         connect()

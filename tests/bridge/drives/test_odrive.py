@@ -121,15 +121,6 @@ def test_a_whole_run_by_the_vendors_dbc(undo, monkeypatch, firmware, dbc):
     assert last["Set_Input_Pos"] == pytest.approx(expected, abs=5e-4)
 
 
-@pytest.fixture
-def configured(monkeypatch):
-    def configure(**config):
-        boot = emulated.ODrive.boot
-        monkeypatch.setattr(emulated.ODrive, "boot", lambda self: (boot(self), self.config.update(config)))
-
-    return configure
-
-
 @pytest.mark.parametrize(
     ("config", "message"),
     [
@@ -138,8 +129,8 @@ def configured(monkeypatch):
         ({"can.encoder_msg_rate_ms": 10}, "sends its position unasked"),
     ],
 )
-def test_settings_that_can_cannot_reach_are_proven(configured, config, message):
-    configured(**config)
+def test_settings_that_can_cannot_reach_are_proven(alter, config, message):
+    alter(emulated.ODrive, lambda drive: drive.config.update(config))
     with pytest.raises(pmctl.LinkError, match=message):
         connect()
 
@@ -152,8 +143,13 @@ def write_endpoints(firmware="0.6.10"):
     return {"defaults.actuator.odrive.endpoints": str(Path("e.json").resolve())}
 
 
-def test_endpoints_arm_the_watchdog(configured):
-    configured(**{"enable_watchdog": False, "can.encoder_msg_rate_ms": 10, "can.input_vel_scale": 7})
+def test_endpoints_arm_the_watchdog(alter):
+    alter(
+        emulated.ODrive,
+        lambda drive: drive.config.update(
+            {"enable_watchdog": False, "can.encoder_msg_rate_ms": 10, "can.input_vel_scale": 7}
+        ),
+    )
     with connect(write_endpoints() | {"link.watchdog": "80 ms"}) as robot:
         robot.follow(robot.rig.demo)
         config = robot._session.connection.emulator.devices[2].config
@@ -161,10 +157,10 @@ def test_endpoints_arm_the_watchdog(configured):
     assert robot.summary["tracking_rms"] < 4e-4
 
 
-def test_wrong_endpoints_or_a_wrong_torque_constant_are_refused(configured):
+def test_wrong_endpoints_or_a_wrong_torque_constant_are_refused(alter):
     with pytest.raises(pmctl.InputError, match=r"get the one for hardware 4\.4\.58 with firmware 0\.6\.10"):
         connect(write_endpoints("0.6.9"))
-    configured(**{"motor.torque_constant": 0.08})
+    alter(emulated.ODrive, lambda drive: drive.config.update({"motor.torque_constant": 0.08}))
     with pytest.raises(pmctl.InputError, match=r"torque_constant: the drive has 0\.08"):
         connect(write_endpoints())
     overrides = write_endpoints()

@@ -1,0 +1,4 @@
+"""Exit statuses, other than 0 and 128 + signal."""
+
+REFUSED = 2
+FAULTED = 3

@@ -1,7 +1,7 @@
 # Every target sets up its own virtual environment and rebuilds what has changed.
 PYTHON ?= python3
 BIN := .venv/bin
-CYTHON := $(wildcard $(foreach folder,ext ext/* firmware_bridge firmware_bridge/*,$(folder)/*.pyx $(folder)/*.pxd))
+CYTHON := $(wildcard $(foreach folder,pmctl ext ext/* firmware_bridge firmware_bridge/*,$(folder)/*.pyx $(folder)/*.pxd))
 BRIDGE_STUBS := $(wildcard firmware_bridge/*.pyi firmware_bridge/*/*.pyi)
 
 .PHONY: demo test lint bench figures check-install build clean
@@ -18,7 +18,7 @@ lint: build .venv/extra-lint
 	PATH="$(BIN):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy
 	$(BIN)/stubtest --mypy-config-file pyproject.toml --allowlist .ci/stub-allowlist \
-		--ignore-disjoint-bases pmctl._ext $(subst /,.,$(BRIDGE_STUBS:firmware_bridge/%.pyi=pmctl/_bridge/%))
+		--ignore-disjoint-bases pmctl.law pmctl._ext $(subst /,.,$(BRIDGE_STUBS:firmware_bridge/%.pyi=pmctl/_bridge/%))
 
 bench: build .venv/extra-bench
 	$(BIN)/python benchmarks/kernels.py
@@ -35,7 +35,7 @@ build: build/built
 
 clean:
 	rm -rf .venv build dist *.egg-info
-	find ext firmware_bridge -name '*.so' -delete
+	find pmctl ext firmware_bridge -name '*.so' -delete
 
 .venv/tools:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \

@@ -45,7 +45,7 @@ def extensions() -> list[Extension]:
             define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
             extra_compile_args=FLAGS,
         )
-        for package, folder in FOLDERS.items()
+        for package, folder in ({"pmctl": Path("pmctl")} | FOLDERS).items()
         for source in sorted(folder.rglob("*.pyx"))
     ]
 
@@ -55,7 +55,7 @@ setup(
     ext_modules=cythonize(
         extensions(),
         build_dir="build/cython",
-        include_path=[str(TREE)],
+        include_path=[str(TREE), "."],
         compiler_directives={
             "language_level": 3,
             "annotation_typing": False,

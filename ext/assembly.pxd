@@ -27,4 +27,4 @@ cdef class Assembly:
                         Evaluation* e) noexcept nogil
     cdef bint contains(self, const double* pose, const double* q) noexcept nogil
     cdef bint _regular(self, const double* pose, Evaluation* e, Conditioned* at) noexcept nogil
-    cdef Outcome _walk(self, const double* q, const double* start, double* pose, Evaluation* e) noexcept nogil
+    cdef Outcome walk(self, const double* q, const double* start, double* pose, Evaluation* e) noexcept nogil

@@ -80,9 +80,9 @@ cdef class Assembly:
         `e` is left at the pose found. `e.shortfall` is the largest actuator's residual in metres, which
         redundant actuators that disagree leave even on success. A failure leaves `pose` as it was.
         """
-        if guess and self._walk(q, guess, pose, e) == OK:
+        if guess and self.walk(q, guess, pose, e) == OK:
             return OK
-        return self._walk(q, self.home, pose, e)
+        return self.walk(q, self.home, pose, e)
 
     cdef bint contains(self, const double* pose, const double* q) noexcept nogil:
         """True only if `pose`, whose actuators are at q, surely connects to home.
@@ -117,8 +117,7 @@ cdef class Assembly:
             return False
         return e.limb_margin > 0.0 and self._condition(e, at) == 1
 
-    cdef Outcome _walk(self, const double* q, const double* start, double* pose,
-                       Evaluation* e) noexcept nogil:
+    cdef Outcome walk(self, const double* q, const double* start, double* pose, Evaluation* e) noexcept nogil:
         """Newton's method, in steps short enough to stay nearly linear and on home's side.
 
         It thus traces the motion that the actuators would cause on their way to q, and cannot leap to

@@ -3,9 +3,23 @@ from pmctl._ext.cycle cimport Cycle
 from pmctl._ext.model cimport Model
 
 
+cdef enum Verdict:
+    COMPUTED
+    NO_ANSWER  # the model has none at that state
+    FAILED
+    LATE
+
+
 cdef class ControlLaw:
     cdef Model model
     cdef Axes axes
+    cdef double give
     cdef readonly ControlLaw fallback
 
-    cdef bint command(self, Cycle* cycle) noexcept nogil
+    cdef void restart(self, const Cycle* cycle) noexcept nogil
+    cdef void adapt(self, const Cycle* cycle, double* rest) noexcept nogil
+    cdef Verdict command(self, Cycle* cycle) noexcept nogil
+
+
+cdef class ComputedTorque(ControlLaw):
+    pass

@@ -1,10 +1,11 @@
 from typing import final
 
+from pmctl._arrays import Array
 from pmctl._bridge.axes import Axes
-from pmctl._ext.model import Model
+from pmctl._ext.mechanism import Mechanism
 
 class ControlLaw:
-    def __init__(self, model: Model, axes: Axes) -> None: ...
+    def __init__(self, mechanism: Mechanism, axes: Axes) -> None: ...
     @property
     def fallback(self) -> ControlLaw: ...
 
@@ -14,7 +15,11 @@ class PD(ControlLaw): ...
 @final
 class Feedforward(ControlLaw): ...
 
-@final
 class ComputedTorque(ControlLaw): ...
 
-LAWS: dict[str, type[ControlLaw]]
+@final
+class Impedance(ControlLaw):
+    def __init__(
+        self, mechanism: Mechanism, axes: Axes, stiffness: Array, damping: Array, servo_stiffness: Array
+    ) -> None: ...
+    def set(self, stiffness: Array, damping: Array) -> None: ...

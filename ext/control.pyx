@@ -1,45 +1,58 @@
-"""Control laws. All share each actuator's kp and kd, so their errors can be compared."""
+"""The built-in control laws. All but `impedance` share each actuator's kp and kd, so their errors compare."""
 cimport cython
+from libc.math cimport INFINITY
 
-from pmctl._bridge.axes cimport own_force, servo_force
-from pmctl._ext.linalg cimport Row
+from pmctl._bridge.axes cimport MAX_AXES, own_force, servo_force
+from pmctl._ext.linalg cimport Factors, Row, factorize_jacobian, minimum_norm
+from pmctl._ext.mailbox cimport Dial
+from pmctl._ext.mechanism cimport Mechanism
 from pmctl._ext.model cimport OK, Evaluation
+
+cdef double GLIDE_TIME = 0.25  # s, to new gains
 
 
 cdef class ControlLaw:
-    """`fallback` is the law that brings the rig to rest after a fault. It must not rely on feedback."""
+    """`fallback` is the law for starting, and for coming to rest after a fault. It must not rely on feedback.
 
-    def __init__(self, Model model not None, Axes axes not None):
-        self.model, self.axes = model, axes
+    `give` is how many times softer than the drives' servos the law is, at most.
+    """
+
+    def __init__(self, Mechanism mechanism not None, Axes axes not None):
+        self.model, self.axes, self.give = mechanism.model, axes, 1.0
         self.fallback = self
 
-    cdef bint command(self, Cycle* cycle) noexcept nogil:
-        """Set the command's `tau` and `servo`; its setpoints are already there. False if the model fails."""
-        return False
+    cdef void restart(self, const Cycle* cycle) noexcept nogil:
+        """Before its first cycle, and the first after each reset."""
+
+    cdef void adapt(self, const Cycle* cycle, double* rest) noexcept nogil:
+        """Before the reference is sampled. `rest` is the pose being held, or NULL on a move."""
+
+    cdef Verdict command(self, Cycle* cycle) noexcept nogil:
+        """Set the command's `tau` and `servo`; its setpoints are already there."""
+        return FAILED
 
 
 @cython.final
 cdef class PD(ControlLaw):
     """The drives servo to the setpoints, with no model."""
 
-    cdef bint command(self, Cycle* cycle) noexcept nogil:
+    cdef Verdict command(self, Cycle* cycle) noexcept nogil:
         cdef int i
         for i in range(self.axes.count):
             cycle.command.tau[i] = 0.0
         cycle.command.servo = True
-        return True
+        return COMPUTED
 
 
 @cython.final
 cdef class Feedforward(ControlLaw):
     """The drives servo to the setpoints, and add the force that the model needs along the reference."""
 
-    cdef bint command(self, Cycle* cycle) noexcept nogil:
+    cdef Verdict command(self, Cycle* cycle) noexcept nogil:
         cycle.command.servo = True
         return _model_force(self, cycle.ahead.pose, cycle.ahead.velocity, cycle)
 
 
-@cython.final
 cdef class ComputedTorque(ControlLaw):
     """The host closes the loop, and the drives only apply force.
 
@@ -47,31 +60,87 @@ cdef class ComputedTorque(ControlLaw):
     a = a_reference + M^-1 J^T (kp e + kd e'): the gains keep their units of force.
     """
 
-    def __init__(self, Model model not None, Axes axes not None):
-        super().__init__(model, axes)
-        self.fallback = Feedforward(model, axes)
+    def __init__(self, mechanism, axes):
+        super().__init__(mechanism, axes)
+        self.fallback = Feedforward(mechanism, axes)
 
-    cdef bint command(self, Cycle* cycle) noexcept nogil:
-        # Until the force acts, the measured state will have moved on as the reference does.
-        cdef Row pose, velocity
-        cdef int i, k
-        for k in range(self.model.dof):
-            pose[k] = cycle.pose[k] + cycle.ahead.pose[k] - cycle.reference.pose[k]
-            velocity[k] = cycle.velocity[k] + cycle.ahead.velocity[k] - cycle.reference.velocity[k]
-        if not _model_force(self, pose, velocity, cycle):
-            return False
+    cdef Verdict command(self, Cycle* cycle) noexcept nogil:
+        cdef Verdict verdict = _model_force_as_measured(self, cycle)
+        cdef int i
         for i in range(self.axes.count):
             cycle.command.tau[i] += servo_force(
                 &self.axes.each[i],
                 cycle.q_reference[i] - cycle.feedback.q[i],
                 cycle.qd_reference[i] - cycle.feedback.qd[i],
             )
-        cycle.command.servo = False
-        return True
+        return verdict
 
 
-cdef bint _model_force(ControlLaw law, const double* pose, const double* velocity,
-                       Cycle* cycle) noexcept nogil:
+@cython.final
+cdef class Impedance(ControlLaw):
+    """A spring and a damper on each pose coordinate, with the rig's own inertia:
+
+    J^T tau = M(x) a_reference + C(x, v) v + G(x) + K (x_reference - x) + D (v_reference - v)
+
+    `servo_stiffness` is what the drives' own gains would give. Where K is zero, the pose that is held goes
+    along with the platform, so that nothing snaps back when K returns.
+    """
+
+    cdef Dial gains
+    cdef Row servo_stiffness
+
+    def __init__(self, mechanism, axes, stiffness, damping, servo_stiffness):
+        super().__init__(mechanism, axes)
+        self.fallback = Feedforward(mechanism, axes)
+        self.gains = Dial([*stiffness, *damping], GLIDE_TIME)
+        for k in range(self.model.dof):
+            self.servo_stiffness[k] = servo_stiffness[k]
+
+    def set(self, stiffness, damping):
+        self.gains.set([*stiffness, *damping])
+
+    cdef void adapt(self, const Cycle* cycle, double* rest) noexcept nogil:
+        cdef double* stiffness = self.gains.now
+        cdef int k
+        self.gains.turn(cycle.dt)
+        self.give = 1.0 + 1e-9  # never quite the drives' servos
+        for k in range(self.model.dof):
+            self.give = max(self.give, self.servo_stiffness[k] / stiffness[k] if stiffness[k] else INFINITY)
+            if rest and not stiffness[k]:
+                rest[k] = cycle.pose[k]
+
+    cdef Verdict command(self, Cycle* cycle) noexcept nogil:
+        cdef double* stiffness = self.gains.now
+        cdef double* damping = stiffness + self.model.dof
+        cdef Row pull
+        cdef double[MAX_AXES] tau
+        cdef Factors factors
+        cdef int i, k
+        if not factorize_jacobian(&cycle.measured.jacobian, &factors):
+            return NO_ANSWER
+        for k in range(self.model.dof):
+            pull[k] = stiffness[k] * (cycle.reference.pose[k] - cycle.pose[k])
+            pull[k] += damping[k] * (cycle.reference.velocity[k] - cycle.velocity[k])
+        minimum_norm(&cycle.measured.jacobian, &factors, pull, tau)
+        cdef Verdict verdict = _model_force_as_measured(self, cycle)
+        for i in range(self.axes.count):
+            cycle.command.tau[i] += tau[i]
+        return verdict
+
+
+cdef Verdict _model_force_as_measured(ControlLaw law, Cycle* cycle) noexcept nogil:
+    # Until the force acts, the measured state will have moved on as the reference does.
+    cdef Row pose, velocity
+    cdef int k
+    for k in range(law.model.dof):
+        pose[k] = cycle.pose[k] + cycle.ahead.pose[k] - cycle.reference.pose[k]
+        velocity[k] = cycle.velocity[k] + cycle.ahead.velocity[k] - cycle.reference.velocity[k]
+    cycle.command.servo = False
+    return _model_force(law, pose, velocity, cycle)
+
+
+cdef Verdict _model_force(ControlLaw law, const double* pose, const double* velocity,
+                          Cycle* cycle) noexcept nogil:
     """Inverse dynamics plus rotors and friction.
 
     Friction takes the setpoint's speed: on the measured one it would amplify noise and undamp the rig.
@@ -79,11 +148,10 @@ cdef bint _model_force(ControlLaw law, const double* pose, const double* velocit
     cdef Evaluation e
     cdef int i
     cdef double* tau = cycle.command.tau
-    if law.model.inverse_dynamics(pose, velocity, cycle.ahead.acceleration, NULL, &e, tau) != OK:
-        return False
+    if law.model.inverse_dynamics(
+        pose, velocity, cycle.ahead.acceleration, cycle.expected_wrench, &e, tau
+    ) != OK:
+        return NO_ANSWER
     for i in range(law.axes.count):
         tau[i] += own_force(&law.axes.each[i], cycle.command.qd[i], e.qdd[i])
-    return True
-
-
-LAWS = {"feedforward": Feedforward, "computed-torque": ComputedTorque, "pd": PD}
+    return COMPUTED

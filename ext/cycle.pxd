@@ -2,6 +2,7 @@
 from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._bridge.backend cimport Command, Feedback
 from pmctl._ext.linalg cimport MAX_DOF
+from pmctl._ext.model cimport Evaluation
 from pmctl._ext.spline cimport Sample
 
 
@@ -10,6 +11,8 @@ cdef enum State:  # logs store these numbers: add to them, never renumber
     MOVING = 1
     STOPPING = 2
     FAULT = 3
+    DISABLED = 4
+    HOMING = 5
 
 
 cdef struct Cycle:
@@ -19,12 +22,16 @@ cdef struct Cycle:
     double lateness             # s
     double compute              # s
     State state
+    bint homed                  # before that, travel and pose mean nothing
     bint tracked                # on the user's motion, rather than on the way to or from it
 
     Feedback feedback
     double pose[MAX_DOF]        # from the feedback; the last good values if it fails
     double velocity[MAX_DOF]
     double margin
+    Evaluation measured         # the kinematics at `pose`
+    double wrench[6]            # the estimate of what the environment applies
+    double expected_wrench[6]
 
     Sample reference            # at the moment of the feedback
     double q_reference[MAX_AXES]

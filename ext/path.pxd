@@ -2,8 +2,11 @@ cimport cython
 from libc.stdint cimport uint64_t
 
 from pmctl._bridge.axes cimport Axes
+from pmctl._ext.cycle cimport Cycle
 from pmctl._ext.linalg cimport Row
+from pmctl._ext.mailbox cimport Mailbox
 from pmctl._ext.model cimport Model
+from pmctl._ext.pace cimport Pace
 from pmctl._ext.spline cimport Sample
 
 
@@ -24,24 +27,38 @@ cdef struct Move:
 cdef class Path:
     cdef Model model
     cdef Axes axes
-    cdef double period, lead, stop_time
+    cdef double period, stop_time
+    cdef readonly double lead  # s to the middle of the time for which a command acts
 
     cdef Move[QUEUE_SIZE] queue
     cdef list _splines
-    cdef uint64_t submitted, cancelled  # written by Python
-    cdef uint64_t finished              # written by the loop
+    cdef uint64_t submitted                   # written by Python, but by the loop while it has an offer
+    cdef uint64_t cancelled, paused, offered  # written by Python
+    cdef uint64_t braked, millionths          # likewise; the last is the speed override
+    cdef double joins_at
+    cdef uint64_t finished, answered, still   # written by the loop
+    cdef readonly bint took_offer
+    cdef Mailbox clock
 
     cdef uint64_t current
     cdef bint moving, braking
     cdef Row rest
-    cdef double time, speed, slowing  # along the path: s, s/s and -s/s^2
+    cdef double time                          # s along the current move
+    cdef Pace pace
 
+    cdef void _put(self, uint64_t slot, move, uint64_t ticket) except *
     cdef bint pending(self) noexcept nogil
-    cdef void advance(self, double dt, bint faulted) noexcept nogil
+    cdef bint busy(self) noexcept nogil
+    cdef bint under_way(self) noexcept nogil
+    cdef bint slows_to_rest(self) noexcept nogil
+    cdef void consider_offer(self) noexcept nogil
+    cdef void advance(self, const Cycle* cycle, bint faulted) noexcept nogil
     cdef void sample(self, double ahead, Sample* out) noexcept nogil
     cdef bint tracked(self) noexcept nogil
     cdef void hold(self, const double* pose) noexcept nogil
     cdef void publish(self) noexcept nogil
+    cdef bint _is_unwanted(self) noexcept nogil
+    cdef double _wanted_speed(self) noexcept nogil
     cdef void _run_on(self, double dt) noexcept nogil
-    cdef void _pace_braking(self) noexcept nogil
-    cdef bint _demands(self, const Sample* at, double* qdd, double* force) noexcept nogil
+    cdef void _change_pace(self, const double* wrench) noexcept nogil
+    cdef bint _demands(self, const double* wrench, double* qdd, double* force) noexcept nogil

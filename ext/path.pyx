@@ -1,94 +1,170 @@
-"""The reference: a lock-free queue of splines, and the clock that runs along them and can brake."""
+"""The reference: a lock-free queue of splines, and the clock that runs along them and can slow down."""
 cimport cython
-from libc.math cimport asin, copysign, fmod, sin
+from libc.math cimport copysign, fmod
 from libc.string cimport memcpy
 
 from pmctl._bridge.axes cimport MAX_AXES, Axis, clamp, own_force
 from pmctl._ext.atomic cimport acquire, release
 from pmctl._ext.model cimport OK, Evaluation
+from pmctl._ext.pace cimport speed_after, steer
 from pmctl._ext.spline cimport Spline
 
-cdef double BRAKING_SHARE = 0.9  # of each limit; the rest is left to feedback
-cdef double AT_REST = 1e-12      # of full speed
+cdef double USABLE = 0.9       # of each limit, for a change of pace; the rest is left to feedback
+cdef double LEAST_PUSH = 0.02  # of the wanted speeding up, so that a rig near its limit gets going at all
 
 
 @cython.final
 cdef class Path:
-    """One Python thread submits moves and the loop follows them. Between moves it holds the last pose.
+    """One Python thread at a time submits moves, and the loop follows them. Between moves it holds.
 
-    A stop slows the path's own time to a halt over `stop_time`, or longer if the actuators' limits require,
-    so the rig never leaves the path that passed preflight.
+    A stop, a pause and the speed override all change the pace of the path's own time, over `stop_time` or
+    as the actuators' limits allow. So the rig never leaves the path that passed preflight.
     """
 
-    def __init__(self, Model model not None, Axes axes not None, pose, *, period, delay, stop_time):
+    def __init__(self, Model model not None, Axes axes not None, *, period, stop_time):
         self.model, self.axes = model, axes
         self.period, self.stop_time = period, stop_time
-        self.lead = delay + 0.5 * period  # to the middle of the time for which a command acts
         self._splines = [None] * QUEUE_SIZE  # keeps alive what the queue points to
-        for k in range(model.dof):
-            self.rest[k] = pose[k]
+        self.clock = Mailbox(2)
+        self.set_speed(1.0)
+
+    # ---- For Python ----
 
     def submit(self, moves, uint64_t ticket):
-        """Queue moves that together lead from `resting_pose` to rest. Tickets must rise, from 1."""
-        cdef uint64_t slot = self.submitted
-        if slot - acquire(&self.finished) + len(moves) > QUEUE_SIZE:
+        """Queue moves that together lead from `resting_pose` to rest. Tickets start at 1, and never fall."""
+        for count, move in enumerate(moves):
+            self._put(self.submitted + count, move, ticket)
+        release(&self.submitted, self.submitted + len(moves))
+
+    def offer(self, move, uint64_t ticket, double joins_at):
+        """Turn from the last move into this one, `joins_at` seconds along it.
+
+        The loop declines if it is too late for that. Submit nothing while `has_offer`; then see `took_offer`.
+        """
+        self._put(self.submitted, move, ticket)
+        self.joins_at = joins_at
+        release(&self.offered, self.offered + 1)
+
+    cdef void _put(self, uint64_t slot, move, uint64_t ticket) except *:
+        cdef Spline spline = move.spline
+        if slot - acquire(&self.finished) >= QUEUE_SIZE or self.has_offer:
             raise ValueError("the queue of moves is full")
-        cdef Spline spline
-        for move in moves:
-            spline = self._splines[slot % QUEUE_SIZE] = move.spline
-            if spline.width != self.model.dof:
-                raise ValueError("the move is for another number of coordinates")
-            self.queue[slot % QUEUE_SIZE] = Move(
-                <void*>spline, spline.duration * move.repeats, move.tracked[0], move.tracked[1],
-                move.brake_at, ticket,
-            )
-            slot += 1
-        release(&self.submitted, slot)
+        if spline.width != self.model.dof:
+            raise ValueError("the move is for another number of coordinates")
+        self._splines[slot % QUEUE_SIZE] = spline
+        self.queue[slot % QUEUE_SIZE] = Move(
+            <void*>spline, spline.duration * move.repeats, move.tracked[0], move.tracked[1], move.brake_at,
+            ticket,
+        )
 
     def cancel(self, uint64_t ticket):
         """Stop the moves up to this ticket, whether under way, queued or not yet submitted."""
         release(&self.cancelled, max(ticket, self.cancelled))
 
+    def brake(self):
+        """Stop what has been submitted so far, and keep the ticket good."""
+        release(&self.braked, self.submitted)
+
+    def pause(self, uint64_t ticket):
+        """The moves with this ticket stand still until another is named. 0 names none."""
+        release(&self.paused, ticket)
+
+    def set_speed(self, double share):
+        release(&self.millionths, round(1e6 * share))
+
+    @property
+    def has_offer(self):
+        return acquire(&self.answered) != self.offered
+
     @property
     def idle(self):
-        return acquire(&self.finished) == self.submitted
+        return not self.has_offer and acquire(&self.finished) == acquire(&self.submitted)
+
+    @property
+    def at_rest(self):
+        """Idle, or paused and standing."""
+        return self.idle or acquire(&self.still) != 0
+
+    @property
+    def progress(self):
+        """Seconds along the last move that was submitted, or None unless the loop is on that one."""
+        slot, time = self.clock.latest()
+        return time if slot + 1 == acquire(&self.submitted) and not self.idle else None
 
     @property
     def resting_pose(self):
         """Valid while idle."""
         return [self.rest[k] for k in range(self.model.dof)]
 
+    # ---- For the loop ----
+
     cdef bint pending(self) noexcept nogil:
         return self.current != acquire(&self.submitted)
 
-    cdef void advance(self, double dt, bint faulted) noexcept nogil:
+    cdef bint busy(self) noexcept nogil:
+        """Whether further cycles would change the reference."""
+        cdef bint waits = self.still and not self.braking and self._wanted_speed() == 0.0
+        return self.pending() and (self._is_unwanted() or not waits)
+
+    cdef bint under_way(self) noexcept nogil:
+        return self.moving and (self.pace.speed > 0.0 or self.pace.goal > 0.0)
+
+    cdef bint slows_to_rest(self) noexcept nogil:
+        return self.under_way() and self.pace.goal == 0.0
+
+    cdef void consider_offer(self) noexcept nogil:
+        if acquire(&self.offered) == self.answered:
+            return
+        self.took_offer = (
+            self.moving and not self.braking and self.current + 1 == self.submitted
+            and self.time + self.lead <= self.joins_at
+        )
+        if self.took_offer:
+            self.queue[self.current % QUEUE_SIZE].length = self.joins_at
+            release(&self.submitted, self.submitted + 1)
+        release(&self.answered, self.answered + 1)
+
+    cdef void advance(self, const Cycle* cycle, bint faulted) noexcept nogil:
         if self.moving:
-            self._run_on(dt)
+            self._run_on(cycle.dt)
         if not self.pending():
             return
         cdef Move* move = &self.queue[self.current % QUEUE_SIZE]
-        cdef bint unwanted = faulted or move.ticket <= acquire(&self.cancelled)
+        cdef bint unwanted = faulted or self._is_unwanted()
         if not self.moving:
             if unwanted:
                 self.hold(self.rest)
                 return
-            self.moving, self.time, self.speed = True, -self.lead, 1.0
+            self.moving, self.time, self.pace.speed = True, -self.lead, self._wanted_speed()
         if unwanted or self.time >= move.brake_at:
             self.braking = True
-        if self.braking:
-            self._pace_braking()
+        self.pace.goal = 0.0 if self.braking else self._wanted_speed()
+        if self.pace.speed != self.pace.goal or self.pace.wanted:
+            self._change_pace(cycle.expected_wrench)
+
+    cdef bint _is_unwanted(self) noexcept nogil:
+        cdef uint64_t ticket = self.queue[self.current % QUEUE_SIZE].ticket
+        return ticket <= acquire(&self.cancelled) or self.current < acquire(&self.braked)
+
+    cdef double _wanted_speed(self) noexcept nogil:
+        if self.queue[self.current % QUEUE_SIZE].ticket == acquire(&self.paused):
+            return 0.0
+        return acquire(&self.millionths) / 1e6
 
     cdef void _run_on(self, double dt) noexcept nogil:
-        cdef double before = self.speed
-        self.speed = max(0.0, before - self.slowing * dt)
-        self.time += 0.5 * (before + self.speed) * dt
+        cdef double before = self.pace.speed
+        self.pace.speed = speed_after(&self.pace, dt)
+        self.time += 0.5 * (before + self.pace.speed) * dt
 
         cdef Sample here
         self.sample(0.0, &here)
         while self.pending() and self.time >= self.queue[self.current % QUEUE_SIZE].length:
             self.time -= self.queue[self.current % QUEUE_SIZE].length
             self.current += 1
-        if self.speed < AT_REST or not self.pending():
+            if not self.pending():
+                self.hold(here.pose)
+                return
+        if self.braking and self.pace.speed == 0.0:
             self.hold(here.pose)
 
     cdef void hold(self, const double* pose) noexcept nogil:
@@ -100,10 +176,14 @@ cdef class Path:
         for k in range(self.model.dof):
             self.rest[k] = pose[k]
         self.moving = self.braking = False
-        self.speed = self.slowing = 0.0
+        self.pace = Pace(0.0, 0.0, 0.0, 0.0)
 
     cdef void publish(self) noexcept nogil:
-        """Tell Python which moves are over, once the cycle that ended them is on record."""
+        """Tell Python how far the moves are, once this cycle is on record."""
+        cdef double* clock = self.clock.open()
+        clock[0], clock[1] = self.current if self.moving else -2.0, self.time
+        self.clock.seal()
+        release(&self.still, self.moving and not self.under_way())
         release(&self.finished, self.current)
 
     cdef void sample(self, double ahead, Sample* out) noexcept nogil:
@@ -114,8 +194,8 @@ cdef class Path:
                 out.pose[k], out.velocity[k], out.acceleration[k] = self.rest[k], 0.0, 0.0
             return
 
-        cdef double speed = max(0.0, self.speed - self.slowing * ahead)
-        cdef double time = self.time + 0.5 * (self.speed + speed) * ahead
+        cdef double speed = speed_after(&self.pace, ahead)
+        cdef double time = self.time + 0.5 * (self.pace.speed + speed) * ahead
         cdef uint64_t index = self.current, last = acquire(&self.submitted) - 1
         while index < last and time >= self.queue[index % QUEUE_SIZE].length:
             time -= self.queue[index % QUEUE_SIZE].length
@@ -127,49 +207,45 @@ cdef class Path:
 
         # p(s(t)):  v = p' s',  a = p'' s'^2 + p' s''
         for k in range(self.model.dof):
-            out.acceleration[k] = out.acceleration[k] * speed * speed - out.velocity[k] * self.slowing
+            out.acceleration[k] = out.acceleration[k] * speed * speed - out.velocity[k] * self.pace.slowing
             out.velocity[k] *= speed
 
     cdef bint tracked(self) noexcept nogil:
-        if not self.moving:
+        if not self.under_way():
             return False
         cdef Move* move = &self.queue[self.current % QUEUE_SIZE]
         return move.tracked_from <= fmod(self.time, (<Spline>move.spline).duration) < move.tracked_until
 
-    cdef void _pace_braking(self) noexcept nogil:
-        """Brake as hard as `stop_time` asks, or as the limits allow.
+    cdef void _change_pace(self, const double* wrench) noexcept nogil:
+        """As briskly as `stop_time` asks, or as the limits allow.
 
         Coasting is always allowed: preflight passed the path at full speed and at standstill. Acceleration
-        and force are both linear in the braking, so the allowed share follows from two evaluations.
+        and force are both linear in the change, so the allowed share follows from two evaluations.
         """
-        # The speed follows 1 - 3 u^2 + 2 u^3: find its u, and aim for the value one period on.
-        cdef double u = 0.5 - sin(asin(2.0 * self.speed - 1.0) / 3.0)
-        u = min(1.0, u + self.period / self.stop_time)
-        cdef double wanted = (self.speed - 1.0 + u * u * (3.0 - 2.0 * u)) / self.period
-        cdef Sample at
-        cdef double[MAX_AXES] coast_qdd, coast_force, brake_qdd, brake_force
+        cdef double[MAX_AXES] coast_qdd, coast_force, qdd, force
         cdef double share = 1.0
         cdef Axis* axis
         cdef int i
-        self.slowing = 0.0
-        self.sample(self.lead, &at)
-        cdef bint known = self._demands(&at, coast_qdd, coast_force)
-        self.slowing = wanted
-        self.sample(self.lead, &at)
-        if known and self._demands(&at, brake_qdd, brake_force):
+        steer(&self.pace, self.period, self.stop_time)
+        self.pace.slowing = 0.0
+        cdef bint known = self._demands(wrench, coast_qdd, coast_force)
+        self.pace.slowing = self.pace.wanted
+        if known and self._demands(wrench, qdd, force):
             for i in range(self.axes.count):
                 axis = &self.axes.each[i]
                 share = min(
                     share,
-                    _share_within(coast_qdd[i], brake_qdd[i], BRAKING_SHARE * axis.max_acceleration),
-                    _share_within(coast_force[i], brake_force[i], BRAKING_SHARE * axis.max_force),
+                    _share_within(coast_qdd[i], qdd[i], USABLE * axis.max_acceleration),
+                    _share_within(coast_force[i], force[i], USABLE * axis.max_force),
                 )
-        self.slowing = share * wanted
+        self.pace.slowing *= share if self.pace.speed > LEAST_PUSH else max(share, LEAST_PUSH)
 
-    cdef bint _demands(self, const Sample* at, double* qdd, double* force) noexcept nogil:
+    cdef bint _demands(self, const double* wrench, double* qdd, double* force) noexcept nogil:
+        cdef Sample at
         cdef Evaluation e
         cdef int i
-        if self.model.inverse_dynamics(at.pose, at.velocity, at.acceleration, NULL, &e, force) != OK:
+        self.sample(self.lead, &at)
+        if self.model.inverse_dynamics(at.pose, at.velocity, at.acceleration, wrench, &e, force) != OK:
             return False
         memcpy(qdd, e.qdd, self.axes.count * sizeof(double))
         for i in range(self.axes.count):

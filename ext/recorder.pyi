@@ -5,7 +5,7 @@ from pmctl._arrays import Array
 SCALARS: tuple[str, ...]
 PER_COORDINATE: tuple[str, ...]
 PER_ACTUATOR: tuple[str, ...]
-STATE_NAMES: tuple[str, ...]
+WRENCH: tuple[str, ...]
 
 @final
 class Recorder:

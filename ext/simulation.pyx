@@ -21,6 +21,7 @@ cdef class SimulatedRig(Backend):
     cdef readonly Plant plant
     cdef Axes axes
     cdef double watchdog, time
+    cdef bint is_on, has_time
     cdef double[MAX_AXES] encoder_error
 
     cdef Command[IN_FLIGHT] commands
@@ -32,7 +33,7 @@ cdef class SimulatedRig(Backend):
         self.delay, self.watchdog = delay, watchdog
         for i in range(axes.count):
             self.commands[0].q[i], self.commands[0].tau[i] = plant.sensed.q[i], plant.sensed.tau[i]
-        self.commands[0].servo = True
+        self.commands[0].servo = self.is_on = True
 
     def misreport(self, int axis, double error):
         """From now on, add `error` to the position that one drive reports to the host."""
@@ -40,12 +41,20 @@ cdef class SimulatedRig(Backend):
             raise IndexError(axis)
         self.encoder_error[axis] = error
 
+    cdef bint powered(self) noexcept nogil:
+        return self.is_on
+
+    cdef void switch_off(self) noexcept nogil:
+        self.is_on = False
+
     cdef void write(self, double t, const Command* command) noexcept nogil:
         self.sent += 1
         self.commands[self.sent % IN_FLIGHT] = command[0]
         self.due[self.sent % IN_FLIGHT] = t + self.delay
 
     cdef bint read(self, double t, Feedback* feedback) noexcept nogil:
+        if not self.has_time:
+            self.time, self.due[0], self.has_time = t, t, True
         while self.active < self.sent and self.due[(self.active + 1) % IN_FLIGHT] < t - SAME_TIME:
             self._run_until(self.due[(self.active + 1) % IN_FLIGHT])
             self.active += 1
@@ -60,6 +69,9 @@ cdef class SimulatedRig(Backend):
     cdef void _run_until(self, double t) noexcept nogil:
         cdef double end = min(t, self.time + MAX_CATCH_UP), h = next_step(end - self.time)
         cdef double[MAX_AXES] demand
+        if not self.is_on and self.plant.stands_unpowered():
+            self.plant.stand(t - self.time)
+            h = 0.0
         while h > 0.0 and not self.plant.broken:
             self._drive(demand)
             self.plant.step(h, demand)
@@ -75,8 +87,8 @@ cdef class SimulatedRig(Backend):
         cdef bint silent = age > self.watchdog
         cdef int i
         for i in range(self.axes.count):
-            demand[i] = command.tau[i]
-            if command.servo or silent:
+            demand[i] = command.tau[i] * self.is_on
+            if self.is_on and (command.servo or silent):
                 demand[i] += servo_force(
                     &self.axes.each[i],
                     command.q[i] + command.qd[i] * min(age, self.watchdog) - sensed.q[i],

@@ -1,44 +1,66 @@
 cimport cython
 from libc.stdint cimport uint64_t
 
-from pmctl._bridge.axes cimport MAX_AXES, Axes
-from pmctl._bridge.backend cimport Command
-from pmctl._ext.assembly cimport Assembly
 from pmctl._ext.cycle cimport Cycle
 
 
-cdef enum Fault:  # in the order of FAULT_NAMES
+cdef enum Fault:  # in the order of FAULTS
     NO_FAULT = 0
-    FOLLOWING_ERROR
-    TRAVEL_LIMIT
-    SPEED_LIMIT
-    FORCE_LIMIT
     NON_FINITE
+    ENCODER_JUMP
+    FROZEN_ENCODER
+    TRAVEL_LIMIT
+    LIMIT_SWITCH
+    SPEED_LIMIT
+    PEAK_FORCE
+    SATURATION
+    OVERLOAD
+    FOLLOWING_ERROR
     SINGULARITY
+    ASSEMBLY_MODE
     KINEMATICS
+    DISAGREEMENT
     STALL
-    BACKEND
+    BEHIND
+    OVERRUN
+    EMERGENCY_STOP
     LINK
     DRIVE
+    BACKEND
+    LAW_OUTPUT
+    LAW_FAILED
+    LAW_LATE
+    HOME_UNREACHED
+    HOME_STUCK
+    HOME_BLOCKED
+    HOME_TIMEOUT
+    FAULT_COUNT
+
+
+cdef enum Reaction:  # in rising order
+    CARRY_ON
+    SLOW_DOWN   # along the path, and hold
+    RELIEVE     # HALT if the reference is moving, since the rig is held back; else SLOW_DOWN
+    HALT        # each actuator holds where it is
+    SWITCH_OFF  # holding would do harm
+
+
+cdef struct Situation:
+    bint powered
+    bint homed
+    bint moving
+    bint slowing
+    bint letting_go
 
 
 @cython.final
 cdef class Supervisor:
-    cdef Assembly assembly
-    cdef Axes axes
-    cdef double min_margin, max_stall, max_saturation
-
     cdef uint64_t code
     cdef int axis
     cdef double time, value, limit
-
-    cdef double[MAX_AXES] saturated_for
-    cdef Command last_safe
+    cdef Reaction reaction
 
     cdef void trip(self, const Cycle* cycle, Fault code, int axis, double value, double limit) noexcept nogil
-    cdef bint stalled(self, const Cycle* cycle) noexcept nogil
-    cdef void observe(self, Cycle* cycle) noexcept nogil
-    cdef void check_tracking(self, const Cycle* cycle) noexcept nogil
-    cdef void guard(self, Cycle* cycle, bint computed) noexcept nogil
-    cdef bint _check_axes(self, const Cycle* cycle, const double* q, const double* qd, const double* tau,
-                          double speed_tolerance) noexcept nogil
+    cdef void escalate(self, Reaction reaction) noexcept nogil
+    cdef void clear(self) noexcept nogil
+    cdef void update(self, Cycle* cycle, Situation now) noexcept nogil

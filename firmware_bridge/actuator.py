@@ -25,6 +25,8 @@ class Actuator:
     max_following_error: float
     kp: float
     kd: float
+    continuous_force: float | None = None
+    home_position: float | None = None
 
     @property
     def ratio(self) -> float:

@@ -18,6 +18,7 @@ cdef struct Axis:  # an Actuator as the cycle reads it
     double max_speed
     double max_acceleration
     double max_force
+    double continuous_force
     double max_following_error
     double kp
     double kd

@@ -25,6 +25,7 @@ cdef class Axes:
                 max_speed=actuator.max_speed,
                 max_acceleration=actuator.max_acceleration,
                 max_force=actuator.max_force,
+                continuous_force=actuator.continuous_force or actuator.max_force,
                 max_following_error=actuator.max_following_error,
                 kp=actuator.kp,
                 kd=actuator.kd,

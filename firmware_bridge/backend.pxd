@@ -12,8 +12,21 @@ cdef struct Feedback:
     double q[MAX_AXES]
     double qd[MAX_AXES]
     double tau[MAX_AXES]
+    double reading[MAX_AXES]   # the encoder's last, as it came; q is carried on from it
     double age[MAX_AXES]       # s by which a drive's last answer is overdue
     double switches[MAX_AXES]  # bits
+
+
+cdef enum:  # the limits are the motor's lower and upper ones
+    LOWER_SWITCH = 1
+    UPPER_SWITCH = 2
+    HOME_SWITCH = 4
+    ESTOP_SWITCH = 8
+
+
+cdef inline int limit_switch(double motor_speed) noexcept nogil:
+    """The one that lies ahead."""
+    return UPPER_SWITCH if motor_speed > 0.0 else LOWER_SWITCH
 
 
 cdef enum Trouble:
@@ -26,8 +39,12 @@ cdef class Backend:
     cdef readonly double delay
     cdef Trouble trouble
     cdef int culprit
+    cdef double value, limit
 
     cdef bint read(self, double t, Feedback* feedback) noexcept nogil
     cdef void write(self, double t, const Command* command) noexcept nogil
     cdef bint switching(self) noexcept nogil
+    cdef bint powered(self) noexcept nogil
+    cdef bint intact(self) noexcept nogil
+    cdef void forgive(self) noexcept nogil
     cdef void switch_off(self) noexcept nogil

@@ -6,7 +6,8 @@ cdef class Plant:
     cdef readonly bint broken
 
     cdef void step(self, double h, const double* demand) noexcept nogil
-    cdef void brake(self) noexcept nogil
+    cdef bint stands_unpowered(self) noexcept nogil
+    cdef void stand(self, double span) noexcept nogil
 
 
 cdef inline double next_step(double span) noexcept nogil:

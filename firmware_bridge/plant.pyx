@@ -7,5 +7,9 @@ cdef class Plant:
     cdef void step(self, double h, const double* demand) noexcept nogil:
         pass
 
-    cdef void brake(self) noexcept nogil:
-        """Stop dead, with no force."""
+    cdef bint stands_unpowered(self) noexcept nogil:
+        """On its brakes, or on the support where it was before the first step."""
+        return True
+
+    cdef void stand(self, double span) noexcept nogil:
+        """Stop dead, with no force, and stay so for `span` seconds."""

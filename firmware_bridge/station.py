@@ -9,6 +9,8 @@ from pmctl._bridge.actuator import Actuator
 from pmctl._bridge.settings import Wiring
 from pmctl._errors import InputError
 
+_SEARCH = 1.1  # times the travel: from one hard stop to the other
+
 
 @dataclass(frozen=True)
 class Shaft:
@@ -34,6 +36,10 @@ class Station:
     actuator: Actuator
     wiring: Wiring
     file: Path
+    is_incremental: bool = False
+    """Its drive counts from wherever it was switched on."""
+    slack: float = 0.0
+    """How far beyond its travel the drive must be able to go, to get back in."""
 
     def node(self, first: int) -> int:
         """By default, actuators are numbered in order, from the protocol's first node."""
@@ -42,7 +48,11 @@ class Station:
     def shaft(self, ratio: float) -> Shaft:
         """Where shaft position = ratio * (q - zero)."""
         own = self.actuator
-        lowest, highest = sorted(ratio * (end - own.zero) for end in own.travel)
+        ends = [own.travel[0] - self.slack - own.zero, own.travel[1] + self.slack - own.zero]
+        if self.is_incremental:
+            span = _SEARCH * (ends[1] - ends[0])
+            ends = [min(ends[0], -span), max(ends[1], span)]
+        lowest, highest = sorted(ratio * end for end in ends)
         return Shaft(
             lowest,
             highest,

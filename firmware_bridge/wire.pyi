@@ -9,7 +9,7 @@ from pmctl._bridge.drives.driver import Driver
 @final
 class Wire(Backend):
     def __init__(
-        self, drivers: Sequence[Driver], axes: Axes, q: Array, *, lag: int, max_stall: float
+        self, drivers: Sequence[Driver], axes: Axes, q: Array, *, lag: int, max_stall: float, may_drop: bool
     ) -> None: ...
     @property
     def drivers(self) -> tuple[Driver, ...]: ...

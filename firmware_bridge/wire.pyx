@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from pmctl._bridge.axes cimport MAX_AXES, Axes, Axis, servo_force
 from pmctl._bridge.backend cimport DRIVE_TROUBLE, LINK_TROUBLE, NO_TROUBLE, Backend, Command, Feedback
-from pmctl._bridge.drives.driver cimport DISABLE, ENABLE, FAILED, ON, RUN, Driver, Motor, Wish
+from pmctl._bridge.drives.driver cimport ASK, DISABLE, ENABLE, FAILED, ON, RUN, Driver, Motor, Wish
 
 
 cdef enum:
@@ -46,14 +46,15 @@ cdef struct Track:  # an axis
     int index
     Motor* motor
     bint heard
-    bint after_gap  # its last answer was not the next after the one before
-    bint cut_off    # it gets nothing more but the order to switch off
-    bint is_off     # it has said so, since it was told
-    double silence  # s of cycles whose answers are overdue
-    double stamp    # s: when the command that was last answered went out
+    bint after_gap    # its last answer was not the next after the one before
+    bint cut_off      # it gets nothing more but the order to switch off
+    bint holds_alone  # nor even that, so that its watchdog holds it
+    bint is_off       # it has said so, since it was told
+    double silence    # s of cycles whose answers are overdue
+    double stamp      # s: when the command that was last answered went out
     double q
     double commanded_speed
-    double q_error  # measured less commanded, at `stamp`
+    double q_error    # measured less commanded, at `stamp`
     double qd_error
 
 
@@ -63,6 +64,8 @@ cdef class Wire(Backend):
 
     An answer that is early, late or missing is carried to the expected moment along the commands, as if
     its error had stayed the same. So jitter on the link does not pass for an error of the rig.
+
+    Unless the rig `may_drop`, a drive that holds by itself when it loses the host is never switched off then.
     """
 
     cdef readonly tuple drivers
@@ -73,6 +76,7 @@ cdef class Wire(Backend):
     cdef long[MAX_AXES] dropped, dropping  # by bus: frames so far, and cycles in a row
     cdef Axes axes
     cdef double period, timeout, max_pause
+    cdef bint may_drop
 
     cdef Phase phase
     cdef double phase_time
@@ -82,7 +86,7 @@ cdef class Wire(Backend):
     cdef Cause cause
     cdef uint64_t report
 
-    def __init__(self, drivers, Axes axes not None, q, *, int lag, double max_stall):
+    def __init__(self, drivers, Axes axes not None, q, *, int lag, double max_stall, bint may_drop):
         cdef Driver driver
         self.drivers, self.bus_count, self.axes, self.lag = tuple(drivers), len(drivers), axes, lag
         served = [station.axis for driver in drivers for station in driver.stations]
@@ -95,13 +99,13 @@ cdef class Wire(Backend):
                 self.tracks[station.axis].motor = &driver.motors[index]
             driver.restart()
 
-        self.period = driver.period
+        self.period, self.may_drop = driver.period, may_drop
         self.max_pause = min(driver.settings.watchdog, max(max_stall, 1.5 * self.period))
         self.delay, self.max_dropped = lag * self.period, driver.settings.max_dropped
         self.timeout = max(driver.settings.timeout, (lag + 2) * self.period)
         self.history[0].tick = -1
         for i in range(axes.count):
-            self.history[0].q[i] = q[i]
+            self.history[0].q[i] = self.tracks[i].q = q[i]
 
     @property
     def problem(self):
@@ -132,7 +136,7 @@ cdef class Wire(Backend):
     @property
     def unconfirmed(self):
         """The axes whose drives did not confirm that they are off."""
-        tried = self.tracks[0].motor.wish == DISABLE and self.phase == DOWN
+        tried = self.phase == DOWN and (self.was_enabled or self.tracks[0].motor.wish == DISABLE)
         return [i for i in range(self.axes.count) if tried and not self.tracks[i].is_off]
 
     # ---- Reading ----
@@ -155,7 +159,7 @@ cdef class Wire(Backend):
             feedback.q[i] = self._commanded(sent, i, expected) + track.q_error
             feedback.qd[i] = sent.speed[i] + track.qd_error
             feedback.tau[i] = track.motor.measured.torque * track.motor.ratio
-            feedback.switches[i] = track.motor.switches
+            feedback.reading[i], feedback.switches[i] = track.q, track.motor.switches
             feedback.age[i] = max(0.0, expected - track.stamp) if track.heard else 0.0
             is_late |= track.heard and track.stamp < (sent.tick - 0.5) * self.period
         self.late += is_late and self.phase == RUNNING
@@ -203,38 +207,44 @@ cdef class Wire(Backend):
     cdef void _watch(self, int64_t tick) noexcept nogil:
         cdef double pause = (tick - self.history[self.written % HISTORY].tick) * self.period
         cdef bint must_be_on = self.phase == RUNNING or (self.phase == RISING and self.phase_time > RISE_TIME)
-        cdef double error
+        cdef double error, most
         cdef Track* track
         cdef int i
         for i in range(self.axes.count):
             track = &self.tracks[i]
-            error = fabs(track.q_error) / self.axes.each[i].max_following_error
+            error, most = fabs(track.q_error), self.axes.each[i].max_following_error
             if (<Driver>self.buses[track.bus]).link.error:
-                self._cut_off(i, LOST)
+                self._cut_off(i, LOST, 0.0, 0.0)
             elif self.phase != WAKING and pause >= self.max_pause:
-                self._cut_off(i, OVERSLEPT)  # where the rig is now is unknown, and some drives would resume
+                # Where the rig is now is unknown, and some drives would resume.
+                self._cut_off(i, OVERSLEPT, pause, self.max_pause)
             elif self.dropping[track.bus] >= self.max_dropped:
-                self._cut_off(i, CHOKED)
+                self._cut_off(i, CHOKED, self.dropping[track.bus], self.max_dropped)
             elif track.silence > self.timeout - 0.5 * self.period:
-                self._cut_off(i, SILENT)
-            elif self.phase == WAKING and error > RESTING:
-                self._cut_off(i, MOVED)
+                self._cut_off(i, SILENT, track.silence, self.timeout)
+            elif self.phase == WAKING and error > RESTING * most:
+                self._cut_off(i, MOVED, error, RESTING * most)
             elif must_be_on and track.motor.status == FAILED:
-                self._cut_off(i, REPORTED)
-            elif track.after_gap and error > 1.0:
-                self._note(i, OUTRUN)  # it stood while the path ran on: catching up would be violent
+                self._cut_off(i, REPORTED, 0.0, 0.0)
+            elif track.after_gap and error > most:
+                # It stood while the path ran on: catching up would be violent.
+                self._note(i, OUTRUN, error, most)
 
         # Second, so that an axis with a fault is named before one that was switched off along with it.
         for i in range(self.axes.count):
             if must_be_on and self.tracks[i].motor.status != ON:
-                self._cut_off(i, REPORTED)
+                self._cut_off(i, REPORTED, 0.0, 0.0)
 
-    cdef void _cut_off(self, int i, Cause cause) noexcept nogil:
-        self.tracks[i].cut_off = True
-        self._note(i, cause)
+    cdef void _cut_off(self, int i, Cause cause, double value, double limit) noexcept nogil:
+        cdef Track* track = &self.tracks[i]
+        if not track.cut_off and not self.may_drop and self.phase == RUNNING:
+            track.holds_alone = (<Driver>self.buses[track.bus]).watchdog_holds
+        track.cut_off = True
+        self._note(i, cause, value, limit)
 
-    cdef void _note(self, int i, Cause cause) noexcept nogil:
+    cdef void _note(self, int i, Cause cause, double value, double limit) noexcept nogil:
         if self.trouble == NO_TROUBLE:
+            self.value, self.limit = value, limit
             self.culprit, self.cause, self.report = i, cause, self.tracks[i].motor.report
             self.trouble = DRIVE_TROUBLE if cause == REPORTED or cause == MOVED else LINK_TROUBLE
 
@@ -242,6 +252,16 @@ cdef class Wire(Backend):
 
     cdef bint switching(self) noexcept nogil:
         return self.phase != RUNNING and self.phase != DOWN
+
+    cdef bint powered(self) noexcept nogil:
+        return self.phase == RUNNING
+
+    cdef bint intact(self) noexcept nogil:
+        cdef int i
+        for i in range(self.axes.count):
+            if self.tracks[i].cut_off:
+                return False
+        return self.powered()
 
     cdef void switch_off(self) noexcept nogil:
         if self.phase == WAKING:  # nothing was enabled, and what an earlier run left holding must not drop
@@ -257,6 +277,7 @@ cdef class Wire(Backend):
             track = &self.tracks[i]
             if self.phase == FALLING:
                 track.is_off = track.motor.status != ON and track.silence < self.phase_time - self.delay
+                track.is_off &= not track.holds_alone
             all_heard &= track.heard
             all_on &= track.motor.status == ON
             all_off &= track.is_off
@@ -278,6 +299,8 @@ cdef class Wire(Backend):
     cdef Wish _wish(self, const Track* track) noexcept nogil:
         if self.phase == WAKING or self.phase == DOWN:
             return track.motor.wish
+        if track.holds_alone:
+            return ASK
         if track.cut_off or self.phase == FALLING:
             return DISABLE
         return ENABLE if self.phase == RISING else RUN

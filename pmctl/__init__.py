@@ -32,11 +32,14 @@ __all__ = [
     "PreflightError",
     "Rig",
     "Robot",
+    "Signals",
     "State",
     "Violation",
     "__version__",
     "check",
     "connect",
+    "get_include",
+    "law",
     "load_motion",
     "load_rig",
     "motions",
@@ -44,14 +47,16 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from pmctl import motions
+    from pmctl import law, motions
     from pmctl._bridge.actuator import Actuator
     from pmctl._ext.mechanism import Mechanism
     from pmctl._log.reader import Log, read_log
     from pmctl._motion.motion import Motion
     from pmctl._rig.rig import Rig, load_motion, load_rig
+    from pmctl._run.laws import Signals, get_include
     from pmctl._run.plan import check
-    from pmctl._run.robot import Robot, State, connect
+    from pmctl._run.robot import Robot, connect
+    from pmctl._run.state import State
 else:
     # Imported on first use, so that `pmctl --help` waits for neither numpy nor the kernels.
     _HOMES = {
@@ -60,13 +65,15 @@ else:
         "_log.reader": ("Log", "read_log"),
         "_motion.motion": ("Motion",),
         "_rig.rig": ("Rig", "load_motion", "load_rig"),
+        "_run.laws": ("Signals", "get_include"),
         "_run.plan": ("check",),
-        "_run.robot": ("Robot", "State", "connect"),
+        "_run.robot": ("Robot", "connect"),
+        "_run.state": ("State",),
     }
 
     def __getattr__(name):
-        if name == "motions":
-            return _import_module("pmctl.motions")
+        if name in ("law", "motions"):
+            return _import_module(f"pmctl.{name}")
         for module, names in _HOMES.items():
             if name in names:
                 return getattr(_import_module(f"pmctl.{module}"), name)

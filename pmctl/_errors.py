@@ -53,7 +53,12 @@ class LinkError(PmctlError):
 
 
 class FaultError(PmctlError):
-    """A fault stopped the rig. `fault` is its name."""
+    """A fault stopped the rig. `fault` is its name; the other attributes are None where they do not apply."""
+
+    time: float | None = None
+    actuator: str | None = None
+    value: float | None = None
+    limit: float | None = None
 
     def __init__(self, message: str, fault: str = "") -> None:
         super().__init__(message)

@@ -13,11 +13,13 @@ from pmctl._log.layout import Layout
 from pmctl._run.connection import Connection
 from pmctl._run.options import Options
 from pmctl._run.plan import plan_motion
+from pmctl._run.runtime import Runtime
 
 HERE = Path(__file__).parent
 CATALOGUE = ("3rpapar", "4puu", "2t1r", "delta", "stewart")
 OTHERS = ("linear_delta", "hexa", "delta4", "octopod")  # in tests/rigs
 LAWS = ("feedforward", "computed-torque", "pd")
+NO_RAMP = {"limits.ramp_time": "0 s"}
 PERFECT = {
     "simulation.mass_error": 0,
     "simulation.friction_error": 0,
@@ -34,6 +36,11 @@ def source(name):
 @cache
 def rig(name):
     return pmctl.load_rig(source(name))
+
+
+@cache
+def _ready_at_once(name):
+    return pmctl.load_rig(source(name), NO_RAMP)
 
 
 @cache
@@ -77,37 +84,48 @@ def gradient(function, pose, step=1e-6):
 
 def cycles_without_the_gil(robot):
     """One C call, which never lets go of the GIL, reads the counter until it has risen by 20."""
-    counts = map(attrgetter("cycles"), repeat(robot._session.loop.tally, 10**9))
+    counts = map(attrgetter("cycles"), repeat(robot._session.runtime.loop.tally, 10**9))
     return any(map((next(counts) + 20).__le__, counts))
 
 
 class Bench:
-    """The real loop on the virtual clock, stepped from the test's own thread."""
+    """The real loop on the virtual clock, stepped from the test's own thread.
 
-    def __init__(self, name, overrides=None, **options):
-        self.rig = pmctl.load_rig(source(name), overrides) if overrides else rig(name)
-        self.connection = Connection(self.rig, Options(fast=True, **options))
-        self.loop = self.connection.build_loop(ring_size=50_000)
+    Unless the overrides give it a ramp, the simulated rig is ready in its first cycle.
+    """
+
+    def __init__(self, name, overrides=None, ring_size=50_000, **options):
+        options = Options(fast=True, **options)
+        if options.backend == "sim":
+            self.rig = (
+                pmctl.load_rig(source(name), NO_RAMP | overrides) if overrides else _ready_at_once(name)
+            )
+        else:
+            self.rig = pmctl.load_rig(source(name), overrides) if overrides else rig(name)
+        self.connection = Connection(self.rig, options)
+        self.runtime = Runtime(self.rig, options, self.connection, ring_size)
+        self.loop, self.controller, self.path = self.runtime.loop, self.runtime.controller, self.runtime.path
+        self.backend = self.connection.backend
         self._layout = Layout(self.rig.mechanism.pose_names, self.rig.mechanism.actuator_names)
         self._ticket = 0
         self.emulator = self.connection.emulator
 
     def enable(self):
-        while not self.loop.started:
+        while not self.controller.started:
             self.step(1)
         return self
 
     def start(self, motion=None, duration=None):
-        resting = np.array(self.loop.path.resting_pose)
+        resting = np.array(self.path.resting_pose)
         self.submit(plan_motion(self.rig, motion or self.rig.demo, resting, duration).moves)
         return self
 
     def submit(self, moves):
         self._ticket += 1
-        self.loop.path.submit(moves, self._ticket)
+        self.path.submit(moves, self._ticket)
 
     def stop(self):
-        self.loop.path.cancel(self._ticket)
+        self.path.cancel(self._ticket)
 
     def step(self, cycles):
         """The records of these cycles."""
@@ -116,14 +134,26 @@ class Bench:
 
     def finish(self):
         for cycles in range(0, self.loop.recorder.capacity, 10):
-            if self.loop.path.idle:
+            if self.path.idle:
                 return self._layout.split(self.loop.recorder.drain(cycles))
             self.loop.step(10)
         raise AssertionError("the motion never ends")
 
     @property
     def fault(self):
-        return self.loop.supervisor.fault and self.loop.supervisor.fault[0]
+        return self.runtime.fault and self.runtime.fault.fault
+
+    @property
+    def words(self):
+        return str(self.runtime.fault)
+
+    @property
+    def plant(self):
+        return self.emulator.machine.plant if self.emulator else self.backend.plant
+
+    @property
+    def true_q(self):
+        return self.rig.mechanism.inverse_kinematics(self.plant.true_pose)
 
     def limit(self, name):
         return np.array([getattr(actuator, name) for actuator in self.rig.actuators])

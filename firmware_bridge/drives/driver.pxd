@@ -54,7 +54,7 @@ cdef class Driver:
 
     cdef int64_t tick
     cdef bint servo
-    cdef bint senses_velocity
+    cdef bint senses_velocity, watchdog_holds
     cdef int64_t answered_tick
     cdef double answered_after
 

@@ -60,7 +60,7 @@ cdef class Microcontroller(Driver):
 
     def __init__(self, stations, medium, period, torque_only):
         super().__init__(stations, medium, period, torque_only)
-        self.is_serial = medium.is_serial
+        self.is_serial, self.watchdog_holds = medium.is_serial, True
         self.flags = FD if self.uses_fd(medium) else 0
         self.chunk = MAX_DATA if self.is_serial or self.flags else 8
         for i in range(self.count):
@@ -150,8 +150,9 @@ cdef class Microcontroller(Driver):
         for i in range(self.count):
             if self.motors[i].wish == DISABLE:
                 return PMCTL_OFF
-        if self.motors[0].wish == ASK:
-            return PMCTL_QUERY
+        for i in range(self.count):
+            if self.motors[i].wish == ASK:
+                return PMCTL_QUERY
         return PMCTL_ENABLE if self.motors[0].wish == ENABLE else PMCTL_SERVO if self.servo else PMCTL_FORCE
 
     cdef uint8_t* _begin(self, uint8_t* frame, int kind) noexcept nogil:

@@ -106,10 +106,10 @@ cdef class Moteus(Driver):
                 raise self.refusal(i, "has no valid motor_position.rotor_to_output_ratio; set it with tview")
             self.motors[i].ratio = station.actuator.ratio * reduction
             rotor, shaft = station.shaft(station.actuator.ratio), self.shaft(i)
-            if home_state < (1 if rotor.reach <= math.pi else 2):
+            if not station.is_incremental and home_state < (1 if rotor.reach <= math.pi else 2):
                 raise self.refusal(
                     i, "does not know where its output is; give it an absolute output encoder, or put the "
-                    "axis at a known place and enter `d exact POSITION` in tview"
+                    "axis at a known place and enter `d exact POSITION` in tview, or set homing.method"
                 )
             self.max_torque[i] = shaft.max_torque
 

@@ -40,7 +40,7 @@ cdef enum:
 
 @cython.final
 cdef class Machine:
-    """Its brakes hold it whenever some drive is off."""
+    """If it has brakes, they hold it whenever some drive is off."""
 
     cdef readonly Plant plant
     cdef readonly double time
@@ -52,13 +52,13 @@ cdef class Machine:
 
     def run_until(self, double t):
         cdef double h
-        while self._tick():
+        while self._tick() or not self.plant.stands_unpowered():
             h = next_step(t - self.time)
             if h == 0.0:
                 return
             self.plant.step(h, self.demand)
             self.time += h
-        self.plant.brake()
+        self.plant.stand(max(0.0, t - self.time))
         self.time = max(t, self.time)
         self._tick()
 
@@ -134,7 +134,8 @@ cdef class Servo(Electronics):
         cdef double rate_error = 0.0 if 0.0 < self.carry < age else self.goal_velocity
         rate_error -= self.at.ratio * self.machine.plant.sensed.qd[self.at.axis]
         cdef double torque = self.feedforward + self.kp * error + self.kd * rate_error
-        self.machine.demand[self.at.axis] = self.at.ratio * clamp(torque, -self.limit, self.limit)
+        torque = clamp(torque, -self.limit, self.limit) if self.powered else 0.0
+        self.machine.demand[self.at.axis] = self.at.ratio * torque
 
 
 @cython.final
@@ -214,7 +215,8 @@ cdef void _set_power(void* context, cbool on) noexcept:
 
 
 cdef uint8_t _read_switches(void* context, int i) noexcept:
-    return (<Firmware>context).switches
+    cdef Firmware board = <Firmware>context
+    return board.switches | <int>board.machine.plant.sensed.switches[board.couplings[i].axis]
 
 
 cdef cbool _read_fault(void* context, int i) noexcept:

@@ -13,7 +13,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from rich.table import Table
 
 from pmctl._bridge.actuator import Actuator
-from pmctl._ext.recorder import STATE_NAMES
+from pmctl._ext.supervisor import STATE_NAMES
 from pmctl._rig.rig import Rig
 from pmctl._run.preflight import RATES, limit_of
 
@@ -47,9 +47,8 @@ def progress_line(session: "Session", duration: float) -> Iterator[Callable[[], 
         errors = np.abs(row["q_reference"] - row["q"])
         error = _small(errors.max(), session.rig.actuators[errors.argmax()].unit)
         elapsed, state = float(row["t"]) - began, STATE_NAMES[int(row["state"])]
-        line = (
-            f"{elapsed:.1f}/{duration:.1f} s  {state}  error {error:>11}  missed {session.loop.tally.missed}"
-        )
+        missed = session.runtime.loop.tally.missed
+        line = f"{elapsed:.1f}/{duration:.1f} s  {state}  error {error:>11}  missed {missed}"
         progress.update(task, completed=elapsed, description=line, refresh=True)
 
     progress.start()

@@ -77,7 +77,7 @@ def _parser() -> argparse.ArgumentParser:
         "--controller",
         metavar="C",
         default="feedforward",
-        help="feedforward (default), computed-torque or pd",
+        help="feedforward (default), computed-torque, pd or impedance",
     )
     run.add_argument(
         "--rate", metavar="HZ", type=float, default=1000.0, help="cycles a second (default: 1000)"

@@ -7,6 +7,7 @@ import re
 import sys
 import time
 from argparse import Namespace
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
@@ -27,6 +28,11 @@ def execute(arguments: Namespace) -> int:
         rate=arguments.rate,
         fast=arguments.fast,
     )
+    if options.drive and options.backend == "sim":
+        print(
+            "The simulated rig speaks no protocol; to try the drives' own, add --backend emulator.",
+            file=sys.stderr,
+        )
     rig = load_rig(arguments.rig, dict(arguments.set))
     motion = as_motion(rig, arguments.motion)
     log = None if arguments.no_log else arguments.log or _fresh_log(rig.name)
@@ -34,12 +40,12 @@ def execute(arguments: Namespace) -> int:
     with ExitStack() as stack:
         with closing(Session(rig, options, log, arguments.overwrite)) as session:
             plan = plan_motion(rig, motion, session.resting_pose, arguments.duration)
-            for note in (*_remarks(options), *plan.notes):
+            for note in (*_remarks(session), *plan.notes):
                 print(note, file=sys.stderr)
             caught = stack.enter_context(caught_signals())
-            session.start()
             ticket = session.take_ticket()
-            for what, why in session.lacking.items():
+            session.start(gives_up=lambda: bool(caught))
+            for what, why in session.runtime.lacking.items():
                 print(f"Running without {what}: {why}", file=sys.stderr)
 
             with progress_line(session, plan.duration) as show_progress:
@@ -51,7 +57,9 @@ def execute(arguments: Namespace) -> int:
                         show_progress()
 
                 meanwhile()
-                session.perform(plan, ticket, meanwhile)
+                if not session.is_stopped(ticket):
+                    session.path.submit(plan.moves, ticket)
+                    session.wait(meanwhile)
 
         summary = session.summary()
         with suppress(OSError):
@@ -68,12 +76,14 @@ def execute(arguments: Namespace) -> int:
     return 128 + caught[0] if summary["state"] == "stopped" else 0
 
 
-def _remarks(options: Options) -> list[str]:
-    if options.addresses:
-        return ["The drives switch off when the run ends: a platform without brakes will sink."]
-    if options.drive and not options.is_emulated:
-        return ["The simulated rig speaks no protocol; to try the drives' own, add --backend emulator."]
-    return []
+def _remarks(session: Session) -> Iterator[str]:
+    options, entry = session.options, session.connection.entry
+    if options.addresses and "policy" not in session.rig._spec.stop.model_fields_set:
+        yield "The drives switch off when the run ends: a platform without brakes will sink. See stop.policy."
+    if entry.seeks:
+        yield "The rig homes first."
+    elif entry.moves:
+        yield "The rig rests at an end of its travel or near a singularity, and first moves clear."
 
 
 def _fresh_log(rig_name: str) -> Path:

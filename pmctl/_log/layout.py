@@ -7,7 +7,7 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from numpy.typing import NDArray
 
 from pmctl._arrays import Array
-from pmctl._ext.recorder import PER_ACTUATOR, PER_COORDINATE, SCALARS
+from pmctl._ext.recorder import PER_ACTUATOR, PER_COORDINATE, SCALARS, WRENCH
 
 FORMAT = 1
 TOPIC = "/cycle"
@@ -27,6 +27,7 @@ class Layout:
             dict.fromkeys(SCALARS)
             | dict.fromkeys(PER_COORDINATE, len(pose_names))
             | dict.fromkeys(PER_ACTUATOR, len(actuator_names))
+            | {"wrench": len(WRENCH)}
         )
 
     def split(self, row: Array) -> dict[str, Array]:
@@ -38,9 +39,11 @@ class Layout:
         messages = {
             "Pose": dict.fromkeys(self.pose_names),
             "Actuators": dict.fromkeys(self.actuator_names),
+            "Wrench": dict.fromkeys(WRENCH),
             "Cycle": dict.fromkeys(SCALARS)
             | dict.fromkeys(PER_COORDINATE, ".pmctl.Pose")
-            | dict.fromkeys(PER_ACTUATOR, ".pmctl.Actuators"),
+            | dict.fromkeys(PER_ACTUATOR, ".pmctl.Actuators")
+            | {"wrench": ".pmctl.Wrench"},
         }
         for name, fields in messages.items():
             message = file.message_type.add(name=name)

@@ -1,10 +1,13 @@
 """Writes the log from the recorder's ring, on a thread of its own."""
 
 import json
+import math
 import os
+import pickle
+import tempfile
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -18,7 +21,9 @@ from pmctl._log.layout import FORMAT, MESSAGE, RIG_FILE, RUN, SUMMARY, TOPIC, Co
 from pmctl._version import VERSION
 
 _BATCH = 2048  # rows
+_LARGEST_CHUNK = 2**24  # bytes
 _PAUSE = 0.02  # s between looks at the ring
+_CHUNK_TIME = 0.25  # s of the run: a cut loses the chunk that was being gathered
 
 
 class LogWriter:
@@ -37,13 +42,15 @@ class LogWriter:
         self.path, self._recorder = path, recorder
         self.error: str | None = None
         self._taken = self._safe = 0  # rows drained from the ring, and those known to be in the file
+        self._chunk_began = -math.inf  # so that the first cycle, and the schema with it, is written at once
         self._epoch = time.time_ns()  # wall time only labels the log
         self._time_column = layout.columns["t"]
         schema = layout.schema()
         self._codec = Codec(schema)
-        self._file = _create(path, overwrite)
+        self._file, self._index = _create(path, overwrite), _Spool()
         try:
-            self._mcap = Writer(self._file)
+            self._mcap = Writer(self._file, chunk_size=_LARGEST_CHUNK)
+            self._mcap._Writer__chunk_indices = self._index  # type: ignore[attr-defined]
             self._mcap.start(library=f"pmctl {VERSION}")
             self._add_metadata(RUN, {"format": FORMAT, "pmctl": VERSION, **run})
             self._mcap.add_attachment(
@@ -55,6 +62,7 @@ class LogWriter:
         except OSError as error:
             with suppress(OSError):
                 self._file.close()
+            self._index.close()
             raise _unwritable(path, error) from None
 
         self._summary: Callable[[], Mapping[str, object]] = dict
@@ -86,6 +94,7 @@ class LogWriter:
         finally:
             with suppress(OSError):
                 self._file.close()
+            self._index.close()
             self._closed.set()
 
     def _attempt(self, action: Callable[..., None], *arguments: object) -> None:
@@ -96,15 +105,13 @@ class LogWriter:
                 self.error = error.strerror or str(error)
 
     def _write(self, rows: Array) -> None:
-        stamps = (1e9 * rows[:, self._time_column]).round().tolist()
-        first = self._taken - len(rows)
-        position = self._file.tell()
-        for number, (stamp, message) in enumerate(zip(stamps, self._codec.encode(rows), strict=True), first):
-            at = self._epoch + int(stamp)
+        times, first = rows[:, self._time_column].tolist(), self._taken - len(rows)
+        for number, (t, message) in enumerate(zip(times, self._codec.encode(rows), strict=True), first):
+            at = self._epoch + round(1e9 * t)
             self._mcap.add_message(self._channel, at, message.tobytes(), at, number % 2**32)
-            if self._file.tell() != position:  # that message filled a chunk
-                self._file.flush()
-                self._safe, position = number + 1, self._file.tell()
+            if t - self._chunk_began >= _CHUNK_TIME:
+                self._mcap.flush()  # type: ignore[no-untyped-call]
+                self._safe, self._chunk_began = number + 1, t
 
     def _finish(self) -> None:
         self._add_metadata(SUMMARY, self._summary())
@@ -115,6 +122,26 @@ class LogWriter:
         self._mcap.add_metadata(
             name, {key: json.dumps(value, default=_plain) for key, value in values.items()}
         )
+
+
+class _Spool:
+    """Stands in for the list in which mcap keeps each chunk's index, so that memory does not grow."""
+
+    def __init__(self) -> None:
+        self._file = tempfile.SpooledTemporaryFile(max_size=4096)  # noqa: SIM115
+        self._count = 0
+
+    def append(self, entry: object) -> None:
+        pickle.dump(entry, self._file)
+        self._count += 1
+
+    def __iter__(self) -> Iterator[object]:
+        self._file.seek(0)
+        return (pickle.load(self._file) for _ in range(self._count))
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._file.close()
 
 
 def _create(path: Path, overwrite: bool) -> BinaryIO:

@@ -52,6 +52,8 @@ class _Prismatic(_ActuatorSpec):
     max_speed: Annotated[Positive, scalar(units.SPEED)]
     max_acceleration: Annotated[Positive, scalar(units.ACCELERATION)]
     max_force: Annotated[Positive, scalar(units.FORCE)]
+    continuous_force: Annotated[Positive, scalar(units.FORCE)] | None = None
+    home_position: Offset | None = None
     max_following_error: Length
     kp: Annotated[NonNegative, scalar(units.STIFFNESS)]
     kd: Annotated[NonNegative, scalar(units.DAMPING)]
@@ -75,6 +77,8 @@ class _Revolute(_ActuatorSpec):
     max_speed: Annotated[Positive, scalar(units.ANGULAR_SPEED)]
     max_acceleration: Annotated[Positive, scalar(units.ANGULAR_ACCELERATION)]
     max_force: Annotated[Positive, scalar(units.TORQUE)]
+    continuous_force: Annotated[Positive, scalar(units.TORQUE)] | None = None
+    home_position: Angle | None = None
     max_following_error: Annotated[Positive, scalar(units.ANGLE)]
     kp: Annotated[NonNegative, scalar(units.ANGULAR_STIFFNESS)]
     kd: Annotated[NonNegative, scalar(units.ANGULAR_DAMPING)]

@@ -2,20 +2,26 @@
 
 import numpy as np
 
+from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
 from pmctl._errors import KinematicsError
 from pmctl._ext.mechanism import Mechanism
 from pmctl._ext.model import Model
 from pmctl._ext.platforms import Platform
 from pmctl._files.schema import KeyProblem
-from pmctl._rig.geometry import MassScale, combine
+from pmctl._rig.geometry import Body, MassScale, combine
 from pmctl._rig.limbs import Mounting
 from pmctl._rig.spec import RigSpec
 
 _SINGULAR = 1e-6  # a margin that only rounding parts from zero
 
 
-def assemble(spec: RigSpec, actuators: tuple[Actuator, ...], scale: MassScale = lambda: 1.0) -> Mechanism:
+def assemble(
+    spec: RigSpec,
+    actuators: tuple[Actuator, ...],
+    scale: MassScale = lambda: 1.0,
+    payload: Body | None = None,
+) -> Mechanism:
     pose = spec.platform.coordinates
     home = pose.read("home", spec.home, 0)
     for name in pose.dimensions:
@@ -27,9 +33,17 @@ def assemble(spec: RigSpec, actuators: tuple[Actuator, ...], scale: MassScale = 
     for limb_name, limb in spec.limbs.items():
         indices = [names.index(name) for name in limb.driven_by().values()]
         limbs.append(limb.build(Mounting(limb_name, indices, [actuators[i] for i in indices], scale)))
-    bodies = [spec.platform, *spec.platform.carries.values()]
+    bodies = [spec.platform, *spec.platform.carries.values(), *([payload] if payload else [])]
     platform = Platform(spec.platform.freedoms, *combine(bodies, scale))
     return Mechanism(Model(platform, limbs, spec.gravity), home, list(pose.dimensions), names)
+
+
+def inertia_at_home(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Array:
+    """The mass matrix, with the rotors."""
+    jacobian = mechanism.jacobian(mechanism.home)
+    armature = np.array([actuator.armature for actuator in actuators])
+    inertia: Array = mechanism.mass_matrix(mechanism.home) + jacobian.T * armature @ jacobian
+    return inertia
 
 
 def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> None:
@@ -57,9 +71,7 @@ def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> None:
                 f"widen the travel, or check [home] and the limb's geometry",
             )
 
-    jacobian = mechanism.jacobian(home)
-    armature = np.array([actuator.armature for actuator in actuators])
-    inertia = np.linalg.eigvalsh(mechanism.mass_matrix(home) + jacobian.T * armature @ jacobian)
+    inertia = np.linalg.eigvalsh(inertia_at_home(mechanism, actuators))
     if inertia[0] <= 1e-12 * inertia[-1]:
         raise KeyProblem(
             ("platform", "mass"), "some motion has no inertia; give the platform mass and inertia"

@@ -5,11 +5,13 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field
 
-from pmctl._arrays import Array
+from pmctl._arrays import Array, finite_array, vector, within
+from pmctl._errors import InputError
 from pmctl._files.schema import Angle, Length, NonNegative, Offset, Table, Triple, scalar
-from pmctl._files.units import INERTIA, LENGTH, MASS
+from pmctl._files.units import INERTIA, LARGEST, LENGTH, MASS
 
 MassScale = Callable[[], float]
 """Called once a body, for the factor on its mass and inertia. The simulated rig is built off true."""
@@ -61,9 +63,13 @@ def _inertia_tensor(given: Any) -> Array:
         )
     xx, yy, zz, xy, xz, yz = (*values, 0.0, 0.0, 0.0)[:6]
     tensor = np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]])
-    if np.linalg.eigvalsh(tensor)[0] < -1e-9 * np.abs(tensor).max():
+    if not _is_inertia(tensor):
         raise ValueError(f"{given!r} has a negative principal moment; check the values and their signs")
     return tensor
+
+
+def _is_inertia(tensor: Array) -> bool:
+    return np.allclose(tensor, tensor.T) and np.linalg.eigvalsh(tensor)[0] >= -1e-9 * np.abs(tensor).max()
 
 
 Point = Annotated[Triple, BeforeValidator(_point)]
@@ -78,6 +84,21 @@ class Body(Table):
     center_of_mass: Point = (0.0, 0.0, 0.0)
     inertia: Annotated[Any, BeforeValidator(_inertia_tensor)] = Field(
         default_factory=lambda: np.zeros((3, 3))
+    )
+
+
+def body_from(mass: float, center_of_mass: ArrayLike, inertia: ArrayLike) -> Body:
+    """From a caller's numbers."""
+    tensor = finite_array("inertia", inertia)
+    tensor = np.diag(tensor) if tensor.shape == (3,) else tensor
+    if tensor.shape != (3, 3) or not _is_inertia(tensor):
+        raise InputError(
+            "inertia is no inertia: give three moments of zero or more, or a symmetric 3 x 3 tensor"
+        )
+    return Body.model_construct(
+        mass=within("mass", mass, 0, LARGEST, "kg"),
+        center_of_mass=tuple(vector("center_of_mass", center_of_mass, 3)),
+        inertia=tensor,
     )
 
 

@@ -1,11 +1,15 @@
 """A rig, and where its files are found."""
 
+import copy
 import os
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from pmctl import _catalogue
+from pmctl._arrays import Array
 from pmctl._bridge.station import Station
 from pmctl._errors import InputError
 from pmctl._files.coordinates import Coordinates
@@ -16,6 +20,7 @@ from pmctl._motion.csv_file import read_csv
 from pmctl._motion.motion import Motion
 from pmctl._motion.toml_file import Setting, read_toml
 from pmctl._rig.assemble import assemble, check_home
+from pmctl._rig.geometry import Body
 from pmctl._rig.layers import flatten
 from pmctl._rig.spec import FORMAT, RigSpec
 
@@ -32,6 +37,7 @@ class Rig:
         self.name = document.path.stem
         self.description = self._spec.description
         self.actuators = tuple(spec.build(name) for name, spec in self._spec.actuators.items())
+        self._wrench = np.zeros(6)  # the one that is expected
         with self._document.blaming():
             self.mechanism = assemble(self._spec, self.actuators)
             check_home(self.mechanism, self.actuators)
@@ -46,10 +52,21 @@ class Rig:
             raise InputError(f"{self._document.path}: demo: missing; name a motion, or add [[demo.segments]]")
         return self._spec.demo.build(self._setting, self._document, "demo")
 
+    def _carrying(self, payload: Body) -> "Rig":
+        laden = copy.copy(self)
+        laden.mechanism = assemble(self._spec, self.actuators, payload=payload)
+        return laden
+
+    def _expecting(self, wrench: Array) -> "Rig":
+        laden = copy.copy(self)
+        laden._wrench = wrench
+        return laden
+
     @property
     def _stations(self) -> list[Station]:
+        wirings, seeks = self._spec.actuators, self._spec.homing.seeks
         return [
-            Station(axis, actuator, self._spec.actuators[actuator.name], self._document.path)
+            Station(axis, actuator, wirings[actuator.name], self._document.path, is_incremental=seeks)
             for axis, actuator in enumerate(self.actuators)
         ]
 

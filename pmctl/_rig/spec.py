@@ -8,14 +8,17 @@ from pydantic import AfterValidator, Field, model_validator
 from pmctl._bridge.axes import MOST_AXES
 from pmctl._bridge.settings import EmulatorSettings, LinkSettings
 from pmctl._files.coordinates import Coordinates
-from pmctl._files.schema import Delay, Duration, KeyProblem, Table, Triple, several
+from pmctl._files.schema import KeyProblem, Table, Triple, several
 from pmctl._files.units import ACCELERATION, ANGLE, LENGTH
 from pmctl._motion.toml_file import MotionSpec, Quantities
 from pmctl._rig.actuators import ActuatorSpec
+from pmctl._rig.conduct import HomingSpec, ImpedanceSpec, Limits, StopSpec
 from pmctl._rig.geometry import Body
 from pmctl._rig.limbs import LimbSpec
+from pmctl._rig.simulation import Simulation
 
 FORMAT = 1
+_MARK_BEYOND = 0.05  # of the travel; homing searches a little further than that
 
 # Each platform type's coordinates, by their place in (x, y, z, alpha, beta, gamma).
 _PLATFORMS = {
@@ -34,8 +37,6 @@ def _identifier(name: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(_identifier)]
-Share = Annotated[float, Field(ge=0, lt=1)]
-Factor = Annotated[float, Field(ge=0, le=1e6)]
 
 
 class PlatformSpec(Body):
@@ -66,25 +67,6 @@ class PlatformSpec(Body):
         return self
 
 
-class Limits(Table):
-    min_singularity_margin: Annotated[float, Field(ge=1e-6, lt=1)] = 0.05
-    stop_time: Annotated[Duration, Field(ge=0.01, le=60)] = 0.25
-    max_saturation: Delay = 0.05
-    max_stall: Duration = 0.1
-
-
-class Simulation(Table):
-    seed: Annotated[int, Field(ge=0)] = 0
-    mass_error: Share = 0.05
-    friction_error: Share = 0.1
-    friction_scale: Factor = 1.0
-    encoder_scale: Factor = 1.0
-    force_scale: Factor = 1.0
-    current_lag: Delay = 0.3e-3
-    speed_lag: Delay = 0.2e-3
-    delay_cycles: Annotated[int, Field(ge=0, le=20)] = 1
-
-
 class _Defaults(Table):
     """Already merged into each limb and actuator when the file is validated."""
 
@@ -102,6 +84,9 @@ class RigSpec(Table):
     limbs: dict[Name, LimbSpec]
     actuators: dict[Name, ActuatorSpec]
     limits: Limits = Field(default_factory=Limits)
+    homing: HomingSpec = Field(default_factory=HomingSpec)
+    stop: StopSpec = Field(default_factory=StopSpec)
+    impedance: ImpedanceSpec = Field(default_factory=ImpedanceSpec)
     link: LinkSettings = Field(default_factory=LinkSettings)
     simulation: Simulation = Field(default_factory=Simulation)
     emulator: EmulatorSettings = Field(default_factory=EmulatorSettings)
@@ -139,4 +124,29 @@ class RigSpec(Table):
                 f"there are {len(drives)}, but a {self.platform.type} platform takes {dof} to {MOST_AXES}; "
                 f"change the limbs or platform.type",
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_homing(self) -> Self:
+        if self.homing.seeks and len(self.actuators) > len(self.platform.freedoms):
+            raise KeyProblem(
+                ("homing", "method"),
+                'redundant actuators would fight while they home; use "absolute" encoders',
+            )
+        for name, actuator in self.actuators.items() if self.homing.seeks else ():
+            at, mark, (lowest, highest) = (
+                ("actuators", name, "home_position"),
+                actuator.home_position,
+                actuator.travel,
+            )
+            if mark is None:
+                raise KeyProblem(at, "missing; give q at the home switch or the hard stop")
+            if (
+                not lowest - _MARK_BEYOND * (highest - lowest)
+                <= mark
+                <= highest + _MARK_BEYOND * (highest - lowest)
+            ):
+                raise KeyProblem(
+                    at, f"it is over {_MARK_BEYOND:.0%} of the travel beyond its end; check both"
+                )
         return self

@@ -1,7 +1,8 @@
-"""The backend and the clock that a run's options ask for, and where the rig rests."""
+"""The backend that a run's options ask for, and where the rig rests."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,114 +17,126 @@ from pmctl._bridge.links.frame import Medium
 from pmctl._bridge.links.opening import open_port
 from pmctl._bridge.links.port import Port
 from pmctl._bridge.wire import Wire
-from pmctl._errors import KinematicsError, LinkError
-from pmctl._ext.clock import MonotonicClock, VirtualClock
-from pmctl._ext.loop import Loop
+from pmctl._errors import InputError
 from pmctl._rig.rig import Rig
 from pmctl._run.emulated import emulate, link_kinds, link_pair
+from pmctl._run.entry import Entry, entry_at_rest, entry_by_homing, homed_pose
 from pmctl._run.options import Options, drive_for
-from pmctl._run.simulated import simulate
+from pmctl._run.simulated import imperfect_copy, simulate, starting_pose
 
 
 class Connection:
     """Its drives are configured, and not yet enabled."""
+
+    backend: Backend
+    entry: Entry
 
     def __init__(self, rig: Rig, options: Options) -> None:
         self._rig, self._options = rig, options
         self._drive = drive_for(rig, options.drive)
         self.emulator: Emulator | None = None
         self._buses: list[Bus] = []
-        self._wire: Wire | None = None
-        self._backend: Backend
-        with ExitStack() as undo:
+        self._ports: list[Port] = []
+        self._undo = ExitStack()
+        self._check_homing()
+        try:
+            start = None
             if options.backend == "sim":
-                self._backend, self._pose = simulate(rig, options.period), rig.mechanism.home
-            else:
-                drivers, ports = self._emulate(undo) if options.is_emulated else self._open(undo)
-                self._buses = list(map(commission, drivers, ports))
-                self._pose = _resting_pose(rig, drivers)
-                self._backend = self._wire = Wire(
-                    drivers,
-                    Axes(rig.actuators),
-                    rig.mechanism.inverse_kinematics(self._pose),
-                    lag=max(bus.lag for bus in self._buses),
-                    max_stall=rig._spec.limits.max_stall,
-                )
-            self.close = undo.pop_all().close
+                start = starting_pose(rig, "simulation", rig._spec.simulation.start)
+                self._plant = imperfect_copy(rig, start)
+            elif options.is_emulated:
+                self._emulate()
+            self._connect(None if rig._spec.homing.seeks else np.zeros(len(rig.actuators)), start)
+        except BaseException:
+            self.close()
+            raise
+
+    def reconnect(self, offsets: Array | None) -> None:
+        """Once the drives are off. `offsets` turn their readings into q; without them the rig must home."""
+        self._connect(offsets, None)
+
+    def close(self) -> None:
+        self._undo.close()
 
     @property
     def was_enabled(self) -> bool:
-        return self._wire is None or self._wire.was_enabled
+        return not isinstance(self.backend, Wire) or self.backend.was_enabled
 
     def report(self) -> dict[str, Any]:
-        wire = self._wire
+        wire = self.backend if isinstance(self.backend, Wire) else None
         return {
             "buses": [bus.report() for bus in self._buses],
             "late": wire.late if wire else 0,
             "unconfirmed": [self._rig.actuators[axis].name for axis in wire.unconfirmed] if wire else [],
         }
 
-    def build_loop(self, ring_size: int) -> Loop:
-        rig, options, limits = self._rig, self._options, self._rig._spec.limits
-        companion = self.emulator.advance if self.emulator else None
-        return Loop(
-            rig.mechanism,
-            Axes(rig.actuators),
-            self._backend,
-            VirtualClock(companion) if options.fast else MonotonicClock(options.period),
-            law=options.controller,
-            period=options.period,
-            pose=self._pose,
-            ring_size=ring_size,
-            stop_time=limits.stop_time,
-            min_margin=limits.min_singularity_margin,
-            max_stall=limits.max_stall,
-            max_saturation=limits.max_saturation,
+    def _check_homing(self) -> None:
+        if self._rig._spec.homing.seeks:
+            homed_pose(self._rig)
+        if (
+            self._rig._spec.homing.method == "switch"
+            and self._options.backend != "sim"
+            and self._drive != "pmctl"
+        ):
+            raise InputError(
+                f"{self._rig._document.path}: homing.method: {self._drive} drives give no switches; "
+                f'use "hard-stop", or home them with the vendor\'s tool and use "absolute"'
+            )
+
+    def _connect(self, offsets: Array | None, known_pose: Array | None) -> None:
+        rig, spec = self._rig, self._rig._spec
+        is_simulated = self._options.backend == "sim"
+        q = np.array(self._plant.readings) if is_simulated else self._commission(has_slack=spec.homing.seeks)
+        entry = entry_by_homing(rig, q) if offsets is None else entry_at_rest(rig, q + offsets, known_pose)
+        if is_simulated:
+            self.backend, self.entry = simulate(rig, self._plant, self._options.period), entry
+            return
+
+        if entry.moves and not spec.homing.seeks:  # a drive may refuse to start outside its travel
+            self._commission(has_slack=True)
+        self.entry, self.backend = (
+            entry,
+            Wire(
+                [bus.driver for bus in self._buses],
+                Axes(rig.actuators),
+                q,
+                lag=max(bus.lag for bus in self._buses),
+                max_stall=spec.limits.max_stall,
+                may_drop=spec.stop.policy in ("brake", "release"),
+            ),
         )
 
-    def _open(self, undo: ExitStack) -> tuple[list[Driver], list[Port]]:
-        addresses = self._options.addresses
-        drivers = self._drivers([address.interface is None for address in addresses])
-        settings = self._rig._spec.link
-        return drivers, [
-            open_port(address, settings, driver.uses_fd(driver.medium), undo)
-            for address, driver in zip(addresses, drivers, strict=True)
-        ]
+    def _commission(self, has_slack: bool) -> Array:
+        """Returns the drives' readings. Real ports are opened anew, since one may have been lost."""
+        if self._options.is_emulated:
+            drivers = self._drivers([port.name == "emulator:serial" for port in self._ports], has_slack)
+        else:
+            addresses = self._options.addresses
+            drivers = self._drivers([address.interface is None for address in addresses], has_slack)
+            self._undo.close()
+            self._ports = [
+                open_port(address, self._rig._spec.link, driver.uses_fd(driver.medium), self._undo)
+                for address, driver in zip(addresses, drivers, strict=True)
+            ]
+        self._buses = list(map(commission, drivers, self._ports))
+        q = np.empty(len(self._rig.actuators))
+        for driver in drivers:
+            q[[station.axis for station in driver.stations]] = driver.positions()
+        return q
 
-    def _emulate(self, undo: ExitStack) -> tuple[list[Driver], list[Port]]:
+    def _emulate(self) -> None:
         kinds = link_kinds(self._rig, self._drive, self._options.backend.partition(":")[2])
-        near, far = zip(*(link_pair(kind, undo) for kind in kinds), strict=True)
-        drivers = self._drivers([kind == "serial" for kind in kinds])
+        near, far = zip(*(link_pair(kind, self._undo) for kind in kinds), strict=True)
+        self._drivers([kind == "serial" for kind in kinds], False)  # its refusals are the clearer ones
         self.emulator = emulate(self._rig, self._drive, far)
-        return drivers, [
+        self._ports = [
             Port(f"emulator:{kind}", link, self.emulator) for kind, link in zip(kinds, near, strict=True)
         ]
 
-    def _drivers(self, are_serial: Sequence[bool]) -> list[Driver]:
+    def _drivers(self, are_serial: Sequence[bool], has_slack: bool) -> list[Driver]:
         media = [Medium(self._rig._spec.link, is_serial) for is_serial in are_serial]
-        torque_only = self._options.controller == "computed-torque"
-        return make_drivers(self._drive, self._rig._stations, media, self._options.period, torque_only)
-
-
-def _resting_pose(rig: Rig, drivers: Sequence[Driver]) -> Array:
-    q = np.empty(len(rig.actuators))
-    for driver in drivers:
-        q[[station.axis for station in driver.stations]] = driver.positions()
-    remedy = "home the drives, and check each actuator's node, sign, zero and gear_ratio"
-    for actuator, position in zip(rig.actuators, q, strict=True):
-        if not actuator.travel[0] <= position <= actuator.travel[1]:
-            raise LinkError(
-                f"{actuator.name} reads {position:.6g} {actuator.unit}, outside its travel of "
-                f"{actuator.travel[0]:.6g} to {actuator.travel[1]:.6g} {actuator.unit}; {remedy}"
-            )
-    try:
-        pose = rig.mechanism.forward_kinematics(q)
-    except KinematicsError as error:
-        raise LinkError(f"the drives read q = {q.round(6).tolist()}, but {error._cause}; {remedy}") from None
-    margin, least = rig.mechanism.singularity_margin(pose), rig._spec.limits.min_singularity_margin
-    if margin < least:
-        raise LinkError(
-            f"the rig rests too near a singularity, at a margin of {margin:.3g}, below {least:g}; "
-            f"move it towards home by hand"
-        )
-    return pose
+        stations = [
+            replace(station, slack=has_slack * station.actuator.max_following_error)
+            for station in self._rig._stations
+        ]
+        return make_drivers(self._drive, stations, media, self._options.period, self._options.torque_only)

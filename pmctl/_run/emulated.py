@@ -15,10 +15,10 @@ from pmctl._bridge.links.link import Link
 from pmctl._bridge.links.socketcan import SocketCanLink
 from pmctl._bridge.links.stream import SerialLink, SlcanLink
 from pmctl._bridge.station import spread
-from pmctl._errors import InputError, KinematicsError
+from pmctl._errors import InputError
 from pmctl._files.schema import suggest
 from pmctl._rig.rig import Rig
-from pmctl._run.simulated import imperfect_copy
+from pmctl._run.simulated import imperfect_copy, starting_pose
 
 LINKS: dict[str, type[Link]] = {"serial": SerialLink, "slcan": SlcanLink, "socketcan": SocketCanLink}
 
@@ -43,13 +43,10 @@ def link_pair(kind: str, undo: ExitStack) -> tuple[Link, Link]:
 
 def emulate(rig: Rig, drive: str, links: Sequence[Link]) -> Emulator:
     spec = rig._spec
-    with rig._document.blaming("emulator"):
-        start = spec.platform.coordinates.read("start", spec.emulator.start, rig.mechanism.home)
-        try:
-            machine = Machine(imperfect_copy(rig, start))
-        except KinematicsError as error:
-            raise InputError(f"start: {error}") from None
-
+    table, start = (
+        ("emulator", spec.emulator.start) if spec.emulator.start else ("simulation", spec.simulation.start)
+    )
+    machine = Machine(imperfect_copy(rig, starting_pose(rig, table, start)))
     dice, segments = random.Random(spec.simulation.seed), []
     for link, stations in zip(links, spread(rig._stations, len(links)), strict=True):
         medium = Medium(spec.link, isinstance(link, SerialLink))

@@ -1,22 +1,23 @@
 """A run's options."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 from pmctl._arrays import within
 from pmctl._bridge.drives.protocols import DRIVERS
 from pmctl._bridge.links.opening import Address
 from pmctl._errors import InputError
-from pmctl._ext.control import LAWS
 from pmctl._files.schema import suggest
 from pmctl._rig.rig import Rig
+from pmctl._run.laws import LAWS, LawLike, name_of
+from pmctl.law import Law
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
     backend: str = "sim"
     drive: str | None = None
-    controller: str = "feedforward"
+    controller: LawLike = "feedforward"
     rate: float = 1000.0
     fast: bool = False
 
@@ -25,15 +26,24 @@ class Options:
             raise InputError(
                 f'backend is {self.backend!r}; give text, such as "sim" or "serial:/dev/ttyACM0"'
             )
-        if self.controller not in LAWS:
-            raise InputError(
-                f"there is no controller {self.controller!r}; {suggest(str(self.controller), LAWS)}"
-            )
+        law = self.controller
+        if isinstance(law, type):
+            raise InputError(f"the controller is a class; give an instance, as in {law.__name__}()")
+        if not (callable(law) or isinstance(law, Law) or (isinstance(law, str) and law in LAWS)):
+            raise InputError(f"there is no controller {law!r}; {suggest(str(law), LAWS)}")
         object.__setattr__(self, "rate", within("rate", self.rate, 10, 100_000, "Hz"))
 
     @property
     def period(self) -> float:
         return 1 / self.rate
+
+    @property
+    def torque_only(self) -> bool:
+        """Whether the host closes the loop."""
+        return self.controller not in ("feedforward", "pd")
+
+    def report(self) -> dict[str, Any]:
+        return vars(self) | {"controller": name_of(self.controller)}
 
     @property
     def is_emulated(self) -> bool:

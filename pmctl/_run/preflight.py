@@ -1,7 +1,7 @@
 """Preflight: test a whole motion against every limit before anything moves."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
 from pmctl._bridge.axes import Axes
 from pmctl._errors import KinematicsError, PreflightError, Violation
-from pmctl._motion.motion import Motion
+from pmctl._motion.motion import Motion, at_rest
 from pmctl._rig.rig import Rig
 
 # Each quintic piece is sampled every _SPACING, but no less or more often than _PER_PIECE.
@@ -34,7 +34,7 @@ def limit_of(actuator: Actuator, kind: str) -> tuple[float, str]:
 class Survey:
     """What a motion asks of a rig, and the first breach of each kind of limit."""
 
-    def __init__(self, rig: Rig, motion: Motion) -> None:
+    def __init__(self, rig: Rig, motion: Motion, times: Iterable[Array] | None = None) -> None:
         self._rig, self._motion, self._axes = rig, motion, Axes(rig.actuators)
         count = len(rig.actuators)
         self.lowest, self.highest = np.full(count, np.inf), np.full(count, -np.inf)
@@ -44,9 +44,14 @@ class Survey:
         self._found: dict[str, Violation] = {}
         # The time and actuator of each, worded once the peaks are known.
         self._breaches: dict[str, tuple[float, int]] = {}
-        for times in _sample_times(motion):
-            if not self._scan_while_reachable(times):
+        for chunk in _sample_times(motion) if times is None else times:
+            if not self._scan_while_reachable(chunk):
                 break
+
+    @classmethod
+    def of_pose(cls, rig: Rig, pose: Array) -> Self:
+        """Of standing there."""
+        return cls(rig, Motion([0, 1], [at_rest(pose)] * 2), [np.zeros(1)])
 
     def usage(self, kind: str) -> float:
         """The largest share of a speed, acceleration or force limit that any actuator needs."""
@@ -103,9 +108,10 @@ class Survey:
             return
 
         # A stop may leave the rig standing anywhere on the path, so it must be able to hold there too.
-        still = np.zeros(pose.shape[1])
-        holding = np.abs(mechanism.inverse_dynamics(pose, still, still))
-        moving = mechanism.inverse_dynamics(pose, velocity, acceleration) + self._axes.own_forces(qd, qdd)
+        still, wrench = np.zeros(pose.shape[1]), self._rig._wrench
+        holding = np.abs(mechanism.inverse_dynamics(pose, still, still, wrench))
+        moving = mechanism.inverse_dynamics(pose, velocity, acceleration, wrench)
+        moving += self._axes.own_forces(qd, qdd)
         demands = {
             "speed": np.abs(qd),
             "acceleration": np.abs(qdd),

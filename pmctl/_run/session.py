@@ -1,169 +1,223 @@
-"""One enabled rig: the loop's thread, the log's thread, and the way out that every exit takes."""
+"""One enabled rig: starting it, its moves, resetting it, and the way out that every exit takes."""
 
-import math
 import os
 import threading
-import time
 from collections.abc import Callable
-from contextlib import ExitStack
-from dataclasses import asdict
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._errors import LinkError
-from pmctl._ext.system import claim_real_time, leave_signals_to_main_thread
-from pmctl._ext.tally import Histogram
+from pmctl._errors import FaultError, LinkError, PreflightError
+from pmctl._ext.user_laws import PythonLaw
+from pmctl._files.schema import KeyProblem
 from pmctl._log.layout import Layout
 from pmctl._log.writer import LogWriter
 from pmctl._rig.rig import Rig
 from pmctl._run.connection import Connection
-from pmctl._run.faults import fault_of
+from pmctl._run.entry import entry_at_rest
+from pmctl._run.interrupts import shielded
 from pmctl._run.options import Options
-from pmctl._run.plan import Plan
+from pmctl._run.plan import Move, gentle_move
+from pmctl._run.preflight import Survey
+from pmctl._run.runtime import Runtime, nothing
+from pmctl._run.summary import figures
 
-_POLL = 0.001  # s
 _RING_SECONDS = 8  # how long the disk may stall before the log loses rows
 _RING_ROWS = (8192, 131_072)
+_COUNT_MAY_BE_LOST = ("encoder_jump", "frozen_encoder", "limit_switch", "link", "drive", "homing")
 
 
 class Session:
-    """Once created, it knows where the rig rests. From `start` until `close`, the loop runs and holds it."""
+    """Once created, it knows where the rig rests. From `start` until `close`, the loop runs and holds it.
+
+    `laden` is the rig with its present payload and expected wrench, for preflight.
+    """
 
     def __init__(
         self, rig: Rig, options: Options, log: str | os.PathLike[str] | None = None, overwrite: bool = False
     ) -> None:
-        self.rig, self.options = rig, options.completed(rig)
+        self.rig = self.laden = rig
+        self.options = options.completed(rig)
         self.layout = Layout(rig.mechanism.pose_names, rig.mechanism.actuator_names)
-        ring_size = 0 if log is None else int(np.clip(_RING_SECONDS * options.rate, *_RING_ROWS))
+        self._park = _parking_pose(rig)
         self.connection = Connection(rig, self.options)
-        self.loop = self.connection.build_loop(ring_size)
-        self.lacking: dict[str, str] = {}
+        try:
+            ring_size = 0 if log is None else int(np.clip(_RING_SECONDS * options.rate, *_RING_ROWS))
+            self.runtime = Runtime(rig, self.options, self.connection, ring_size)
+        except BaseException:
+            self.connection.close()
+            raise
+        self.path = self.runtime.path
         self.closed = False
-        self._ticket = 0
+        self.ticket = 0
         self._stopped_ticket = -1
+        self._faults_reset: list[str] = []
+        self._ending: str | None = None
         self._log_path, self._overwrite = log, overwrite
         self._log: LogWriter | None = None
-        self._thread = threading.Thread(target=self._run_loop, name="pmctl-loop", daemon=True)
+        self._switching = threading.RLock()  # the drives on or off
 
-    def start(self) -> None:
-        """Enable the drives. If that fails, the session is closed."""
+    def start(self, gives_up: Callable[[], bool] = lambda: False) -> None:
+        """Enable the drives, and home. If enabling fails, the session is closed."""
         try:
             if self._log_path is not None:
                 self._log = LogWriter(
                     Path(self._log_path),
                     self._overwrite,
                     self.layout,
-                    self.loop.recorder,
+                    self.runtime.loop.recorder,
                     rig_file=self.rig._document.text,
-                    run={"rig": self.rig.name, "overrides": self.rig._overrides, **asdict(self.options)},
+                    run={"rig": self.rig.name, "overrides": self.rig._overrides, **self.options.report()},
                 )
-            self._thread.start()
-            self._wait_for(lambda: self.loop.started)
-            if not self.connection.was_enabled:
-                raise LinkError(f"the rig could not be enabled: {fault_of(self.loop, self.rig)}")
+            self.runtime.launch()
+            self.runtime.wait_until(lambda: self.runtime.controller.started or gives_up())
+            if self.runtime.fault and not self.connection.was_enabled:
+                raise LinkError(f"the rig could not be enabled: {self.runtime.fault}")
         except BaseException:
             self.close()
             raise
 
     @property
     def resting_pose(self) -> Array:
-        return np.array(self.loop.path.resting_pose)
+        return np.array(self.path.resting_pose)
 
     def latest(self) -> dict[str, Array]:
         """The newest cycle, by the names that the log uses."""
-        return self.layout.split(self.loop.recorder.latest())
+        return self.layout.split(self.runtime.loop.recorder.latest())
+
+    # ---- Moves ----
 
     def take_ticket(self) -> int:
         """Take it before planning, so that a stop asked for meanwhile is not lost."""
-        self._ticket += 1
-        return self._ticket
+        self.ticket += 1
+        return self.ticket
 
-    def perform(self, plan: Plan, ticket: int, meanwhile: Callable[[], None] = lambda: None) -> None:
-        """Return once the rig is at rest again. An exception stops it first."""
+    def is_stopped(self, ticket: int) -> bool:
+        return ticket <= self._stopped_ticket
+
+    def wait(self, meanwhile: Callable[[], None] = nothing) -> None:
+        """Return once the queue of moves is done. An exception stops the rig first."""
         try:
-            self.loop.path.submit(plan.moves, ticket)
-            self._wait_for(lambda: self.loop.path.idle, meanwhile)
+            self.runtime.wait_for_rest(lambda: self.path.idle, meanwhile)
         except BaseException:
             self.stop()
             raise
 
     def ask_to_stop(self) -> None:
         """Safe from any thread, and from a signal handler."""
-        self._stopped_ticket = self._ticket
-        self.loop.path.cancel(self._ticket)
+        self._stopped_ticket = self.ticket
+        self.path.cancel(self.ticket)
 
     def stop(self) -> None:
         self.ask_to_stop()
-        _despite_interrupts(lambda: self._wait_for(lambda: self.loop.path.idle))
+        ticket = self.ticket
+        with shielded():
+            self.runtime.wait_for_rest(lambda: self.path.idle or self.ticket != ticket)
+
+    # ---- After a fault ----
+
+    def reset(self, fault: FaultError) -> None:
+        """Start afresh from where the rig is. Drives that went off are configured and enabled again."""
+        runtime, controller = self.runtime, self.runtime.controller
+        if fault.fault == "assembly_mode":
+            raise FaultError(
+                f"{fault}. The encoders cannot tell the modes apart, so there is no reset: close, "
+                f"check the rig by eye, and connect again",
+                fault.fault,
+            )
+        with self._switching:
+            self.stop()
+            self.take_ticket()
+            if runtime.is_running and controller.holds:
+                controller.enter(entry_at_rest(self.rig, self.latest()["q"]))
+            else:
+                with shielded():
+                    runtime.end(self._sink_time(None))
+                must_home = self.rig._spec.homing.seeks and fault.fault in _COUNT_MAY_BE_LOST
+                offsets = None if must_home else controller.homing.offsets
+                self.connection.reconnect(None if offsets is None else np.array(offsets))
+                runtime.attach(self.connection)
+                runtime.launch()
+            self._faults_reset.append(str(fault))
+        try:
+            runtime.wait_until(lambda: controller.started)
+        except BaseException:
+            self.close()  # nothing else ends homing
+            raise
+
+    # ---- The way out ----
 
     def close(self) -> None:
-        if self.closed:
-            return
-        if not self.loop.path.idle:
+        with shielded(), self._switching:
+            if self.closed:
+                return
+            self.closed = True
+            with closing(self.connection):
+                if self.runtime.is_running:
+                    try:
+                        self._ending = self._come_to_rest()
+                    finally:
+                        self.runtime.end(self._sink_time(self._ending))
+            if self._log is not None:
+                self._log.close(self.summary)
+
+    def _come_to_rest(self) -> str:
+        """Returns the policy that is left to follow."""
+        policy, controller = self.rig._spec.stop.policy, self.runtime.controller
+        if not self.path.idle:
             self.stop()
-        self.closed = True
-        self.loop.close()
-        if self._thread.ident is not None:
-            _despite_interrupts(self._thread.join)
-        self.connection.close()
-        if (log := self._log) is not None:
-            _despite_interrupts(lambda: log.close(self.summary))
+        if self._park is None:
+            return policy
+        if self.runtime.fault or not controller.became_ready:
+            return "damp"
+        controller.stiffen()
+        self.runtime.pass_ticks(2)
+        try:
+            way = gentle_move(self.laden, self.resting_pose, self._park, "the way to stop.park")
+        except PreflightError:
+            return "damp"
+        self.path.set_speed(1.0)
+        self.path.submit([Move(way._spline)], self.ticket + 1)  # a ticket that nothing stops or pauses
+        self.runtime.wait_for_rest(lambda: self.path.idle)
+        return "damp" if self.runtime.fault else policy
+
+    def _sink_time(self, ending: str | None) -> float:
+        stop = self.rig._spec.stop
+        ending = ending or ("damp" if stop.policy == "park" else stop.policy)
+        return {"brake": 0.0, "damp": stop.damp_time}.get(ending, self.options.period)
 
     def summary(self) -> dict[str, Any]:
-        tally, fault, log = self.loop.tally, fault_of(self.loop, self.rig), self._log
-        squared, largest = tally.mean_squared_error, tally.largest_error
+        fault, log, law = self.runtime.fault, self._log, self.runtime.controller.law
         return {
-            "state": "fault" if fault else "stopped" if self._stopped_ticket == self._ticket else "done",
+            "state": "fault" if fault else "stopped" if self.is_stopped(self.ticket) else "done",
             "fault": fault.fault if fault else None,
             "fault_message": str(fault) if fault else None,
+            "faults_reset": list(self._faults_reset),
+            "ending": self._ending,
             "rig": self.rig.name,
-            **asdict(self.options),
-            "cycles": tally.cycles,
-            "missed": tally.missed,
-            "saturated": tally.saturated,
-            "tracking_rms": math.sqrt(sum(squared) / len(squared)),
-            "tracking_max": max(largest),
-            "actuators": {
-                actuator.name: {"tracking_rms": math.sqrt(square), "tracking_max": most, "peak_force": force}
-                for actuator, square, most, force in zip(
-                    self.rig.actuators, squared, largest, tally.peak_force, strict=True
-                )
-            },
-            "lateness_us": _percentiles(tally.lateness),
-            "compute_us": _percentiles(tally.compute),
+            **self.options.report(),
+            **figures(self.rig, self.runtime.loop.tally),
+            "law_late": law.late if isinstance(law, PythonLaw) else 0,
             **self.connection.report(),
-            "lacking": dict(self.lacking),
+            "lacking": dict(self.runtime.lacking),
             "log": str(log.path) if log else None,
             "log_lost": log.lost if log else 0,
             "log_error": log.error if log else None,
         }
 
-    def _run_loop(self) -> None:
-        leave_signals_to_main_thread()
-        with ExitStack() as undo:
-            if not self.options.fast:
-                self.lacking = claim_real_time(undo)
-            self.loop.run()
 
-    def _wait_for(self, done: Callable[[], bool], meanwhile: Callable[[], None] = lambda: None) -> None:
-        while not done() and self._thread.is_alive():
-            meanwhile()
-            time.sleep(_POLL)
-
-
-def _despite_interrupts(action: Callable[[], None]) -> None:
-    """A second Ctrl-C must not cut a stop short. It is dropped: the rig is already on its way out."""
-    while True:
-        try:
-            return action()
-        except KeyboardInterrupt:
-            continue
-
-
-def _percentiles(histogram: Histogram) -> dict[str, float]:
-    shares = {"p50": 0.5, "p99": 0.99, "p999": 0.999}
-    seconds = {name: histogram.quantile(share) for name, share in shares.items()} | {"max": histogram.largest}
-    return {name: round(1e6 * value, 3) for name, value in seconds.items()}
+def _parking_pose(rig: Rig) -> Array | None:
+    """This refuses a policy that the rig cannot follow."""
+    stop = rig._spec.stop
+    with rig._document.blaming("stop"):
+        if stop.policy in ("damp", "park") and not all(each.kd for each in rig.actuators):
+            raise KeyProblem(("policy",), "it needs the drives' damping; give every actuator a kd")
+        if stop.policy != "park" or stop.park is None:
+            return None
+        pose = rig._spec.platform.coordinates.read("park", stop.park, rig.mechanism.home)
+        if violations := Survey.of_pose(rig, pose).violations:
+            raise KeyProblem(("park",), violations[0].message)
+    return pose

@@ -1,25 +1,43 @@
 """The simulated rig for a rig file: the same machine, built imperfectly."""
 
 import random
+from collections.abc import Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._bridge.axes import Axes
+from pmctl._errors import InputError, KinematicsError
+from pmctl._ext.hazards import Hazards
 from pmctl._ext.physics import Physics
 from pmctl._ext.simulation import SimulatedRig
-from pmctl._rig.assemble import assemble
+from pmctl._files.schema import KeyProblem, suggest
+from pmctl._rig.assemble import assemble, inertia_at_home
 from pmctl._rig.rig import Rig
 
 _WATCHDOG = 0.05  # s, and at least three cycles
+_OVERTRAVEL = 0.5  # of max_following_error, from the end of the travel to the hard stop
+_BEHIND_SWITCH = 0.02  # of the travel
 
 
-def simulate(rig: Rig, period: float) -> SimulatedRig:
+def simulate(rig: Rig, plant: Physics, period: float) -> SimulatedRig:
     return SimulatedRig(
-        imperfect_copy(rig, rig.mechanism.home),
+        plant,
         Axes(rig.actuators),
         delay=rig._spec.simulation.delay_cycles * period,
         watchdog=max(_WATCHDOG, 3 * period),
     )
+
+
+def starting_pose(rig: Rig, table: str, start: Mapping[str, object]) -> Array:
+    with rig._document.blaming(table):
+        pose = rig._spec.platform.coordinates.read("start", start, rig.mechanism.home)
+        try:
+            rig.mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)
+        except KinematicsError as error:
+            raise InputError(f"start: {error}") from None
+    return pose
 
 
 def imperfect_copy(rig: Rig, pose: Array) -> Physics:
@@ -45,10 +63,38 @@ def imperfect_copy(rig: Rig, pose: Array) -> Physics:
         )
         for actuator in rig.actuators
     ]
-    return Physics(
-        assemble(rig._spec, rig.actuators, lambda: off_by(settings.mass_error)),
-        Axes(actuators),
-        pose,
-        current_lag=settings.current_lag,
-        speed_lag=settings.speed_lag,
-    )
+    mechanism = assemble(rig._spec, rig.actuators, lambda: off_by(settings.mass_error), settings.payload)
+    lift_time = rig._spec.limits.ramp_time if settings.lift_time is None else settings.lift_time
+    return Physics(mechanism, Axes(actuators), _hazards(rig, pose), pose, settings, lift_time)
+
+
+def _hazards(rig: Rig, pose: Array) -> Hazards:
+    mechanism, method, settings = rig.mechanism, rig._spec.homing.method, rig._spec.simulation
+    jacobian = mechanism.jacobian(mechanism.home)
+    masses = 1 / np.diag(jacobian @ np.linalg.solve(inertia_at_home(mechanism, rig.actuators), jacobian.T))
+    mountings = []
+    for actuator, mass, q in zip(rig.actuators, masses, mechanism.inverse_kinematics(pose), strict=True):
+        (lowest, highest), mark = actuator.travel, actuator.home_position
+        room = _OVERTRAVEL * actuator.max_following_error
+        stops = [lowest - room, highest + room]
+        if method != "absolute" and mark is not None:
+            is_upper = 2 * mark > lowest + highest
+            behind = _BEHIND_SWITCH * (highest - lowest) * (1 if is_upper else -1)
+            outermost = (max if is_upper else min)(stops[is_upper], mark + behind)
+            stops[is_upper] = mark if method == "hard-stop" else outermost
+
+        # An incremental encoder starts at the motor's zero, wherever that is switched on.
+        offset = 0.0 if method == "absolute" else actuator.zero - q
+        mountings.append((stops, mass, mark if method == "switch" else None, offset))
+
+    hazards = Hazards(Axes(rig.actuators), mountings)
+    if push := settings.push:
+        hazards.set_push([*push.force, *push.moment], *push.span)
+    if mishap := settings.mishap:
+        names = mechanism.actuator_names
+        name = mishap.actuator or names[0]
+        with rig._document.blaming("simulation", "mishap"):
+            if name not in names:
+                raise KeyProblem(("actuator",), f"there is no {name!r}; {suggest(name, names)}")
+        hazards.set_mishap(mishap.kind, names.index(name), *mishap.span, mishap.size)
+    return hazards

@@ -57,6 +57,6 @@ def test_only_computed_torque_commands_from_the_measurement():
     for law in ("feedforward", "computed-torque"):
         bench = Bench("stewart", PERFECT, controller=law)
         before = bench.step(5)["tau_command"][-1]
-        bench.loop.backend.misreport(0, 1e-4)
+        bench.backend.misreport(0, 1e-4)
         changes[law] = (bench.step(1)["tau_command"][0] - before)[0]
     assert changes == pytest.approx({"feedforward": 0, "computed-torque": -24000 * 1e-4}, abs=0.05)

@@ -3,9 +3,7 @@
 import numpy as np
 import pytest
 
-from pmctl._run.connection import Connection
-from pmctl._run.options import Options
-from support import LAWS, Bench, rig
+from support import LAWS, Bench
 
 
 @pytest.mark.parametrize("rate", [300, 1000, 7000])
@@ -47,14 +45,23 @@ def test_the_first_setpoint_is_where_the_rig_rests():
     assert records["q_command"] == pytest.approx(records["q"], abs=10e-6)  # one encoder step
 
 
-def test_a_full_ring_drops_and_counts_new_rows():
-    loop = Connection(rig("delta"), Options(fast=True)).build_loop(ring_size=16)
+def test_a_full_ring_loses_and_counts_its_oldest_rows():
+    loop = Bench("delta", ring_size=16).loop
     loop.step(20)
-    assert loop.recorder.lost == 4
-    assert loop.recorder.drain(10)[:, 0] == pytest.approx(np.arange(10) * 1e-3)
+    assert loop.recorder.drain(10)[:, 0] == pytest.approx(np.arange(4, 14) * 1e-3)
     loop.step(5)
-    assert loop.recorder.drain(99)[:, 0] == pytest.approx(np.r_[10:16, 20:25] * 1e-3)
-    assert loop.recorder.latest()[0] == pytest.approx(0.024)
+    assert loop.recorder.drain(99)[:, 0] == pytest.approx(np.arange(14, 25) * 1e-3)
+    assert (loop.recorder.lost, loop.recorder.latest()[0]) == (4, pytest.approx(0.024))
+
+
+def test_a_full_ring_keeps_the_cycles_that_led_to_a_fault():
+    bench = Bench("delta", ring_size=100)
+    bench.loop.step(500)
+    bench.backend.misreport(0, np.nan)
+    bench.loop.step(500)
+    assert bench.loop.recorder.drain(1000)[:, 0] == pytest.approx(np.arange(450, 550) * 1e-3)
+    assert bench.loop.recorder.lost == 900
+    assert bench.step(3)["t"] == pytest.approx([1, 1.001, 1.002])
 
 
 def test_the_tally_agrees_with_the_records():

@@ -10,7 +10,8 @@ LIMP = {"defaults.actuator.kp": 0, "defaults.actuator.kd": 0}
 
 
 def test_without_force_it_falls_as_an_ode_solver_says():
-    bench = Bench("stewart", PERFECT | LIMP | {"simulation.friction_scale": 0}, controller="pd")
+    free = {"simulation.friction_scale": 0, "simulation.brakes": False}
+    bench = Bench("stewart", PERFECT | LIMP | free, controller="pd")
     m, armature = bench.rig.mechanism, 1e-5 * (2 * np.pi / 0.01) ** 2
 
     def rates(t, state):
@@ -22,7 +23,7 @@ def test_without_force_it_falls_as_an_ode_solver_says():
     bench.step(102)  # the first command arrives after one cycle
     fallen = solve_ivp(rates, [0, 0.1], [*m.home, *np.zeros(6)], rtol=1e-11, atol=1e-13).y[:6, -1]
     assert m.home[2] - fallen[2] > 0.01
-    assert bench.loop.backend.plant.true_pose == pytest.approx(fallen, abs=1e-8)
+    assert bench.backend.plant.true_pose == pytest.approx(fallen, abs=1e-8)
 
 
 @pytest.mark.parametrize("delay", [0, 1, 3])

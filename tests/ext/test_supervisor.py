@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pmctl
-from pmctl._ext.supervisor import FAULT_NAMES
-from pmctl._run.faults import _WORDING, fault_of
+from pmctl._ext.supervisor import FAULTS
+from pmctl._run.faults import _WORDING
 from pmctl._run.plan import Move
 from support import LAWS, Bench
 
@@ -13,23 +13,23 @@ from support import LAWS, Bench
 def assert_stopped_by(bench, fault, words=""):
     bench.assert_commands_safe(bench.finish())
     assert bench.fault == fault
-    assert words in str(fault_of(bench.loop, bench.rig))
+    assert words in bench.words
 
-    resting = bench.loop.path.resting_pose
+    resting = bench.path.resting_pose
     bench.submit([Move(bench.rig.demo._spline)])
     after = bench.step(100)
     bench.assert_commands_safe(after)
     assert not after["qd_command"].any()
-    assert bench.loop.path.resting_pose == resting
+    assert bench.path.resting_pose == resting
 
 
 @pytest.mark.parametrize("law", LAWS)
 @pytest.mark.parametrize(
     ("error", "fault"),
     [
-        (0.007, "following_error"),
-        (0.3, "travel_limit"),
-        (1e300, "travel_limit"),
+        (0.007, "encoder_jump"),
+        (0.3, "encoder_jump"),
+        (1e300, "encoder_jump"),
         (np.nan, "non_finite"),
         (-np.inf, "non_finite"),
     ],
@@ -37,11 +37,11 @@ def assert_stopped_by(bench, fault, words=""):
 def test_bad_feedback_is_a_fault_in_that_cycle(law, error, fault):
     bench = Bench("stewart", controller=law).start()
     bench.step(1200)
-    bench.loop.backend.misreport(2, error)
+    bench.backend.misreport(2, error)
     bench.assert_commands_safe(bench.step(1))
     assert bench.fault == fault
     assert_stopped_by(bench, fault, "leg3")
-    assert bench.loop.backend.plant.true_pose == pytest.approx(bench.loop.path.resting_pose, abs=0.005)
+    assert bench.backend.plant.true_pose == pytest.approx(bench.path.resting_pose, abs=0.005)
 
 
 def test_a_motor_that_is_too_weak_is_a_following_error():
@@ -74,4 +74,4 @@ def test_a_move_that_evades_preflight_is_caught(name, target, seconds, fault):
 
 
 def test_every_fault_has_words():
-    assert set(_WORDING) == set(FAULT_NAMES[1:])
+    assert set(_WORDING) == set(FAULTS) - {""}

@@ -29,15 +29,15 @@ def run(tmp_path_factory):
 
 def test_it_holds_every_cycle_as_the_loop_saw_it(run):
     path, summary = run
-    log, bench = pmctl.read_log(path), Bench("delta")
+    log, bench = pmctl.read_log(path), Bench("delta", {"limits.ramp_time": "0.1 s"})
     assert log["t"] == pytest.approx(np.arange(summary["cycles"]) * 1e-3)
     assert (log.complete, log.summary, summary["log_lost"]) == (True, summary, 0)
     assert (log.pose_names, log.actuator_names) == (("x", "y", "z"), ("theta1", "theta2", "theta3"))
     assert log.rig_file == (CATALOGUE / "delta.toml").read_text()
 
-    bench.step(1)
+    bench.step(101)
     for name, values in bench.start(duration=10).step(1000).items():
-        assert name == "compute" or np.array_equal(log[name][1:1001], values)
+        assert name == "compute" or np.array_equal(log[name][101:1101], values)
 
 
 def test_the_mcap_package_decodes_it_from_its_own_schema(run):

@@ -1,13 +1,11 @@
 """Whole rigs on the emulator."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
 import pmctl
 from pmctl._bridge.emulator.mit import Mit
-from pmctl._run.connection import _resting_pose
+from pmctl._run.entry import entry_at_rest
 from support import CATALOGUE, HERE, OTHERS, Bench, source
 
 EXAMPLES = sorted((HERE.parent / "config" / "examples").glob("*.toml"))
@@ -75,7 +73,7 @@ def test_corruption_on_our_protocol_is_counted_and_harmless():
 def test_readings_that_fit_no_pose_are_refused(name, q, message):
     rig = pmctl.load_rig(source(name))
     with pytest.raises(pmctl.LinkError, match=message):
-        _resting_pose(rig, [SimpleNamespace(stations=rig._stations, positions=lambda: q)])
+        entry_at_rest(rig, np.array(q))
 
 
 def test_a_rate_too_slow_for_the_watchdog_is_refused():
@@ -108,8 +106,9 @@ def test_the_fallback_after_a_fault_changes_the_drives_mode(undo):
         bench = Bench("delta", tight, backend="emulator", drive=drive, rate=250, controller="computed-torque")
         undo.callback(bench.connection.close)
         bench.enable().start().finish()
+        bench.step(25)  # the servos halt the rig
         records = bench.step(250)
-        assert bench.fault == "following_error"
+        assert (bench.fault, bench.emulator.state) == ("following_error", "enabled")
         assert np.abs(records["q"] - records["q_reference"]).max() < 0.02
 
 

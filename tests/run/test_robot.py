@@ -57,6 +57,7 @@ def test_the_virtual_clock_repeats_to_the_bit():
 
 def test_a_refused_move_moves_nothing_and_the_next_one_runs():
     with connect() as robot:
+        enabled = robot.state.t
         for pose, duration in (([0, 0, -0.9], None), (TARGET, 0.01)):
             with pytest.raises(pmctl.PreflightError):
                 robot.move_to(pose, duration)
@@ -65,7 +66,7 @@ def test_a_refused_move_moves_nothing_and_the_next_one_runs():
                 robot.move_to(pose)
         with pytest.raises(pmctl.InputError, match="6 coordinates"):
             robot.follow(rig("stewart").demo)
-        assert robot.state.t == 0
+        assert robot.state.t == enabled
         robot.move_to(TARGET)
     assert robot.summary["state"] == "done"
 

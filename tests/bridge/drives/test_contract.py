@@ -8,7 +8,6 @@ from wiring import FORMS
 
 import pmctl
 from pmctl._bridge.emulator.emulator import DEVICES
-from pmctl._run.faults import fault_of
 from support import LAWS, Bench
 
 RATE = 250
@@ -40,14 +39,6 @@ def connect(form, overrides=(), **options):
 
 def rms_error(records):
     return np.sqrt(np.mean((records["q"] - records["q_reference"])[records["tracked"] == 1] ** 2))
-
-
-def true_q(bench):
-    return bench.rig.mechanism.inverse_kinematics(bench.emulator.machine.plant.true_pose)
-
-
-def words(bench):
-    return str(fault_of(bench.loop, bench.rig))
 
 
 def mid_motion(bench):
@@ -83,15 +74,23 @@ def test_the_life_cycle(form, controller):
     robot.close()
 
 
-def test_it_enables_without_a_jump_wherever_the_rig_rests(wired):
-    bench = wired({"emulator.start": {"x": "60 mm", "z": "-420 mm"}})
-    resting, moves = true_q(bench), []
-    assert bench.loop.path.resting_pose == pytest.approx([0.06, 0, -0.42], abs=2e-4)
+@pytest.mark.parametrize("ramp_time", ["0 s", "0.1 s"])
+def test_it_enables_without_a_jump_wherever_the_rig_rests(wired, ramp_time):
+    bench = wired({"emulator.start": {"x": "60 mm", "z": "-420 mm"}, "limits.ramp_time": ramp_time})
+    resting, moves = bench.true_q, []
+    assert bench.path.resting_pose == pytest.approx([0.06, 0, -0.42], abs=2e-4)
     for _ in range(RATE // 2):
         bench.step(1)
-        moves.append(np.abs(true_q(bench) - resting).max())
+        moves.append(np.abs(bench.true_q - resting).max())
     assert bench.emulator.state == "enabled"
     assert max(moves) < 0.003  # rad; unsupported, it would sink by 0.015
+
+
+def test_brakes_that_lift_before_the_ramp_is_done_get_the_feedforward_at_once(wired):
+    bench = wired({"simulation.lift_time": "0 s", "limits.ramp_time": "0.5 s"})
+    resting, weight = bench.true_q, bench.rig.mechanism.inverse_dynamics([0, 0, -0.38], [0] * 3, [0] * 3)
+    sag = max(np.abs(bench.true_q - resting).max() for _ in range(RATE // 2) if bench.step(1))
+    assert 0 < sag < np.abs(weight).max() / 90 / 2  # half of what kp alone would allow
 
 
 def test_sign_zero_and_gearing_reach_the_motor(wired):
@@ -104,7 +103,7 @@ def test_sign_zero_and_gearing_reach_the_motor(wired):
     records = bench.finish()
     assert bench.fault is None
     assert rms_error(records) < 1e-3
-    assert true_q(bench) == pytest.approx(records["q_reference"][-1], abs=2e-3)
+    assert bench.true_q == pytest.approx(records["q_reference"][-1], abs=2e-3)
 
 
 def test_the_drives_watchdog_acts_in_time_and_nothing_resumes(wired):
@@ -115,12 +114,12 @@ def test_the_drives_watchdog_acts_in_time_and_nothing_resumes(wired):
     assert {device.state for device in bench.emulator.devices} == {"watchdog"}
 
     bench.emulator.advance(0.5)
-    standing = true_q(bench)
+    standing = bench.true_q
     bench.loop.clock.stall_next(0.563)
     bench.step(100)
     assert (bench.fault, bench.emulator.state == "enabled") == ("link", False)
-    assert "no setpoint went out for 0.06 s" in words(bench)
-    assert true_q(bench) == pytest.approx(standing, abs=0.05)
+    assert "no setpoint went out for 0.06 s" in bench.words
+    assert bench.true_q == pytest.approx(standing, abs=0.05)
 
 
 def test_a_stall_is_ridden_out_without_a_burst_of_frames(wired):
@@ -129,7 +128,7 @@ def test_a_stall_is_ridden_out_without_a_burst_of_frames(wired):
     bench.loop.clock.stall_next(0.013)
     assert bench.step(1)["missed"][0] == 3
     frames = far.receive()
-    assert len(frames) <= len(bench.loop.backend.drivers[0].traffic()[0])
+    assert len(frames) <= len(bench.backend.drivers[0].traffic()[0])
     for frame in frames:
         bench.emulator.segments[0].cable.put(frame, bench.emulator.now(), to_host=False)
     bench.finish()
@@ -140,10 +139,10 @@ def test_a_rig_that_fell_behind_in_a_stall_does_not_chase_the_path(wired):
     bench = mid_motion(wired())
     bench.loop.clock.stall_next(0.09)
     bench.step(2)
-    woken = true_q(bench)
+    woken = bench.true_q
     bench.step(RATE // 2)
     assert bench.fault is not None
-    assert true_q(bench) == pytest.approx(woken, abs=0.05)
+    assert bench.true_q == pytest.approx(woken, abs=0.05)
 
 
 def test_a_stall_past_the_limit_switches_off_though_the_watchdog_is_slow(wired):
@@ -159,26 +158,26 @@ def test_a_pulled_cable_is_a_fault_in_time_and_plugging_in_resumes_nothing(wired
     bench.emulator.unplug()
     bench.step(14)
     assert bench.fault == "link"
-    assert bench.loop.supervisor.fault[1] - pulled <= 0.05 + 1 / RATE
-    assert "theta1" in words(bench)
-    assert "has not answered for 50 ms" in words(bench)
+    assert bench.runtime.fault.time - pulled <= 0.05 + 1 / RATE
+    assert "theta1" in bench.words
+    assert "has not answered for 50 ms" in bench.words
 
     bench.emulator.replug()  # before the watchdogs have acted
     bench.step(4)
-    standing = true_q(bench)
+    standing = bench.true_q
     bench.assert_commands_safe(bench.step(200))
     assert {device.state for device in bench.emulator.devices} == {"disabled"}
-    assert true_q(bench) == pytest.approx(standing)
+    assert bench.true_q == pytest.approx(standing)
 
 
 def test_a_reboot_is_a_fault(wired, form):
     bench = mid_motion(wired({"emulator.reboot_at": "0.7 s"}))
     bench.finish()
-    if form == "cubemars":  # its replies do not say whether it is enabled
-        assert bench.fault == "following_error"
+    if form == "cubemars":  # its replies do not say whether it is enabled, but the brakes fall in
+        assert bench.fault == "frozen_encoder"
     else:
         assert bench.fault == "drive"
-        assert "restarted" in words(bench)
+        assert "restarted" in bench.words
     bench.step(100)
     assert bench.emulator.devices[-1].state != "enabled"
 
@@ -189,8 +188,8 @@ def test_a_drives_fault_comes_in_words(wired, form):
     bench.step(RATE // 4)
     cause = {"pmctl": "amplifier", "cia402": "temperature"}.get(FORMS[form][1], "hot")
     assert bench.fault == "drive"
-    assert cause in words(bench)
-    assert ("theta1" if form.startswith("pmctl") else "theta3") in words(bench)
+    assert cause in bench.words
+    assert ("theta1" if form.startswith("pmctl") else "theta3") in bench.words
 
 
 def test_one_silent_drive_is_named_while_the_others_hold(wired, form):
@@ -198,7 +197,7 @@ def test_one_silent_drive_is_named_while_the_others_hold(wired, form):
     bench.emulator.segments[1].cable.unplug()
     records = bench.step(RATE // 5)
     assert bench.fault == "link"
-    assert "theta2" in words(bench)
+    assert "theta2" in bench.words
     assert [device.state for device in bench.emulator.devices] == ["enabled", "watchdog", "enabled"]
     assert records["age"][-1] == pytest.approx([0, 0.2, 0], abs=0.01)
 
@@ -219,7 +218,7 @@ def test_loss_and_reordering_are_ridden_out(wired):
     bench = wired({"emulator.loss": 0.03, "emulator.reordering": 0.02}).enable().start()
     records = bench.finish()
     assert bench.fault is None
-    assert bench.loop.backend.late > 5
+    assert bench.backend.late > 5
     bench.assert_commands_safe(records)
 
 
@@ -253,5 +252,5 @@ def test_a_rig_that_moves_before_enabling_is_not_enabled(wired):
     other = wired({"emulator.start": {"x": "20 mm"}})
     bench.emulator.segments[0].devices[:] = other.emulator.devices
     bench.enable()
-    assert "has moved since it was first read" in words(bench)
+    assert "has moved since it was first read" in bench.words
     assert "enabled" not in {device.state for device in other.emulator.devices}

@@ -93,7 +93,7 @@ def test_an_error_frame_is_no_heartbeat_and_bus_off_is_a_fault(undo):
         os.write(bench.emulator.segments[0].link.fd, struct.pack("=IB11x", 0x20000000 | error_class, 8))
         bench.step(1)
         assert bench.fault == fault
-    assert "bus-off" in bench.loop.backend.problem
+    assert "bus-off" in bench.backend.problem
 
 
 def test_a_write_that_is_cut_short_is_finished_and_what_comes_meanwhile_is_dropped(undo):
@@ -116,7 +116,7 @@ def test_a_full_queue_is_counted_and_then_a_fault(undo, kind):
     options = {"backend": f"emulator:{kind}", "drive": "mit", "rate": 250}
     bench = Bench("delta", {"link.max_dropped": 5}, **options).enable()
     undo.callback(bench.connection.close)
-    link = bench.loop.backend.drivers[0].port.link
+    link = bench.backend.drivers[0].port.link
     bench.emulator._listen = lambda: None
     with pytest.raises(BlockingIOError):  # noqa: PT012
         while True:
@@ -124,7 +124,7 @@ def test_a_full_queue_is_counted_and_then_a_fault(undo, kind):
     bench.step(5)
     assert (bench.fault, link.dropped) == (None, 15)
     bench.step(1)
-    assert (bench.fault, "could not send for 5 cycles" in bench.loop.backend.problem) == ("link", True)
+    assert (bench.fault, "could not send for 5 cycles" in bench.backend.problem) == ("link", True)
 
 
 def test_a_flood_is_drained_within_a_bound(undo):
@@ -132,9 +132,9 @@ def test_a_flood_is_drained_within_a_bound(undo):
     undo.callback(bench.connection.close)
     os.write(bench.emulator.segments[0].link.fd, b"t5550\r" * 2000)
     bench.step(1)
-    assert bench.loop.backend.drivers[0].ignored == 512
+    assert bench.backend.drivers[0].ignored == 512
     bench.step(20)
-    assert (bench.fault, bench.loop.backend.drivers[0].ignored) == (None, 2000)
+    assert (bench.fault, bench.backend.drivers[0].ignored) == (None, 2000)
 
 
 def test_the_pump_carries_frames_both_ways_and_reports_a_failed_bus(undo):

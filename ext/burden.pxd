@@ -1,0 +1,21 @@
+cimport cython
+
+from pmctl._bridge.axes cimport Axes
+from pmctl._ext.cycle cimport Cycle
+from pmctl._ext.linalg cimport Row
+from pmctl._ext.mailbox cimport Dial
+from pmctl._ext.model cimport Model
+
+
+@cython.final
+cdef class Burden:
+    cdef Model model
+    cdef Axes axes
+    cdef Dial dial
+    cdef Row previous_velocity
+    cdef bint has_history
+
+    cdef void forget(self, Cycle* cycle) noexcept nogil
+    cdef void update(self, Cycle* cycle) noexcept nogil
+    cdef void estimate(self, Cycle* cycle) noexcept nogil
+    cdef bint _as_wrench(self, const double* pose, const double* force, double* wrench) noexcept nogil

@@ -1,0 +1,11 @@
+from typing import Any, final
+
+from pmctl._bridge.axes import Axes
+
+@final
+class RampIn:
+    def __init__(self, axes: Axes, ramp_time: float) -> None: ...
+
+@final
+class LetGo:
+    def __init__(self, axes: Axes, limits: Any, period: float) -> None: ...

@@ -1,0 +1,95 @@
+"""The rig's weight passes to the motors on enabling, and back at the end."""
+cimport cython
+from libc.math cimport fabs, isfinite
+
+from pmctl._bridge.axes cimport Axis, servo_force
+
+cdef double SINKS = 0.1          # of the weight still to be taken: the servos bear so much
+cdef double STILL = 0.02         # of max_speed
+cdef double STILL_FOR = 0.02     # s, before the rig is let go
+cdef double MOST_SETTLING = 0.5  # s
+cdef double LANDED = 0.002       # of max_speed, on average
+cdef double LANDED_FOR = 0.2     # s
+
+
+@cython.final
+cdef class RampIn:
+    """The feedforward goes from what the motors applied before, as a rule nothing, to its full value.
+
+    That suits a rig on a support. One that starts to sink, as when brakes lift, gets it all at once.
+    """
+
+    def __init__(self, Axes axes not None, double ramp_time):
+        self.axes, self.ramp_time = axes, ramp_time
+
+    cdef void restart(self, const double* force) noexcept nogil:
+        """With NULL, from the force that is measured next."""
+        cdef int i
+        self.share, self.has_start, self.sinks = 0.0 if self.ramp_time else 1.0, force != NULL, False
+        for i in range(self.axes.count if force else 0):
+            self.start[i] = force[i]
+
+    cdef bint is_done(self) noexcept nogil:
+        return self.share >= 1.0 - 1e-9
+
+    cdef void apply(self, Cycle* cycle, bint powered) noexcept nogil:
+        if self.is_done():
+            return
+        cdef Axis* axis
+        cdef double gap, borne = 0.0, wanted = 0.0
+        cdef int i
+        for i in range(self.axes.count):
+            axis = &self.axes.each[i]
+            if not self.has_start:
+                self.start[i] = cycle.feedback.tau[i] if isfinite(cycle.feedback.tau[i]) else 0.0
+            gap = (cycle.command.tau[i] - self.start[i]) / axis.max_force
+            wanted += gap * gap
+            borne += gap / axis.max_force * servo_force(
+                axis, cycle.q_reference[i] - cycle.feedback.q[i], cycle.qd_reference[i] - cycle.feedback.qd[i]
+            )
+        self.has_start = True
+        self.sinks |= borne > SINKS * wanted
+        for i in range(0 if self.sinks else self.axes.count):
+            cycle.command.tau[i] = self.start[i] + self.share * (cycle.command.tau[i] - self.start[i])
+        if powered:
+            self.share += cycle.dt / (cycle.missed + 1) / self.ramp_time
+
+
+@cython.final
+cdef class LetGo:
+    """Hold until the rig is still. Then, for `sink_time` at most, let it sink against the drives' damping."""
+
+    def __init__(self, Axes axes not None, limits, double period):
+        self.axes, self.period = axes, period
+        self.fade_time, self.min_margin = max(limits.ramp_time, period), limits.min_singularity_margin
+
+    cdef void advance(self, const Cycle* cycle) noexcept nogil:
+        cdef double speed = 0.0
+        cdef int i
+        for i in range(self.axes.count):
+            speed = max(speed, fabs(cycle.feedback.qd[i]) / self.axes.each[i].max_speed)
+        self.time += self.period
+        if self.phase == RUNNING:
+            self._enter(SETTLING)
+        elif self.phase == SETTLING:
+            self.still_for = self.still_for + self.period if speed < STILL else 0.0
+            if self.still_for >= STILL_FOR or self.time >= MOST_SETTLING:
+                self._enter(SINKING if self.sink_time else ENDED)
+        elif self.phase == SINKING:
+            self.still_for = max(0.0, self.still_for + self.period * (1.0 - speed / LANDED))
+            if self.time >= self.fade_time and (self.still_for >= LANDED_FOR or self.time >= self.sink_time):
+                self._enter(ENDED)
+
+    cdef void _enter(self, Ending phase) noexcept nogil:
+        self.phase, self.time, self.still_for = phase, 0.0, 0.0
+
+    cdef bint follows(self, const Cycle* cycle) noexcept nogil:
+        """Whether the setpoints go where the rig is, which leaves only damping. Not into a singularity."""
+        return self.phase == SINKING and (cycle.margin > self.min_margin or not cycle.homed)
+
+    cdef void apply(self, Cycle* cycle) noexcept nogil:
+        cdef double share = max(0.0, 1.0 - self.time / self.fade_time) if self.phase == SINKING else 0.0
+        cdef int i
+        if self.phase == SINKING or (self.phase == ENDED and self.sink_time):
+            for i in range(self.axes.count):
+                cycle.command.tau[i] *= share

@@ -1,0 +1,14 @@
+from collections.abc import Sequence
+from typing import final
+
+from pmctl._bridge.axes import Axes
+
+MISHAPS: tuple[str | None, ...]
+
+@final
+class Hazards:
+    def __init__(
+        self, axes: Axes, mountings: Sequence[tuple[Sequence[float], float, float | None, float]]
+    ) -> None: ...
+    def set_mishap(self, kind: str, axis: int, begins: float, ends: float, size: float) -> None: ...
+    def set_push(self, wrench: Sequence[float], begins: float, ends: float) -> None: ...

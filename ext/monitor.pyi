@@ -1,0 +1,13 @@
+from typing import Any, final
+
+from pmctl._bridge.axes import Axes
+from pmctl._ext.assembly import Assembly
+from pmctl._ext.supervisor import Supervisor
+
+MEASURED_MARGIN: float
+
+@final
+class Monitor:
+    def __init__(
+        self, supervisor: Supervisor, assembly: Assembly, axes: Axes, limits: Any, period: float
+    ) -> None: ...

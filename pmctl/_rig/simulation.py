@@ -1,0 +1,64 @@
+"""The [simulation] table of a rig file."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from pmctl._files.schema import Delay, Table, Triple, several
+from pmctl._files.units import FORCE, TORQUE
+from pmctl._motion.toml_file import Quantities
+from pmctl._rig.geometry import Body
+
+Share = Annotated[float, Field(ge=0, lt=1)]
+Factor = Annotated[float, Field(ge=0, le=1e6)]
+
+
+class _Event(Table):
+    """Timed from the first enabling."""
+
+    at: Delay = 0.0
+    until: Delay | None = None
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.at, math.inf if self.until is None else self.until
+
+
+class Push(_Event):
+    force: Annotated[Triple, several(FORCE, 3)] = (0.0, 0.0, 0.0)
+    moment: Annotated[Triple, several(TORQUE, 3)] = (0.0, 0.0, 0.0)
+
+
+class Mishap(_Event):
+    kind: Literal[
+        "jam",
+        "collision",
+        "reversed_motor",
+        "reversed_encoder",
+        "encoder_jump",
+        "frozen_encoder",
+        "emergency_stop",
+        "dead_switch",
+        "stuck_switch",
+    ]
+    actuator: str | None = None
+    size: Annotated[float, Field(ge=-1e6, le=1e6)] = 2.0
+
+
+class Simulation(Table):
+    seed: Annotated[int, Field(ge=0)] = 0
+    mass_error: Share = 0.05
+    friction_error: Share = 0.1
+    friction_scale: Factor = 1.0
+    encoder_scale: Factor = 1.0
+    force_scale: Factor = 1.0
+    current_lag: Delay = 0.3e-3
+    speed_lag: Delay = 0.2e-3
+    delay_cycles: Annotated[int, Field(ge=0, le=20)] = 1
+    start: Quantities = Field(default_factory=dict)
+    brakes: bool = True
+    lift_time: Delay | None = None
+    payload: Body | None = None
+    push: Push | None = None
+    mishap: Mishap | None = None

@@ -1,0 +1,128 @@
+"""The native loop for a rig, the threads that serve it, and waiting on its clock."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+
+from pmctl._bridge.axes import Axes
+from pmctl._errors import FaultError
+from pmctl._ext.clock import MonotonicClock, VirtualClock
+from pmctl._ext.controller import Controller
+from pmctl._ext.loop import Loop
+from pmctl._ext.system import claim_real_time, leave_signals_to_main_thread
+from pmctl._ext.user_laws import PythonLaw
+from pmctl._rig.assemble import assemble
+from pmctl._rig.rig import Rig
+from pmctl._run.connection import Connection
+from pmctl._run.faults import fault_of
+from pmctl._run.laws import build_law
+from pmctl._run.options import Options
+
+_POLL = 0.5e-3  # s
+
+
+def nothing() -> None:
+    pass
+
+
+class Runtime:
+    def __init__(self, rig: Rig, options: Options, connection: Connection, ring_size: int) -> None:
+        self._rig, self._options, spec = rig, options, rig._spec
+        mechanism, period = assemble(spec, rig.actuators), options.period
+        law, self._responder = build_law(
+            options.controller,
+            rig,
+            mechanism,
+            period=period,
+            delay=connection.backend.delay,
+            is_exact=options.fast,
+        )
+        marks = [each.home_position or 0.0 for each in rig.actuators]
+        self.controller = Controller(
+            mechanism,
+            Axes(rig.actuators),
+            law,
+            period=period,
+            limits=spec.limits,
+            homing=spec.homing,
+            marks=marks,
+        )
+        self.path = self.controller.path
+        companion = connection.emulator.advance if connection.emulator else None
+        self.loop = Loop(
+            self.controller, VirtualClock(companion) if options.fast else MonotonicClock(period), ring_size
+        )
+        self.lacking: dict[str, str] = {}
+        self._ended = threading.Event()
+        self._ended.set()
+        self.attach(connection)
+
+    def attach(self, connection: Connection) -> None:
+        self.controller.attach(connection.backend)
+        self.controller.enter(connection.entry)
+
+    @property
+    def fault(self) -> FaultError | None:
+        return fault_of(self.controller, self._rig, self._responder.error if self._responder else None)
+
+    @property
+    def time(self) -> float:
+        """Of the next cycle."""
+        return self.loop.ticks * self._options.period
+
+    @property
+    def is_running(self) -> bool:
+        return not self._ended.is_set()
+
+    def launch(self) -> None:
+        self._ended = threading.Event()
+        threading.Thread(target=self._run_loop, args=(self._ended,), name="pmctl-loop", daemon=True).start()
+
+    def end(self, sink_time: float) -> None:
+        """Returns once the drives are off."""
+        self.controller.close(sink_time)
+        self._ended.wait()
+
+    def wait_until(self, done: Callable[[], bool], meanwhile: Callable[[], None] = nothing) -> None:
+        while not done() and self.is_running:
+            meanwhile()
+            time.sleep(_POLL)
+
+    def wait_for_rest(self, done: Callable[[], bool], meanwhile: Callable[[], None] = nothing) -> None:
+        """Meanwhile, the virtual clock runs for as long as the reference moves."""
+        self.loop.await_rest(+1)
+        try:
+            self.wait_until(done, meanwhile)
+        finally:
+            self.loop.await_rest(-1)
+
+    def pass_ticks(self, count: int, is_over: Callable[[], bool] = lambda: False) -> None:
+        """On the real clock, `is_over` can end the wait early."""
+        end = self.loop.ticks + count
+        self.loop.await_tick(end)
+        try:
+            self.wait_until(lambda: self.loop.ticks >= end or (not self._options.fast and is_over()))
+        finally:
+            self.loop.await_tick(0)
+
+    def ticks_in(self, seconds: float) -> int:
+        return math.ceil(seconds * self._options.rate - 1e-6)
+
+    def _run_loop(self, ended: threading.Event) -> None:
+        leave_signals_to_main_thread()
+        with ExitStack() as undo:
+            undo.callback(ended.set)
+            if not self._options.fast:
+                if isinstance(
+                    law := self.controller.law, PythonLaw
+                ):  # first, or it would inherit the priority
+                    threading.Thread(target=_serve, args=(law, ended), name="pmctl-law", daemon=True).start()
+                self.lacking = claim_real_time(undo)
+            self.loop.run()
+
+
+def _serve(law: PythonLaw, ended: threading.Event) -> None:
+    while not ended.is_set():
+        law.serve()

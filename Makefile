@@ -4,13 +4,16 @@ BIN := .venv/bin
 CYTHON := $(wildcard $(foreach folder,pmctl ext ext/* firmware_bridge firmware_bridge/*,$(folder)/*.pyx $(folder)/*.pxd))
 BRIDGE_STUBS := $(wildcard firmware_bridge/*.pyi firmware_bridge/*/*.pyi)
 
-.PHONY: demo test lint bench figures check-install build clean
+.PHONY: demo test campaign lint bench figures check-install build clean
 
 demo: build
 	@$(BIN)/pmctl run 3rpapar --duration 6
 
 test: build .venv/extra-test
 	$(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
+
+campaign: build .venv/extra-test
+	PYTHONPATH=tests $(BIN)/python -m campaign
 
 lint: build .venv/extra-lint
 	$(BIN)/ruff check .
@@ -24,6 +27,8 @@ bench: build .venv/extra-bench
 	$(BIN)/python benchmarks/kernels.py
 	$(BIN)/python benchmarks/tracking.py
 	$(BIN)/python benchmarks/wire.py
+	$(BIN)/python benchmarks/allocations.py
+	$(BIN)/python benchmarks/endurance.py
 
 figures: build .venv/extra-bench
 	$(BIN)/python benchmarks/plot_demo.py docs/demo.png

@@ -50,11 +50,14 @@ cdef class Controller:
     cdef void publish(self) noexcept nogil
     cdef void _enter(self, Cycle* cycle) noexcept nogil
     cdef bint _inspect(self, Cycle* cycle, bint answered) noexcept nogil
+    cdef void _sequence(self, Cycle* cycle) noexcept nogil
+    cdef void _choose_law(self, Cycle* cycle, bint may_move) noexcept nogil
     cdef bint _refer(self, Cycle* cycle) noexcept nogil
     cdef void _home(self, Cycle* cycle) noexcept nogil
     cdef bint _react(self, Cycle* cycle) noexcept nogil
     cdef bint _knows_better(self, const Cycle* cycle) noexcept nogil
     cdef void _halt(self, Cycle* cycle) noexcept nogil
+    cdef void _hold_here(self, const Cycle* cycle) noexcept nogil
     cdef bint _command(self, Cycle* cycle) noexcept nogil
     cdef bint _sample(self, Cycle* cycle) noexcept nogil
     cdef bint _to_actuators(self, const Sample* at, double later, double* q, double* qd) noexcept nogil

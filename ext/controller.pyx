@@ -1,4 +1,4 @@
-"""One cycle's work, from feedback to command: inspect, refer, react, command, guard."""
+"""One cycle's work, from feedback to command: inspect, sequence, refer, react, command, guard."""
 cimport cython
 
 from pmctl._bridge.axes cimport clamp
@@ -91,6 +91,7 @@ cdef class Controller:
         self.was_powered |= self.backend.powered()
 
         cdef bint believed = self._inspect(cycle, answered)
+        self._sequence(cycle)
         cdef bint computed = self._refer(cycle)
         if believed and self.let_go.phase < SINKING:
             self.monitor.check_tracking(cycle, self._give())
@@ -98,19 +99,19 @@ cdef class Controller:
         computed = computed and self._command(cycle)
         self.guard.limit(cycle, computed)
 
+        cdef bint never_on = self.supervisor.code != NO_FAULT and not self.was_powered
+        if never_on or self.supervisor.reaction == SWITCH_OFF or self.let_go.phase == ENDED:
+            self.backend.switch_off()
         cycle.tracked = self.path.tracked()
         self.supervisor.update(cycle, Situation(
             powered=self.backend.powered(),
             homed=cycle.homed,
             moving=self.path.under_way(),
             slowing=self.path.slows_to_rest(),
-            letting_go=self.let_go.phase >= SINKING or (self.halted and not cycle.homed),
+            letting_go=self.let_go.phase == SINKING or (self.halted and not cycle.homed),
         ))
 
     cdef void write(self, const Cycle* cycle) noexcept nogil:
-        cdef bint never_on = self.supervisor.code != NO_FAULT and not self.was_powered
-        if never_on or self.supervisor.reaction == SWITCH_OFF or self.let_go.phase == ENDED:
-            self.backend.switch_off()
         cdef Command command = cycle.command
         cdef int i
         for i in range(self.axes.count):
@@ -150,7 +151,7 @@ cdef class Controller:
             self.supervisor.trip(cycle, BACKEND, -1, 0.0, 0.0)
             return False
         self.monitor.check_stop_input(cycle)
-        if self.backend.trouble != NO_TROUBLE:
+        if self.backend.trouble != NO_TROUBLE and self.let_go.phase != ENDED:
             self.supervisor.trip(
                 cycle, LINK if self.backend.trouble == LINK_TROUBLE else DRIVE, self.backend.culprit,
                 self.backend.value, self.backend.limit,
@@ -166,34 +167,41 @@ cdef class Controller:
                 self.burden.estimate(cycle)
         return True
 
-    cdef bint _refer(self, Cycle* cycle) noexcept nogil:
-        """The reference, from the path or from homing. False if the model has none."""
-        cdef bint may_move = self.supervisor.code == NO_FAULT and not acquire(&self.closing)
+    cdef void _sequence(self, Cycle* cycle) noexcept nogil:
+        """Ramp in, home, run the law along the path, and let go: whichever is due."""
+        cdef bint is_closing = acquire(&self.closing)
+        cdef bint may_move = self.supervisor.code == NO_FAULT and not is_closing
+        self.ready |= may_move and cycle.homed and self.ramp_in.is_done() and self.backend.powered()
         if not cycle.homed and not self.halted:
             self._home(cycle)
-        self.ready |= may_move and cycle.homed and self.ramp_in.is_done() and self.backend.powered()
-        if self.law_runs and acquire(&self.stiffened) and not self.path.moving:
-            if self._give() > 1.0:
-                self.path.hold(cycle.pose)
-            self.law_runs = False
-        elif self.ready and may_move and not (self.law_runs or acquire(&self.stiffened)):
+        self._choose_law(cycle, may_move)
+        if self.ready or not may_move:
+            self.path.advance(cycle, not may_move)
+        if is_closing and not self.backend.powered():
+            self.let_go.phase = ENDED
+        elif is_closing and not self.path.moving:
+            self.let_go.advance(cycle)
+
+    cdef void _choose_law(self, Cycle* cycle, bint may_move) noexcept nogil:
+        cdef bint is_wanted = not acquire(&self.stiffened)
+        if not self.law_runs and is_wanted and self.ready and may_move:
             self.law.restart(cycle)
             self.law_runs = True
+        elif self.law_runs and not is_wanted and not self.path.moving:
+            if self._give() > 1.0:  # a servo would snap to the reference
+                self._hold_here(cycle)
+            self.law_runs = False
         if self.law_runs and self.supervisor.code == NO_FAULT:
             self.law.adapt(cycle, NULL if self.path.moving else self.path.rest)
 
-        if self.ready or not may_move:
-            self.path.advance(cycle, not may_move)
-        if acquire(&self.closing) and not self.path.moving:
-            self.let_go.advance(cycle)
-            if not self.backend.powered():
-                self.let_go.phase = ENDED
+    cdef bint _refer(self, Cycle* cycle) noexcept nogil:
+        """The reference and the setpoints. False if the model has none."""
         cdef bint computed = self._sample(cycle)
         cdef int i
-        for i in range(self.axes.count if self.halted or not cycle.homed else 0):
+        for i in range(self.axes.count):
             if self.halted:
                 self._refer_actuator(cycle, i, self.stance[i], 0.0)
-            else:
+            elif not cycle.homed:
                 self._refer_actuator(cycle, i, self.homing.seekers[i].q, self.homing.seekers[i].qd)
         return computed
 
@@ -214,7 +222,7 @@ cdef class Controller:
         if self.supervisor.code != NO_FAULT and (self._give() > 1.0 or not cycle.homed):
             self.supervisor.escalate(HALT)  # a servo would snap to the reference
         cdef bint halts = self.supervisor.reaction >= HALT or (acquire(&self.closing) and not cycle.homed)
-        halts = (self._knows_better(cycle) if self.halted else halts) or self.let_go.follows(cycle)
+        halts = (self._knows_better(cycle) if self.halted else halts) or self.let_go.phase == SINKING
         if halts:
             self._halt(cycle)
 
@@ -238,13 +246,16 @@ cdef class Controller:
         """Each actuator holds its own reading, so that none pushes on, and redundant ones do not fight."""
         cdef int i
         self.halted, self.law_runs = True, False
-        self.path.hold(cycle.pose)
-        self._sample(cycle)
+        self._hold_here(cycle)
         for i in range(self.axes.count):
             self.stance[i], self.is_guess[i] = self.monitor.trusted_q[i], cycle.feedback.age[i] > 0.0
             if cycle.homed:
                 self.stance[i] = clamp(self.stance[i], self.axes.each[i].lowest, self.axes.each[i].highest)
-            self._refer_actuator(cycle, i, self.stance[i], 0.0)
+        self._refer(cycle)
+
+    cdef void _hold_here(self, const Cycle* cycle) noexcept nogil:
+        self.path.hold(cycle.pose)
+        self.monitor.excuse_reference()
 
     cdef bint _command(self, Cycle* cycle) noexcept nogil:
         """The law's force; or if that fails, and whenever the law does not run, its fallback's."""

@@ -31,6 +31,5 @@ cdef class LetGo:
     cdef Ending phase
 
     cdef void advance(self, const Cycle* cycle) noexcept nogil
-    cdef bint follows(self, const Cycle* cycle) noexcept nogil
     cdef void apply(self, Cycle* cycle) noexcept nogil
     cdef void _enter(self, Ending phase) noexcept nogil

@@ -57,7 +57,10 @@ cdef class RampIn:
 
 @cython.final
 cdef class LetGo:
-    """Hold until the rig is still. Then, for `sink_time` at most, let it sink against the drives' damping."""
+    """Hold until the rig is still. Then, for `sink_time` at most, let it sink against the drives' damping.
+
+    That ends near a singularity, where the actuators lose their grip on the platform.
+    """
 
     def __init__(self, Axes axes not None, limits, double period):
         self.axes, self.period = axes, period
@@ -65,6 +68,7 @@ cdef class LetGo:
 
     cdef void advance(self, const Cycle* cycle) noexcept nogil:
         cdef double speed = 0.0
+        cdef bint is_over
         cdef int i
         for i in range(self.axes.count):
             speed = max(speed, fabs(cycle.feedback.qd[i]) / self.axes.each[i].max_speed)
@@ -77,15 +81,12 @@ cdef class LetGo:
                 self._enter(SINKING if self.sink_time else ENDED)
         elif self.phase == SINKING:
             self.still_for = max(0.0, self.still_for + self.period * (1.0 - speed / LANDED))
-            if self.time >= self.fade_time and (self.still_for >= LANDED_FOR or self.time >= self.sink_time):
+            is_over = self.still_for >= LANDED_FOR or self.time >= self.sink_time
+            if (is_over and self.time >= self.fade_time) or (cycle.homed and cycle.margin < self.min_margin):
                 self._enter(ENDED)
 
     cdef void _enter(self, Ending phase) noexcept nogil:
         self.phase, self.time, self.still_for = phase, 0.0, 0.0
-
-    cdef bint follows(self, const Cycle* cycle) noexcept nogil:
-        """Whether the setpoints go where the rig is, which leaves only damping. Not into a singularity."""
-        return self.phase == SINKING and (cycle.margin > self.min_margin or not cycle.homed)
 
     cdef void apply(self, Cycle* cycle) noexcept nogil:
         cdef double share = max(0.0, 1.0 - self.time / self.fade_time) if self.phase == SINKING else 0.0

@@ -30,6 +30,7 @@ cdef class Monitor:
     cdef double slip, slip_decay  # the share of max_speed by which a rig that halts may still be off, and 1/s
 
     cdef void forget(self) noexcept nogil
+    cdef void excuse_reference(self) noexcept nogil
     cdef void check_timing(self, const Cycle* cycle) noexcept nogil
     cdef void check_stop_input(self, const Cycle* cycle) noexcept nogil
     cdef bint check_readings(self, const Cycle* cycle) noexcept nogil

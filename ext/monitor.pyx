@@ -45,6 +45,10 @@ cdef class Monitor:
         """The next readings need not follow from the last. The motors stay as warm as they are."""
         self.has_history = self.has_pose = False
         self.stalled_share = 0.0
+        self.excuse_reference()
+
+    cdef void excuse_reference(self) noexcept nogil:
+        """It has been put where the rig is, so the rig need not follow."""
         cdef int i
         for i in range(self.axes.count):
             self.watches[i].reading = NAN
@@ -200,7 +204,7 @@ cdef class Monitor:
 
         watch.still_for += 1
         cdef double travel = fabs(cycle.q_reference[i] - watch.reference_then)
-        cdef double push = (axis.kp * travel + axis.kd * fabs(cycle.qd_reference[i])) / give
+        cdef double push = axis.kp * travel / give
         cdef double most = self.blocked_force * axis.max_force + 2.0 * axis.coulomb
         if watch.still_for >= FROZEN_CYCLES and travel > FROZEN_TRAVEL * axis.max_following_error:
             if push > most:

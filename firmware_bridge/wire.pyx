@@ -46,7 +46,6 @@ cdef struct Track:  # an axis
     int index
     Motor* motor
     bint heard
-    bint after_gap    # its last answer was not the next after the one before
     bint cut_off      # it gets nothing more but the order to switch off
     bint holds_alone  # nor even that, so that its watchdog holds it
     bint is_off       # it has said so, since it was told
@@ -56,6 +55,7 @@ cdef struct Track:  # an axis
     double commanded_speed
     double q_error    # measured less commanded, at `stamp`
     double qd_error
+    double lapse      # how much q_error changed over a gap in the answers, if the last one ended such a gap
 
 
 @cython.final
@@ -184,9 +184,10 @@ cdef class Wire(Backend):
             # The mean over the true interval, brought to its end by half the commanded change.
             qd = (q - track.q) / max(stamp - track.stamp, motor.answers * self.period)
             qd += 0.5 * (sent.speed[i] - track.commanded_speed)
+        cdef double before = track.q_error
         track.q_error = q - self._commanded(sent, i, stamp + (<Driver>self.buses[track.bus]).answered_after)
         track.qd_error = qd - sent.speed[i]
-        track.after_gap = stamp - track.stamp > 1.5 * self.period
+        track.lapse = fabs(track.q_error - before) if stamp - track.stamp > 1.5 * self.period else 0.0
         track.q, track.stamp, track.commanded_speed = q, stamp, sent.speed[i]
 
         # Answers that fall further and further behind are as bad as none.
@@ -226,7 +227,7 @@ cdef class Wire(Backend):
                 self._cut_off(i, MOVED, error, RESTING * most)
             elif must_be_on and track.motor.status == FAILED:
                 self._cut_off(i, REPORTED, 0.0, 0.0)
-            elif track.after_gap and error > most:
+            elif track.lapse > 0.5 * most and error > most:
                 # It stood while the path ran on: catching up would be violent.
                 self._note(i, OUTRUN, error, most)
 
@@ -278,6 +279,8 @@ cdef class Wire(Backend):
             if self.phase == FALLING:
                 track.is_off = track.motor.status != ON and track.silence < self.phase_time - self.delay
                 track.is_off &= not track.holds_alone
+                if track.motor.status == FAILED:  # it may be why the rig misbehaved
+                    self._note(i, REPORTED, 0.0, 0.0)
             all_heard &= track.heard
             all_on &= track.motor.status == ON
             all_off &= track.is_off

@@ -53,8 +53,8 @@ if TYPE_CHECKING:
     from pmctl._log.reader import Log, read_log
     from pmctl._motion.motion import Motion
     from pmctl._rig.rig import Rig, load_motion, load_rig
+    from pmctl._run.check import check
     from pmctl._run.laws import Signals, get_include
-    from pmctl._run.plan import check
     from pmctl._run.robot import Robot, connect
     from pmctl._run.state import State
 else:
@@ -65,8 +65,8 @@ else:
         "_log.reader": ("Log", "read_log"),
         "_motion.motion": ("Motion",),
         "_rig.rig": ("Rig", "load_motion", "load_rig"),
+        "_run.check": ("check",),
         "_run.laws": ("Signals", "get_include"),
-        "_run.plan": ("check",),
         "_run.robot": ("Robot", "connect"),
         "_run.state": ("State",),
     }

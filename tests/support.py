@@ -29,6 +29,43 @@ PERFECT = {
 }
 
 
+# Where homing finds its switch or its stop: just beyond an end of the travel.
+MARKS = {"delta": "-47 deg", "stewart": "297 mm", "4puu": "-2 mm"}
+
+
+def homing(name, method):
+    return {"homing.method": method, "defaults.actuator.home_position": MARKS[name]}
+
+
+def mishap(kind, actuator, at, **more):
+    keys = {"kind": kind, "actuator": actuator, "at": f"{at} s"} | more
+    return {f"simulation.mishap.{key}": value for key, value in keys.items()}
+
+
+def push(force=(0, 0, 0), moment=(0, 0, 0), at=0.0, until=1e6):
+    return {
+        "simulation.push": {
+            "force": f"{list(force)} N",
+            "moment": f"{list(moment)} N m",
+            "at": f"{at} s",
+            "until": f"{until} s",
+        }
+    }
+
+
+def connect(name, overrides=None, *arguments, **options):
+    """On the virtual clock."""
+    loaded = pmctl.load_rig(source(name), overrides) if overrides else rig(name)
+    return pmctl.connect(loaded, *arguments, fast=True, **options)
+
+
+def true_pose(robot):
+    connection = robot._session.connection
+    return np.array(
+        (connection.emulator.machine if connection.emulator else connection.backend).plant.true_pose
+    )
+
+
 def source(name):
     return HERE / "rigs" / f"{name}.toml" if name in OTHERS else name
 
@@ -123,6 +160,15 @@ class Bench:
     def submit(self, moves):
         self._ticket += 1
         self.path.submit(moves, self._ticket)
+
+    def until_fault(self, cycles=5000):
+        """The records of the cycle that faults."""
+        for _ in range(cycles):
+            records = self.step(1)
+            self.assert_commands_safe(records)
+            if self.fault:
+                return records
+        raise AssertionError("there is no fault")
 
     def stop(self):
         self.path.cancel(self._ticket)

@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from pmctl._cli.display import show_check
 from pmctl._rig.rig import load_rig
-from pmctl._run.plan import check
+from pmctl._run.check import check
 
 
 def execute(arguments: Namespace) -> int:

@@ -57,9 +57,8 @@ def execute(arguments: Namespace) -> int:
                         show_progress()
 
                 meanwhile()
-                if not session.is_stopped(ticket):
-                    session.path.submit(plan.moves, ticket)
-                    session.wait(meanwhile)
+                session.submit(plan.moves, ticket)
+                session.wait(meanwhile)
 
         summary = session.summary()
         with suppress(OSError):

@@ -17,7 +17,7 @@ class Limits(Table):
     max_saturation: Delay = 0.05
     max_stall: Duration = 0.1
     thermal_time: Duration = 30.0
-    blocked_force: Portion = 0.1
+    blocked_force: Portion = 0.05
     max_disagreement: Length | None = None
     law_deadline: Duration = 0.01
     stream_share: Portion = 0.5

@@ -24,6 +24,8 @@ from pmctl._run.entry import Entry, entry_at_rest, entry_by_homing, homed_pose
 from pmctl._run.options import Options, drive_for
 from pmctl._run.simulated import imperfect_copy, simulate, starting_pose
 
+_UNMOVED = 0.1  # of max_following_error
+
 
 class Connection:
     """Its drives are configured, and not yet enabled."""
@@ -46,14 +48,27 @@ class Connection:
                 self._plant = imperfect_copy(rig, start)
             elif options.is_emulated:
                 self._emulate()
-            self._connect(None if rig._spec.homing.seeks else np.zeros(len(rig.actuators)), start)
+            q = self._read()
+            self._prepare(
+                q, entry_by_homing(rig, q) if rig._spec.homing.seeks else entry_at_rest(rig, q, start)
+            )
         except BaseException:
             self.close()
             raise
 
-    def reconnect(self, offsets: Array | None) -> None:
-        """Once the drives are off. `offsets` turn their readings into q; without them the rig must home."""
-        self._connect(offsets, None)
+    def reconnect(self, offsets: Array | None, halted_at: Array) -> None:
+        """Once the drives are off. `offsets` are what homing found, if they can still be trusted.
+
+        Even then the rig homes again if it is not where it halted: a drive may have lost its supply.
+        """
+        rig, q = self._rig, self._read()
+        near = _UNMOVED * np.array([each.max_following_error for each in rig.actuators])
+        if not rig._spec.homing.seeks:
+            self._prepare(q, entry_at_rest(rig, q))
+        elif offsets is not None and np.all(np.abs(q + offsets - halted_at) < near):
+            self._prepare(q, entry_at_rest(rig, q + offsets))
+        else:
+            self._prepare(q, entry_by_homing(rig, q))
 
     def close(self) -> None:
         self._undo.close()
@@ -83,12 +98,14 @@ class Connection:
                 f'use "hard-stop", or home them with the vendor\'s tool and use "absolute"'
             )
 
-    def _connect(self, offsets: Array | None, known_pose: Array | None) -> None:
+    def _read(self) -> Array:
+        if self._options.backend == "sim":
+            return np.array(self._plant.readings)
+        return self._commission(has_slack=self._rig._spec.homing.seeks)
+
+    def _prepare(self, q: Array, entry: Entry) -> None:
         rig, spec = self._rig, self._rig._spec
-        is_simulated = self._options.backend == "sim"
-        q = np.array(self._plant.readings) if is_simulated else self._commission(has_slack=spec.homing.seeks)
-        entry = entry_by_homing(rig, q) if offsets is None else entry_at_rest(rig, q + offsets, known_pose)
-        if is_simulated:
+        if self._options.backend == "sim":
             self.backend, self.entry = simulate(rig, self._plant, self._options.period), entry
             return
 
@@ -107,12 +124,14 @@ class Connection:
         )
 
     def _commission(self, has_slack: bool) -> Array:
-        """Returns the drives' readings. Real ports are opened anew, since one may have been lost."""
-        if self._options.is_emulated:
-            drivers = self._drivers([port.name == "emulator:serial" for port in self._ports], has_slack)
-        else:
-            addresses = self._options.addresses
-            drivers = self._drivers([address.interface is None for address in addresses], has_slack)
+        """Returns the drives' readings. Ports are opened anew only if lost: that restarts some boards."""
+        addresses = self._options.addresses
+        are_serial = [each.interface is None for each in addresses] or [
+            port.name == "emulator:serial" for port in self._ports
+        ]
+        drivers = self._drivers(are_serial, has_slack)
+        if addresses and (not self._ports or any(port.link.error for port in self._ports)):
+            self._ports = []
             self._undo.close()
             self._ports = [
                 open_port(address, self._rig._spec.link, driver.uses_fd(driver.medium), self._undo)

@@ -66,6 +66,7 @@ def fault_of(controller: Controller, rig: Rig, law_error: BaseException | None =
         return None
     key, time, index, value, limit = report
     actuator = rig.actuators[index or 0]  # faults of the whole rig do not use it
+    problem = controller.backend.problem if isinstance(controller.backend, Wire) else None
     wording = _WORDING[key].format(
         name=actuator.name,
         unit=actuator.unit,
@@ -73,8 +74,10 @@ def fault_of(controller: Controller, rig: Rig, law_error: BaseException | None =
         value=value,
         limit=limit,
         error=law_error,
-        problem=controller.backend.problem if isinstance(controller.backend, Wire) else None,
+        problem=problem,
     )
+    if problem and key not in ("link", "drive", "emergency_stop", "stall"):
+        wording += f". Since then, {problem}"
     if controller.supervisor.switched_off:
         wording += ". The drives were switched off"
     name = key.partition("/")[0]

@@ -54,8 +54,7 @@ class Gains:
                     f"{spring:.4g} needs a damping of {2 * spring * self._lag:.4g}; lower the stiffness, or "
                     f"raise the damping or the rate"
                 )
-        phase = self._lag * np.linalg.eigvals(np.linalg.solve(self._inertia, np.diag(dampers))).real.max()
-        if phase > _MOST_PHASE:
+        if (phase := self._phase(dampers)) > _MOST_PHASE:
             raise InputError(
                 f"the damping is {phase / _MOST_PHASE:.3g} times what a delay of {1e3 * self._lag:.3g} ms "
                 f"allows; lower the damping or the stiffness, or raise the rate"
@@ -64,7 +63,13 @@ class Gains:
 
     def _damping_for(self, stiffness: Array) -> Array:
         mass = np.diag(self._inertia)
-        return np.maximum(2 * _DAMPING_RATIO * np.sqrt(stiffness * mass), _LEAST_DECAY * mass)
+        damping: Array = np.maximum(2 * _DAMPING_RATIO * np.sqrt(stiffness * mass), _LEAST_DECAY * mass)
+        return damping * min(1.0, 0.99 * _MOST_PHASE / self._phase(damping))
+
+    def _phase(self, damping: Array) -> float:
+        return float(
+            self._lag * np.linalg.eigvals(np.linalg.solve(self._inertia, np.diag(damping))).real.max()
+        )
 
     def _for_each(self, name: str, given: ArrayLike) -> Array:
         values, dof = finite_array(name, given), len(self._inertia)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from pmctl._arrays import Array, within
 from pmctl._ext.spline import Spline
 from pmctl._motion.motion import LONGEST, Motion, at_rest, first_jump
 from pmctl._motion.shapes import point_to_point, sequence
-from pmctl._rig.rig import MotionLike, Rig, RigLike, as_motion, as_rig
+from pmctl._rig.rig import Rig
 from pmctl._run.preflight import Survey
 
 # Moves that pmctl times by itself are gentle: they use this share of the speed and acceleration limits.
@@ -39,23 +38,6 @@ class Plan:
     """Of the user's motion alone."""
     notes: list[str]
     """What was added to it, in words."""
-
-
-def check(rig: RigLike, motion: MotionLike | None = None) -> dict[str, Any]:
-    """Preflight a motion (by default the demo) and the way to it from home.
-
-    Returns what `pmctl check --json` prints, or raises `PreflightError`.
-    """
-    rig = as_rig(rig)
-    motion = as_motion(rig, motion)
-    plan = plan_motion(rig, motion, rig.mechanism.home)
-    return {
-        "ok": True,
-        "rig": rig.name,
-        "duration": motion.duration,
-        **plan.survey.report(),
-        "notes": plan.notes,
-    }
 
 
 def plan_motion(rig: Rig, motion: Motion, start: Array, duration: float | None = None) -> Plan:

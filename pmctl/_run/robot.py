@@ -192,7 +192,8 @@ class Robot:
         """Stop, follow the rig file's stop.policy, switch off and finish the log. Twice is harmless."""
         try:
             with interrupts.shielded():
-                self.stop()
+                if not self._stream.is_current:  # a stream has no end to fall short of
+                    self.stop()
                 self._session.close()
                 atexit.unregister(self.close)
         finally:
@@ -234,7 +235,7 @@ class Robot:
             if session.is_stopped(earlier) and not was_stopped:  # the stop was meant for this move too
                 return
             ticket, start = session.take_ticket(), session.resting_pose
-            session.path.submit(plan_motion(session.laden, motion_from(start), start, duration).moves, ticket)
+            session.submit(plan_motion(session.laden, motion_from(start), start, duration).moves, ticket)
             if wait:
                 self._wait()
 

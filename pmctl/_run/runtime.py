@@ -54,6 +54,7 @@ class Runtime:
         self.loop = Loop(
             self.controller, VirtualClock(companion) if options.fast else MonotonicClock(period), ring_size
         )
+        self._awaited = [0]  # ticks, by any thread
         self.lacking: dict[str, str] = {}
         self._ended = threading.Event()
         self._ended.set()
@@ -101,11 +102,13 @@ class Runtime:
     def pass_ticks(self, count: int, is_over: Callable[[], bool] = lambda: False) -> None:
         """On the real clock, `is_over` can end the wait early."""
         end = self.loop.ticks + count
-        self.loop.await_tick(end)
+        self._awaited.append(end)
+        self.loop.await_tick(max(self._awaited))
         try:
             self.wait_until(lambda: self.loop.ticks >= end or (not self._options.fast and is_over()))
         finally:
-            self.loop.await_tick(0)
+            self._awaited.remove(end)
+            self.loop.await_tick(max(self._awaited))
 
     def ticks_in(self, seconds: float) -> int:
         return math.ceil(seconds * self._options.rate - 1e-6)

@@ -2,8 +2,8 @@
 
 import os
 import threading
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +12,23 @@ import numpy as np
 from pmctl._arrays import Array
 from pmctl._errors import FaultError, LinkError, PreflightError
 from pmctl._ext.user_laws import PythonLaw
-from pmctl._files.schema import KeyProblem
 from pmctl._log.layout import Layout
 from pmctl._log.writer import LogWriter
 from pmctl._rig.rig import Rig
 from pmctl._run.connection import Connection
+from pmctl._run.ending import parking_pose, policy_in_place, sink_time
 from pmctl._run.entry import entry_at_rest
 from pmctl._run.interrupts import shielded
 from pmctl._run.options import Options
 from pmctl._run.plan import Move, gentle_move
-from pmctl._run.preflight import Survey
 from pmctl._run.runtime import Runtime, nothing
 from pmctl._run.summary import figures
 
 _RING_SECONDS = 8  # how long the disk may stall before the log loses rows
 _RING_ROWS = (8192, 131_072)
+_PARKING_TICKET = 2**63  # which nothing stops or pauses
+_STILL = 0.02  # of max_speed
+_LOOK_EVERY, _SETTLING_LOOKS = 0.02, 50  # s, and how often at most
 _COUNT_MAY_BE_LOST = ("encoder_jump", "frozen_encoder", "limit_switch", "link", "drive", "homing")
 
 
@@ -42,7 +44,7 @@ class Session:
         self.rig = self.laden = rig
         self.options = options.completed(rig)
         self.layout = Layout(rig.mechanism.pose_names, rig.mechanism.actuator_names)
-        self._park = _parking_pose(rig)
+        self._park = parking_pose(rig)
         self.connection = Connection(rig, self.options)
         try:
             ring_size = 0 if log is None else int(np.clip(_RING_SECONDS * options.rate, *_RING_ROWS))
@@ -58,6 +60,7 @@ class Session:
         self._ending: str | None = None
         self._log_path, self._overwrite = log, overwrite
         self._log: LogWriter | None = None
+        self._queueing = threading.Lock()
         self._switching = threading.RLock()  # the drives on or off
 
     def start(self, gives_up: Callable[[], bool] = lambda: False) -> None:
@@ -98,6 +101,25 @@ class Session:
     def is_stopped(self, ticket: int) -> bool:
         return ticket <= self._stopped_ticket
 
+    def is_valid(self, ticket: int) -> bool:
+        return ticket == self.ticket and not (self.is_stopped(ticket) or self.closed)
+
+    def submit(self, moves: Sequence[Move], ticket: int) -> None:
+        """Moves that were overtaken while they were being planned are dropped."""
+        with self._queueing:
+            if self.is_valid(ticket):
+                self.path.submit(moves, ticket)
+
+    def turn_into(self, move: Move, ticket: int, joins_at: float) -> bool:
+        """Leave the last move so many seconds along it. False if it is too late."""
+        with self._queueing:
+            if not self.is_valid(ticket):
+                return False
+            self.path.offer(move, ticket, joins_at)
+            with shielded():
+                self.runtime.wait_until(lambda: not self.path.has_offer)
+            return self.path.took_offer
+
     def wait(self, meanwhile: Callable[[], None] = nothing) -> None:
         """Return once the queue of moves is done. An exception stops the rig first."""
         try:
@@ -131,16 +153,11 @@ class Session:
         with self._switching:
             self.stop()
             self.take_ticket()
+            self._let_settle()
             if runtime.is_running and controller.holds:
                 controller.enter(entry_at_rest(self.rig, self.latest()["q"]))
             else:
-                with shielded():
-                    runtime.end(self._sink_time(None))
-                must_home = self.rig._spec.homing.seeks and fault.fault in _COUNT_MAY_BE_LOST
-                offsets = None if must_home else controller.homing.offsets
-                self.connection.reconnect(None if offsets is None else np.array(offsets))
-                runtime.attach(self.connection)
-                runtime.launch()
+                self._enable_again(trusts_count=fault.fault not in _COUNT_MAY_BE_LOST)
             self._faults_reset.append(str(fault))
         try:
             runtime.wait_until(lambda: controller.started)
@@ -148,46 +165,53 @@ class Session:
             self.close()  # nothing else ends homing
             raise
 
+    def _let_settle(self) -> None:
+        still = _STILL * np.array([each.max_speed for each in self.rig.actuators])
+        for _ in range(_SETTLING_LOOKS):
+            self.runtime.pass_ticks(self.runtime.ticks_in(_LOOK_EVERY))
+            if np.all(np.abs(self.latest()["qd"]) < still):
+                return
+
+    def _enable_again(self, trusts_count: bool) -> None:
+        halted_at, offsets = self.latest()["q_reference"], self.runtime.controller.homing.offsets
+        with shielded():
+            self.runtime.end(sink_time(self.rig, policy_in_place(self.rig)))
+        self.connection.reconnect(np.array(offsets) if trusts_count and offsets else None, halted_at)
+        self.runtime.attach(self.connection)
+        self.runtime.launch()
+
     # ---- The way out ----
 
     def close(self) -> None:
         with shielded(), self._switching:
-            if self.closed:
-                return
-            self.closed = True
+            with self._queueing:
+                if self.closed:
+                    return
+                self.closed = True
             with closing(self.connection):
                 if self.runtime.is_running:
+                    self._ending = policy_in_place(self.rig)
                     try:
-                        self._ending = self._come_to_rest()
+                        self._come_to_rest()
                     finally:
-                        self.runtime.end(self._sink_time(self._ending))
+                        self.runtime.end(sink_time(self.rig, self._ending))
             if self._log is not None:
                 self._log.close(self.summary)
 
-    def _come_to_rest(self) -> str:
-        """Returns the policy that is left to follow."""
-        policy, controller = self.rig._spec.stop.policy, self.runtime.controller
-        if not self.path.idle:
-            self.stop()
-        if self._park is None:
-            return policy
-        if self.runtime.fault or not controller.became_ready:
-            return "damp"
-        controller.stiffen()
-        self.runtime.pass_ticks(2)
-        try:
+    def _come_to_rest(self) -> None:
+        runtime = self.runtime
+        self.path.cancel(self.ticket)
+        runtime.wait_for_rest(lambda: self.path.idle)
+        if self._park is None or runtime.fault or not runtime.controller.became_ready:
+            return
+        runtime.controller.stiffen()
+        runtime.pass_ticks(2)
+        with suppress(PreflightError):
             way = gentle_move(self.laden, self.resting_pose, self._park, "the way to stop.park")
-        except PreflightError:
-            return "damp"
-        self.path.set_speed(1.0)
-        self.path.submit([Move(way._spline)], self.ticket + 1)  # a ticket that nothing stops or pauses
-        self.runtime.wait_for_rest(lambda: self.path.idle)
-        return "damp" if self.runtime.fault else policy
-
-    def _sink_time(self, ending: str | None) -> float:
-        stop = self.rig._spec.stop
-        ending = ending or ("damp" if stop.policy == "park" else stop.policy)
-        return {"brake": 0.0, "damp": stop.damp_time}.get(ending, self.options.period)
+            self.path.set_speed(1.0)
+            self.path.submit([Move(way._spline)], _PARKING_TICKET)
+            runtime.wait_for_rest(lambda: self.path.idle)
+            self._ending = self._ending if runtime.fault else "park"
 
     def summary(self) -> dict[str, Any]:
         fault, log, law = self.runtime.fault, self._log, self.runtime.controller.law
@@ -207,17 +231,3 @@ class Session:
             "log_lost": log.lost if log else 0,
             "log_error": log.error if log else None,
         }
-
-
-def _parking_pose(rig: Rig) -> Array | None:
-    """This refuses a policy that the rig cannot follow."""
-    stop = rig._spec.stop
-    with rig._document.blaming("stop"):
-        if stop.policy in ("damp", "park") and not all(each.kd for each in rig.actuators):
-            raise KeyProblem(("policy",), "it needs the drives' damping; give every actuator a kd")
-        if stop.policy != "park" or stop.park is None:
-            return None
-        pose = rig._spec.platform.coordinates.read("park", stop.park, rig.mechanism.home)
-        if violations := Survey.of_pose(rig, pose).violations:
-            raise KeyProblem(("park",), violations[0].message)
-    return pose

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,15 +26,24 @@ _LEAST_NOTICE = 0.004  # s that planning is given on the real clock
 _POLL = 0.001  # s
 
 
+@dataclass
+class _Wish:
+    target: Array
+    time: float
+    shortest: float
+    """The least duration of the move there."""
+    was_refused: bool = False
+
+
 class Stream:
     """One turn at a time waits in the loop. A target that comes meanwhile waits here, and only the newest."""
 
     def __init__(self, session: Session) -> None:
         self._session, self._ticket = session, -1
         self._motion: Motion | None = None
-        self._waiting: list[tuple[Array, float]] = []  # at most one target, with its shortest duration
+        self._wish: _Wish | None = None
+        self._served: _Wish | None = None
         self._refusal: PreflightError | None = None
-        self._last_target, self._last_time = np.empty(0), -math.inf
         self._notice = 0.0 if session.options.fast else _LEAST_NOTICE
         self._planning = threading.Lock()
         self._news = threading.Event()
@@ -42,28 +52,31 @@ class Stream:
     @property
     def is_current(self) -> bool:
         """Whether the rig's last order was a target, and still stands."""
-        session = self._session
-        return self._ticket == session.ticket and not (session.is_stopped(self._ticket) or session.closed)
+        return self._session.is_valid(self._ticket)
 
     @property
     def is_behind(self) -> bool:
-        return self.is_current and (bool(self._waiting) or self._planning.locked())
+        """Whether a target still waits to be planned."""
+        has_fault = self._session.runtime.controller.supervisor.fault is not None
+        return self._wish is not self._served and self.is_current and not has_fault
 
     def aim(self, target: Array) -> None:
-        session, now = self._session, self._session.runtime.time
+        session, earlier = self._session, self._wish
         self.raise_refusal()
-        if not self.is_current:
-            self._ticket, self._motion, self._last_target = session.take_ticket(), None, np.empty(0)
-        elif np.array_equal(target, self._last_target):
+        if self.is_current and earlier and np.array_equal(target, earlier.target) and not earlier.was_refused:
             return
         Survey.of_pose(session.laden, target).require_pass("the target")
 
-        interval = _OVERLAP * (now - self._last_time)
-        shortest = _SHORTEST[0] if interval > 2 * _SHORTEST[1] else float(np.clip(interval, *_SHORTEST))
-        self._last_target, self._last_time = target, now
-        self._waiting[:] = [(target, shortest)]
+        now = session.runtime.time
+        overlap = _OVERLAP * (now - earlier.time) if earlier and now - earlier.time < _SHORTEST[1] else 0.0
+        wish = _Wish(target, now, min(max(overlap, _SHORTEST[0]), _SHORTEST[1]))
+        if self.is_current:
+            self._wish = wish
+        else:
+            with self._planning:
+                self._ticket, self._motion, self._wish = session.take_ticket(), None, wish
         self.catch_up()
-        if self._waiting and not session.options.fast:
+        if self.is_behind and not session.options.fast:
             self._wake_worker()
         self.raise_refusal()
 
@@ -75,20 +88,19 @@ class Stream:
     def catch_up(self) -> None:
         """Plan the target that waits, if the loop is ready for a turn."""
         path = self._session.path
-        if not (self._waiting and self._planning.acquire(blocking=False)):
+        if not self._planning.acquire(blocking=False):
             return
         try:
-            if not self.is_current or self._session.runtime.fault:
-                self._waiting.clear()
-            while self._waiting and (path.idle or (self._motion and path.progress is not None)):
-                wish = self._waiting.pop()
-                if not self._head_for(*wish) and not self._waiting and self.is_current:
-                    self._waiting.insert(0, wish)
-                    del self._waiting[:-1]
-                else:
-                    break
-        except PreflightError as refusal:
-            self._refusal, self._last_target = refusal, np.empty(0)
+            while self.is_behind and (path.idle or (self._motion and path.progress is not None)):
+                wish = self._wish
+                assert wish is not None
+                try:
+                    if not self._head_for(wish.target, wish.shortest):
+                        continue
+                except PreflightError as refusal:
+                    self._refusal, wish.was_refused = refusal, True
+                self._served = wish
+                break
         finally:
             self._planning.release()
 
@@ -100,7 +112,7 @@ class Stream:
             if not path.idle:
                 return False
             self._motion = _move_to_rest(session.laden, at_rest(session.resting_pose), target, shortest)
-            path.submit([_tracked(self._motion)], self._ticket)
+            session.submit([_tracked(self._motion)], self._ticket)
             return True
 
         joins_at = min(progress + path.lead + self._notice, self._motion.duration)
@@ -110,18 +122,18 @@ class Stream:
         except PreflightError:  # the turn swings too wide: come to rest first, and go straight from there
             _move_to_rest(session.laden, at_rest(knot[0]), target, shortest)
             self._motion = None
-            path.brake()
+            if self.is_current:
+                path.brake()
             return False
 
-        path.offer(_tracked(motion), self._ticket, joins_at)
-        session.runtime.wait_until(lambda: not path.has_offer)
+        is_taken = session.turn_into(_tracked(motion), self._ticket, joins_at)
         if not session.options.fast:
             self._notice = max(_LEAST_NOTICE, min(1.5 * (time.monotonic() - began), 4 * self._notice))
-        if path.took_offer:
+        if is_taken:
             self._motion = motion
         elif joins_at == self._motion.duration or session.options.fast:
-            self._motion = None  # it is as good as over
-        return path.took_offer
+            self._motion = None  # go on from rest
+        return is_taken
 
     def _wake_worker(self) -> None:
         if self._worker is None:
@@ -131,7 +143,7 @@ class Stream:
 
     def _work(self) -> None:
         while not self._session.closed:
-            self._news.wait(_POLL if self._waiting else 0.1)
+            self._news.wait(_POLL if self.is_behind else 0.1)
             self._news.clear()
             self.catch_up()
 

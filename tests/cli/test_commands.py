@@ -140,3 +140,16 @@ def test_help_loads_nothing_heavy():
     )
     assert "--controller" in imports.stdout
     assert not {"numpy", "rich", "pydantic"} & {line.split()[-1] for line in imports.stderr.splitlines()}
+
+
+def test_it_homes_first_and_a_failure_to_home_exits_with_3(cli):
+    switches = "--set homing.method=switch --set defaults.actuator.home_position=-47deg"
+    status, out, err = cli(f"run delta --fast --json {switches}")
+    assert (status, json.loads(out)["state"], "homes first" in err) == (0, "done", True)
+    status, out, _ = cli(f"run delta --fast --json {switches} --set simulation.mishap.kind=dead_switch")
+    assert (status, json.loads(out)["fault"]) == (3, "homing")
+
+
+def test_check_refuses_a_place_where_the_rig_cannot_park(cli):
+    status, _, err = cli("check delta --set stop.policy=park --set stop.park.z=-2m")
+    assert (status, "stop.park" in err) == (2, True)

@@ -14,7 +14,7 @@ import pmctl
 from pmctl._bridge.links.opening import Address, open_port
 from pmctl._cli.main import main
 from pmctl._run.emulated import emulate
-from support import cycles_without_the_gil
+from support import cycles_without_the_gil, mishap
 
 FLAGS = set_flags(PATIENT)
 
@@ -98,3 +98,33 @@ def test_refusals(capsys, line, message):
     assert main([*line.split(), "--json"]) == 2
     assert message in json.loads(capsys.readouterr().out)["error"]
     assert not Path("logs").exists()
+
+
+def test_a_reset_enables_the_drives_again_on_the_real_clock():
+    pressed = set_flags(mishap("emergency_stop", "theta1", 0.5, until="0.6 s"))
+    with (
+        emulator_process("delta", *FLAGS, *pressed) as (emulator, backend),
+        pmctl.connect(pmctl.load_rig("delta", PATIENT | {"limits.ramp_time": "0 s"}), backend, 50) as robot,
+    ):
+        with pytest.raises(pmctl.FaultError, match="emergency stop"):
+            robot.sleep(60)
+        time.sleep(0.2)
+        robot.reset()
+        assert robot.state.mode == "holding"
+        assert [next_state(emulator), next_state(emulator)] == ["enabled", "fault"]
+    assert (robot.summary["state"], robot.summary["unconfirmed"]) == ("done", [])
+
+
+def test_a_frozen_host_that_thaws_does_not_resume():
+    quick = set_flags({"link.watchdog": "1 s"})
+    with (
+        emulator_process("delta", *FLAGS) as (emulator, backend),
+        host(backend, "--duration=60", *quick) as process,
+    ):
+        assert next_state(emulator) == "enabled"
+        time.sleep(0.5)
+        process.send_signal(signal.SIGSTOP)
+        assert next_state(emulator) == "watchdog"
+        process.send_signal(signal.SIGCONT)
+        assert next_state(emulator) == "disabled"
+        assert (json.loads(process.stdout.read())["fault"], process.wait()) == ("link", 3)

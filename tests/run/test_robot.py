@@ -1,5 +1,6 @@
 """The live API."""
 
+import itertools
 import json
 import os
 import signal
@@ -8,6 +9,7 @@ import time
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 import pmctl
 from support import rig
@@ -133,3 +135,81 @@ def test_closing_ends_every_thread_and_twice_is_harmless():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(pmctl.InputError, match=message):
         connect(**options)
+
+
+def test_a_move_in_the_background_is_the_same_move():
+    def run(path, wait):
+        with connect(log=path) as robot:
+            robot.follow(robot.rig.demo, wait=wait)
+            if not wait:
+                robot.sleep(0.5)
+                assert robot.state.mode == "moving"
+                for other in (robot.move_to, robot.set_target):
+                    with pytest.raises(pmctl.InputError, match=r"call wait\(\) or stop\(\)"):
+                        other(TARGET)
+                robot.wait()
+        return pmctl.read_log(path)["q"]
+
+    assert np.array_equal(run("a.mcap", True), run("b.mcap", False))
+
+
+def test_pause_resume_and_the_override_keep_to_the_path_and_the_limits():
+    with connect(log="run.mcap") as robot:
+        robot.follow(robot.rig.demo, wait=False)
+        robot.sleep(0.5)
+        robot.pause()
+        paused = robot.state
+        robot.sleep(0.3)
+        assert (paused.mode, paused.paused) == ("holding", True)
+        assert np.array_equal(robot.state.pose_reference, paused.pose_reference)
+        with pytest.raises(pmctl.InputError, match="paused"):
+            robot.wait()
+        robot.resume()
+        for share in (0.3, 1, 0.05, 0.8):
+            robot.set_speed(share)
+            robot.sleep(0.07)
+        robot.wait()
+        assert robot.state.pose_reference == pytest.approx(robot.rig.demo.sample(1)[0])
+    log = pmctl.read_log("run.mcap")
+    path = KDTree(robot.rig.demo.sample(np.linspace(0, 1, 200_001))[0])
+    assert path.query(log["pose_reference"][log["tracked"] == 1])[0].max() < 1e-5
+    assert np.abs(np.diff(log["qd_reference"], axis=0)).max() / 1e-3 <= 300
+    assert (robot.summary["state"], robot.summary["tracking_max"] < 2e-3) == ("done", True)
+
+
+def test_half_speed_takes_twice_as_long():
+    with connect() as robot:
+        robot.set_speed(0.5)
+        began = robot.state.t
+        robot.move_to(TARGET, 0.5)
+        assert robot.state.t - began == pytest.approx(1, abs=0.006)
+        for share in (0, 1.5, np.nan):
+            with pytest.raises(pmctl.InputError, match="share"):
+                robot.set_speed(share)
+
+
+def test_a_paused_move_is_dropped_by_stop_and_a_blocking_one_waits_for_resume():
+    with connect() as robot:
+        robot.move_to(TARGET, wait=False)
+        robot.sleep(0.05)
+        robot.pause()
+        robot.stop()
+        assert not robot.state.paused
+        thread = when_moving(robot, lambda: (robot.pause(), seen.append(robot.state), robot.resume()))
+        seen = []
+        robot.follow(robot.rig.demo, duration=100)
+        thread.join()
+    assert (seen[0].paused, robot.summary["state"]) == (True, "done")
+
+
+def test_the_wall_clock_is_only_a_label(monkeypatch):
+    def run():
+        with connect(log="run.mcap", overwrite=True) as robot:
+            robot.follow(robot.rig.demo)
+        return pmctl.read_log("run.mcap")
+
+    steady, steps = run(), itertools.cycle([2e9, 1e9])
+    monkeypatch.setattr(time, "time", lambda: next(steps))
+    monkeypatch.setattr(time, "time_ns", lambda: int(1e9 * next(steps)))
+    stepped = run()
+    assert all(np.array_equal(steady[name], stepped[name]) for name in ("t", "q", "tau_command"))

@@ -1,0 +1,32 @@
+"""The rig file's stop.policy."""
+
+from pmctl._arrays import Array
+from pmctl._files.schema import KeyProblem
+from pmctl._rig.rig import Rig
+from pmctl._run.preflight import Survey
+
+_BRIEFLY = 1e-9  # s: no longer than the force takes to fade
+
+
+def parking_pose(rig: Rig) -> Array | None:
+    """This refuses a policy that the rig cannot follow."""
+    stop = rig._spec.stop
+    with rig._document.blaming("stop"):
+        if stop.policy in ("damp", "park") and not all(each.kd for each in rig.actuators):
+            raise KeyProblem(("policy",), "it needs the drives' damping; give every actuator a kd")
+        if stop.policy != "park" or stop.park is None:
+            return None
+        pose = rig._spec.platform.coordinates.read("park", stop.park, rig.mechanism.home)
+        if violations := Survey.of_pose(rig, pose).violations:
+            raise KeyProblem(("park",), violations[0].message)
+    return pose
+
+
+def policy_in_place(rig: Rig) -> str:
+    """For a rig that may not or cannot move."""
+    return "damp" if rig._spec.stop.policy == "park" else rig._spec.stop.policy
+
+
+def sink_time(rig: Rig, policy: str) -> float:
+    """How long the rig may sink against its drives' damping before they go off."""
+    return {"brake": 0.0, "damp": rig._spec.stop.damp_time, "release": _BRIEFLY, "park": _BRIEFLY}[policy]

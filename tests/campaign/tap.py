@@ -1,0 +1,70 @@
+"""What reaches the drives, decoded at the emulator's end of the wire."""
+
+import struct
+
+import numpy as np
+from wiring import unframed
+
+from pmctl._bridge.emulator.microcontroller import Microcontroller
+
+ROUNDING = 1e-3  # of a limit: more than one count of any field
+
+
+class Tap:
+    def __init__(self, bench):
+        self._stations, self._stream, self._demands = bench.rig._stations, [], []
+        for segment in bench.emulator.segments if bench.emulator else ():
+            for device in segment.devices:
+                if isinstance(device, Microcontroller):
+                    self._listen(segment.cable)
+                else:
+                    device._servo = _Servo(device, self._demands)
+
+    def _listen(self, cable):
+        put = cable.put
+
+        def tapped(frame, time, to_host):
+            if not to_host:
+                self._stream.append(frame.data)
+            put(frame, time, to_host)
+
+        cable.put = tapped
+
+    def is_within_limits(self):
+        """NaN is not."""
+        for message in unframed(b"".join(self._stream)):
+            axes = struct.iter_unpack("<fhh", message[4:]) if message[0] == 3 and message[3] >= 2 else ()
+            for station, (position, speed, force) in zip(self._stations, axes, strict=False):
+                shaft = station.shaft(station.actuator.ratio)
+                self._demands.append((_past_middle(shaft, position), speed / 16384, force / 16384))
+        return bool(np.all(np.abs(self._demands) <= 1 + ROUNDING))
+
+
+class _Servo:
+    """Notes each command that a powered drive's servo gets, in shares of its limits."""
+
+    def __init__(self, drive, demands):
+        station, name = drive.station, type(drive).__name__
+        ratios = {"Mit": station.mit_ratio, "Moteus": station.actuator.ratio / station.actuator.gear_ratio}
+        shaft = station.shaft(ratios.get(name, station.actuator.ratio))
+        vars(self).update(servo=drive._servo, drive=drive, name=name, shaft=shaft, demands=demands)
+
+    def __getattr__(self, name):
+        return getattr(self.servo, name)
+
+    def __setattr__(self, name, value):
+        setattr(self.servo, name, value)
+
+    def command(self, position, velocity, torque, **settings):
+        if self.servo.powered:
+            place = _past_middle(self.shaft, position) if settings["kp"] else 0.0
+
+            # A CiA 402 drive makes its own speed, and an ODrive reshapes the torque that it was sent.
+            speed = 0.0 if self.name == "Cia402" else velocity
+            sent = self.drive._torque if self.name == "ODrive" else torque
+            self.demands.append((place, speed / self.shaft.max_speed, sent / self.shaft.max_torque))
+        self.servo.command(position, velocity, torque, **settings)
+
+
+def _past_middle(shaft, position):
+    return (2 * position - shaft.lowest - shaft.highest) / (shaft.highest - shaft.lowest)

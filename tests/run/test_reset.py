@@ -1,0 +1,108 @@
+"""A fault stays until reset, and a reset starts afresh from where the rig is."""
+
+import numpy as np
+import pytest
+from wiring import FORMS
+
+import pmctl
+from support import connect, mishap, push, true_pose
+
+
+def fault_in(robot, name):
+    with pytest.raises(pmctl.FaultError) as caught:
+        robot.follow(robot.rig.demo, 5)
+    assert caught.value.fault == robot.state.fault == name
+
+
+@pytest.mark.parametrize("backend", ["sim", "emulator"])
+def test_drives_that_still_hold_stay_on_and_the_old_move_is_gone(backend):
+    with connect(
+        "delta", mishap("collision", "theta1", 0.65, until="0.7 s"), backend, log="run.mcap"
+    ) as robot:
+        fault_in(robot, "following_error")
+        for call in (lambda: robot.sleep(0.3), lambda: robot.set_target([0, 0, -0.38]), robot.resume):
+            with pytest.raises(pmctl.FaultError):
+                call()
+        halted = true_pose(robot)
+        robot.reset()
+        robot.sleep(0.5)
+        assert (robot.state.mode, robot.state.fault) == ("holding", None)
+        assert true_pose(robot) == pytest.approx(halted, abs=5e-4)
+        robot.follow(robot.rig.demo)
+    log = pmctl.read_log("run.mcap")
+    first = np.flatnonzero(log["state"] == 3)[-1] + 1
+    assert log["q_command"][first] == pytest.approx(log["q"][first], abs=2e-5)
+    assert 4 not in log["state"][first:-10]
+    assert robot.summary["state"] == "done"
+    assert [each.split()[0] for each in robot.summary["faults_reset"]] == ["following_error"]
+
+
+@pytest.mark.parametrize("backend", ["sim", "emulator"])
+def test_after_the_rig_sagged_the_first_setpoint_is_the_measured_position(backend):
+    stopped = mishap("emergency_stop", "theta1", 0.5, until="2 s") | {"simulation.brakes": False}
+    with connect("delta", stopped, backend, log="run.mcap") as robot:
+        fault_in(robot, "emergency_stop")
+        with pytest.raises(pmctl.FaultError):
+            robot.sleep(1)
+        with pytest.raises(pmctl.FaultError, match="emergency_stop"):
+            robot.reset()  # it is still pressed
+        with pytest.raises(pmctl.FaultError):
+            robot.sleep(1)
+        assert robot.state.q.min() > np.pi / 2  # on its hard stops
+        robot.reset()
+        robot.follow(robot.rig.demo)
+    log = pmctl.read_log("run.mcap")
+    first = np.flatnonzero(log["state"] == 3)[-1] + 1
+    assert log["q_command"][first] == pytest.approx(log["q"][first], abs=2e-5)
+    assert log["tau_command"][first] == pytest.approx(0, abs=0.01)
+    assert np.abs(log["q"] - log["q_reference"])[first:-20].max() < 0.02
+    assert np.all(np.diff(log["t"]) > 0)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_protocol_comes_back_after_a_pulled_cable_but_only_on_reset(form):
+    backend, drive, own = FORMS[form]
+    with connect("delta", own | {"emulator.unplug_at": "0.7 s"}, backend, 250, drive=drive) as robot:
+        emulator = robot._session.connection.emulator
+        fault_in(robot, "link")
+        with pytest.raises(pmctl.LinkError, match="answer"):
+            robot.reset()
+        assert robot.state.fault == "link"
+        emulator.replug()
+        standing = true_pose(robot)
+        robot.reset()
+        assert true_pose(robot) == pytest.approx(standing, abs=1e-3)
+        robot.follow(robot.rig.demo)
+    assert (robot.summary["state"], emulator.state) == ("done", "disabled")
+
+
+def test_a_reset_does_not_cool_the_motors():
+    hot = {"limits.thermal_time": "1 s", "defaults.actuator.continuous_force": "8 N"}
+    with connect("stewart", hot) as robot:
+        fault_in(robot, "overload")
+        with pytest.raises(pmctl.FaultError, match="overload"):
+            robot.reset()
+
+
+def test_an_unknown_assembly_mode_cannot_be_reset():
+    loose = {"limits.min_singularity_margin": 1e-6, "defaults.actuator.max_following_error": "30 mm"}
+    with connect(
+        "3rpapar", loose | push(moment=[0, 0, 3], at=0.2) | {"defaults.actuator.max_speed": "3 m/s"}
+    ) as robot:
+        with pytest.raises(pmctl.FaultError, match="assembly_mode"):
+            robot.sleep(2)
+        with pytest.raises(pmctl.FaultError, match="check the rig by eye"):
+            robot.reset()
+
+
+def test_without_a_fault_it_does_nothing():
+    with connect("delta") as robot:
+        before = robot.state.t
+        robot.reset()
+        assert robot.state.t == before
+
+
+def test_a_fault_in_the_background_is_raised_on_leaving():
+    with pytest.raises(pmctl.FaultError, match="encoder_jump"):  # noqa: SIM117
+        with connect("delta", mishap("encoder_jump", "theta1", 0.105)):
+            pass

@@ -27,6 +27,7 @@ bench: build .venv/extra-bench
 	$(BIN)/python benchmarks/kernels.py
 	$(BIN)/python benchmarks/tracking.py
 	$(BIN)/python benchmarks/wire.py
+	$(BIN)/python benchmarks/stream.py
 	$(BIN)/python benchmarks/allocations.py
 	$(BIN)/python benchmarks/endurance.py
 

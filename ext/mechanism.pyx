@@ -15,6 +15,7 @@ from pmctl._errors import KinematicsError
 cdef tuple WRENCH = ("fx", "fy", "fz", "mx", "my", "mz")
 cdef tuple BASE_MOTION = ("ax", "ay", "az", "wx", "wy", "wz", "dwx", "dwy", "dwz")
 cdef double MAX_DISAGREEMENT = 1e-4  # m, between redundant actuators
+cdef Py_ssize_t SHORT_BATCH = 256    # it keeps the GIL: getting that back from a busy thread takes 5 ms
 
 
 @cython.final
@@ -141,7 +142,7 @@ cdef class Mechanism:
         cdef Evaluation e
         cdef Outcome outcome = OK
         cdef Py_ssize_t index = 0
-        if batch.single:  # too short to be worth giving up the GIL
+        if batch.size <= SHORT_BATCH:
             outcome = _sweep(self.assembly, kernel, batch, &e, &index)
         else:
             with nogil:

@@ -38,10 +38,9 @@ cdef class Spline:
         result = np.empty((3, count, self.width))
         cdef const double* t = <const double*>cnp.PyArray_DATA(times)
         cdef double* out = <double*>cnp.PyArray_DATA(result)
-        with nogil:
-            for n in range(count):
-                self.evaluate(t[n], out, out + block, out + 2 * block)
-                out += self.width
+        for n in range(count):
+            self.evaluate(t[n], out, out + block, out + 2 * block)
+            out += self.width
         return result
 
     cdef void evaluate(self, double t, double* position, double* velocity,

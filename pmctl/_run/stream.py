@@ -8,21 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._errors import KinematicsError, PreflightError
-from pmctl._ext.spline import Spline
+from pmctl._errors import PreflightError
 from pmctl._motion.motion import Motion, at_rest
-from pmctl._rig.rig import Rig
 from pmctl._run.plan import Move
+from pmctl._run.pursuit import move_to_rest
 from pmctl._run.preflight import Survey
 from pmctl._run.session import Session
 
 # A move outlasts the wait for the next target, so that the rig does not stop at each.
 _OVERLAP = 2.5
 _SHORTEST = (0.06, 0.5)  # s: the bounds on that
-_DURATIONS = 1.15 ** np.arange(48)  # tried, as multiples of the shortest
-_TRIED_AT_ONCE = 12
-_SAMPLES = np.linspace(0, 1, 33)
 _LEAST_NOTICE = 0.004  # s that planning is given on the real clock
+_RAPID = 0.005  # s: a caller that comes back so soon is not kept waiting for the planning
 _POLL = 0.001  # s
 
 
@@ -68,14 +65,16 @@ class Stream:
         Survey.of_pose(session.laden, target).require_pass("the target")
 
         now = session.runtime.time
-        overlap = _OVERLAP * (now - earlier.time) if earlier and now - earlier.time < _SHORTEST[1] else 0.0
+        interval = now - earlier.time if earlier and self.is_current else math.inf
+        overlap = _OVERLAP * interval if interval < _SHORTEST[1] else 0.0
         wish = _Wish(target, now, min(max(overlap, _SHORTEST[0]), _SHORTEST[1]))
         if self.is_current:
             self._wish = wish
         else:
             with self._planning:
                 self._ticket, self._motion, self._wish = session.take_ticket(), None, wish
-        self.catch_up()
+        if session.options.fast or interval > _RAPID:
+            self.catch_up()
         if self.is_behind and not session.options.fast:
             self._wake_worker()
         self.raise_refusal()
@@ -111,16 +110,16 @@ class Stream:
         if self._motion is None or progress is None:
             if not path.idle:
                 return False
-            self._motion = _move_to_rest(session.laden, at_rest(session.resting_pose), target, shortest)
+            self._motion = move_to_rest(session.laden, at_rest(session.resting_pose), target, shortest)
             session.submit([_tracked(self._motion)], self._ticket)
             return True
 
         joins_at = min(progress + path.lead + self._notice, self._motion.duration)
         knot = np.array(self._motion.sample(joins_at))
         try:
-            motion = _move_to_rest(session.laden, knot, target, shortest, self._motion.duration - joins_at)
+            motion = move_to_rest(session.laden, knot, target, shortest, self._motion.duration - joins_at)
         except PreflightError:  # the turn swings too wide: come to rest first, and go straight from there
-            _move_to_rest(session.laden, at_rest(knot[0]), target, shortest)
+            move_to_rest(session.laden, at_rest(knot[0]), target, shortest)
             self._motion = None
             if self.is_current:
                 path.brake()
@@ -150,52 +149,3 @@ class Stream:
 
 def _tracked(motion: Motion) -> Move:
     return Move(motion._spline, tracked=(0.0, math.inf))
-
-
-def _move_to_rest(rig: Rig, knot: Array, target: Array, shortest: float, remaining: float = 0.0) -> Motion:
-    """The quintic of least jerk from `knot`, in the least time that keeps within the stream's limits.
-
-    Where the start is already beyond those, the one that exceeds them least. Either must pass preflight.
-    """
-    durations = np.sort(np.append(shortest * _DURATIONS, [remaining] if remaining > shortest else []))
-    best, least = float(durations[_TRIED_AT_ONCE]), math.inf
-    for batch in np.array_split(durations, len(durations) // _TRIED_AT_ONCE):
-        usages = _usages(rig, knot, target, batch)
-        if usages.min() < least:
-            best, least = float(batch[np.argmax(usages <= max(1.0, usages.min()))]), usages.min()
-        if least <= 1.0:
-            break
-
-    for stretch in (1, 2, 4):  # the force may need longer still
-        motion = Motion([0, stretch * best], [knot, at_rest(target)])
-        survey = Survey(rig, motion)
-        if not survey.violations:
-            break
-    survey.require_pass("the way to the target")
-    return motion
-
-
-def _usages(rig: Rig, knot: Array, target: Array, durations: Array) -> Array:
-    """For each duration, the largest share of a limit on speed, acceleration or jerk that it needs."""
-    limits, count = rig._spec.limits, len(rig.actuators)
-    speed, acceleration = np.transpose([(each.max_speed, each.max_acceleration) for each in rig.actuators])
-    ends = np.array([knot, at_rest(target)])
-    states = np.concatenate([Spline([0, each], ends).sample(each * _SAMPLES) for each in durations], axis=1)
-    try:
-        _, qd, qdd = (
-            each.reshape(len(durations), -1, count) for each in rig.mechanism.actuator_motion(*states)
-        )
-    except KinematicsError as error:  # longer moves swing wider yet
-        fit = (error.sample or 0) // len(_SAMPLES)
-        usages = _usages(rig, knot, target, durations[:fit]) if fit else np.empty(0)
-        return np.concatenate([usages, np.full(len(durations) - fit, np.inf)])
-
-    # The jerk peaks at the ends, half a step beyond what a difference sees.
-    jerk = np.diff(qdd, axis=1) / (durations * _SAMPLES[1])[:, None, None]
-    jerk[:, [0, -1]] = 1.5 * jerk[:, [0, -1]] - 0.5 * jerk[:, [1, -2]]
-    shares = (
-        np.abs(qd).max(1) / (limits.stream_share * speed),
-        np.abs(qdd).max(1) / (limits.stream_share * acceleration),
-        np.abs(jerk).max(1) * limits.jerk_time / acceleration,
-    )
-    return np.max(shares, axis=(0, 2))  # type: ignore[no-any-return]

@@ -79,6 +79,16 @@ def test_rig_file_version_1():
     assert robot.summary["buses"][0]["load"] == pytest.approx((17 + 5 * 9) * 10 / 2000)
 
 
+def test_supervision_keys_version_1():
+    with pmctl.connect(V1 / "supervised.toml", rate=250, fast=True, log="run.mcap"):
+        pass
+    for log in map(pmctl.read_log, ["run.mcap", V1 / "supervised.mcap"]):
+        assert log.summary["ending"] == "park"
+        assert log["state"][10] == 5
+        assert log["pose_reference"][log["state"] == 1][-1] == pytest.approx([0, 0, -0.3], abs=1e-5)
+        assert log["wrench"][log["state"] == 1, 2].mean() == pytest.approx(-2.2, abs=1)
+
+
 def test_motion_files_version_1():
     motion = pmctl.load_motion("delta", V1 / "motion.toml")
     millimetres = {0: [10, 0, 0], 1.5: [0, 0, 0], 2.4: [20, 10, -10], 3.5: [0, 10, 0], 4.5: [20, 0, -20]}

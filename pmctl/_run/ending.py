@@ -1,9 +1,10 @@
 """The rig file's stop.policy."""
 
 from pmctl._arrays import Array
+from pmctl._errors import PreflightError
 from pmctl._files.schema import KeyProblem
 from pmctl._rig.rig import Rig
-from pmctl._run.preflight import Survey
+from pmctl._run.preflight import require_pose
 
 _BRIEFLY = 1e-9  # s: no longer than the force takes to fade
 
@@ -17,8 +18,10 @@ def parking_pose(rig: Rig) -> Array | None:
         if stop.policy != "park" or stop.park is None:
             return None
         pose = rig._spec.platform.coordinates.read("park", stop.park, rig.mechanism.home)
-        if violations := Survey.of_pose(rig, pose).violations:
-            raise KeyProblem(("park",), violations[0].message)
+        try:
+            require_pose(rig, pose, "the pose")
+        except PreflightError as error:
+            raise KeyProblem(("park",), str(error)) from None
     return pose
 
 

@@ -1,7 +1,8 @@
 """Preflight: test a whole motion against every limit before anything moves."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, Self
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,11 +48,6 @@ class Survey:
         for chunk in _sample_times(motion) if times is None else times:
             if not self._scan_while_reachable(chunk):
                 break
-
-    @classmethod
-    def of_pose(cls, rig: Rig, pose: Array) -> Self:
-        """Of standing there."""
-        return cls(rig, Motion([0, 1], [at_rest(pose)] * 2), [np.zeros(1)])
 
     def usage(self, kind: str) -> float:
         """The largest share of a speed, acceleration or force limit that any actuator needs."""
@@ -168,6 +164,23 @@ class Survey:
             f"peaks at {self.peak[kind][i]:.4g} {unit}; {remedy}"
         )
         return Violation(kind, time, actuator.name, message)
+
+
+def require_pose(rig: Rig, pose: Array, what: str) -> None:
+    """That the rig can stand there. Streams ask at kilohertz rates, so only a doubt gets the full survey."""
+    mechanism, still = rig.mechanism, np.zeros(len(pose))
+    with suppress(KinematicsError):
+        q, holding = (
+            mechanism.inverse_kinematics(pose),
+            mechanism.inverse_dynamics(pose, still, still, rig._wrench),
+        )
+        if mechanism.singularity_margin(pose) >= rig._spec.limits.min_singularity_margin and all(
+            each.travel[0] <= position <= each.travel[1] and abs(force) <= each.max_force
+            for each, position, force in zip(rig.actuators, q.tolist(), holding.tolist(), strict=True)
+        ):
+            return
+    violations = Survey(rig, Motion([0, 1], [at_rest(pose)] * 2), [np.zeros(1)]).violations
+    raise PreflightError(f"{what} is refused: {'; '.join(each.message for each in violations)}", violations)
 
 
 def _sample_times(motion: Motion) -> Iterator[Array]:

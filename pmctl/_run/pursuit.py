@@ -74,5 +74,7 @@ def _states(knot: Array, target: Array, durations: Array) -> Array:
     """Pose, velocity and acceleration along each move in turn. Each in its own time, they are one spline."""
     scales = durations[:, None] ** np.arange(3)[:, None, None]
     ends = np.array([knot, at_rest(target)])[:, :, None] * scales
-    states = Spline([0, 1], ends.reshape(2, 3, -1)).sample(_SAMPLES).reshape(3, len(_SAMPLES), len(durations), -1)
+    states = (
+        Spline([0, 1], ends.reshape(2, 3, -1)).sample(_SAMPLES).reshape(3, len(_SAMPLES), len(durations), -1)
+    )
     return (states / scales[:, None]).swapaxes(1, 2).reshape(3, -1, len(target))

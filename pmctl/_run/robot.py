@@ -23,7 +23,7 @@ from pmctl._run.impedance import Gains
 from pmctl._run.laws import LawLike
 from pmctl._run.options import Options
 from pmctl._run.plan import gentle_move, plan_motion
-from pmctl._run.preflight import Survey
+from pmctl._run.preflight import require_pose
 from pmctl._run.session import Session
 from pmctl._run.state import State
 from pmctl._run.stream import Stream
@@ -263,7 +263,7 @@ class Robot:
 
     def _load(self, laden: Rig, what: str) -> None:
         self._require_open()
-        Survey.of_pose(laden, self.state.pose_reference).require_pass(what)
+        require_pose(laden, self.state.pose_reference, what)
         self._session.laden = laden
         self._session.runtime.controller.burden.set(laden.mechanism, laden._wrench)
 

@@ -11,8 +11,8 @@ from pmctl._arrays import Array
 from pmctl._errors import PreflightError
 from pmctl._motion.motion import Motion, at_rest
 from pmctl._run.plan import Move
+from pmctl._run.preflight import require_pose
 from pmctl._run.pursuit import move_to_rest
-from pmctl._run.preflight import Survey
 from pmctl._run.session import Session
 
 # A move outlasts the wait for the next target, so that the rig does not stop at each.
@@ -62,7 +62,7 @@ class Stream:
         self.raise_refusal()
         if self.is_current and earlier and np.array_equal(target, earlier.target) and not earlier.was_refused:
             return
-        Survey.of_pose(session.laden, target).require_pass("the target")
+        require_pose(session.laden, target, "the target")
 
         now = session.runtime.time
         interval = now - earlier.time if earlier and self.is_current else math.inf

@@ -1,30 +1,18 @@
 cimport cython
 
-from pmctl._bridge.axes cimport MAX_AXES
-from pmctl._ext.linalg cimport Factors, Jacobian, Row
-from pmctl._ext.model cimport Evaluation, Model, Outcome
-
-
-cdef struct Conditioned:  # a Jacobian in metres per metre, and its factors
-    Jacobian jacobian
-    Factors factors
+from pmctl._ext.model cimport Model
+from pmctl._ext.module cimport MAX_COORDINATES, Evaluation, Outcome
 
 
 @cython.final
 cdef class Assembly:
     cdef readonly Model model
-    cdef Row home
-    cdef double radius
-    cdef Row column_scale
-    cdef double[MAX_AXES] row_scale
-    cdef int home_sign
-    cdef double[MAX_AXES] home_q
-    cdef Conditioned at_home
+    cdef tuple modes
+    cdef void* _modes[MAX_COORDINATES]
+    cdef double[MAX_COORDINATES] home, levers, arcs
 
-    cdef int _condition(self, const Evaluation* e, Conditioned* out) noexcept nogil
     cdef double margin(self, const Evaluation* e) noexcept nogil
     cdef Outcome locate(self, const double* q, const double* guess, double* pose,
                         Evaluation* e) noexcept nogil
     cdef bint contains(self, const double* pose, const double* q) noexcept nogil
-    cdef bint _regular(self, const double* pose, Evaluation* e, Conditioned* at) noexcept nogil
     cdef Outcome walk(self, const double* q, const double* start, double* pose, Evaluation* e) noexcept nogil

@@ -1,76 +1,32 @@
-"""The working assembly mode: forward kinematics within it, and the distance from its singular border."""
+"""The working assembly mode of a whole mechanism. Each module has its own, whatever the others do."""
 cimport cython
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
-from pmctl._ext.limbs.limb cimport Limb
-from pmctl._ext.linalg cimport factorize_jacobian, inner, least_squares, to_actuators
-from pmctl._ext.model cimport NO_POSE, OK
-from pmctl._ext.vector cimport dot
-
-cdef int MAX_TRIALS = 150       # passes over the limbs in one walk: the bound on its time
-cdef double LAST_STEP = 1e-9    # m; the error left after a Newton step is about its square
-cdef double MAX_BEND = 0.3      # how far a step may stray from its linear prediction, as a share of it
-cdef int WAYSIDE_CHECKS = 32    # poses tested on the straight way from home
+from pmctl._ext.mode cimport Mode
+from pmctl._ext.module cimport NO_POSE, OK, Module
 
 
 @cython.final
 cdef class Assembly:
-    """The poses that connect to `home` without passing a singularity."""
+    """`levers` and `arcs` turn each actuator's position and each pose coordinate into metres."""
 
-    def __init__(self, Model model not None, home):
-        self.model = model
-        cdef Limb limb
-        cdef double spread = 0.0
-        for limb in model.limbs:
-            spread += dot(limb.attachment, limb.attachment)
-            for index in limb.actuators:
-                self.row_scale[index] = limb.lever
-
-        # An angle counts as the arc that it moves the attachments through.
-        self.radius = sqrt(spread / model.limb_count) if spread > 0.0 else 1.0
-        for k, freedom in enumerate(model.platform.freedoms):
-            self.home[k] = home[k]
-            self.column_scale[k] = 1.0 if freedom < 3 else 1.0 / self.radius
-
-        cdef Evaluation e
-        self.home_sign = 1
-        if model.kinematics(self.home, NULL, &e) == OK:
-            self.home_sign = self._condition(&e, &self.at_home)
-            memcpy(self.home_q, e.q, model.actuators * sizeof(double))
-
-    cdef int _condition(self, const Evaluation* e, Conditioned* out) noexcept nogil:
-        """+1 on home's side of the singularities, -1 on the other, 0 on one.
-
-        With redundant actuators no surface parts two sides, and det(J^T J) is never negative.
-        """
-        cdef int i, k
-        out.jacobian.actuators, out.jacobian.dof = self.model.actuators, self.model.dof
-        for i in range(self.model.actuators):
-            for k in range(self.model.dof):
-                out.jacobian.rows[i][k] = self.row_scale[i] * e.jacobian.rows[i][k] * self.column_scale[k]
-        if not factorize_jacobian(&out.jacobian, &out.factors):
-            return 0
-        return out.factors.sign * self.home_sign
+    def __init__(self, Model model not None):
+        self.model, self.modes = model, tuple([Mode(each) for each in model.modules])
+        cdef Module module
+        for level, module in enumerate(model.modules):
+            self._modes[level] = <void*>self.modes[level]
+            memcpy(&self.home[module.first_coordinate], module.home, module.dof * sizeof(double))
+            memcpy(&self.arcs[module.first_coordinate], module.arcs, module.dof * sizeof(double))
+            memcpy(&self.levers[module.first_actuator], module.levers, module.actuators * sizeof(double))
 
     cdef double margin(self, const Evaluation* e) noexcept nogil:
-        """The lesser of the limbs' own margins and dof / (|J| |J^+|) in Frobenius norms, with its side."""
-        cdef Conditioned at
-        cdef int side = self._condition(e, &at)
-        if side == 0:
-            return 0.0
-
-        cdef double[MAX_AXES] unit
-        cdef Row column
-        cdef double forward = 0.0, inverse = 0.0
-        cdef int i, j, dof = self.model.dof
-        for i in range(self.model.actuators):
-            for j in range(self.model.actuators):
-                unit[j] = i == j
-            least_squares(&at.jacobian, &at.factors, unit, column)
-            forward += inner(at.jacobian.rows[i], at.jacobian.rows[i], dof)
-            inverse += inner(column, column, dof)
-        return min(e.limb_margin, side * dof / sqrt(forward * inverse))
+        """The least of the limbs' own margins and the modules' conditioning."""
+        cdef double least = e.limb_margin
+        cdef int level
+        for level in range(self.model.module_count):
+            least = min(least, (<Mode>self._modes[level]).conditioning(e))
+        return least
 
     cdef Outcome locate(self, const double* q, const double* guess, double* pose,
                         Evaluation* e) noexcept nogil:
@@ -85,87 +41,25 @@ cdef class Assembly:
         return self.walk(q, self.home, pose, e)
 
     cdef bint contains(self, const double* pose, const double* q) noexcept nogil:
-        """True only if `pose`, whose actuators are at q, surely connects to home.
-
-        The side of the singularities does not tell: other assembly modes share it.
-        """
-        cdef int i, k, dof = self.model.dof
-        cdef double[MAX_AXES] travel
-        cdef Row predicted, way, stray, between
-        for i in range(self.model.actuators):
-            travel[i] = self.row_scale[i] * (q[i] - self.home_q[i])
-        least_squares(&self.at_home.jacobian, &self.at_home.factors, travel, predicted)
-        for k in range(dof):
-            way[k] = (pose[k] - self.home[k]) / self.column_scale[k]
-            stray[k] = way[k] - predicted[k]
-        if inner(stray, stray, dof) <= MAX_BEND ** 2 * inner(predicted, predicted, dof):
-            return True  # home's Jacobian predicts it
-
-        # The margin changes by about one in a radian, so no singularity hides between these poses.
-        cdef double stride = sqrt(inner(way, way, dof)) / (self.radius * WAYSIDE_CHECKS)
-        cdef Evaluation e
-        for i in range(1, WAYSIDE_CHECKS):
-            for k in range(dof):
-                between[k] = self.home[k] + (pose[k] - self.home[k]) * i / WAYSIDE_CHECKS
-            if self.model.kinematics(between, NULL, &e) != OK or self.margin(&e) < stride:
+        cdef int level
+        for level in range(self.model.module_count):
+            if not (<Mode>self._modes[level]).contains(pose, q):
                 return False
+            pose += (<Module>self.model._modules[level]).dof
+            q += (<Module>self.model._modules[level]).actuators
         return True
 
-    cdef bint _regular(self, const double* pose, Evaluation* e, Conditioned* at) noexcept nogil:
-        """Whether the pose is in reach and on home's side."""
-        if self.model.kinematics(pose, NULL, e) != OK:
-            return False
-        return e.limb_margin > 0.0 and self._condition(e, at) == 1
-
     cdef Outcome walk(self, const double* q, const double* start, double* pose, Evaluation* e) noexcept nogil:
-        """Newton's method, in steps short enough to stay nearly linear and on home's side.
-
-        It thus traces the motion that the actuators would cause on their way to q, and cannot leap to
-        another assembly mode.
-        """
-        cdef int i, k, dof = self.model.dof, actuators = self.model.actuators
-        cdef Conditioned at
-        cdef Row here, trial, step
-        cdef double[MAX_AXES] residual, predicted
-        cdef double share = 1.0, stray
-        cdef bint moved = True
-
-        e.shortfall = 0.0
-        memcpy(here, start, dof * sizeof(double))
-        if not self._regular(here, e, &at):
-            return NO_POSE
-
-        for _ in range(MAX_TRIALS):
-            if moved:
-                for i in range(actuators):
-                    residual[i] = self.row_scale[i] * (q[i] - e.q[i])
-                least_squares(&at.jacobian, &at.factors, residual, step)
-                to_actuators(&at.jacobian, step, predicted)
-                if inner(step, step, dof) < LAST_STEP ** 2:
-                    for k in range(dof):
-                        pose[k] = here[k] + self.column_scale[k] * step[k]
-                    e.shortfall = _largest(residual, actuators)
-                    return OK
-
-            for k in range(dof):
-                trial[k] = here[k] + share * self.column_scale[k] * step[k]
-            moved = self._regular(trial, e, &at)
-            if moved:
-                stray = 0.0
-                for i in range(actuators):
-                    stray += (residual[i] - self.row_scale[i] * (q[i] - e.q[i]) - share * predicted[i]) ** 2
-                moved = stray <= (MAX_BEND * share) ** 2 * inner(predicted, predicted, actuators)
-            if moved:
-                memcpy(here, trial, dof * sizeof(double))
-            share = min(1.0, 2.0 * share) if moved else 0.5 * share
-
-        e.shortfall = _largest(residual, actuators)
-        return NO_POSE
-
-
-cdef double _largest(const double* values, int count) noexcept nogil:
-    cdef double largest = 0.0
-    cdef int i
-    for i in range(count):
-        largest = max(largest, fabs(values[i]))
-    return largest
+        cdef double[MAX_COORDINATES] found
+        cdef double least = INFINITY, residual = 0.0
+        cdef int level, first, weakest = 0
+        for level in range(self.model.module_count):
+            first = (<Module>self.model._modules[level]).first_coordinate
+            if (<Mode>self._modes[level]).walk(q, start + first, &found[first], e) != OK:
+                return NO_POSE
+            q += (<Module>self.model._modules[level]).actuators
+            weakest = e.limb if e.limb_margin < least else weakest
+            least, residual = min(least, e.limb_margin), max(residual, e.shortfall)
+        e.limb, e.limb_margin, e.shortfall = weakest, least, residual
+        memcpy(pose, found, self.model.dof * sizeof(double))
+        return OK

@@ -3,7 +3,7 @@ from libc.math cimport isfinite
 
 
 cdef enum:
-    MAX_ARRAYS = 4
+    MAX_ARRAYS = 5
 
 
 cdef struct Lane:  # one argument or result
@@ -23,6 +23,7 @@ cdef class Batch:
 
     cdef Batch take(self, str name, object values, tuple names)
     cdef Batch may_take(self, str name, object values, tuple names)
+    cdef int lend(self, Py_ssize_t size) except -1
     cdef object give(self, int rank, Py_ssize_t rows, Py_ssize_t columns)
 
 

@@ -51,6 +51,13 @@ cdef class Batch:
         self.input_count += 1
         return self
 
+    cdef int lend(self, Py_ssize_t size) except -1:
+        """Scratch memory, as one more argument."""
+        self._arrays.append(np.empty(size))
+        self.inputs[self.input_count] = Lane(<double*>cnp.PyArray_DATA(self._arrays[-1]), 0, size)
+        self.input_count += 1
+        return 0
+
     cdef object give(self, int rank, Py_ssize_t rows, Py_ssize_t columns):
         """A new array that holds a scalar, a vector or a matrix (`rank` 0, 1 or 2) for each sample."""
         cdef cnp.npy_intp[3] shape = [self.size, rows, columns]

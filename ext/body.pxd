@@ -3,7 +3,7 @@
 # A body is a mass at its centre plus a second moment s_k along each principal axis e_k: its kinetic energy
 # is (m |c'|^2 + sum s_k |e_k'|^2) / 2, so it needs the force m c'' and the moment sum e_k x s_k e_k''.
 # We call s e'' the pull on the direction e. Loads stay pulls as long as they can, which saves cross products.
-from pmctl._ext.jet cimport Jet, Span, advanced, crossed
+from pmctl._ext.jet cimport Jet, Span, advanced, crossed, scaled
 from pmctl._ext.vector cimport Vec3, add, add_scaled, cross, dot, scale, sub, zero
 
 
@@ -54,8 +54,21 @@ cdef inline Body as_body(object link) except *:
     )
 
 
+cdef inline Load no_load() noexcept nogil:
+    return Load(zero(), zero())
+
+
+cdef inline Load together(Load a, Load b) noexcept nogil:
+    return Load(add(a.force, b.force), add(a.moment, b.moment))
+
+
+cdef inline Load applied_at(Vec3 arm, Load load) noexcept nogil:
+    """A load that acts at `arm`, with its moment taken about the start of the arm."""
+    return Load(load.force, add(load.moment, cross(arm, load.force)))
+
+
 cdef inline Base resting_base(Vec3 gravity) noexcept nogil:
-    return Base(scale(-1.0, gravity), False, zero(), zero(), Load(zero(), zero()))
+    return Base(scale(-1.0, gravity), False, zero(), zero(), no_load())
 
 
 cdef inline Vec3 inertial_acceleration(const Base* base, Jet j) noexcept nogil:
@@ -98,6 +111,14 @@ cdef inline LinkLoad link_load(Base* base, const Body* body, Jet start, Jet alon
 cdef inline Vec3 couple(Vec3 pull, Vec3 along, double length) noexcept nogil:
     """The force at a link's far end that, reversed at its near end, has the pull's moment."""
     return scale(1.0 / length, add_scaled(pull, -dot(pull, along), along))
+
+
+cdef inline StrutLoad rod_load(Base* base, const Body* rod, Jet foot, Jet head, double length) noexcept nogil:
+    """A slender link between two moving points."""
+    cdef Jet along = scaled(1.0 / length, advanced(head, -1.0, foot))
+    cdef LinkLoad load = link_load(base, rod, foot, along, NULL)
+    cdef Vec3 across = couple(load.pull, along.p, length)
+    return StrutLoad(sub(load.force, across), across, 0.0)
 
 
 cdef inline StrutLoad strut_load(Base* base, const Body* cylinder, const Body* piston, Jet foot, Jet head,

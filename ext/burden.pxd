@@ -1,8 +1,7 @@
 cimport cython
 
-from pmctl._bridge.axes cimport Axes
+from pmctl._bridge.axes cimport MAX_AXES, Axes
 from pmctl._ext.cycle cimport Cycle
-from pmctl._ext.linalg cimport Row
 from pmctl._ext.mailbox cimport Dial
 from pmctl._ext.model cimport Model
 
@@ -12,7 +11,7 @@ cdef class Burden:
     cdef Model model
     cdef Axes axes
     cdef Dial dial
-    cdef Row previous_velocity
+    cdef double[MAX_AXES] previous_velocity
     cdef bint has_history
 
     cdef void forget(self, Cycle* cycle) noexcept nogil

@@ -3,27 +3,25 @@ cimport cython
 from libc.math cimport expm1, isfinite
 
 from pmctl._bridge.axes cimport MAX_AXES, own_force
-from pmctl._ext.linalg cimport Factors, Jacobian, factorize_jacobian, inner, minimum_norm, to_pose
+from pmctl._ext.frame cimport Frame, Solid
+from pmctl._ext.linalg cimport Factors, Jacobian, Row, factorize_jacobian, inner, least_squares, minimum_norm
 from pmctl._ext.mailbox cimport append
 from pmctl._ext.mechanism cimport Mechanism
-from pmctl._ext.model cimport OK, Evaluation
-from pmctl._ext.platforms cimport Frame, Platform
-from pmctl._ext.vector cimport Vec3
+from pmctl._ext.module cimport OK, Evaluation
+from pmctl._ext.tip cimport find_tip
 
 cdef double GLIDE_TIME = 0.1     # s
 cdef double ESTIMATE_LAG = 0.02  # s
 
 
 cdef list _values(Model model, wrench):
-    cdef Platform platform = model.platform
-    cdef const double* center = <double*>&platform.center
-    cdef const double* inertia = <double*>platform.inertia
-    return [*wrench, platform.mass, *[center[k] for k in range(3)], *[inertia[k] for k in range(9)]]
+    cdef const double* solid = <double*>&model.top.solid
+    return [*wrench, *[solid[k] for k in range(sizeof(Solid) // sizeof(double))]]
 
 
 @cython.final
 cdef class Burden:
-    """It changes the model's platform, so the model must be the loop's own."""
+    """It changes the model's top platform, so the model must be the loop's own."""
 
     def __init__(self, Model model not None, Axes axes not None):
         self.model, self.axes, self.dial = model, axes, Dial(_values(model, [0.0] * 6), GLIDE_TIME)
@@ -35,9 +33,7 @@ cdef class Burden:
         if not self.dial.turn(cycle.dt):
             return
         append(cycle.expected_wrench, self.dial.now, 6)
-        self.model.platform.mass = self.dial.now[6]
-        append(<double*>&self.model.platform.center, &self.dial.now[7], 3)
-        append(<double*>self.model.platform.inertia, &self.dial.now[10], 9)
+        self.model.top.solid = (<Solid*>&self.dial.now[6])[0]
 
     cdef void forget(self, Cycle* cycle) noexcept nogil:
         cdef int k
@@ -50,8 +46,7 @@ cdef class Burden:
 
         The acceleration is a plain difference: the lag that follows sums it up again, and so its noise.
         """
-        cdef Row acceleration, needed
-        cdef double[MAX_AXES] tau
+        cdef double[MAX_AXES] acceleration, needed, tau
         cdef double[6] wrench
         cdef Evaluation e
         cdef int i, k
@@ -63,25 +58,30 @@ cdef class Burden:
             return
         for i in range(self.axes.count):
             tau[i] += own_force(&self.axes.each[i], e.qd[i], e.qdd[i]) - cycle.feedback.tau[i]
-        to_pose(&e.jacobian, tau, needed)
+        self.model.generalised_force(&e, tau, needed)
         if self._as_wrench(cycle.pose, needed, wrench):
             for k in range(6):
                 cycle.wrench[k] -= (wrench[k] - cycle.wrench[k]) * expm1(-cycle.dt / ESTIMATE_LAG)
 
     cdef bint _as_wrench(self, const double* pose, const double* force, double* wrench) noexcept nogil:
-        """The least wrench with this generalised force. What the joints bear, no motor feels."""
-        cdef Row still = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
-        cdef Frame frame
-        cdef Jacobian twist  # of the platform, for a unit rate of each coordinate
+        """The least wrench with this generalised force: what the joints bear, no motor feels. A stack can
+        have more coordinates than a wrench explains, and gets the nearest."""
+        cdef double[6 * MAX_AXES] twists
+        cdef Row[MAX_AXES] rows
         cdef Factors factors
-        cdef int k
-        self.model.platform.place(pose, still, still, &frame)
-        twist.actuators, twist.dof = 6, self.model.dof
-        for k in range(6):
-            self.model.platform.project(
-                &frame, Vec3(k == 0, k == 1, k == 2), Vec3(k == 3, k == 4, k == 5), twist.rows[k]
-            )
-        if not factorize_jacobian(&twist, &factors):
+        cdef Evaluation e
+        cdef Frame tip
+        cdef int i, k, dof = self.model.dof
+        if find_tip(self.model, pose, NULL, NULL, &e, &tip, twists) != OK:
             return False
-        minimum_norm(&twist, &factors, force, wrench)
+        for i in range(6):
+            for k in range(dof):
+                (&rows[i][k] if dof <= 6 else &rows[k][i])[0] = twists[i * dof + k]
+        cdef Jacobian tall = Jacobian(max(dof, 6), min(dof, 6), &rows[0])
+        if not factorize_jacobian(&tall, &factors):
+            return False
+        if dof <= 6:
+            minimum_norm(&tall, &factors, force, wrench)
+        else:
+            least_squares(&tall, &factors, force, wrench)
         return isfinite(inner(wrench, wrench, 6))

@@ -3,10 +3,9 @@ cimport cython
 from libc.math cimport INFINITY
 
 from pmctl._bridge.axes cimport MAX_AXES, own_force, servo_force
-from pmctl._ext.linalg cimport Factors, Row, factorize_jacobian, minimum_norm
 from pmctl._ext.mailbox cimport Dial
 from pmctl._ext.mechanism cimport Mechanism
-from pmctl._ext.model cimport OK, Evaluation
+from pmctl._ext.module cimport OK, Evaluation
 
 cdef double GLIDE_TIME = 0.25  # s, to new gains
 
@@ -87,7 +86,7 @@ cdef class Impedance(ControlLaw):
     """
 
     cdef Dial gains
-    cdef Row servo_stiffness
+    cdef double[MAX_AXES] servo_stiffness
 
     def __init__(self, mechanism, axes, stiffness, damping, servo_stiffness):
         super().__init__(mechanism, axes)
@@ -112,16 +111,13 @@ cdef class Impedance(ControlLaw):
     cdef Verdict command(self, Cycle* cycle) noexcept nogil:
         cdef double* stiffness = self.gains.now
         cdef double* damping = stiffness + self.model.dof
-        cdef Row pull
-        cdef double[MAX_AXES] tau
-        cdef Factors factors
+        cdef double[MAX_AXES] pull, tau
         cdef int i, k
-        if not factorize_jacobian(&cycle.measured.jacobian, &factors):
-            return NO_ANSWER
         for k in range(self.model.dof):
             pull[k] = stiffness[k] * (cycle.reference.pose[k] - cycle.pose[k])
             pull[k] += damping[k] * (cycle.reference.velocity[k] - cycle.velocity[k])
-        minimum_norm(&cycle.measured.jacobian, &factors, pull, tau)
+        if not self.model.actuator_forces(&cycle.measured, pull, tau):
+            return NO_ANSWER
         cdef Verdict verdict = _model_force_as_measured(self, cycle)
         for i in range(self.axes.count):
             cycle.command.tau[i] += tau[i]
@@ -130,7 +126,7 @@ cdef class Impedance(ControlLaw):
 
 cdef Verdict _model_force_as_measured(ControlLaw law, Cycle* cycle) noexcept nogil:
     # Until the force acts, the measured state will have moved on as the reference does.
-    cdef Row pose, velocity
+    cdef double[MAX_AXES] pose, velocity
     cdef int k
     for k in range(law.model.dof):
         pose[k] = cycle.pose[k] + cycle.ahead.pose[k] - cycle.reference.pose[k]

@@ -9,7 +9,6 @@ from pmctl._ext.cycle cimport Cycle
 from pmctl._ext.guard cimport Guard
 from pmctl._ext.handover cimport LetGo, RampIn
 from pmctl._ext.homing cimport Homing
-from pmctl._ext.linalg cimport Row
 from pmctl._ext.model cimport Model
 from pmctl._ext.monitor cimport Monitor
 from pmctl._ext.path cimport Path
@@ -34,7 +33,7 @@ cdef class Controller:
     cdef double period, patience
 
     cdef uint64_t entries, stiffened, closing  # written by Python
-    cdef Row entry_pose
+    cdef double[MAX_AXES] entry_pose
     cdef uint64_t entered, settled             # written by the loop: the entries begun, and those completed
 
     cdef bint was_powered, ready, law_runs, halted

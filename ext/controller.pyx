@@ -9,7 +9,7 @@ from pmctl._ext.handover cimport ENDED, RUNNING, SINKING
 from pmctl._ext.homing cimport ARRIVED
 from pmctl._ext.mailbox cimport append
 from pmctl._ext.mechanism cimport Mechanism
-from pmctl._ext.model cimport OK, Evaluation
+from pmctl._ext.module cimport OK, Evaluation
 from pmctl._ext.supervisor cimport (
     BACKEND, CARRY_ON, DRIVE, HALT, LAW_FAILED, LAW_LATE, LINK, NO_FAULT, SWITCH_OFF, Situation,
 )
@@ -22,6 +22,7 @@ cdef class Controller:
     def __init__(self, Mechanism mechanism not None, Axes axes not None, ControlLaw law not None, *, period,
                  limits, homing, marks):
         self.model, self.axes, self.law = mechanism.model, axes, law
+        self.model.dedicate()
         self.period, self.patience = period, limits.max_stall
         self.supervisor = Supervisor()
         self.monitor = Monitor(self.supervisor, mechanism.assembly, axes, limits, period)

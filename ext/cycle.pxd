@@ -1,8 +1,7 @@
 # All that one cycle knows. Each stage of the loop fills in its part.
 from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._bridge.backend cimport Command, Feedback
-from pmctl._ext.linalg cimport MAX_DOF
-from pmctl._ext.model cimport Evaluation
+from pmctl._ext.module cimport Evaluation
 from pmctl._ext.spline cimport Sample
 
 
@@ -26,8 +25,8 @@ cdef struct Cycle:
     bint tracked                # on the user's motion, rather than on the way to or from it
 
     Feedback feedback
-    double pose[MAX_DOF]        # from the feedback; the last good values if it fails
-    double velocity[MAX_DOF]
+    double pose[MAX_AXES]       # from the feedback; the last good values if it fails
+    double velocity[MAX_AXES]
     double margin
     Evaluation measured         # the kinematics at `pose`
     double wrench[6]            # the estimate of what the environment applies

@@ -1,12 +1,11 @@
-# Small dense systems on the stack. A matrix has one column for each pose coordinate.
-from libc.math cimport fabs
+# Small dense systems on the stack. A matrix has one column for each coordinate of one platform.
+from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy
-
-from pmctl._bridge.axes cimport MAX_AXES
 
 
 cdef enum:
     MAX_DOF = 6
+    MAX_ROWS = 96
 
 ctypedef double Row[MAX_DOF]
 
@@ -20,7 +19,7 @@ cdef struct Factors:  # P A = L U, with the diagonal of U stored as its reciproc
 
 cdef inline bint _eliminate(Factors* f, int n) noexcept nogil:
     cdef int i, j, k, best
-    cdef double factor, pivot, smallest = 1e300, largest = 0.0
+    cdef double factor, pivot, least = 1e300, most = 0.0
     f.sign = 1
     for k in range(n):
         f.order[k] = k
@@ -35,14 +34,14 @@ cdef inline bint _eliminate(Factors* f, int n) noexcept nogil:
             f.order[k], f.order[best] = f.order[best], f.order[k]
             f.sign = -f.sign
         f.sign *= 1 - 2 * (f.lu[k][k] < 0.0)
-        smallest, largest = min(smallest, pivot), max(largest, pivot)
+        least, most = min(least, pivot), max(most, pivot)
         f.lu[k][k] = 1.0 / f.lu[k][k]
         for i in range(k + 1, n):
             factor = f.lu[i][k] * f.lu[k][k]
             f.lu[i][k] = factor
             for j in range(k + 1, n):
                 f.lu[i][j] -= factor * f.lu[k][j]
-    return smallest > 1e-12 * largest
+    return least > 1e-12 * most
 
 
 cdef inline void _substitute(const Factors* f, const double* b, double* x, int n) noexcept nogil:
@@ -96,10 +95,10 @@ cdef inline void solve_transposed(const Factors* f, const double* b, double* x) 
         _substitute_transposed(f, b, x, f.size)
 
 
-cdef struct Jacobian:  # dq/dpose, with at least as many rows as columns
+cdef struct Jacobian:  # a view of one such as dq/dpose, with at least as many rows as columns
     int actuators
     int dof
-    Row rows[MAX_AXES]
+    Row* rows
 
 
 cdef inline double inner(const double* a, const double* b, int size) noexcept nogil:
@@ -160,3 +159,28 @@ cdef inline void minimum_norm(const Jacobian* J, const Factors* f, const double*
     else:
         solve(f, b, multipliers)
         to_actuators(J, multipliers, y)
+
+
+cdef inline void pseudoinverse(const Jacobian* J, const Factors* f, Row* columns) noexcept nogil:
+    cdef double[MAX_ROWS] unit
+    cdef int i, j
+    for i in range(J.actuators):
+        for j in range(J.actuators):
+            unit[j] = i == j
+        least_squares(J, f, unit, columns[i])
+
+
+cdef inline double frobenius(const Row* rows, int count, int size) noexcept nogil:
+    cdef double total = 0.0
+    cdef int i
+    for i in range(count):
+        total += inner(rows[i], rows[i], size)
+    return sqrt(total)
+
+
+cdef inline double largest(const double* values, int count) noexcept nogil:
+    cdef double most = 0.0
+    cdef int i
+    for i in range(count):
+        most = max(most, fabs(values[i]))
+    return most

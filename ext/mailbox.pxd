@@ -4,7 +4,7 @@ from libc.string cimport memcpy
 
 
 cdef enum:
-    DIAL_SIZE = 24
+    DIAL_SIZE = 32
 
 
 @cython.final

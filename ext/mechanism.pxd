@@ -2,7 +2,8 @@ cimport cython
 
 from pmctl._ext.assembly cimport Assembly
 from pmctl._ext.batch cimport Batch, Lane
-from pmctl._ext.model cimport Evaluation, Model, Outcome
+from pmctl._ext.model cimport Model
+from pmctl._ext.module cimport Evaluation, Outcome
 
 ctypedef Outcome (*Kernel)(Assembly, const Lane* inputs, const Lane* outputs, Evaluation*) noexcept nogil
 

@@ -4,8 +4,10 @@ from libc.string cimport memcpy
 
 from pmctl._ext.batch cimport next_sample
 from pmctl._ext.body cimport Base, Load
-from pmctl._ext.linalg cimport MAX_DOF, Row
-from pmctl._ext.model cimport MASSLESS, MISFIT, NO_POSE, OK, SINGULAR, UNREACHABLE
+from pmctl._ext.frame cimport Frame
+from pmctl._ext.mode cimport Mode
+from pmctl._ext.module cimport MASSLESS, MISFIT, NO_POSE, OK, SINGULAR, UNREACHABLE, Module
+from pmctl._ext.tip cimport angles_of, find_tip
 from pmctl._ext.vector cimport Vec3, sub, zero
 
 import numpy as np
@@ -23,19 +25,19 @@ cdef class Mechanism:
     """The rigid-body model of a rig, in SI units. Get one from `pmctl.load_rig(...).mechanism`.
 
     Every method takes one sample or a batch along the first axis. `velocity` and `acceleration` are time
-    derivatives of the pose coordinates. `wrench` is what the environment applies to the platform, at its
-    origin, in base axes. `tau` is positive along increasing `q`. Bad arguments raise `InputError`, and
-    states without an answer raise `KinematicsError`.
+    derivatives of the pose coordinates. `wrench` is what the environment applies to the tip, at its
+    origin, in base axes; the tip is the platform, or a stack's top one. `tau` is positive along increasing `q`.
+    Bad arguments raise `InputError`, and states without an answer raise `KinematicsError`.
     """
 
-    def __init__(self, Model model not None, home, pose_names, actuator_names):
+    def __init__(self, Model model not None, pose_names, actuator_names):
         self.model = model
-        self.assembly = Assembly(model, home)
+        self.assembly = Assembly(model)
         self.pose_names = tuple(pose_names)
         self.actuator_names = tuple(actuator_names)
 
     def __reduce__(self):
-        return Mechanism, (self.model, self.home, self.pose_names, self.actuator_names)
+        return Mechanism, (self.model, self.pose_names, self.actuator_names)
 
     def __repr__(self):
         return f"<Mechanism: ({', '.join(self.pose_names)}) driven by ({', '.join(self.actuator_names)})>"
@@ -91,6 +93,7 @@ cdef class Mechanism:
         """The acceleration of the pose coordinates."""
         cdef Batch batch = self._state(pose, velocity).take("tau", tau, self.actuator_names)
         acceleration = batch.may_take("wrench", wrench, WRENCH).give(1, self.model.dof, 1)
+        batch.lend(self.model.dof * self.model.dof)
         self._apply(_forward_dynamics, batch)
         return acceleration
 
@@ -114,6 +117,47 @@ cdef class Mechanism:
         gravity = batch.give(1, self.model.dof, 1)
         self._apply(_gravity_vector, batch)
         return gravity
+
+    def tip_pose(self, pose):
+        """The tip's (x, y, z, alpha, beta, gamma), with R = Rx(alpha) Ry(beta) Rz(gamma)."""
+        still = np.zeros(self.model.dof)
+        return self.tip_motion(pose, still, still)[0]
+
+    def tip_motion(self, pose, velocity, acceleration):
+        """The tip's pose, its twist, and the twist's rate. A twist is its origin's velocity, then its angular
+        velocity, in base axes."""
+        cdef Batch batch = self._state(pose, velocity).take("acceleration", acceleration, self.pose_names)
+        motion = tuple([batch.give(1, 6, 1) for _ in range(3)])
+        self._apply(_tip_motion, batch)
+        return motion
+
+    def tip_jacobian(self, pose):
+        """The six rows that turn the pose's velocity into the tip's twist."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        jacobian = batch.give(2, 6, self.model.dof)
+        self._apply(_tip_jacobian, batch)
+        return jacobian
+
+    @property
+    def _levers(self):
+        """Metres for a unit of each actuator's position."""
+        return np.array([self.assembly.levers[i] for i in range(self.model.actuators)])
+
+    @property
+    def _arcs(self):
+        """And of each pose coordinate."""
+        return np.array([self.assembly.arcs[k] for k in range(self.model.dof)])
+
+    @property
+    def _modules(self):
+        return self.model.modules
+
+    def _survey(self, pose):
+        """Each module's singularity margin, and q. Where one is out of reach, its margin is -2 and its q zero."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        found = batch.give(1, self.model.module_count, 1), batch.give(1, self.model.actuators, 1)
+        self._apply(_survey, batch)
+        return found
 
     def _weakest_limb(self, pose):
         """The name of the limb that sets the singularity margin at one pose; None if the Jacobian does."""
@@ -199,12 +243,6 @@ cdef inline void _put(const Lane* y, const double* values) noexcept nogil:
     memcpy(y.data, values, y.width * sizeof(double))
 
 
-cdef inline void _put_rows(const Lane* y, const double* rows, int columns) noexcept nogil:
-    cdef int i
-    for i in range(y.width // columns):
-        memcpy(y.data + i * columns, rows + i * MAX_DOF, columns * sizeof(double))
-
-
 cdef Outcome _inverse_kinematics(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
     cdef Outcome outcome = a.model.kinematics(x[0].data, NULL, e)
     _put(y, e.q)
@@ -220,7 +258,7 @@ cdef Outcome _forward_kinematics(Assembly a, const Lane* x, const Lane* y, Evalu
 
 cdef Outcome _jacobian(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
     cdef Outcome outcome = a.model.kinematics(x[0].data, NULL, e)
-    _put_rows(y, e.jacobian.rows[0], a.model.dof)
+    a.model.full_jacobian(e, y.data)
     return outcome
 
 
@@ -245,27 +283,48 @@ cdef Outcome _inverse_dynamics(Assembly a, const Lane* x, const Lane* y, Evaluat
 
 cdef Outcome _forward_dynamics(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
     cdef Outcome outcome = a.model.bias(x[0].data, x[1].data, x[3].data, e)
-    return a.model.accelerate(x[0].data, e, x[2].data, NULL, y.data) if outcome == OK else outcome
+    return a.model.accelerate(x[0].data, e, x[2].data, NULL, x[4].data, y.data) if outcome == OK else outcome
 
 
 cdef Outcome _mass_matrix(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
-    cdef Row[MAX_DOF] mass
-    cdef Outcome outcome = a.model.mass_matrix(x[0].data, e, mass)
-    _put_rows(y, mass[0], a.model.dof)
-    return outcome
+    return a.model.mass_matrix(x[0].data, e, y.data)
 
 
 cdef Outcome _coriolis_matrix(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
-    cdef Row[MAX_DOF] coriolis
-    cdef Outcome outcome = a.model.coriolis_matrix(x[0].data, x[1].data, e, coriolis)
-    _put_rows(y, coriolis[0], a.model.dof)
-    return outcome
+    return a.model.coriolis_matrix(x[0].data, x[1].data, e, y.data)
 
 
 cdef Outcome _gravity_vector(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
     cdef Outcome outcome = a.model.bias(x[0].data, NULL, NULL, e)
     _put(y, e.force)
     return outcome
+
+
+cdef Outcome _tip_motion(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+    cdef Frame tip
+    cdef Outcome outcome = find_tip(a.model, x[0].data, x[1].data, x[2].data, e, &tip, NULL)
+    (<Load*>y[0].data)[0] = Load(tip.origin.p, angles_of(&tip))
+    (<Load*>y[1].data)[0] = Load(tip.origin.v, tip.omega)
+    (<Load*>y[2].data)[0] = Load(tip.origin.a, tip.alpha)
+    return outcome
+
+
+cdef Outcome _tip_jacobian(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+    cdef Frame tip
+    return find_tip(a.model, x[0].data, NULL, NULL, e, &tip, y.data)
+
+
+cdef Outcome _survey(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+    cdef double margin
+    cdef int level, i, first
+    for level in range(a.model.module_count):
+        first = (<Module>a.model._modules[level]).first_coordinate
+        margin = (<Mode>a._modes[level]).margin_at(x[0].data + first, e)
+        y[0].data[level] = margin if margin >= -1.0 else -2.0
+        first = (<Module>a.model._modules[level]).first_actuator
+        for i in range(first, first + (<Module>a.model._modules[level]).actuators):
+            y[1].data[i] = e.q[i] if margin >= -1.0 else 0.0
+    return OK
 
 
 cdef Outcome _on_moving_base(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:

@@ -4,13 +4,13 @@ from typing import final
 from numpy.typing import ArrayLike
 
 from pmctl._ext.limbs.limb import Limb
-from pmctl._ext.platforms import Platform
+from pmctl._ext.module import Module
 
 @final
 class Model:
-    def __init__(self, platform: Platform, limbs: Iterable[Limb], gravity: ArrayLike) -> None: ...
+    def __init__(self, modules: Iterable[Module], gravity: ArrayLike) -> None: ...
     @property
-    def platform(self) -> Platform: ...
+    def modules(self) -> tuple[Module, ...]: ...
     @property
     def limbs(self) -> tuple[Limb, ...]: ...
     @property

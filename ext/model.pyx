@@ -1,84 +1,81 @@
-"""A platform plus limbs: inverse kinematics and rigid-body dynamics in pose coordinates."""
+"""Modules in series: inverse kinematics and rigid-body dynamics in pose coordinates."""
 cimport cython
 from libc.math cimport INFINITY, sqrt
+from libc.string cimport memset
 
-from pmctl._ext.body cimport Load, resting_base
-from pmctl._ext.jet cimport Jet
-from pmctl._ext.limbs.limb cimport ActuatorMotion, Limb, LimbState
-from pmctl._ext.linalg cimport Factors, factorize, factorize_jacobian, inner, minimum_norm, solve, to_pose
-from pmctl._ext.platforms cimport Frame, arm_of, carried_point
-from pmctl._ext.vector cimport add, as_vector, cross, sub, zero
-
-cdef Row STILL = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
+from pmctl._ext.body cimport applied_at, inertial_acceleration, no_load, resting_base, together
+from pmctl._ext.dense cimport solve_positive
+from pmctl._ext.frame cimport carried_point
+from pmctl._ext.linalg cimport (
+    Factors, Jacobian, factorize_jacobian, inner, least_squares, minimum_norm, to_pose,
+)
+from pmctl._ext.module cimport MASSLESS, OK, SINGULAR, UNREACHABLE, Stance, block_of, mount, part
+from pmctl._ext.vector cimport add, as_vector, cross, scale, times, transposed_times, zero
 
 
 @cython.final
 cdef class Model:
-    """Wherever a method takes `velocity`, `acceleration` or `wrench`, NULL stands for zero."""
+    """Wherever a method takes `velocity`, `acceleration` or `wrench`, NULL stands for zero.
 
-    def __init__(self, Platform platform not None, limbs, gravity):
-        self.platform = platform
-        self.limbs = tuple(limbs)
-        self.gravity = as_vector(gravity)
-        self.dof = platform.dof
-        self.limb_count = len(self.limbs)
-        indices = sorted([index for limb in self.limbs for index in limb.actuators])
-        self.actuators = len(indices)
-        if indices != list(range(self.actuators)) or not self.dof <= self.actuators <= MAX_AXES:
-            raise ValueError(f"the limbs' actuators {indices} cannot drive {self.dof} coordinates")
-        if self.limb_count > MAX_LIMBS:
-            raise ValueError(f"a model takes at most {MAX_LIMBS} limbs")
-        for k in range(self.limb_count):
-            self._limbs[k] = <void*>(<Limb?>self.limbs[k])
+    The wrench acts at the top platform's origin, in the axes of the lowest base. Matrices come row after row.
+    """
+
+    def __init__(self, modules, gravity):
+        self.modules, self.limbs, self.gravity = tuple(modules), (), as_vector(gravity)
+        cdef Module module
+        for module in self.modules:
+            if module.first_actuator != self.actuators or module.actuators < module.dof:
+                raise ValueError(f"module {self.module_count + 1} has the wrong actuators")
+            if self.actuators + module.actuators > MAX_COORDINATES:
+                raise ValueError(f"a model takes at most {MAX_COORDINATES} actuators")
+            module.first_coordinate, module.first_limb = self.dof, len(self.limbs)
+            self._modules[self.module_count], self.top = <void*>module, module.platform
+            self.module_count += 1
+            self.dof += module.dof
+            self.actuators += module.actuators
+            self.limbs += module.limbs
 
     def __reduce__(self):
-        return Model, (self.platform, self.limbs, (self.gravity.x, self.gravity.y, self.gravity.z))
+        return Model, (self.modules, (self.gravity.x, self.gravity.y, self.gravity.z))
+
+    cdef void dedicate(self):
+        """Promise that one thread alone uses it from now on, so that it may remember its last solution."""
+        for module in self.modules:
+            (<Module>module).is_dedicated = True
 
     cdef Outcome evaluate(self, const double* pose, const double* velocity, const double* acceleration,
                           const double* wrench, Base* base, Evaluation* e) noexcept nogil:
-        """The one walk over the limbs. With `base` NULL it skips the dynamics and leaves `e.force` alone."""
-        cdef Frame frame
-        self.platform.place(
-            pose, velocity if velocity else &STILL[0], acceleration if acceleration else &STILL[0], &frame
-        )
-        cdef Load needed = self.platform.load(&frame, base) if base else Load(zero(), zero())
-        e.jacobian.actuators, e.jacobian.dof = self.actuators, self.dof
-        e.limb_margin = INFINITY
+        """With `base` NULL it skips the dynamics and leaves `e.force` alone."""
+        e.limb, e.limb_margin = 0, INFINITY
+        return self._climb(0, pose, velocity, acceleration, (<Load*>wrench)[0] if wrench else no_load(), base, e)
 
-        # Out to the limbs, along them, and back: three short loops let the processor overlap the limbs.
-        cdef Vec3[MAX_LIMBS] arms
-        cdef Jet[MAX_LIMBS] points
-        cdef LimbState[MAX_LIMBS] states
-        cdef int i, k, index
-        for i in range(self.limb_count):
-            arms[i] = arm_of(&frame, (<Limb>self._limbs[i]).attachment)
-            points[i] = carried_point(&frame, arms[i])
-        for i in range(self.limb_count):
-            if not (<Limb>self._limbs[i]).follow(&points[i], base, &states[i]):
-                e.limb, e.shortfall = i, states[i].shortfall
-                return UNREACHABLE
+    cdef Outcome _climb(self, int level, const double* pose, const double* velocity,
+                        const double* acceleration, Load external, Base* base, Evaluation* e) noexcept nogil:
+        """Newton-Euler over the modules: motion goes up, and loads come down. `external` is in base axes."""
+        cdef Stance stance
+        cdef int first = (<Module>self._modules[level]).first_coordinate
+        if (<Module>self._modules[level]).evaluate(
+            pose + first, part(velocity, first), part(acceleration, first), base, e, &stance
+        ) != OK:
+            return UNREACHABLE
+        cdef bint is_top = level + 1 == self.module_count
+        if not base:
+            return OK if is_top else self._climb(level + 1, pose, velocity, acceleration, external, NULL, e)
 
-        cdef LimbState* state
-        cdef ActuatorMotion* motion
+        cdef Load above = Load(scale(-1.0, external.force), scale(-1.0, external.moment))
+        cdef Vec3[3] axes
         cdef Vec3 arm
-        for i in range(self.limb_count):
-            state, arm = &states[i], arms[i]
-            if state.margin < e.limb_margin:
-                e.limb, e.limb_margin = i, state.margin
-            for k in range((<Limb>self._limbs[i]).actuator_count):
-                index, motion = (<Limb>self._limbs[i]).actuator_index[k], &state.actuators[k]
-                e.q[index], e.qd[index], e.qdd[index] = motion.q, motion.qd, motion.qdd
-                self.platform.project(
-                    &frame, motion.gradient, cross(arm, motion.gradient), e.jacobian.rows[index]
-                )
-            if base:
-                needed = Load(add(needed.force, state.force), add(needed.moment, cross(arm, state.force)))
-
-        if base:
-            if wrench:
-                needed.force = sub(needed.force, Vec3(wrench[0], wrench[1], wrench[2]))
-                needed.moment = sub(needed.moment, Vec3(wrench[3], wrench[4], wrench[5]))
-            self.platform.project(&frame, needed.force, needed.moment, e.force)
+        cdef Base upper
+        if not is_top:
+            arm = mount(<Module>self._modules[level + 1], &stance.frame, axes)
+            upper = _riding(base, &stance.frame, arm, axes)
+            external = Load(transposed_times(axes, external.force), transposed_times(axes, external.moment))
+            if self._climb(level + 1, pose, velocity, acceleration, external, &upper, e) != OK:
+                return UNREACHABLE
+            above = applied_at(arm, Load(times(axes, upper.carried.force), times(axes, upper.carried.moment)))
+        if base.moving:
+            base.carried = together(base.carried, applied_at(stance.frame.origin.p, above))
+        (<Module>self._modules[level]).project(&stance, together(stance.needed, above), &e.force[first])
         return OK
 
     cdef Outcome kinematics(self, const double* pose, const double* velocity, Evaluation* e) noexcept nogil:
@@ -93,20 +90,15 @@ cdef class Model:
     cdef Outcome inverse_dynamics(self, const double* pose, const double* velocity,
                                   const double* acceleration, const double* wrench, Evaluation* e,
                                   double* tau) noexcept nogil:
-        """J^T tau = force. Redundant actuators share it with the smallest norm."""
         cdef Base base = resting_base(self.gravity)
-        cdef Factors factors
         if self.evaluate(pose, velocity, acceleration, wrench, &base, e) != OK:
             return UNREACHABLE
-        if not factorize_jacobian(&e.jacobian, &factors):
-            return SINGULAR
-        minimum_norm(&e.jacobian, &factors, e.force, tau)
-        return OK
+        return OK if self.actuator_forces(e, e.force, tau) else SINGULAR
 
-    cdef Outcome mass_matrix(self, const double* pose, Evaluation* e, Row* mass) noexcept nogil:
+    cdef Outcome mass_matrix(self, const double* pose, Evaluation* e, double* mass) noexcept nogil:
         """Column k is the force for a unit acceleration of coordinate k, from rest and without gravity."""
         cdef Base weightless = resting_base(zero())
-        cdef Row unit
+        cdef double[MAX_COORDINATES] unit
         cdef int j, k
         for k in range(self.dof):
             for j in range(self.dof):
@@ -114,11 +106,11 @@ cdef class Model:
             if self.evaluate(pose, NULL, unit, NULL, &weightless, e) != OK:
                 return UNREACHABLE
             for j in range(k + 1):
-                mass[j][k] = mass[k][j] = e.force[j]
+                mass[j * self.dof + k] = mass[k * self.dof + j] = e.force[j]
         return OK
 
     cdef Outcome coriolis_matrix(self, const double* pose, const double* velocity, Evaluation* e,
-                                 Row* coriolis) noexcept nogil:
+                                 double* coriolis) noexcept nogil:
         """The matrix of Christoffel symbols, for which M' - 2 C is skew.
 
         The force c(v) is a quadratic form, so C(v) w = (c(v + w) - c(v - w)) / 4 exactly, for any w.
@@ -126,11 +118,10 @@ cdef class Model:
         """
         cdef Base weightless = resting_base(zero())
         cdef double size = sqrt(inner(velocity, velocity, self.dof))
-        cdef Row probe
+        cdef double[MAX_COORDINATES] probe
         cdef int j, k, sign
+        memset(coriolis, 0, self.dof * self.dof * sizeof(double))
         for k in range(self.dof):
-            for j in range(self.dof):
-                coriolis[j][k] = 0.0
             for sign in range(-1, 2, 2):
                 for j in range(self.dof):
                     probe[j] = velocity[j] + sign * size * (j == k)
@@ -138,33 +129,92 @@ cdef class Model:
                     return UNREACHABLE
                 if size > 0.0:
                     for j in range(self.dof):
-                        coriolis[j][k] += sign * e.force[j] / (4.0 * size)
+                        coriolis[j * self.dof + k] += sign * e.force[j] / (4.0 * size)
         return OK
 
     cdef Outcome accelerate(self, const double* pose, const Evaluation* bias, const double* tau,
-                            const double* armature, double* acceleration) noexcept nogil:
+                            const double* armature, double* mass, double* acceleration) noexcept nogil:
         """Forward dynamics: (M + J^T A J) a = J^T (tau - A J' v) - bias force.
 
         A is the diagonal `armature`, each rotor's inertia as its actuator feels it; NULL for none.
+        `mass` is room for a matrix.
         """
         cdef Evaluation scratch
-        cdef Factors mass
-        cdef double[MAX_AXES] net
-        cdef Row force
-        cdef int i, j, k
-        if self.mass_matrix(pose, &scratch, mass.lu) != OK:
+        cdef double[MAX_COORDINATES] net
+        cdef Jacobian J
+        cdef double* block
+        cdef int level, i, j, k, first
+        if self.mass_matrix(pose, &scratch, mass) != OK:
             return UNREACHABLE
         for i in range(self.actuators):
-            net[i] = tau[i]
-            if armature:
-                net[i] -= armature[i] * bias.qdd[i]
-                for j in range(self.dof):
-                    for k in range(self.dof):
-                        mass.lu[j][k] += bias.jacobian.rows[i][j] * armature[i] * bias.jacobian.rows[i][k]
-        to_pose(&bias.jacobian, net, force)
+            net[i] = tau[i] - (armature[i] * bias.qdd[i] if armature else 0.0)
+        for level in range(self.module_count if armature else 0):
+            J, first = block_of(<Module>self._modules[level], bias), (<Module>self._modules[level]).first_actuator
+            block = mass + (<Module>self._modules[level]).first_coordinate * (self.dof + 1)
+            for i in range(J.actuators):
+                for j in range(J.dof):
+                    for k in range(J.dof):
+                        block[j * self.dof + k] += J.rows[i][j] * armature[first + i] * J.rows[i][k]
+        self.generalised_force(bias, net, acceleration)
         for k in range(self.dof):
-            force[k] -= bias.force[k]
-        if not factorize(&mass, self.dof):
-            return MASSLESS
-        solve(&mass, force, acceleration)
-        return OK
+            acceleration[k] -= bias.force[k]
+        return OK if solve_positive(mass, acceleration, self.dof) else MASSLESS
+
+    # ---- The Jacobian in an evaluation, block by block ----
+
+    cdef bint actuator_forces(self, const Evaluation* e, const double* force, double* tau) noexcept nogil:
+        """J^T tau = force. Redundant actuators share it with the smallest norm. False if J is singular."""
+        cdef Factors factors
+        cdef Jacobian J
+        cdef int level
+        for level in range(self.module_count):
+            J = block_of(<Module>self._modules[level], e)
+            if not factorize_jacobian(&J, &factors):
+                return False
+            minimum_norm(&J, &factors, force, tau)
+            force, tau = force + J.dof, tau + J.actuators
+        return True
+
+    cdef void generalised_force(self, const Evaluation* e, const double* tau, double* force) noexcept nogil:
+        """J^T tau"""
+        cdef Jacobian J
+        cdef int level
+        for level in range(self.module_count):
+            J = block_of(<Module>self._modules[level], e)
+            to_pose(&J, tau, force)
+            force, tau = force + J.dof, tau + J.actuators
+
+    cdef void pose_rates(self, const Evaluation* e, const double* qd, double* velocity) noexcept nogil:
+        """The velocity that comes nearest to qd. A singular module's part is left as it was."""
+        cdef Factors factors
+        cdef Jacobian J
+        cdef int level
+        for level in range(self.module_count):
+            J = block_of(<Module>self._modules[level], e)
+            if factorize_jacobian(&J, &factors):
+                least_squares(&J, &factors, qd, velocity)
+            velocity, qd = velocity + J.dof, qd + J.actuators
+
+    cdef void full_jacobian(self, const Evaluation* e, double* out) noexcept nogil:
+        cdef Jacobian J
+        cdef int level, i, k
+        memset(out, 0, self.actuators * self.dof * sizeof(double))
+        for level in range(self.module_count):
+            J = block_of(<Module>self._modules[level], e)
+            for i in range(J.actuators):
+                for k in range(J.dof):
+                    out[i * self.dof + k] = J.rows[i][k]
+            out += J.actuators * self.dof + J.dof
+
+
+cdef inline Base _riding(const Base* base, const Frame* frame, Vec3 arm, const Vec3* axes) noexcept nogil:
+    """A base at `arm` on the platform, with these axes."""
+    cdef Vec3 lift = add(inertial_acceleration(base, carried_point(frame, arm)), base.lift)
+    cdef Vec3 alpha = add(add(base.alpha, frame.alpha), cross(base.omega, frame.omega))
+    return Base(
+        transposed_times(axes, lift),
+        True,
+        transposed_times(axes, add(base.omega, frame.omega)),
+        transposed_times(axes, alpha),
+        no_load(),
+    )

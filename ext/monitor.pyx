@@ -4,8 +4,7 @@ from libc.math cimport INFINITY, NAN, expm1, fabs, isfinite, sqrt
 
 from pmctl._bridge.axes cimport Axis, clamp
 from pmctl._bridge.backend cimport ESTOP_SWITCH, Feedback, limit_switch
-from pmctl._ext.linalg cimport Factors, factorize_jacobian, least_squares
-from pmctl._ext.model cimport OK, Evaluation
+from pmctl._ext.module cimport OK, Evaluation
 from pmctl._ext.supervisor cimport (
     ASSEMBLY_MODE, BEHIND, DISAGREEMENT, EMERGENCY_STOP, ENCODER_JUMP, FOLLOWING_ERROR, FROZEN_ENCODER,
     KINEMATICS, LIMIT_SWITCH, NON_FINITE, OVERLOAD, OVERRUN, PEAK_FORCE, SINGULARITY, SPEED_LIMIT, STALL,
@@ -38,7 +37,7 @@ cdef class Monitor:
             [axes.each[i].max_acceleration / axes.each[i].max_speed for i in range(axes.count)]
         )
         self.max_disagreement = limits.max_disagreement or 0.1 * min(
-            [axes.each[i].max_following_error * assembly.row_scale[i] for i in range(axes.count)]
+            [axes.each[i].max_following_error * assembly.levers[i] for i in range(axes.count)]
         )
 
     cdef void forget(self) noexcept nogil:
@@ -129,7 +128,6 @@ cdef class Monitor:
     cdef bint find_pose(self, Cycle* cycle, bint must_fit) noexcept nogil:
         """The platform's pose, velocity and margin, from the readings."""
         cdef Evaluation* e = &cycle.measured
-        cdef Factors factors
         cdef bint follows = self.assembly.walk(cycle.feedback.q, cycle.pose, cycle.pose, e) == OK
         cdef bint fits = follows or self.assembly.locate(cycle.feedback.q, NULL, cycle.pose, e) == OK
         if must_fit and not fits:
@@ -138,8 +136,7 @@ cdef class Monitor:
             self.supervisor.trip(cycle, ASSEMBLY_MODE, -1, cycle.margin, 0.0)
         if not fits:
             return False
-        if factorize_jacobian(&e.jacobian, &factors):
-            least_squares(&e.jacobian, &factors, cycle.feedback.qd, cycle.velocity)
+        self.assembly.model.pose_rates(e, cycle.feedback.qd, cycle.velocity)
         self.previous_margin = cycle.margin if self.has_pose else 0.0
         cycle.margin, self.has_pose = self.assembly.margin(e), True
         return True
@@ -167,7 +164,7 @@ cdef class Monitor:
         cdef double misfit, worst = 0.0, skew = 0.0, lever
         cdef int i, culprit = 0
         for i in range(self.axes.count):
-            lever = self.assembly.row_scale[i]
+            lever = self.assembly.levers[i]
             skew = max(skew, lever * fabs(cycle.feedback.qd[i]) * (0.5 * cycle.dt + cycle.feedback.age[i]))
             misfit = lever * fabs(cycle.feedback.q[i] - cycle.measured.q[i])
             if misfit > worst:

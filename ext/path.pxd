@@ -1,9 +1,8 @@
 cimport cython
 from libc.stdint cimport uint64_t
 
-from pmctl._bridge.axes cimport Axes
+from pmctl._bridge.axes cimport MAX_AXES, Axes
 from pmctl._ext.cycle cimport Cycle
-from pmctl._ext.linalg cimport Row
 from pmctl._ext.mailbox cimport Mailbox
 from pmctl._ext.model cimport Model
 from pmctl._ext.pace cimport Pace
@@ -42,7 +41,7 @@ cdef class Path:
 
     cdef uint64_t current
     cdef bint moving, braking
-    cdef Row rest
+    cdef double[MAX_AXES] rest
     cdef double time                          # s along the current move
     cdef Pace pace
 

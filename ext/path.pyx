@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 
 from pmctl._bridge.axes cimport MAX_AXES, Axis, clamp, own_force
 from pmctl._ext.atomic cimport acquire, release
-from pmctl._ext.model cimport OK, Evaluation
+from pmctl._ext.module cimport OK, Evaluation
 from pmctl._ext.pace cimport speed_after, steer
 from pmctl._ext.spline cimport Spline
 

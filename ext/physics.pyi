@@ -4,12 +4,12 @@ from pmctl._arrays import Array
 from pmctl._bridge.axes import Axes
 from pmctl._bridge.plant import Plant
 from pmctl._ext.hazards import Hazards
-from pmctl._ext.mechanism import Mechanism
+from pmctl._ext.integrators.integrator import Integrator
 
 @final
 class Physics(Plant):
     def __init__(
-        self, mechanism: Mechanism, axes: Axes, hazards: Hazards, pose: Array, settings: Any, lift_time: float
+        self, bodies: Integrator, axes: Axes, hazards: Hazards, weight: Array, settings: Any, lift_time: float
     ) -> None: ...
     @property
     def hazards(self) -> Hazards: ...

@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from typing import final
 
 from numpy.typing import ArrayLike
 
@@ -10,3 +11,6 @@ class Platform:
     def dof(self) -> int: ...
     @property
     def freedoms(self) -> tuple[int, ...]: ...
+
+@final
+class TiltAndTorsion(Platform): ...

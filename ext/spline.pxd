@@ -1,12 +1,12 @@
 cimport cython
 
-from pmctl._ext.linalg cimport MAX_DOF
+from pmctl._bridge.axes cimport MAX_AXES
 
 
 cdef struct Sample:
-    double pose[MAX_DOF]
-    double velocity[MAX_DOF]
-    double acceleration[MAX_DOF]
+    double pose[MAX_AXES]
+    double velocity[MAX_AXES]
+    double acceleration[MAX_AXES]
 
 
 @cython.final

@@ -5,9 +5,9 @@ from libc.math cimport INFINITY, NAN
 from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._ext.control cimport COMPUTED, FAILED, LATE, ComputedTorque, Verdict
 from pmctl._ext.cycle cimport Cycle
-from pmctl._ext.linalg cimport MAX_DOF
 from pmctl._ext.mailbox cimport Mailbox, append
-from pmctl._ext.model cimport OK, Evaluation, Model
+from pmctl._ext.model cimport Model
+from pmctl._ext.module cimport OK, Evaluation
 from pmctl._ext.system cimport monotonic_ns, sleep_until_ns
 from pmctl.law cimport Law, Signals
 
@@ -21,14 +21,14 @@ PER_COORDINATE = ("pose", "velocity", "pose_reference", "velocity_reference", "a
 cdef class _UserLaw(ComputedTorque):
     cdef Signals signals
     cdef double[MAX_AXES] feedforward
-    cdef double[MAX_AXES * MAX_DOF] jacobian
+    cdef double[MAX_AXES * MAX_AXES] jacobian
 
     cdef Verdict gather(self, Cycle* cycle) noexcept nogil:
         cdef Verdict verdict = self.fallback.command(cycle)
         cdef int i, dof = self.model.dof
         append(self.feedforward, cycle.command.tau, self.axes.count)
+        self.model.full_jacobian(&cycle.measured, self.jacobian)
         for i in range(self.axes.count):
-            append(&self.jacobian[i * dof], cycle.measured.jacobian.rows[i], dof)
             cycle.command.tau[i] = NAN
         cycle.command.servo = False
 

@@ -36,6 +36,7 @@ __all__ = [
     "State",
     "Violation",
     "__version__",
+    "analysis",
     "check",
     "connect",
     "get_include",
@@ -43,11 +44,12 @@ __all__ = [
     "load_motion",
     "load_rig",
     "motions",
+    "papers",
     "read_log",
 ]
 
 if TYPE_CHECKING:
-    from pmctl import law, motions
+    from pmctl import analysis, law, motions, papers
     from pmctl._bridge.actuator import Actuator
     from pmctl._ext.mechanism import Mechanism
     from pmctl._log.reader import Log, read_log
@@ -72,7 +74,7 @@ else:
     }
 
     def __getattr__(name):
-        if name in ("law", "motions"):
+        if name in ("analysis", "law", "motions", "papers"):
             return _import_module(f"pmctl.{name}")
         for module, names in _HOMES.items():
             if name in names:

@@ -45,7 +45,7 @@ ARGUMENTS = {
     "Mechanism.gravity_vector": "self pose",
     "motions.point_to_point": "start end duration",
     "motions.polynomial": "coefficients duration",
-    "motions.sinusoid": "center amplitude frequency duration phase ramp",
+    "motions.sinusoid": "center amplitude frequency duration phase ramp power",
     "motions.circle": "center radius duration plane turns phase ramp",
     "motions.pick_and_place": "start end lift duration",
     "motions.actuator_space": "mechanism law",

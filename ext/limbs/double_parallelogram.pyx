@@ -5,6 +5,7 @@ from pmctl._ext.body cimport Base, Body, LinkLoad, StrutLoad, as_body, link_load
 from pmctl._ext.jet cimport Jet, Span, advanced, crossed, fixed, span_of
 from pmctl._ext.limbs.elbow cimport Elbow, ElbowMotion, bend
 from pmctl._ext.limbs.limb cimport ActuatorMotion, Limb, LimbState
+from pmctl._ext.limbs.swivel cimport Swivel, out_of_plane, swivel
 from pmctl._ext.vector cimport Vec3, add, add_scaled, as_vector, cross, dot, scale, sub, zero
 
 
@@ -35,17 +36,6 @@ cdef inline void _push(Pulls* on, Pin pin, Vec3 force) noexcept nogil:
     on.yoke = add_scaled(on.yoke, pin.yoke, force)
     on.upper = add_scaled(on.upper, pin.upper, force)
     on.lower = add_scaled(on.lower, pin.lower, force)
-
-
-cdef inline Jet _out_of_plane(Jet planar, Jet outward, Vec3 axis) noexcept nogil:
-    """planar.x * outward + planar.z * axis"""
-    cdef Vec3 v = add_scaled(scale(planar.v.x, outward.p), planar.p.x, outward.v)
-    cdef Vec3 a = add_scaled(scale(planar.a.x, outward.p), 2.0 * planar.v.x, outward.v)
-    return Jet(
-        add_scaled(scale(planar.p.x, outward.p), planar.p.z, axis),
-        add_scaled(v, planar.v.z, axis),
-        add_scaled(add_scaled(a, planar.p.x, outward.a), planar.a.z, axis),
-    )
 
 
 @cython.final
@@ -90,43 +80,31 @@ cdef class DoubleParallelogram(Limb):
         cdef Pulls needed = Pulls(zero(), zero(), zero(), 0.0)
         cdef int k
         for k in range(self.actuator_count):
-            self._strut(k, &at, base, &needed, &out.actuators[k])
+            self._strut(k, &at, base, &needed, &out.motions[k])
         if base != NULL:
             self._links(&at, base, &needed)
             out.force = self._at_attachment(&at, &needed)
         return True
 
     cdef bint _stand(self, const Jet* point, Posture* at, LimbState* out) noexcept nogil:
-        # Split the way from the attachment to the pivot into a depth along the axis and a radius across it.
-        cdef Jet back = advanced(fixed(self.pivot), -1.0, point[0])
-        cdef Vec3 depth = Vec3(-dot(back.p, self.axis), -dot(back.v, self.axis), -dot(back.a, self.axis))
-        cdef Span radius = span_of(Jet(
-            add_scaled(back.p, depth.x, self.axis),
-            add_scaled(back.v, depth.y, self.axis),
-            add_scaled(back.a, depth.z, self.axis),
-        ))
-        cdef Jet planar = Jet(
-            Vec3(-radius.length, 0.0, depth.x),
-            Vec3(-radius.rate, 0.0, depth.y),
-            Vec3(-radius.acceleration, 0.0, depth.z),
-        )
+        cdef Swivel plane = swivel(self.pivot, self.axis, point[0])
         cdef ElbowMotion arm
         arm.shortfall = 0.0
-        if not (radius.length > 0.0 and bend(&self.elbow, planar, &arm)):
+        if not (plane.radius > 0.0 and bend(&self.elbow, plane.point, &arm)):
             out.shortfall = arm.shortfall
             return False
 
-        at.outward = radius.direction
+        at.outward = plane.outward
         at.hinge = crossed(at.outward, fixed(self.axis))
-        at.upper = _out_of_plane(arm.crank, at.outward, self.axis)
-        at.lower = _out_of_plane(arm.link, at.outward, self.axis)
+        at.upper = out_of_plane(arm.crank, at.outward, self.axis)
+        at.lower = out_of_plane(arm.link, at.outward, self.axis)
         cdef double knee_sine = dot(at.hinge.p, cross(at.upper.p, at.lower.p))
-        at.swivel_gradient = scale(1.0 / radius.length, at.hinge.p)
+        at.swivel_gradient = scale(1.0 / plane.radius, at.hinge.p)
         at.upper_gradient = scale(1.0 / (self.elbow.crank * knee_sine), at.lower.p)
         at.lower_gradient = scale(-1.0 / (self.elbow.link * knee_sine), at.upper.p)
 
         # Singular with the knee straight, a parallelogram flat, or the attachment on the swivel axis.
-        out.margin = min(arm.margin, arm.crank.p.z, arm.link.p.z, radius.length / self.elbow.link)
+        out.margin = min(arm.margin, arm.crank.p.z, arm.link.p.z, plane.radius / self.elbow.link)
         return True
 
     cdef void _strut(self, int k, const Posture* at, Base* base, Pulls* needed,

@@ -1,8 +1,8 @@
 # A crank that turns about a fixed axis, and a link from its tip to a moving point.
-from libc.math cimport fabs, hypot, sqrt
+from libc.math cimport atan2, cos, fabs, hypot, sin, sqrt
 
 from pmctl._ext.jet cimport Jet, advanced, scaled, shifted
-from pmctl._ext.vector cimport Vec3, add_scaled, cross, dot, scale
+from pmctl._ext.vector cimport Vec3, add_scaled, as_vector, cross, dot, scale
 
 
 cdef struct Elbow:
@@ -22,6 +22,18 @@ cdef struct ElbowMotion:
     Vec3 gradient     # d(angle) / d(point)
     double margin     # cosine between the link and the path of the crank's tip
     double shortfall  # set only when the point is out of reach
+
+
+cdef inline Elbow elbow_about(pivot, axis, zero_direction, double mid_travel, double crank, double link,
+                              double branch) except *:
+    """It counts its angle from mid-travel, which puts the seam of atan2 outside the travel."""
+    cdef Vec3 start = as_vector(zero_direction), hinge = as_vector(axis)
+    cdef Vec3 middle = add_scaled(scale(cos(mid_travel), start), sin(mid_travel), cross(hinge, start))
+    return Elbow(as_vector(pivot), middle, cross(hinge, middle), crank, link, branch)
+
+
+cdef inline double angle_of(const Elbow* elbow, Vec3 direction) noexcept nogil:
+    return atan2(dot(direction, elbow.y), dot(direction, elbow.x))
 
 
 cdef inline bint bend(const Elbow* elbow, Jet point, ElbowMotion* out) noexcept nogil:

@@ -45,7 +45,7 @@ cdef class SliderLink(Limb):
         cdef double qd = dot(gradient, point.v)
         cdef Vec3 swing = add_scaled(point.v, -qd, self.rail)
         cdef double qdd = dot(gradient, point.a) - dot(swing, swing) / lead
-        out.actuators[0] = ActuatorMotion(q, qd, qdd, gradient)
+        out.motions[0] = ActuatorMotion(q, qd, qdd, gradient)
         out.margin = self.branch * lead / self.length
         if not self.link.slender:  # along the rail, it could spin freely
             out.margin = min(out.margin, distance / self.length)

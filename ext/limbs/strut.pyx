@@ -9,7 +9,7 @@ from pmctl._ext.vector cimport Vec3, as_vector
 
 @cython.final
 cdef class Strut(Limb):
-    """q is the distance from `foot` to the attachment."""
+    """q is the distance from `foot` to the attachment. With no actuator, it is a passive guide's two bodies."""
 
     cdef Vec3 foot
     cdef Body cylinder, piston
@@ -26,7 +26,7 @@ cdef class Strut(Limb):
         if not leg.length > 0.0:
             out.shortfall = 0.0
             return False
-        out.actuators[0] = ActuatorMotion(leg.length, leg.rate, leg.acceleration, leg.direction.p)
+        out.motions[0] = ActuatorMotion(leg.length, leg.rate, leg.acceleration, leg.direction.p)
         out.margin = 1.0
         if base != NULL:
             out.force = strut_load(

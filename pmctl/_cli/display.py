@@ -7,12 +7,11 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
-from rich.table import Table
 
 from pmctl._bridge.actuator import Actuator
+from pmctl._cli.console import console, table
 from pmctl._ext.supervisor import STATE_NAMES
 from pmctl._rig.rig import Rig
 from pmctl._run.preflight import RATES, limit_of
@@ -28,13 +27,13 @@ _STATE_STYLES = {"done": "bold green", "stopped": "bold yellow", "fault": "bold 
 @contextmanager
 def progress_line(session: "Session", duration: float) -> Iterator[Callable[[], None]]:
     """Yields the function that refreshes it. It shows only on a terminal, on standard error."""
-    console = Console(stderr=True)
-    if not console.is_terminal:
+    errors = Console(stderr=True)
+    if not errors.is_terminal:
         yield lambda: None
         return
 
     text = TextColumn("{task.description}", markup=False)
-    progress = Progress(BarColumn(20), text, console=console, auto_refresh=False, transient=True)
+    progress = Progress(BarColumn(20), text, console=errors, auto_refresh=False, transient=True)
     task = progress.add_task("", total=duration)
     began, due = float(session.latest()["t"]), 0.0
 
@@ -60,15 +59,15 @@ def progress_line(session: "Session", duration: float) -> Iterator[Callable[[], 
 
 
 def show_summary(rig: Rig, summary: dict[str, Any]) -> None:
-    console = _console()
-    console.print(summary["state"], style=_STATE_STYLES[summary["state"]], end="")
-    console.print(
+    out = console()
+    out.print(summary["state"], style=_STATE_STYLES[summary["state"]], end="")
+    out.print(
         f": {rig.name}, {summary['controller']} at {summary['rate']:g} Hz"
         f"{' on the virtual clock' if summary['fast'] else ''}; "
         f"{summary['cycles']} cycles, {summary['missed']} ticks missed"
     )
 
-    tracking = _table("actuator", "RMS error", "max error", "peak force, of limit")
+    tracking = table("actuator", "RMS error", "max error", "peak force, of limit")
     for actuator in rig.actuators:
         figures = summary["actuators"][actuator.name]
         tracking.add_row(
@@ -77,62 +76,51 @@ def show_summary(rig: Rig, summary: dict[str, Any]) -> None:
             _small(figures["tracking_max"], actuator.unit),
             _against_limit(actuator, "force", figures["peak_force"]),
         )
-    console.print("", tracking, "")
+    out.print("", tracking, "")
 
     period = 1e6 / summary["rate"]
-    timing = _table(f"period {period:g} us", "median", "99 %", "99.9 %", "worst")
+    timing = table(f"period {period:g} us", "median", "99 %", "99.9 %", "worst")
     for name in ("compute",) if summary["fast"] else ("lateness", "compute"):
         times = summary[f"{name}_us"].values()
         timing.add_row(
             name, *(_with_share(f"{each:.{int(each < 100)}f} us", each / period) for each in times)
         )
-    console.print(timing, "")
+    out.print(timing, "")
 
     for bus in summary["buses"]:
         mishaps = [f"; {bus[key]} {words}" for key, words in _MISHAPS.items() if bus[key]]
-        console.print(
+        out.print(
             f"{bus['name']}: {summary['drive']}, load {bus['load']:.0%}, "
             f"round trip {bus['round_trip_us'] / 1000:.2f} ms{''.join(mishaps)}"
         )
     if summary["late"]:
-        console.print(f"Some drive's answer was late or missing in {summary['late']} cycles.")
+        out.print(f"Some drive's answer was late or missing in {summary['late']} cycles.")
     if summary["saturated"]:
-        console.print(f"An actuator was at its force limit in {summary['saturated']} cycles.")
+        out.print(f"An actuator was at its force limit in {summary['saturated']} cycles.")
     if summary["log_lost"] or summary["log_error"]:
-        console.print(
+        out.print(
             f"The log lacks {summary['log_lost']} cycles: {summary['log_error'] or 'the disk was slow'}."
         )
     if summary["log"]:
-        console.print(f"log: {summary['log']}", soft_wrap=True)
+        out.print(f"log: {summary['log']}", soft_wrap=True)
 
 
 def show_check(rig: Rig, report: dict[str, Any]) -> None:
-    console = _console()
-    console.print("passed", style=_STATE_STYLES["done"], end="")
+    out = console()
+    out.print("passed", style=_STATE_STYLES["done"], end="")
     margin = report["singularity_margin"]
-    console.print(f": {rig.name}, {report['duration']:g} s; singularity margin at least {margin:.3g}")
-    table = _table("", "range", *RATES)
+    out.print(f": {rig.name}, {report['duration']:g} s; singularity margin at least {margin:.3g}")
+    needed = table("", "range", *RATES)
     for actuator in rig.actuators:
         needs = report["actuators"][actuator.name]
-        table.add_row(
+        needed.add_row(
             actuator.name,
             f"{needs['lowest']:.3f} to {needs['highest']:.3f} {actuator.unit}",
             *(_against_limit(actuator, kind, needs[f"peak_{kind}"]) for kind in RATES),
         )
-    console.print("", table, "")
+    out.print("", needed, "")
     for note in ("Each peak is followed by its share of the limit.", *report["notes"]):
-        console.print(note)
-
-
-def _console() -> Console:
-    return Console(markup=False, highlight=False, emoji=False)  # names and paths are users' text
-
-
-def _table(first: str, *others: str) -> Table:
-    table = Table(first, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for heading in others:
-        table.add_column(heading, justify="right")
-    return table
+        out.print(note)
 
 
 def _against_limit(actuator: Actuator, kind: str, peak: float) -> str:

@@ -8,12 +8,15 @@ import tomllib
 from collections.abc import Sequence
 from dataclasses import asdict
 from importlib import import_module
+from typing import Any
 
+from pmctl._cli.choices import ANALYSES, PAPERS
 from pmctl._cli.status import REFUSED
 from pmctl._errors import PmctlError, PreflightError
 from pmctl._version import VERSION
 
 _DRIVES = "pmctl, odrive, cia402, moteus or mit (default: the rig file's link.drive, or pmctl)"
+_JSON = "print JSON alone on standard output"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -62,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
             default=[],
             help="override a value of the rig file, as in platform.mass=3.5kg; may be repeated",
         )
-        sub.add_argument("--json", action="store_true", help="print JSON alone on standard output")
+        sub.add_argument("--json", action="store_true", help=_JSON)
         return sub
 
     run = command("run", "check a motion, then drive the rig along it")
@@ -100,7 +103,44 @@ def _parser() -> argparse.ArgumentParser:
         "commas part several buses (default: serial for pmctl, else slcan)",
     )
     emulate.add_argument("--drive", metavar="D", help=_DRIVES)
+
+    _add_analysis(command("analyze", "study a rig's mobility, workspace, singularities and more", False))
+    export = command("export", "write the rig's bodies and joints for a simulator", takes_motion=False)
+    export.add_argument("--format", choices=["mjcf"], default="mjcf", help="mjcf is MuJoCo's (default)")
+    export.add_argument("-o", "--output", metavar="FILE", help="the file to write (default: standard output)")
+    export.add_argument("--overwrite", action="store_true", help="let it replace an existing file")
+
+    purpose = "set the papers' published numbers beside ours; exit status 1 if one differs"
+    reproduce = commands.add_parser("reproduce", help=purpose, description=purpose, allow_abbrev=False)
+    reproduce.add_argument("--paper", choices=PAPERS, action="append", help="this one alone; may be repeated")
+    reproduce.add_argument("--json", action="store_true", help=_JSON)
     return parser
+
+
+def _add_analysis(analyze: argparse.ArgumentParser) -> None:
+    def option(name: str, metavar: str, purpose: str, **more: Any) -> None:
+        takers = [kind for kind, options in ANALYSES.items() if name in options]
+        analyze.add_argument(f"--{name}", metavar=metavar, help=f"{purpose}; for {', '.join(takers)}", **more)
+
+    analyze.add_argument(
+        "kind", metavar="ANALYSIS", nargs="?", choices=ANALYSES, default="mobility", help=f"{', '.join(ANALYSES)} (default: mobility)"
+    )
+    pairs = {"type": _override, "action": "append"}
+    option("at", "NAME=VALUE", "a coordinate that is not at home, as in z=120mm", **pairs)
+    option("axes", "A,B", "the coordinates to sweep (default: the first two)", type=lambda text: [*map(str.strip, text.split(","))])
+    option("range", "NAME=ENDS", 'as in "x=[-50, 50] mm" (default: all of the workspace)', **pairs)
+    option("cells", "N", "along each axis", type=int)
+    option("q", "NAME=VALUE", "an actuator that is not at home", **pairs)
+    option("starts", "N", "of the search (default: 2000)", type=int)
+    option("motion", "MOTION", "a TOML or CSV file or a catalogue name (default: the demo)")
+    option("force", "XYZ", 'on the tip, as in "[0, 0, -50] N"')
+    option("moment", "XYZ", 'likewise, as in "[0, 0, 2] N m"')
+    option("bending", "B", "of a passive guide: cantilever (default) or paper")
+    option("frame", "F", "the axes: base (default) or joint")
+    analyze.add_argument(
+        "-o", "--output", metavar="FILE", action="append", default=[], help="a .csv, .json, .png, .svg or .pdf to write; may be repeated"
+    )
+    analyze.add_argument("--overwrite", action="store_true", help="let it replace existing files")
 
 
 def _override(text: str) -> tuple[str, object]:

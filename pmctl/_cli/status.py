@@ -2,3 +2,4 @@
 
 REFUSED = 2
 FAULTED = 3
+DIFFERS = 1  # from a paper, for no known reason

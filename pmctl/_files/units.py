@@ -86,6 +86,7 @@ INERTIA = Dimension(
 )
 FORCE = Dimension("force", {"N": 1.0, "kN": 1e3, "mN": 1e-3})
 TORQUE = Dimension("torque", {"N m": 1.0, "N cm": 1e-2, "N mm": 1e-3, "mN m": 1e-3})
+BENDING_RIGIDITY = Dimension("bending rigidity", {"N m^2": 1.0, "N mm^2": 1e-6})
 TORQUE_CONSTANT = TORQUE.per("torque constant", "A")
 SPEED = LENGTH.per("speed", "s")
 ACCELERATION = LENGTH.per("acceleration", "s^2")

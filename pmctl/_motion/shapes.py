@@ -40,8 +40,9 @@ def sinusoid(
     *,
     phase: ArrayLike = 0.0,
     ramp: float = 0.0,
+    power: int = 1,
 ) -> Motion:
-    """center + amplitude sin(2 pi frequency t + phase). Frequency and phase may differ by coordinate.
+    """center + amplitude sin^power(2 pi frequency t + phase). Frequency and phase may be lists.
 
     With `ramp` seconds, the amplitude grows from zero and dies away again, so that both ends are at rest.
     """
@@ -49,6 +50,8 @@ def sinusoid(
     size = vector("amplitude", amplitude, len(middle))
     omega = math.tau * _for_each("frequency", frequency, len(middle))
     offset = _for_each("phase", phase, len(middle))
+    if power not in range(1, 21):
+        raise InputError(f"power is {power!r}: give a whole number from 1 to 20")
     ramp = within("ramp", ramp, 0, checked_duration(duration) / 2, "s")
     envelope = _steps(
         [(0, 0), (ramp, 1), (duration - ramp, 1), (duration, 0)] if ramp else [(0, 1), (duration, 1)]
@@ -57,12 +60,12 @@ def sinusoid(
     def law(t: Array) -> Array:
         e, de, dde = envelope._spline.sample(t)
         angle = omega * t[:, None] + offset
-        wave, slope = size * np.sin(angle), size * omega * np.cos(angle)
-        return np.array(
-            [middle + e * wave, de * wave + e * slope, (dde - e * omega**2) * wave + 2 * de * slope]
-        )
+        sine = np.sin(angle)
+        wave, slope = size * sine**power, size * omega * power * sine ** (power - 1) * np.cos(angle)
+        bend = power * omega**2 * ((power - 1) * size * sine ** max(0, power - 2) - power * wave)
+        return np.array([middle + e * wave, de * wave + e * slope, dde * wave + 2 * de * slope + e * bend])
 
-    return fit(law, envelope._spline.times, 1 / max(np.abs(omega).max(), 1 / duration))
+    return fit(law, envelope._spline.times, 1 / max(power * np.abs(omega).max(), 1 / duration))
 
 
 def circle(

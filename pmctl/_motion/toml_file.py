@@ -150,6 +150,7 @@ class _Sinusoid(_Law):
     frequency: object
     phase: object = "0 rad"
     ramp: Delay = 0.0
+    power: int = 1
 
     def about(self, center: Array, coordinates: Coordinates) -> Motion:
         amplitude = coordinates.read("amplitude", self.amplitude, 0)
@@ -158,7 +159,7 @@ class _Sinusoid(_Law):
         for name in self.amplitude:
             if isinstance(self.frequency, dict) and name not in self.frequency:
                 raise KeyProblem(("frequency", name), "missing, though it has an amplitude; add this key")
-        return shapes.sinusoid(center, amplitude, frequency, self.duration, phase=phase, ramp=self.ramp)
+        return shapes.sinusoid(center, amplitude, frequency, self.duration, phase=phase, ramp=self.ramp, power=self.power)
 
 
 class _Waypoints(_Segment):

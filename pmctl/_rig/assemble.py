@@ -5,15 +5,20 @@ import numpy as np
 from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
 from pmctl._errors import KinematicsError
+from pmctl._ext.constrained import ConstrainedModule
 from pmctl._ext.mechanism import Mechanism
 from pmctl._ext.model import Model
-from pmctl._ext.platforms import Platform
+from pmctl._ext.module import Module
+from pmctl._ext.platforms import Platform, TiltAndTorsion
+from pmctl._files.coordinates import Coordinates
 from pmctl._files.schema import KeyProblem
-from pmctl._rig.geometry import Body, MassScale, combine
-from pmctl._rig.limbs import Mounting
-from pmctl._rig.spec import RigSpec
+from pmctl._linkage.parts import Placement, lumped
+from pmctl._rig.geometry import Body, MassScale
+from pmctl._rig.limbs.limb import Mounting
+from pmctl._rig.spec import RigSpec, Storey
 
 _SINGULAR = 1e-6  # a margin that only rounding parts from zero
+_NUDGE = 1e-3  # of the platform's radius
 
 
 def assemble(
@@ -22,20 +27,36 @@ def assemble(
     scale: MassScale = lambda: 1.0,
     payload: Body | None = None,
 ) -> Mechanism:
-    pose = spec.platform.coordinates
-    home = pose.read("home", spec.home, 0)
-    for name in pose.dimensions:
+    storeys = spec.storeys
+    every = Coordinates({name: unit for each in storeys for name, unit in each.all_coordinates.dimensions.items()})
+    home = dict(zip(every.dimensions, every.read("home", spec.home, 0), strict=True))
+    for name in spec.coordinates.dimensions:
         if name not in spec.home:
             raise KeyProblem(("home", name), "missing; add this key")
+    modules = [_module(each, actuators, home, scale, payload if each is storeys[-1] else None) for each in storeys]
+    return Mechanism(Model(modules, spec.gravity), list(spec.coordinates.dimensions), list(spec.actuators))
 
-    names = list(spec.actuators)
+
+def _module(
+    storey: Storey, actuators: tuple[Actuator, ...], homes: dict[str, float], scale: MassScale, payload: Body | None
+) -> Module:
+    places, home = list(storey.platform.places.values()), [homes[name] for name in storey.all_coordinates.dimensions]
+    spread = np.zeros(6)
+    spread[places] = home
+    index, at_home = {actuator.name: i for i, actuator in enumerate(actuators)}, Placement.at(spread)
     limbs = []
-    for limb_name, limb in spec.limbs.items():
-        indices = [names.index(name) for name in limb.driven_by().values()]
-        limbs.append(limb.build(Mounting(limb_name, indices, [actuators[i] for i in indices], scale)))
-    bodies = [spec.platform, *spec.platform.carries.values(), *([payload] if payload else [])]
-    platform = Platform(spec.platform.freedoms, *combine(bodies, scale))
-    return Mechanism(Model(platform, limbs, spec.gravity), home, list(pose.dimensions), names)
+    for name, limb in storey.limbs.items():
+        indices = [index[actuator] for actuator, _ in limb.driven_by().values()]
+        limbs.append(limb.build(Mounting(name, indices, [actuators[i] for i in indices], scale, at_home)))
+
+    solid = lumped([body.solid(scale) for body in storey.bodies(payload)])
+    kind = TiltAndTorsion if storey.platform.type == "tilt-torsion" else Platform
+    platform, mount = kind(places, solid.mass, solid.center, solid.inertia), storey.mount
+    if storey.platform.dependent and not any(limb.constraint_count for limb in limbs):
+        raise KeyProblem((*storey.key, "dependent"), "no limb constrains the platform; remove this key")
+    if any(limb.constraint_count or limb.is_chain for limb in limbs):
+        return ConstrainedModule(platform, limbs, home, mount.shift, mount.rotation.T, storey.platform.dof)
+    return Module(platform, limbs, home, mount.shift, mount.rotation.T)
 
 
 def inertia_at_home(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Array:
@@ -44,6 +65,10 @@ def inertia_at_home(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Ar
     armature = np.array([actuator.armature for actuator in actuators])
     inertia: Array = mechanism.mass_matrix(mechanism.home) + jacobian.T * armature @ jacobian
     return inertia
+
+
+def _radii(mechanism: Mechanism) -> Array:
+    return np.array([module.radius for module in mechanism._modules for _ in range(module.dof)])
 
 
 def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> None:
@@ -63,6 +88,14 @@ def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> None:
             "impossible geometry: the rig is singular at home, where its actuators cannot hold the platform; "
             "move [home], or check the limbs' points and directions",
         )
+    try:
+        mechanism.inverse_kinematics(home + _NUDGE * np.diag(_radii(mechanism) / mechanism._arcs) * (margin > 0.01))
+    except KinematicsError as error:
+        raise KeyProblem(
+            ("limbs", error.limb or ""),
+            f"it does not let the platform move in {mechanism.pose_names[error.sample or 0]}; check its joints, "
+            f"or list the coordinates that follow from the others in the platform's `dependent`",
+        ) from None
     for actuator, position in zip(actuators, q, strict=True):
         if not actuator.travel[0] < position < actuator.travel[1]:
             raise KeyProblem(

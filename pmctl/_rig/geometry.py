@@ -12,12 +12,11 @@ from pmctl._arrays import Array, finite_array, vector, within
 from pmctl._errors import InputError
 from pmctl._files.schema import Angle, Length, NonNegative, Offset, Table, Triple, scalar
 from pmctl._files.units import INERTIA, LARGEST, LENGTH, MASS
+from pmctl._linkage.draft import LinkInertia
+from pmctl._linkage.parts import Solid
 
 MassScale = Callable[[], float]
 """Called once a body, for the factor on its mass and inertia. The simulated rig is built off true."""
-
-LinkInertia = tuple[float, float, Triple]
-"""Mass, distance of the centre of mass, and principal inertia about length, normal and hinge."""
 
 
 def turned(vector: Triple, azimuth: float) -> Triple:
@@ -75,6 +74,7 @@ def _is_inertia(tensor: Array) -> bool:
 Point = Annotated[Triple, BeforeValidator(_point)]
 Direction = Annotated[Triple, BeforeValidator(_direction)]
 Mass = Annotated[NonNegative, scalar(MASS)]
+Inertia = Annotated[Any, BeforeValidator(_inertia_tensor)]
 
 
 class Body(Table):
@@ -82,9 +82,11 @@ class Body(Table):
 
     mass: Mass
     center_of_mass: Point = (0.0, 0.0, 0.0)
-    inertia: Annotated[Any, BeforeValidator(_inertia_tensor)] = Field(
-        default_factory=lambda: np.zeros((3, 3))
-    )
+    inertia: Inertia = Field(default_factory=lambda: np.zeros((3, 3)))
+
+    def solid(self, scale: MassScale) -> Solid:
+        factor = scale()
+        return Solid(factor * self.mass, np.array(self.center_of_mass), factor * self.inertia)
 
 
 def body_from(mass: float, center_of_mass: ArrayLike, inertia: ArrayLike) -> Body:
@@ -127,15 +129,3 @@ class Link(Hinged):
 
     def build(self, scale: MassScale) -> LinkInertia:
         return self.over(self.length, scale)
-
-
-def combine(bodies: list[Body], scale: MassScale) -> tuple[float, Array, Array]:
-    """Mass, centre of mass, and inertia about it, of bodies fixed to one another."""
-    factors = np.array([scale() for _ in bodies])
-    masses = factors * [body.mass for body in bodies]
-    centers = np.array([body.center_of_mass for body in bodies])
-    center = masses @ centers / masses.sum() if masses.any() else np.zeros(3)
-    inertia = np.zeros((3, 3))
-    for body, factor, mass, arm in zip(bodies, factors, masses, centers - center, strict=True):
-        inertia += factor * body.inertia + mass * (arm @ arm * np.eye(3) - np.outer(arm, arm))
-    return float(masses.sum()), center, inertia

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -67,11 +67,23 @@ def _check_effect(written: dict[str, Any], key: Key) -> None:
 
 def _with_defaults(written: dict[str, Any]) -> dict[str, Any]:
     merged = dict(written)
-    for group, singular in _DEFAULTS.items():
+    for group in _DEFAULTS:
         if isinstance(written.get(group), dict):
-            shared = lookup(written, ("defaults", singular))
-            merged[group] = {name: _overlay(shared, own) for name, own in written[group].items()}
+            merged[group] = {
+                name: reduce(_overlay, [*(lookup(written, key) for key in _shared(written, group, name)), own])
+                for name, own in written[group].items()
+            }
     return merged
+
+
+def _shared(written: dict[str, Any], group: str, name: str | int) -> list[Key]:
+    """The tables from which a limb or an actuator takes keys, the weakest first."""
+    keys: list[Key] = [("defaults", _DEFAULTS[group])]
+    for choice, table in (("type", ("defaults", "{}")), ("module", ("modules", "{}", "limb"))):
+        chosen = lookup(written, (group, name, choice)) or lookup(written, (*keys[0], choice))
+        key = tuple(part.format(chosen) for part in table)
+        keys += [key] if group == "limbs" and isinstance(lookup(written, key), dict) else []
+    return keys
 
 
 def _overlay(below: Any, above: Any) -> Any:
@@ -82,8 +94,8 @@ def _overlay(below: Any, above: Any) -> Any:
 
 def _origin(written: dict[str, Any], overridden: list[Key], key: Key) -> str:
     if len(key) > 2 and key[0] in _DEFAULTS and lookup(written, key) is None:
-        inherited = ("defaults", _DEFAULTS[str(key[0])], *key[2:])
-        key = key if lookup(written, inherited) is None else inherited
+        inherited = [(*table, *key[2:]) for table in _shared(written, str(key[0]), key[1])]
+        key = next((each for each in reversed(inherited) if lookup(written, each) is not None), key)
     is_set = any(
         key[: len(other)] == other or (len(key) < 3 and other[: len(key)] == key) for other in overridden
     )

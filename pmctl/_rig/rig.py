@@ -16,10 +16,12 @@ from pmctl._files.coordinates import Coordinates
 from pmctl._files.document import Document
 from pmctl._files.schema import suggest
 from pmctl._files.units import ANGLE, LENGTH
+from pmctl._linkage.parts import Linkage
 from pmctl._motion.csv_file import read_csv
 from pmctl._motion.motion import Motion
 from pmctl._motion.toml_file import Setting, read_toml
 from pmctl._rig.assemble import assemble, check_home
+from pmctl._rig.drawing import draw
 from pmctl._rig.geometry import Body
 from pmctl._rig.layers import flatten
 from pmctl._rig.spec import FORMAT, RigSpec
@@ -62,6 +64,10 @@ class Rig:
         laden._wrench = wrench
         return laden
 
+    def _drawn(self, guided: bool = False) -> Linkage:
+        with self._document.blaming():
+            return draw(self._spec, self.actuators, guided=guided)
+
     @property
     def _stations(self) -> list[Station]:
         wirings, seeks = self._spec.actuators, self._spec.homing.seeks
@@ -74,7 +80,7 @@ class Rig:
     def _setting(self) -> Setting:
         return Setting(
             self.mechanism,
-            pose=self._spec.platform.coordinates,
+            pose=self._spec.coordinates,
             actuators=Coordinates({each.name: ANGLE if each.revolute else LENGTH for each in self.actuators}),
             up=-1.0 if self._spec.gravity[2] > 0 else 1.0,
             here=self.mechanism.home,

@@ -47,6 +47,7 @@ class Mishap(_Event):
 
 
 class Simulation(Table):
+    physics: Literal["kernels", "multibody", "mujoco"] = "kernels"
     seed: Annotated[int, Field(ge=0)] = 0
     mass_error: Share = 0.05
     friction_error: Share = 0.1

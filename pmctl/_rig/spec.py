@@ -1,77 +1,72 @@
 """The rig file as a whole."""
 
-import re
+from dataclasses import dataclass
+from itertools import islice
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from pmctl._bridge.axes import MOST_AXES
 from pmctl._bridge.settings import EmulatorSettings, LinkSettings
+from pmctl._ext.module import MOST_COORDINATES, MOST_LIMBS
 from pmctl._files.coordinates import Coordinates
-from pmctl._files.schema import KeyProblem, Table, Triple, several
-from pmctl._files.units import ACCELERATION, ANGLE, LENGTH
+from pmctl._files.schema import Key, KeyProblem, Table, Triple, several, suggest
+from pmctl._files.units import ACCELERATION
+from pmctl._linkage.parts import Placement, Z, turn
 from pmctl._motion.toml_file import MotionSpec, Quantities
 from pmctl._rig.actuators import ActuatorSpec
 from pmctl._rig.conduct import HomingSpec, ImpedanceSpec, Limits, StopSpec
 from pmctl._rig.geometry import Body
-from pmctl._rig.limbs import LimbSpec
+from pmctl._rig.limbs import LIMB_TYPES, AnyLimb
+from pmctl._rig.platforms import ModuleSpec, Name, PlatformSpec
 from pmctl._rig.simulation import Simulation
 
 FORMAT = 1
 _MARK_BEYOND = 0.05  # of the travel; homing searches a little further than that
 
-# Each platform type's coordinates, by their place in (x, y, z, alpha, beta, gamma).
-_PLATFORMS = {
-    "translation": {0: "x", 1: "y", 2: "z"},
-    "schoenflies": {0: "x", 1: "y", 2: "z", 5: "phi"},
-    "2t1r": {1: "y", 2: "z", 4: "alpha"},
-    "free": {0: "x", 1: "y", 2: "z", 3: "alpha", 4: "beta", 5: "gamma"},
-}
 
+@dataclass(frozen=True)
+class Storey:
+    """One module of a stack, or all of any other rig."""
 
-def _identifier(name: str) -> str:
-    # Names become CSV headings, --set keys and fields in the log.
-    if not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name):
-        raise ValueError(f"{name!r} cannot be a name; start with a letter, and use letters, digits and _")
-    return name
-
-
-Name = Annotated[str, AfterValidator(_identifier)]
-
-
-class PlatformSpec(Body):
-    type: Literal["translation", "schoenflies", "2t1r", "free"]
-    angle_names: list[Name] | None = None
-    carries: dict[str, Body] = Field(default_factory=dict)
+    name: str | None
+    platform: PlatformSpec
+    limbs: dict[str, AnyLimb]
 
     @property
-    def freedoms(self) -> tuple[int, ...]:
-        return tuple(_PLATFORMS[self.type])
+    def key(self) -> Key:
+        return ("modules", self.name) if self.name else ("platform",)
 
     @property
-    def coordinates(self) -> Coordinates:
-        usual = _PLATFORMS[self.type]
-        lengths = [name for place, name in usual.items() if place < 3]
-        angles = self.angle_names or [name for place, name in usual.items() if place >= 3]
-        return Coordinates(dict.fromkeys(lengths, LENGTH) | dict.fromkeys(angles, ANGLE))
+    def prefix(self) -> str:
+        return f"{self.name}_" if self.name else ""
 
-    @model_validator(mode="after")
-    def _check_names(self) -> Self:
-        count = sum(place >= 3 for place in self.freedoms)
-        if self.angle_names is not None:
-            fresh = {name.lower() for name in self.angle_names} - {"t", "time", "x", "y", "z"}
-            if not len(self.angle_names) == len(fresh) == count:
-                raise KeyProblem(
-                    ("angle_names",), f"give {count} different name(s), other than t, x, y and z"
-                )
-        return self
+    @property
+    def all_coordinates(self) -> Coordinates:
+        return self.platform.coordinates(self.prefix)
+
+    @property
+    def actuators(self) -> list[str]:
+        return [name for limb in self.limbs.values() for name, _ in limb.driven_by().values()]
+
+    @property
+    def mount(self) -> Placement:
+        if not isinstance(self.platform, ModuleSpec):
+            return Placement()
+        return Placement(turn(Z, self.platform.azimuth), np.array(self.platform.origin))
+
+    def bodies(self, payload: Body | None) -> list[Body]:
+        return [self.platform, *self.platform.carries.values(), *([payload] if payload else [])]
 
 
-class _Defaults(Table):
-    """Already merged into each limb and actuator when the file is validated."""
-
-    limb: dict[str, Any] = Field(default_factory=dict)
-    actuator: dict[str, Any] = Field(default_factory=dict)
+def _check_defaults(tables: dict[str, Any]) -> dict[str, Any]:
+    """They are already merged into each limb and actuator when the file is validated."""
+    known = ["limb", "actuator", *LIMB_TYPES]
+    for key in tables:
+        if key not in known:
+            raise KeyProblem((key,), f"unknown key; {suggest(key, known)}")
+    return tables
 
 
 class RigSpec(Table):
@@ -79,9 +74,10 @@ class RigSpec(Table):
     description: str = ""
     gravity: Annotated[Triple, several(ACCELERATION, 3)]
     home: Quantities
-    platform: PlatformSpec
-    defaults: _Defaults = Field(default_factory=_Defaults)
-    limbs: dict[Name, LimbSpec]
+    platform: PlatformSpec | None = None
+    modules: dict[Name, ModuleSpec] = Field(default_factory=dict)
+    defaults: Annotated[dict[str, dict[str, Any]], AfterValidator(_check_defaults)] = Field(default_factory=dict)
+    limbs: dict[Name, AnyLimb]
     actuators: dict[Name, ActuatorSpec]
     limits: Limits = Field(default_factory=Limits)
     homing: HomingSpec = Field(default_factory=HomingSpec)
@@ -92,22 +88,64 @@ class RigSpec(Table):
     emulator: EmulatorSettings = Field(default_factory=EmulatorSettings)
     demo: MotionSpec | None = None
 
+    @property
+    def storeys(self) -> list[Storey]:
+        """From the lowest up."""
+        if self.platform:
+            return [Storey(None, self.platform, self.limbs)]
+        return [
+            Storey(name, module, {key: limb for key, limb in self.limbs.items() if limb.module == name})
+            for name, module in self.modules.items()
+        ]
+
+    @property
+    def coordinates(self) -> Coordinates:
+        """Of the pose."""
+        each = [storey.platform.coordinates(storey.prefix, storey.platform.dof) for storey in self.storeys]
+        return Coordinates({name: unit for one in each for name, unit in one.dimensions.items()})
+
+    def alone(self, storey: Storey) -> "RigSpec":
+        """The kinematics of one module, on a base of its own."""
+        if storey.name is None:
+            return self
+        grounded = storey.platform.model_copy(update={"origin": (0.0, 0.0, 0.0), "azimuth": 0.0})
+        own = storey.all_coordinates.dimensions
+        return self.model_copy(
+            update={
+                "modules": {storey.name: grounded},
+                "limbs": storey.limbs,
+                "actuators": {name: each for name, each in self.actuators.items() if name in storey.actuators},
+                "home": {name: value for name, value in self.home.items() if name in own},
+            }
+        )
+
+    @model_validator(mode="after")
+    def _check_modules(self) -> Self:
+        if self.platform and self.modules:
+            raise KeyProblem(("modules",), "a stack has no [platform]; remove one of the two")
+        if not (self.platform or self.modules):
+            raise KeyProblem(("platform",), "missing; add this key")
+        for name, limb in self.limbs.items():
+            at = ("limbs", name, "module")
+            if self.platform and limb.module is not None:
+                raise KeyProblem(at, "there are no [modules]; remove this key")
+            if self.modules and limb.module not in self.modules:
+                raise KeyProblem(at, f"it names none of the [modules]; {suggest(limb.module or '', self.modules)}")
+        for storey in self.storeys:
+            _check_limb_types(storey)
+        return self
+
     @model_validator(mode="after")
     def _check_wiring(self) -> Self:
         drives: dict[str, str] = {}
         for limb_name, limb in self.limbs.items():
-            if limb.type == "double-parallelogram" and self.platform.type in ("2t1r", "free"):
-                raise KeyProblem(
-                    ("platform", "type"), f'limb {limb_name} cannot tilt; use "translation" or "schoenflies"'
-                )
-            for key, name in limb.driven_by().items():
+            for key, (name, kind) in limb.driven_by().items():
                 at = ("limbs", limb_name, *key)
                 if name not in self.actuators:
                     known = ", ".join(self.actuators)
                     raise KeyProblem(at, f"there is no [actuators.{name}]; add it, or use one of {known}")
                 if name in drives:
                     raise KeyProblem(at, f"{name} already drives limb {drives[name]}; name another actuator")
-                kind = "revolute" if limb.revolute else "prismatic"
                 if self.actuators[name].type != kind:
                     raise KeyProblem(
                         ("actuators", name, "type"), f'it drives a {limb.type}; make it "{kind}"'
@@ -116,19 +154,28 @@ class RigSpec(Table):
         for name in self.actuators:
             if name not in drives:
                 raise KeyProblem(("actuators", name), "it drives no limb; name it in one, or remove it")
+        return self
 
-        dof = len(self.platform.freedoms)
-        if not dof <= len(drives) <= MOST_AXES:
-            raise KeyProblem(
-                ("actuators",),
-                f"there are {len(drives)}, but a {self.platform.type} platform takes {dof} to {MOST_AXES}; "
-                f"change the limbs or platform.type",
-            )
+    @model_validator(mode="after")
+    def _check_counts(self) -> Self:
+        if len(self.actuators) > MOST_COORDINATES:
+            raise KeyProblem(("actuators",), f"there are {len(self.actuators)}; use at most {MOST_COORDINATES}")
+        listed = iter(self.actuators)
+        for storey in self.storeys:
+            count, platform = len(storey.actuators), storey.platform
+            if not platform.dof <= count <= MOST_AXES:
+                raise KeyProblem(
+                    storey.key if storey.name else ("actuators",),
+                    f"there are {count}{' actuators' * bool(storey.name)}, but a {platform.type} platform takes "
+                    f"{platform.dof} to {MOST_AXES}; change the limbs or {'.'.join(map(str, storey.key))}.type",
+                )
+            if set(islice(listed, count)) != set(storey.actuators):
+                raise KeyProblem(("actuators",), f"those of {storey.name} are out of place; list them module by module")
         return self
 
     @model_validator(mode="after")
     def _check_homing(self) -> Self:
-        if self.homing.seeks and len(self.actuators) > len(self.platform.freedoms):
+        if self.homing.seeks and len(self.actuators) > len(self.coordinates):
             raise KeyProblem(
                 ("homing", "method"),
                 'redundant actuators would fight while they home; use "absolute" encoders',
@@ -150,3 +197,15 @@ class RigSpec(Table):
                     at, f"it is over {_MARK_BEYOND:.0%} of the travel beyond its end; check both"
                 )
         return self
+
+
+def _check_limb_types(storey: Storey) -> None:
+    kind, at = storey.platform.type, (*storey.key, "type")
+    if len(storey.limbs) > MOST_LIMBS:
+        raise KeyProblem(("limbs",), f"there are {len(storey.limbs)} on one platform; use at most {MOST_LIMBS}")
+    guides = sum(limb.type == "passive-guide" for limb in storey.limbs.values())
+    if guides != (kind == "tilt-torsion"):
+        raise KeyProblem(at, 'a "tilt-torsion" platform goes with one "passive-guide" limb; have both, or neither')
+    for name, limb in storey.limbs.items():
+        if limb.type == "double-parallelogram" and kind not in ("translation", "schoenflies", "planar"):
+            raise KeyProblem(at, f'limb {name} cannot tilt; use "translation" or "schoenflies"')

@@ -21,7 +21,7 @@ from pmctl._errors import InputError
 from pmctl._rig.rig import Rig
 from pmctl._run.emulated import emulate, link_kinds, link_pair
 from pmctl._run.entry import Entry, entry_at_rest, entry_by_homing, homed_pose
-from pmctl._run.options import Options, drive_for
+from pmctl._run.options import Options, drive_for, require_drivable
 from pmctl._run.simulated import imperfect_copy, simulate, starting_pose
 
 _UNMOVED = 0.1  # of max_following_error
@@ -34,6 +34,7 @@ class Connection:
     entry: Entry
 
     def __init__(self, rig: Rig, options: Options) -> None:
+        require_drivable(rig)
         self._rig, self._options = rig, options
         self._drive = drive_for(rig, options.drive)
         self.emulator: Emulator | None = None

@@ -17,7 +17,7 @@ def parking_pose(rig: Rig) -> Array | None:
             raise KeyProblem(("policy",), "it needs the drives' damping; give every actuator a kd")
         if stop.policy != "park" or stop.park is None:
             return None
-        pose = rig._spec.platform.coordinates.read("park", stop.park, rig.mechanism.home)
+        pose = rig._spec.coordinates.read("park", stop.park, rig.mechanism.home)
         try:
             require_pose(rig, pose, "the pose")
         except PreflightError as error:

@@ -26,7 +26,7 @@ class Gains:
         self.servo_stiffness: Array = np.array([each.kp for each in rig.actuators]) @ jacobian**2
 
     def of_rig_file(self) -> tuple[Array, Array]:
-        spec, pose = self._rig._spec.impedance, self._rig._spec.platform.coordinates.dimensions
+        spec, pose = self._rig._spec.impedance, self._rig._spec.coordinates.dimensions
 
         def coordinates(linear: units.Dimension, angular: units.Dimension) -> Coordinates:
             return Coordinates(

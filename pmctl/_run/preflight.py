@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
-from pmctl._bridge.axes import Axes
+from pmctl._bridge.axes import MOST_AXES, Axes
 from pmctl._errors import KinematicsError, PreflightError, Violation
 from pmctl._motion.motion import Motion, at_rest
 from pmctl._rig.rig import Rig
@@ -32,11 +32,17 @@ def limit_of(actuator: Actuator, kind: str) -> tuple[float, str]:
     }[kind]
 
 
+def own_forces(rig: Rig, qd: Array, qdd: Array) -> Array:
+    """What the actuators spend on their rotors and friction. A tall stack has more than one loop takes."""
+    groups = [slice(first, first + MOST_AXES) for first in range(0, len(rig.actuators), MOST_AXES)]
+    return np.hstack([Axes(rig.actuators[each]).own_forces(qd[:, each], qdd[:, each]) for each in groups])
+
+
 class Survey:
     """What a motion asks of a rig, and the first breach of each kind of limit."""
 
     def __init__(self, rig: Rig, motion: Motion, times: Iterable[Array] | None = None) -> None:
-        self._rig, self._motion, self._axes = rig, motion, Axes(rig.actuators)
+        self._rig, self._motion = rig, motion
         count = len(rig.actuators)
         self.lowest, self.highest = np.full(count, np.inf), np.full(count, -np.inf)
         self.peak = {kind: np.zeros(count) for kind in (*RATES, "holding")}
@@ -45,7 +51,7 @@ class Survey:
         self._found: dict[str, Violation] = {}
         # The time and actuator of each, worded once the peaks are known.
         self._breaches: dict[str, tuple[float, int]] = {}
-        for chunk in _sample_times(motion) if times is None else times:
+        for chunk in sample_times(motion) if times is None else times:
             if not self._scan_while_reachable(chunk):
                 break
 
@@ -107,7 +113,7 @@ class Survey:
         still, wrench = np.zeros(pose.shape[1]), self._rig._wrench
         holding = np.abs(mechanism.inverse_dynamics(pose, still, still, wrench))
         moving = mechanism.inverse_dynamics(pose, velocity, acceleration, wrench)
-        moving += self._axes.own_forces(qd, qdd)
+        moving += own_forces(self._rig, qd, qdd)
         demands = {
             "speed": np.abs(qd),
             "acceleration": np.abs(qdd),
@@ -183,7 +189,7 @@ def require_pose(rig: Rig, pose: Array, what: str) -> None:
     raise PreflightError(f"{what} is refused: {'; '.join(each.message for each in violations)}", violations)
 
 
-def _sample_times(motion: Motion) -> Iterator[Array]:
+def sample_times(motion: Motion) -> Iterator[Array]:
     knots = motion._spline.times
     counts = np.clip(np.ceil(np.diff(knots) / _SPACING), *_PER_PIECE)
     if len(counts) < _CHUNK:

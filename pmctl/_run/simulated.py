@@ -10,11 +10,18 @@ from pmctl._arrays import Array
 from pmctl._bridge.axes import Axes
 from pmctl._errors import InputError, KinematicsError
 from pmctl._ext.hazards import Hazards
+from pmctl._ext.integrators.integrator import Integrator
+from pmctl._ext.integrators.leapfrog import Leapfrog
+from pmctl._ext.integrators.runge_kutta import RungeKutta
 from pmctl._ext.physics import Physics
 from pmctl._ext.simulation import SimulatedRig
 from pmctl._files.schema import KeyProblem, suggest
+from pmctl._linkage.layout import Layout
+from pmctl._linkage.mujoco_physics import in_mujoco
 from pmctl._rig.assemble import assemble, inertia_at_home
+from pmctl._rig.drawing import draw
 from pmctl._rig.rig import Rig
+from pmctl._run.options import require_drivable
 
 _WATCHDOG = 0.05  # s, and at least three cycles
 _OVERTRAVEL = 0.5  # of max_following_error, from the end of the travel to the hard stop
@@ -32,7 +39,7 @@ def simulate(rig: Rig, plant: Physics, period: float) -> SimulatedRig:
 
 def starting_pose(rig: Rig, table: str, start: Mapping[str, object]) -> Array:
     with rig._document.blaming(table):
-        pose = rig._spec.platform.coordinates.read("start", start, rig.mechanism.home)
+        pose = rig._spec.coordinates.read("start", start, rig.mechanism.home)
         try:
             rig.mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)
         except KinematicsError as error:
@@ -42,6 +49,7 @@ def starting_pose(rig: Rig, table: str, start: Mapping[str, object]) -> Array:
 
 def imperfect_copy(rig: Rig, pose: Array) -> Physics:
     """At rest at `pose`. The seed decides which masses and frictions are too high and which too low."""
+    require_drivable(rig)
     settings = rig._spec.simulation
     dice = random.Random(settings.seed)  # its `random` stream is the same in every Python version
 
@@ -63,9 +71,23 @@ def imperfect_copy(rig: Rig, pose: Array) -> Physics:
         )
         for actuator in rig.actuators
     ]
-    mechanism = assemble(rig._spec, rig.actuators, lambda: off_by(settings.mass_error), settings.payload)
+    before_masses = dice.getstate()
+    truth = rig._spec, rig.actuators, lambda: off_by(settings.mass_error), settings.payload
+    mechanism, armature = assemble(*truth), {actuator.name: actuator.armature for actuator in actuators}
+    weight = mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)
+    bodies: Integrator
+    if settings.physics == "kernels":
+        bodies = Leapfrog(mechanism, list(armature.values()), pose)
+    else:
+        dice.setstate(before_masses)  # so that every physics has the same errors
+        with rig._document.blaming():
+            layout = Layout(draw(*truth))
+        solver = layout.solver(armature)
+        if not solver.follow(pose, 0 * pose, 0 * pose):
+            raise InputError(f"the rig's joints cannot close at {pose.tolist()}; start nearer to home")
+        bodies = RungeKutta(solver) if settings.physics == "multibody" else in_mujoco(layout, solver, armature)
     lift_time = rig._spec.limits.ramp_time if settings.lift_time is None else settings.lift_time
-    return Physics(mechanism, Axes(actuators), _hazards(rig, pose), pose, settings, lift_time)
+    return Physics(bodies, Axes(actuators), _hazards(rig, pose), weight, settings, lift_time)
 
 
 def _hazards(rig: Rig, pose: Array) -> Hazards:

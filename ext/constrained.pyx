@@ -1,0 +1,226 @@
+"""A module whose limbs constrain the platform, so that some of its coordinates follow from the others."""
+cimport cython
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.string cimport memcpy, memset
+
+from pmctl._ext.body cimport Base, Load
+from pmctl._ext.linalg cimport (
+    MAX_DOF, MAX_ROWS, Factors, Jacobian, Row, factorize_jacobian, frobenius, inner, largest, least_squares,
+    pseudoinverse,
+)
+from pmctl._ext.module cimport MAX_LIMBS, OK, UNREACHABLE, Constraints, Evaluation, Module, Outcome, Stance
+
+# Shares of the platform's radius.
+cdef double FIRST_STEP = 0.25  # a longer correction could land in another assembly mode
+cdef double LAST_STEP = 1e-12
+cdef double MAX_GAP = 1e-6
+cdef double NEARBY = 0.1
+
+cdef int MAX_STEPS = 10
+cdef int MAX_STAGES = 24       # with MAX_STEPS, the bound on its time
+
+
+cdef struct Solution:
+    Row coordinates            # the pose's, then the dependent ones
+    Row slopes[MAX_DOF]
+    Row joints[MAX_LIMBS]      # of the chains
+
+
+cdef struct Closure:  # the constraints, as they bear on the dependent coordinates
+    Constraints all
+    Row rows[MAX_ROWS]         # in metres per metre
+    Factors factors
+
+
+@cython.final
+cdef class ConstrainedModule(Module):
+    """The pose is the first `dof` of the platform's coordinates. `home` need only be near for the others.
+
+    They are found by continuation from home. A dedicated module starts from its last solution if that is near.
+    """
+
+    cdef int dependents, home_sign
+    cdef Solution at_home, last
+
+    def __init__(self, platform, limbs, home, origin, axes, int dof):
+        super().__init__(platform, limbs, home, origin, axes)
+        self._arguments += (dof,)
+        self.dof, self.dependents = dof, platform.dof - dof
+        memcpy(self.at_home.coordinates, self.home, sizeof(Row))
+
+        cdef Solution found = self.at_home
+        cdef Evaluation e
+        cdef Stance stance
+        cdef Closure closure
+        if self._close(&found, &e, &stance, &closure):
+            self.at_home, self.home_sign = found, closure.factors.sign
+        self.last = self.at_home
+
+    cdef Outcome evaluate(self, const double* pose, const double* velocity, const double* acceleration,
+                          Base* base, Evaluation* e, Stance* stance) noexcept nogil:
+        cdef Solution found = self.last
+        cdef Closure closure
+        cdef int i, k, weakest = e.limb
+        cdef double least = e.limb_margin
+        cdef bint is_near = self.is_dedicated and self._distance(pose, &found) < NEARBY * self.radius
+        if not (is_near and self._continue(pose, &found, e, stance, &closure)):
+            found = self.at_home
+            if not self._continue(pose, &found, e, stance, &closure):
+                return UNREACHABLE
+        if self.is_dedicated:
+            self.last = found
+        memcpy(stance.slopes, found.slopes, sizeof(found.slopes))
+
+        # The dependent coordinates keep the gaps' first and second derivatives at zero too.
+        cdef Row v, a, correction
+        cdef double margin = min(e.limb_margin, self._margin(&closure))
+        self._extend(&found, velocity, v)
+        self._extend(&found, acceleration, a)
+        if velocity and self.dependents:
+            self._sweep(&found, v, a, NULL, e, stance, &closure)
+            self._undo(&closure, closure.all.surges, correction)
+            for k in range(self.dependents):
+                a[self.dof + k] += correction[k]
+        if velocity or acceleration or base:
+            self._sweep(&found, v, a, base, e, stance, &closure)
+
+        for i in range(self.actuators):
+            self._reduce(stance, e.rows[self.first_actuator + i], e.rows[self.first_actuator + i])
+        e.limb, e.limb_margin = e.limb if margin < least else weakest, min(margin, least)
+        return OK
+
+    cdef Outcome place(self, const double* pose, const double* velocity, const double* acceleration,
+                       Evaluation* e, Stance* stance) noexcept nogil:
+        return self.evaluate(pose, velocity, acceleration, NULL, e, stance)
+
+    cdef void project(self, const Stance* stance, Load load, double* out) noexcept nogil:
+        cdef Row full
+        self.platform.project(&stance.frame, load.force, load.moment, full)
+        self._reduce(stance, full, out)
+
+    cdef bint _continue(self, const double* pose, Solution* found, Evaluation* e, Stance* stance,
+                        Closure* closure) noexcept nogil:
+        """Carry a solution straight to the pose, in stages as long as Newton's method allows."""
+        cdef Solution trial
+        cdef Row way, step
+        cdef double share = 1.0
+        cdef int k
+        for _ in range(MAX_STAGES):
+            trial = found[0]
+            for k in range(self.dof):
+                way[k] = share * (pose[k] - found.coordinates[k])
+            self._extend(found, way, step)
+            for k in range(self.dof + self.dependents):
+                trial.coordinates[k] += step[k]
+            if not self._close(&trial, e, stance, closure):
+                share *= 0.5
+            elif share == 1.0:
+                found[0] = trial
+                return True
+            else:
+                found[0], share = trial, min(1.0, 2.0 * share)
+        e.shortfall = max(e.shortfall, self._distance(pose, found))
+        return False
+
+    cdef bint _close(self, Solution* at, Evaluation* e, Stance* stance, Closure* closure) noexcept nogil:
+        """Newton's method on the dependent coordinates. Each step must be under half of the last."""
+        cdef Jacobian block = Jacobian(0, self.dependents, &closure.rows[0])
+        cdef double length, allowed = FIRST_STEP * self.radius
+        cdef Row step
+        cdef int i, k
+        e.limb, e.shortfall = self.first_limb, 0.0
+        for _ in range(MAX_STEPS):
+            if self._sweep(at, NULL, NULL, NULL, e, stance, closure) != OK or not e.limb_margin > 0.0:
+                return False
+            block.actuators, closure.factors.sign = closure.all.count, 1
+            for i in range(closure.all.count):
+                for k in range(self.dependents):
+                    closure.rows[i][k] = closure.all.rows[i][self.dof + k] / self.arcs[self.dof + k]
+            if self.dependents and not factorize_jacobian(&block, &closure.factors):
+                return False
+
+            self._undo(closure, closure.all.gaps, step)
+            length = 0.0
+            for k in range(self.dependents):
+                length = max(length, fabs(step[k]) * self.arcs[self.dof + k])
+            if length <= LAST_STEP * self.radius:
+                self._find_slopes(closure, at)
+                return self._is_closed(closure, e) and closure.factors.sign * self.home_sign >= 0
+            if not length < allowed:
+                return False
+            allowed = max(0.5 * length, 1e3 * LAST_STEP * self.radius)
+            for k in range(self.dependents):
+                at.coordinates[self.dof + k] += step[k]
+        return False
+
+    cdef inline Outcome _sweep(self, Solution* at, const double* velocity, const double* acceleration,
+                               Base* base, Evaluation* e, Stance* stance, Closure* closure) noexcept nogil:
+        closure.all.count, closure.all.joints, e.limb_margin = 0, &at.joints[0], INFINITY
+        return self.sweep(at.coordinates, velocity, acceleration, base, e, stance, &closure.all)
+
+    cdef bint _is_closed(self, const Closure* closure, Evaluation* e) noexcept nogil:
+        """More constraints than dependent coordinates can leave a gap."""
+        cdef int i
+        e.shortfall = largest(closure.all.gaps, closure.all.count)
+        for i in range(closure.all.count if e.shortfall > MAX_GAP * self.radius else 0):
+            if fabs(closure.all.gaps[i]) == e.shortfall:
+                e.limb = closure.all.limbs[i]
+        return e.shortfall <= MAX_GAP * self.radius
+
+    cdef void _undo(self, Closure* closure, const double* gaps, double* change) noexcept nogil:
+        """The change of the dependent coordinates that takes these gaps away."""
+        cdef Jacobian block = Jacobian(closure.all.count, self.dependents, &closure.rows[0])
+        cdef int k
+        if self.dependents:
+            least_squares(&block, &closure.factors, gaps, change)
+        for k in range(self.dependents):
+            change[k] /= -self.arcs[self.dof + k]
+
+    cdef void _find_slopes(self, Closure* closure, Solution* at) noexcept nogil:
+        cdef double[MAX_ROWS] column
+        cdef Row change
+        cdef int i, j, k
+        for j in range(self.dof):
+            for i in range(closure.all.count):
+                column[i] = closure.all.rows[i][j]
+            self._undo(closure, column, change)
+            for k in range(self.dependents):
+                at.slopes[k][j] = change[k]
+
+    cdef double _margin(self, Closure* closure) noexcept nogil:
+        """It vanishes where the constraints no longer fix the dependent coordinates."""
+        if not self.dependents:
+            return 1.0
+        cdef Jacobian block = Jacobian(closure.all.count, self.dependents, &closure.rows[0])
+        cdef Row[MAX_ROWS] inverse
+        cdef double size = 0.0
+        cdef int i, k
+        pseudoinverse(&block, &closure.factors, inverse)
+        for i in range(closure.all.count):
+            for k in range(self.dof + self.dependents):
+                size += (closure.all.rows[i][k] / self.arcs[k]) ** 2
+        return self.dependents / (sqrt(size) * frobenius(inverse, closure.all.count, self.dependents))
+
+    cdef inline void _extend(self, const Solution* at, const double* rates, double* out) noexcept nogil:
+        """From rates of the pose, which may be NULL, to those of all coordinates."""
+        cdef int k
+        memset(out, 0, sizeof(Row))
+        for k in range(self.dof if rates else 0):
+            out[k] = rates[k]
+        for k in range(self.dependents):
+            out[self.dof + k] = inner(at.slopes[k], out, self.dof)
+
+    cdef inline void _reduce(self, const Stance* stance, const double* full, double* out) noexcept nogil:
+        """The transpose of that, for a force or a row."""
+        cdef int j, k
+        for j in range(self.dof):
+            out[j] = full[j]
+            for k in range(self.dependents):
+                out[j] += full[self.dof + k] * stance.slopes[k][j]
+
+    cdef double _distance(self, const double* pose, const Solution* at) noexcept nogil:
+        cdef double total = 0.0
+        cdef int k
+        for k in range(self.dof):
+            total += ((pose[k] - at.coordinates[k]) * self.arcs[k]) ** 2
+        return sqrt(total)

@@ -1,0 +1,1 @@
+"""What moves a simulated rig: one class for each kind of physics."""

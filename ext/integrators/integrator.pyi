@@ -1,0 +1,6 @@
+from pmctl._arrays import Array
+
+class Integrator:
+    def __init__(self, q: Array) -> None: ...
+    @property
+    def pose(self) -> list[float]: ...

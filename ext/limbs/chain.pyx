@@ -1,0 +1,186 @@
+"""Any serial chain of up to six joints, solved by Newton's method: a limb for which there is no ready type."""
+cimport cython
+from libc.math cimport sqrt
+
+from pmctl._ext.body cimport Base, Load, applied_at, no_load, together
+from pmctl._ext.frame cimport (
+    Frame, Joint, Solid, arm_of, as_joint, as_solid, carried_point, carry, power, screw_of, set_resting,
+    solid_load,
+)
+from pmctl._ext.jet cimport Jet
+from pmctl._ext.limbs.limb cimport MAX_JOINTS, ActuatorMotion, Limb, LimbState
+from pmctl._ext.linalg cimport (
+    Factors, Jacobian, Row, factorize_jacobian, frobenius, inner, largest, least_squares, pseudoinverse,
+)
+from pmctl._ext.vector cimport Vec3, add, add_scaled, as_vector, cross, scale, sub, zero
+
+cdef int MAX_STEPS = 12
+cdef double FIRST_STEP = 0.5   # of its reach: a longer one could land in another posture
+cdef double LAST_STEP = 1e-13  # likewise
+cdef Row STILL = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
+
+
+cdef struct Posture:
+    Frame frames[MAX_JOINTS + 1]  # the base's, then each link's
+    Row rows[6]                   # the tip's twist for a unit of each joint; all in metres
+    Factors factors
+    Row gap                       # from the tip to the attachment
+
+
+@cython.final
+cdef class Chain(Limb):
+    """All is given as drawn near home, in base axes: the joints, the link after each, the `tip`, and the
+    platform's axes (`drawn_axes`). Without those, the chain ends in a ball joint, which is not listed.
+
+    `driven` are the indices of its actuators' joints. `LimbState.joints` count from the drawing.
+    """
+
+    cdef Joint[MAX_JOINTS] joints
+    cdef Solid[MAX_JOINTS] links
+    cdef int[MAX_JOINTS] driven
+    cdef Row lever  # m for a unit of each joint
+    cdef Vec3 tip
+    cdef Vec3[3] drawn_axes
+    cdef int count, size, drawn_sign
+    cdef double reach  # an angle counts as this arc
+
+    def __init__(self, name, actuators, attachment, *, joints, links, driven, tip, drawn_axes, reach):
+        self.is_chain, self.count, self.size = True, len(joints), 3 if drawn_axes is None else 6
+        self.constraint_count = self.size if self.count < self.size else 0
+        self.tip, self.reach = as_vector(tip), reach
+        for j in range(self.count):
+            self.joints[j], self.lever[j] = as_joint(joints[j]), 1.0
+            self.links[j] = as_solid(links[j].mass, links[j].center, links[j].inertia)
+        for k, joint in enumerate(driven):
+            self.driven[k] = joint
+        for k in range(0 if drawn_axes is None else 3):
+            self.drawn_axes[k] = as_vector(drawn_axes[k])
+
+        cdef Posture at
+        self._move(STILL, STILL, STILL, &at)
+        self._linearize(&at)
+        self.drawn_sign = at.factors.sign
+        for j in range(self.count):
+            self.lever[j] = sqrt(sum([at.rows[i][j] ** 2 for i in range(self.size)])) or 1.0
+        super().__init__(name, actuators, attachment, [self.lever[joint] for joint in driven])
+
+    cdef bint follow(self, const Jet* point, Base* base, LimbState* out) noexcept nogil:
+        cdef Posture at
+        cdef Jacobian J = Jacobian(self.size, self.count, &at.rows[0])
+        if not self._reach(point.p, &at, out):
+            return False
+        cdef Row[6] inverse
+        pseudoinverse(&J, &at.factors, inverse)
+        out.margin = at.factors.sign * self.drawn_sign * self.count / (
+            frobenius(at.rows, self.size, self.count) * frobenius(inverse, self.size, self.count)
+        )
+
+        # Speeds first; then the accelerations, less what the speeds alone give the tip.
+        cdef Row twist, surge, rates, accelerations
+        cdef Frame* last = &at.frames[self.count]
+        self._in_metres(point.v, out.platform.omega, twist)
+        self._fit(&at, twist, rates)
+        self._move(out.joints, rates, STILL, &at)
+        cdef Vec3 coasting = carried_point(last, arm_of(last, self.tip)).a
+        self._in_metres(sub(point.a, coasting), sub(out.platform.alpha, last.alpha), surge)
+        self._fit(&at, surge, accelerations)
+
+        cdef Row row
+        cdef int i, j, k
+        for k in range(self.actuator_count):
+            j = self.driven[k]
+            for i in range(self.size):
+                row[i] = inverse[i][j] / self.lever[j]
+            self._report(out, k, self.joints[j].drawn + out.joints[j], rates[j], accelerations[j], row)
+        for k in range(self.constraint_count):  # I - J J^+: what the joints cannot follow
+            for i in range(self.size):
+                row[i] = (i == k) - inner(at.rows[k], inverse[i], self.count)
+            self._report(
+                out, self.actuator_count + k, inner(row, at.gap, self.size), inner(row, twist, self.size),
+                inner(row, surge, self.size), row,
+            )
+        if base == NULL:
+            return True
+
+        self._move(out.joints, rates, accelerations, &at)
+        cdef Load beyond = no_load()
+        cdef Frame* link
+        cdef Row needed
+        for j in range(self.count - 1, -1, -1):
+            link = &at.frames[j + 1]
+            beyond = together(beyond, applied_at(link.origin.p, solid_load(&self.links[j], link, base)))
+            needed[j] = power(screw_of(link, &self.joints[j]), beyond) / self.lever[j]
+        for i in range(self.size):
+            row[i] = inner(inverse[i], needed, self.count)
+        out.force, out.moment = Vec3(row[0], row[1], row[2]), self._angular(row)
+        return True
+
+    cdef bint _reach(self, Vec3 target, Posture* at, LimbState* out) noexcept nogil:
+        """Bring the tip as near as it gets. Each step must be under half of the last."""
+        cdef Jacobian J = Jacobian(self.size, self.count, &at.rows[0])
+        cdef Frame* last = &at.frames[self.count]
+        cdef double length, allowed = FIRST_STEP * self.reach
+        cdef Row step
+        cdef Vec3 turn
+        cdef int j, k
+        for _ in range(MAX_STEPS):
+            self._move(out.joints, STILL, STILL, at)
+            turn = zero()
+            for k in range(self.size - 3):
+                turn = add_scaled(turn, 0.5, cross(arm_of(last, self.drawn_axes[k]), out.platform.rotation[k]))
+            self._in_metres(sub(target, add(last.origin.p, arm_of(last, self.tip))), turn, at.gap)
+            out.shortfall = largest(at.gap, self.size)
+            if not self._linearize(at):
+                return False
+            least_squares(&J, &at.factors, at.gap, step)
+            length = largest(step, self.count)
+            if length <= max(LAST_STEP * self.reach, 0.01 * out.shortfall * (self.count < self.size)):
+                return True
+            if not length < allowed:
+                return False
+            allowed = max(0.5 * length, 1e3 * LAST_STEP * self.reach)
+            for j in range(self.count):
+                out.joints[j] += step[j] / self.lever[j]
+        return False
+
+    cdef void _move(self, const double* travel, const double* rates, const double* accelerations,
+                    Posture* at) noexcept nogil:
+        cdef int j
+        set_resting(&at.frames[0])
+        for j in range(self.count):
+            carry(
+                &at.frames[j], &self.joints[j], self.joints[j].drawn + travel[j], rates[j], accelerations[j],
+                &at.frames[j + 1],
+            )
+
+    cdef bint _linearize(self, Posture* at) noexcept nogil:
+        cdef Frame* last = &at.frames[self.count]
+        cdef Vec3 tip = add(last.origin.p, arm_of(last, self.tip))
+        cdef Jacobian J = Jacobian(self.size, self.count, &at.rows[0])
+        cdef Load screw
+        cdef Row column
+        cdef int i, j
+        for j in range(self.count):
+            screw = screw_of(&at.frames[j], &self.joints[j])
+            self._in_metres(add(screw.force, cross(screw.moment, tip)), screw.moment, column)
+            for i in range(self.size):
+                at.rows[i][j] = column[i] / self.lever[j]
+        return factorize_jacobian(&J, &at.factors)
+
+    cdef inline void _fit(self, Posture* at, const double* twist, double* rates) noexcept nogil:
+        cdef Jacobian J = Jacobian(self.size, self.count, &at.rows[0])
+        cdef int j
+        least_squares(&J, &at.factors, twist, rates)
+        for j in range(self.count):
+            rates[j] /= self.lever[j]
+
+    cdef inline void _in_metres(self, Vec3 linear, Vec3 angular, double* out) noexcept nogil:
+        (<Vec3*>out)[0], (<Vec3*>out)[1] = linear, scale(self.reach, angular)
+
+    cdef inline Vec3 _angular(self, const double* row) noexcept nogil:
+        return scale(self.reach, Vec3(row[3], row[4], row[5])) if self.size == 6 else zero()
+
+    cdef inline void _report(self, LimbState* out, int k, double q, double qd, double qdd,
+                             const double* row) noexcept nogil:
+        out.motions[k] = ActuatorMotion(q, qd, qdd, Vec3(row[0], row[1], row[2]))
+        out.turning[k] = self._angular(row)

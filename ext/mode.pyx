@@ -1,0 +1,143 @@
+"""One module's working assembly mode: forward kinematics within it, and the distance from its border."""
+cimport cython
+from libc.math cimport INFINITY, sqrt
+from libc.string cimport memcpy
+
+from pmctl._ext.linalg cimport (
+    factorize_jacobian, frobenius, inner, largest, least_squares, pseudoinverse, to_actuators,
+)
+from pmctl._ext.module cimport NO_POSE, OK, Stance
+
+cdef int MAX_TRIALS = 150       # passes over the limbs in one walk: the bound on its time
+cdef double LAST_STEP = 1e-9    # m; the error left after a Newton step is about its square
+cdef double MAX_BEND = 0.3      # how far a step may stray from its linear prediction, as a share of it
+cdef int WAYSIDE_CHECKS = 32    # poses tested on the straight way from home
+
+
+@cython.final
+cdef class Mode:
+    """The poses that connect to home without passing a singularity. `pose` and `q` are the module's own."""
+
+    def __init__(self, Module module not None):
+        self.module, self.home_sign = module, 1
+        for k in range(module.dof):
+            self.column_scale[k] = 1.0 / module.arcs[k]
+        cdef Evaluation e
+        if self._kinematics(module.home, &e) == OK:
+            self.home_sign = self._condition(&e, &self.at_home)
+            memcpy(self.home_q, &e.q[module.first_actuator], module.actuators * sizeof(double))
+
+    cdef Outcome _kinematics(self, const double* pose, Evaluation* e) noexcept nogil:
+        cdef Stance stance
+        e.limb, e.limb_margin = self.module.first_limb, INFINITY
+        return self.module.evaluate(pose, NULL, NULL, NULL, e, &stance)
+
+    cdef int _condition(self, const Evaluation* e, Conditioned* out) noexcept nogil:
+        """+1 on home's side of the singularities, -1 on the other, 0 on one.
+
+        With redundant actuators no surface parts two sides, and det(J^T J) is never negative.
+        """
+        cdef const Row* rows = &e.rows[self.module.first_actuator]
+        cdef int i, k
+        out.jacobian = Jacobian(self.module.actuators, self.module.dof, &out.rows[0])
+        for i in range(self.module.actuators):
+            for k in range(self.module.dof):
+                out.rows[i][k] = self.module.levers[i] * rows[i][k] * self.column_scale[k]
+        if not factorize_jacobian(&out.jacobian, &out.factors):
+            return 0
+        return out.factors.sign * self.home_sign
+
+    cdef double conditioning(self, const Evaluation* e) noexcept nogil:
+        """dof / (|J| |J^+|) in Frobenius norms, with its side."""
+        cdef Conditioned at
+        cdef Row[MAX_AXES] inverse
+        cdef int side = self._condition(e, &at), count = self.module.actuators, dof = self.module.dof
+        if side == 0:
+            return 0.0
+        pseudoinverse(&at.jacobian, &at.factors, inverse)
+        return side * dof / (frobenius(at.rows, count, dof) * frobenius(inverse, count, dof))
+
+    cdef double margin_at(self, const double* pose, Evaluation* e) noexcept nogil:
+        """Minus infinity if it is out of reach."""
+        return min(self.conditioning(e), e.limb_margin) if self._kinematics(pose, e) == OK else -INFINITY
+
+    cdef bint contains(self, const double* pose, const double* q) noexcept nogil:
+        """True only if `pose`, whose actuators are at q, surely connects to home.
+
+        The side of the singularities does not tell: other assembly modes share it.
+        """
+        cdef int i, k, dof = self.module.dof
+        cdef double* levers = self.module.levers
+        cdef double[MAX_AXES] travel
+        cdef Row predicted, way, stray, between
+        for i in range(self.module.actuators):
+            travel[i] = levers[i] * (q[i] - self.home_q[i])
+        least_squares(&self.at_home.jacobian, &self.at_home.factors, travel, predicted)
+        for k in range(dof):
+            way[k] = (pose[k] - self.module.home[k]) / self.column_scale[k]
+            stray[k] = way[k] - predicted[k]
+        if inner(stray, stray, dof) <= MAX_BEND ** 2 * inner(predicted, predicted, dof):
+            return True  # home's Jacobian predicts it
+
+        # The margin changes by about one in a radian, so no singularity hides between these poses.
+        cdef double stride = sqrt(inner(way, way, dof)) / (self.module.radius * WAYSIDE_CHECKS)
+        cdef Evaluation e
+        for i in range(1, WAYSIDE_CHECKS):
+            for k in range(dof):
+                between[k] = self.module.home[k] + (pose[k] - self.module.home[k]) * i / WAYSIDE_CHECKS
+            if self.margin_at(between, &e) < stride:
+                return False
+        return True
+
+    cdef bint _regular(self, const double* pose, Evaluation* e, Conditioned* at) noexcept nogil:
+        """Whether the pose is in reach and on home's side."""
+        if self._kinematics(pose, e) != OK:
+            return False
+        return e.limb_margin > 0.0 and self._condition(e, at) == 1
+
+    cdef Outcome walk(self, const double* q, const double* start, double* pose, Evaluation* e) noexcept nogil:
+        """Newton's method, in steps short enough to stay nearly linear and on home's side.
+
+        It thus traces the motion that the actuators would cause on their way to q, and cannot leap to
+        another assembly mode.
+        """
+        cdef int i, k, dof = self.module.dof, actuators = self.module.actuators
+        cdef double* levers = self.module.levers
+        cdef double* ours = &e.q[self.module.first_actuator]
+        cdef Conditioned at
+        cdef Row here, trial, step
+        cdef double[MAX_AXES] residual, predicted
+        cdef double share = 1.0, stray
+        cdef bint moved = True
+
+        e.shortfall = 0.0
+        memcpy(here, start, dof * sizeof(double))
+        if not self._regular(here, e, &at):
+            return NO_POSE
+
+        for _ in range(MAX_TRIALS):
+            if moved:
+                for i in range(actuators):
+                    residual[i] = levers[i] * (q[i] - ours[i])
+                least_squares(&at.jacobian, &at.factors, residual, step)
+                to_actuators(&at.jacobian, step, predicted)
+                if inner(step, step, dof) < LAST_STEP ** 2:
+                    for k in range(dof):
+                        pose[k] = here[k] + self.column_scale[k] * step[k]
+                    e.shortfall = largest(residual, actuators)
+                    return OK
+
+            for k in range(dof):
+                trial[k] = here[k] + share * self.column_scale[k] * step[k]
+            moved = self._regular(trial, e, &at)
+            if moved:
+                stray = 0.0
+                for i in range(actuators):
+                    stray += (residual[i] - levers[i] * (q[i] - ours[i]) - share * predicted[i]) ** 2
+                moved = stray <= (MAX_BEND * share) ** 2 * inner(predicted, predicted, actuators)
+            if moved:
+                memcpy(here, trial, dof * sizeof(double))
+            share = min(1.0, 2.0 * share) if moved else 0.5 * share
+
+        e.shortfall = largest(residual, actuators)
+        return NO_POSE

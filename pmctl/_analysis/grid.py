@@ -1,0 +1,136 @@
+"""A grid over some of a rig's coordinates, swept in chunks."""
+
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pmctl._analysis.result import Column, Progress
+from pmctl._analysis.tip import Resolver, within_limits
+from pmctl._arrays import Array, vector, within
+from pmctl._errors import InputError
+from pmctl._files.coordinates import Coordinates
+from pmctl._files.schema import suggest
+from pmctl._files.units import ANGLE, LENGTH
+from pmctl._rig.rig import Rig
+
+Ranges = Mapping[str, ArrayLike]
+TIP = Coordinates(dict.fromkeys("xyz", LENGTH) | dict.fromkeys(("alpha", "beta", "gamma"), ANGLE))
+
+_MOST_CELLS = 20_000_000
+_GROWTH, _MOST_GROWTHS, _SCOUTING_CELLS = 1.3, 6, (16, 8)
+
+
+class Space:
+    """The coordinates that a rig is swept in: its pose's, or a stack's tip's."""
+
+    def __init__(self, rig: Rig, by_tip: bool = True) -> None:
+        self.rig, mechanism = rig, rig.mechanism
+        self.is_stack = by_tip and len(mechanism._modules) > 1
+        self.coordinates = TIP if self.is_stack else rig._spec.coordinates
+        self.names = list(self.coordinates.dimensions)
+        self.home = mechanism.tip_pose(mechanism.home) if self.is_stack else mechanism.home
+        self.is_angle = np.array([unit is ANGLE for unit in self.coordinates.dimensions.values()])
+        self.chunk = 250 if self.is_stack else 5000
+
+    def index(self, name: str) -> int:
+        if name not in self.names:
+            raise InputError(f"there is no coordinate {name!r}; {suggest(str(name), self.names)}")
+        return self.names.index(name)
+
+    def poses(self, points: Array) -> tuple[Array, NDArray[np.bool_]]:
+        """And whether there is one. A stack has one only within its limits."""
+        if self.is_stack:
+            return Resolver(self.rig).solve(points, self.rig.mechanism.home)
+        return points, self.rig.mechanism._survey(points)[0].min(axis=1) >= -1
+
+    def contains(self, points: Array) -> NDArray[np.bool_]:
+        poses, found = self.poses(points)
+        return found & within_limits(self.rig, poses, 0.0)[0]
+
+
+class Grid:
+    """The centres of equal cells. Without a range, an axis spans the workspace about `at`."""
+
+    def __init__(
+        self, space: Space, axes: Sequence[str], at: ArrayLike | None, ranges: Ranges | None, cells: int
+    ) -> None:
+        self.space, self.names, self._axes = space, list(axes), [space.index(name) for name in axes]
+        self.at = space.home if at is None else vector("at", at, len(space.names))
+        self.units = [space.coordinates.dimensions[name].si for name in axes]
+        most = int(_MOST_CELLS ** (1 / len(axes)))
+        self.shape = (int(within("cells", cells, 2, most)),) * len(axes)
+
+        given = {name: vector(f"the range of {name}", ends, 2) for name, ends in (ranges or {}).items()}
+        for name, (lowest, highest) in given.items():
+            if name not in axes:
+                raise InputError(f"{name!r} has a range, but is not swept; {suggest(name, axes)}")
+            if not lowest < highest:
+                raise InputError(f"the range of {name} is empty; give the lower end first")
+        self.ranges = np.array([given.get(name, [0.0, 0.0]) for name in axes])
+        if unknown := [k for k, name in enumerate(axes) if name not in given]:
+            self._scout(unknown)
+
+    @property
+    def ticks(self) -> list[Array]:
+        return self._ticks(self.shape[0])
+
+    @property
+    def cell(self) -> float:
+        return float(np.prod(np.diff(self.ranges) / self.shape[0]))
+
+    def describe(self) -> dict[str, object]:
+        fixed = {name: float(self.at[k]) for k, name in enumerate(self.space.names) if k not in self._axes}
+        return {"ranges": dict(zip(self.names, self.ranges.tolist(), strict=True)), "cells": self.shape[0], "at": fixed}
+
+    def sweep(self, measure: Callable[[Array], ArrayLike], progress: Progress, cells: int | None = None) -> Array:
+        """`measure` takes points, and gives a value or a row of them for each."""
+        ticks = self._ticks(cells or self.shape[0])
+        shape = tuple(map(len, ticks))
+        total, result = math.prod(shape), np.empty(0)
+        for first in range(0, total, self.space.chunk):
+            numbers = np.unravel_index(np.arange(first, min(first + self.space.chunk, total)), shape)
+            values = np.asarray(measure(self.points(np.transpose([t[n] for t, n in zip(ticks, numbers, strict=True)]))))
+            result = result if first else np.empty((total, *values.shape[1:]), values.dtype)
+            result[first : first + len(values)] = values
+            progress((first + len(values)) / total)
+        return result.reshape(*shape, *result.shape[1:])
+
+    def columns(self, chosen: NDArray[np.bool_]) -> list[Column]:
+        """The coordinates of these cells."""
+        return [
+            (name, unit, ticks[numbers])
+            for name, unit, ticks, numbers in zip(self.names, self.units, self.ticks, np.nonzero(chosen), strict=True)
+        ]
+
+    def _ticks(self, cells: int) -> list[Array]:
+        return [lowest + (np.arange(cells) + 0.5) * (highest - lowest) / cells for lowest, highest in self.ranges]
+
+    def points(self, values: Array) -> Array:
+        points = np.tile(self.at, (len(values), 1))
+        points[:, self._axes] = values
+        return points
+
+    def _scout(self, unknown: list[int]) -> None:
+        """Follow rays until they leave the workspace; then widen each side that a coarse grid still touches."""
+        if not self.space.contains(self.at[None])[0]:
+            raise InputError(f"at = {self.at.round(6).tolist()} is outside the workspace; move it, or give every range")
+        is_angle, center = self.space.is_angle[self._axes], self.at[self._axes]
+        rays = np.array([ray for ray in itertools.product((-1, 0, 1), repeat=len(center)) if any(ray)], float)
+        rays *= 0.02 * np.where(is_angle, 1.0, self.space.rig.mechanism._modules[0].radius)
+        ends = rays
+        while len(rays := _GROWTH * rays[self.space.contains(self.points(center + rays))]):
+            ends = np.vstack([ends, rays])
+            rays = rays[np.abs(rays).max(axis=1) < np.where(np.abs(rays[:, is_angle]).any(axis=1), math.pi, 1e3)]
+        reach = np.column_stack([ends.min(axis=0), ends.max(axis=0)])
+
+        for _ in range(_MOST_GROWTHS):
+            reach[is_angle] = reach[is_angle].clip(-math.pi, math.pi)
+            self.ranges[unknown] = (center[:, None] + reach)[unknown]
+            inside = self.sweep(self.space.contains, lambda _: None, _SCOUTING_CELLS[self.space.is_stack])
+            touched = np.array([[inside.take(side, k).any() for side in (0, -1)] for k in range(len(center))])
+            if not touched[unknown].any():
+                break
+            reach += (_GROWTH - 1) / 2 * touched * np.diff(reach) * [-1, 1]

@@ -1,0 +1,151 @@
+"""The general multibody solver, as users see it."""
+
+import math
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmctl._arrays import Array, finite_array, vector, within
+from pmctl._errors import InputError, KinematicsError
+from pmctl._linkage.layout import Layout
+from pmctl._rig.rig import RigLike, as_rig
+
+Method = Literal["null-space", "augmented"]
+_MOST_STEPS = 10_000_000
+
+
+class Multibody:
+    """A second model of a rig, from its bodies and joints, in redundant coordinates.
+
+    Its methods take and give what those of `rig.mechanism` do. One thread at a time may use it.
+    """
+
+    def __init__(self, rig: RigLike) -> None:
+        rig = as_rig(rig)
+        self._layout = Layout(rig._drawn())
+        self._solver = self._layout.solver(dict.fromkeys(rig.mechanism.actuator_names, 0.0))
+        self._driven = [self._layout.driven[name] for name in rig.mechanism.actuator_names]
+
+    @property
+    def coordinates(self) -> int:
+        """How many joint coordinates its tree has."""
+        return self._layout.tree.size
+
+    @property
+    def constraints(self) -> int:
+        """How many equations close its loops, the redundant ones included."""
+        return self._layout.tree.tie_count
+
+    def actuator_motion(
+        self, pose: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike
+    ) -> tuple[Array, Array, Array]:
+        def one(*state: Array) -> Array:
+            self._follow(*state)
+            return self._solver.state[:, self._driven]
+
+        motion = self._each(one, (3, len(self._driven)), pose=pose, velocity=velocity, acceleration=acceleration)
+        q, qd, qdd = np.moveaxis(motion, -2, 0)
+        return q, qd, qdd
+
+    def inverse_dynamics(
+        self, pose: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike, wrench: ArrayLike | None = None
+    ) -> Array:
+        """By servo-constraints: the multipliers of those that impose the pose are what the actuators give."""
+
+        def one(pose: Array, velocity: Array, acceleration: Array, wrench: Array) -> Array:
+            self._follow(pose, velocity, acceleration)
+            force, *jacobian = self._solver.multipliers(wrench)
+            tau, _, rank, _ = np.linalg.lstsq(np.transpose(jacobian), force, rcond=1e-12)
+            if rank < len(force):
+                raise KinematicsError("the pose is singular; choose one with a singularity margin above zero")
+            return tau
+
+        arguments = {"pose": pose, "velocity": velocity, "acceleration": acceleration, "wrench": wrench}
+        return self._each(one, (len(self._driven),), **arguments)
+
+    def forward_dynamics(
+        self,
+        pose: ArrayLike,
+        velocity: ArrayLike,
+        tau: ArrayLike,
+        wrench: ArrayLike | None = None,
+        method: Method = "null-space",
+    ) -> Array:
+        self._choose(method)
+
+        def one(pose: Array, velocity: Array, tau: Array, wrench: Array) -> Array:
+            self._follow(pose, velocity, 0 * pose)
+            if not self._solver.respond(tau, wrench):
+                raise KinematicsError("there is no finite answer at this pose; check the masses and the forces")
+            return self._solver.motion[2, :]
+
+        return self._each(one, (self._solver.dof,), pose=pose, velocity=velocity, tau=tau, wrench=wrench)
+
+    def simulate(
+        self,
+        pose: ArrayLike,
+        velocity: ArrayLike,
+        tau: Callable[[float], ArrayLike],
+        duration: float,
+        *,
+        step: float = 1e-3,
+        wrench: ArrayLike | None = None,
+        method: Method = "null-space",
+        correct_drift: bool = True,
+    ) -> dict[str, Array]:
+        """Integrate by RK4 under the forces `tau(t)`, which it takes at every stage.
+
+        The result has `t`, `pose`, `velocity`, and `gap`: by how many metres the loops stand open.
+        """
+        self._choose(method)
+        self._solver.corrects_drift, dof = correct_drift, self._solver.dof
+        step = within("step", step, 1e-9, 1e3, "s")
+        count = math.ceil(within("duration", duration, 1e-9, _MOST_STEPS * step, "s") / step - 1e-9)
+        load, h = vector("wrench", np.zeros(6) if wrench is None else wrench, 6), duration / count
+        self._follow(vector("pose", pose, dof), vector("velocity", velocity, dof), np.zeros(dof))
+
+        times, states, gaps = h * np.arange(count + 1), np.empty((2, count + 1, dof)), np.empty(count + 1)
+        for n, t in enumerate(times):
+            states[:, n] = self._solver.motion[:2]
+            gaps[n] = np.abs(self._layout.closure(self._solver.state[0])[0]).max()
+            stages = [t, t + h / 2, t + h] if n < count else []
+            forces = np.array([vector("tau(t)", tau(stage), len(self._driven)) for stage in stages])
+            if stages and not self._solver.step(h, forces, load):
+                raise KinematicsError(f"the linkage locks or comes apart at t = {t:.6g} s; simulate for less time")
+        return {"t": times, "pose": states[0], "velocity": states[1], "gap": gaps}
+
+    def _choose(self, method: str) -> None:
+        if method not in ("null-space", "augmented"):
+            raise InputError(f'method is {method!r}: give "null-space" or "augmented"')
+        self._solver.is_augmented = method == "augmented"
+
+    def _follow(self, pose: Array, velocity: Array, acceleration: Array) -> None:
+        if not self._solver.follow(pose, velocity, acceleration):
+            raise KinematicsError(
+                f"the loops do not close at the pose {pose.round(6).tolist()}; choose one nearer to home, in "
+                f"metres and radians"
+            )
+
+    def _each(self, one: Callable[..., Array], shape: tuple[int, ...], **arguments: ArrayLike | None) -> Array:
+        """Apply to one sample, or along a batch."""
+        widths = {"tau": len(self._driven), "wrench": 6}
+        arrays = []
+        for name, given in arguments.items():
+            width = widths.get(name, self._solver.dof)
+            array = np.zeros(6) if given is None and name == "wrench" else finite_array(name, given)
+            if array.ndim not in (1, 2) or array.shape[-1] != width:
+                raise InputError(f"{name} has shape {array.shape}: give {width} values, or a batch of them")
+            arrays.append(np.ascontiguousarray(array))
+        sizes = {len(array) for array in arrays if array.ndim == 2}
+        if len(sizes) > 1:
+            raise InputError(f"the batches have {sorted(sizes)} samples: give batches of one length")
+
+        results = np.empty((max(sizes, default=1), *shape))
+        for n in range(len(results)):
+            try:
+                results[n] = one(*(array[n] if array.ndim == 2 else array for array in arrays))
+            except KinematicsError as error:
+                raise KinematicsError(str(error), n if sizes else None) from None
+        return results if sizes else results[0, ...]

@@ -1,0 +1,153 @@
+"""The wrench in every joint, by Newton and Euler, wherever rigid bodies determine it."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pmctl._analysis import plots
+from pmctl._analysis.multibody import Multibody
+from pmctl._analysis.result import Analysis, Column, Progress, no_progress
+from pmctl._arrays import Array, finite_array, vector
+from pmctl._errors import InputError
+from pmctl._linkage.layout import RANK_TOLERANCE
+from pmctl._linkage.parts import Joint, squares
+from pmctl._rig.rig import MotionLike, Rig, RigLike, as_motion, as_rig
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+WRENCH = {"fx": "N", "fy": "N", "fz": "N", "mx": "N m", "my": "N m", "mz": "N m"}
+_SAMPLES, _MOST_CURVES = 201, 10
+_NEGLIGIBLE = 1e-7  # of a unit self-stress
+
+
+def about(point: Array, wrenches: Array) -> Array:
+    """From about the origin to about a point. The wrenches are columns."""
+    force = wrenches[:3]
+    return np.vstack([force, wrenches[3:] - np.cross(point, force.T).T])
+
+
+class Equilibrium:
+    """A joint's wrench is what its parent applies to its child. An actuator's own force is part of it."""
+
+    def __init__(self, rig: Rig) -> None:
+        self._multibody = Multibody(rig)
+        self.layout = layout = self._multibody._layout
+        self.joints = {joint.pair.name: joint for joint in layout.linkage.joints if joint.pair.kind != "free"}
+
+        # beyond[a, b]: node b is a, or hangs on it.
+        self._beyond = np.eye(layout.tree.size + 1)
+        for node, parent in enumerate(layout.parents, start=1):
+            self._beyond[:, node] += self._beyond[:, parent]
+        first, second = np.transpose([tie[:2] for tie in layout.ties])
+        self._crossing = self._beyond[:, first] - self._beyond[:, second]
+
+    def stand(self, pose: Array, velocity: Array, acceleration: Array, wrench: Array) -> None:
+        self._multibody.inverse_dynamics(pose, velocity, acceleration, wrench)
+        self.rotations, self.shifts, self.screws, self._needed, self.pulls = self.layout.tree.snapshot()
+        self.rows = self.layout.closure(self._multibody._solver.state[0])[1][0]
+
+    def place(self, name: str) -> tuple[Array, Array]:
+        """A joint's point, and its child's axes: the platform's own, if it is one."""
+        joint = self.joints[name]
+        node, own = self.layout.node[joint.child], dict(self.layout.linkage.platforms).get(joint.child)
+        rotation = self.rotations[node]
+        return rotation @ joint.pair.point + self.shifts[node], rotation @ own.rotation if own else rotation
+
+    def tip(self) -> Array:
+        top, at = self.layout.linkage.platforms[-1]
+        point: Array = self.rotations[self.layout.node[top]] @ at.shift + self.shifts[self.layout.node[top]]
+        return point
+
+    def under_unit_wrenches(self, pose: Array) -> dict[str, Array]:
+        """Each joint's wrench for a unit of each entry of the tip's, at rest and without gravity."""
+        self.stand(pose, 0 * pose, 0 * pose, np.zeros(6))
+        top = self.layout.node[self.layout.linkage.platforms[-1][0]]
+        return self._solve(-self._beyond[:, top, None, None] * about(-self.tip(), np.eye(6)))[0]
+
+    def wrenches(self, in_own_axes: bool) -> Any:
+        """A row for each joint, masked where it is indeterminate."""
+        loads, stresses = self._solve(self._needed[..., None])
+        rows, size = [], self.layout.linkage.size
+        for name, joint in self.joints.items():
+            axes = np.eye(3)
+            if in_own_axes and joint.pair.kind in ("R", "P", "U"):
+                axes = self.rotations[self.layout.node[joint.parent]] @ np.column_stack([*squares(joint.pair.axes[0]), joint.pair.axes[0]])
+            turn = np.kron(np.eye(2), axes.T)
+            free = np.abs(turn @ np.hstack([stresses[name], self._shared_by_guide(joint)])).max(axis=1, initial=0)
+            rows.append(np.ma.array(turn @ loads[name][:, 0], mask=free > _NEGLIGIBLE * np.repeat([1, size], 3)))
+        return np.ma.array(rows)
+
+    def held_by(self, guide: Joint) -> Array:
+        """The wrenches that a guide can bear, as columns about the origin."""
+        span = self.layout.span[guide]
+        return np.linalg.svd(self.screws[span.start + 1 : span.stop + 1])[2][span.stop - span.start :].T
+
+    def _shared_by_guide(self, joint: Joint) -> Array:
+        """A guide stands in for joints of the limbs that it meets, so they bear unknown shares of its wrench."""
+        joints = self.layout.linkage.joints
+        held = {each.child for each in joints if each.closes and each.limb == joint.limb}
+        guides = [each for each in joints if each.pair.kind == "guide" and each.child in held]
+        return about(self.place(joint.pair.name)[0], np.hstack([np.zeros((6, 0)), *map(self.held_by, guides)]))
+
+    def _solve(self, needed: NDArray[Any]) -> tuple[dict[str, Array], dict[str, Array]]:
+        """For load cases along the last axis of what each node needs; and for each unit self-stress."""
+        layout, driven = self.layout, list(self.layout.driven.values())
+        forces = np.einsum("ji,jik->jk", self.screws[1:], needed[1:]) / layout.arcs[:, None]
+        left, sizes, right = np.linalg.svd(self.rows)
+        rank = int((sizes > RANK_TOLERANCE * sizes[0]).sum())
+        levers = right[rank:, driven] / layout.arcs[driven]
+        forces[driven] -= np.linalg.pinv(levers) @ right[rank:] @ forces / layout.arcs[driven, None]
+        multipliers = np.hstack([left[:, :rank] / sizes[:rank] @ right[:rank] @ forces, left[:, rank:]])
+        multipliers *= layout.gap_arcs[:, None]
+
+        loads, stresses, cases = {}, {}, needed.shape[-1]
+        for name, joint in self.joints.items():
+            span = layout.span[joint]
+            if joint.closes:
+                wrenches = self.pulls[span].T @ multipliers[span]
+            else:
+                wrenches = self.pulls.T * self._crossing[span.start + 1] @ multipliers
+                wrenches[:, :cases] += needed[span.start + 1]
+            loads[name], stresses[name] = np.hsplit(about(self.place(name)[0], wrenches), [cases])
+        return loads, stresses
+
+
+def reactions(
+    rig: RigLike,
+    motion: MotionLike | None = None,
+    times: ArrayLike | None = None,
+    wrench: ArrayLike | None = None,
+    *,
+    axes: Literal["base", "joint"] = "base",
+    progress: Progress = no_progress,
+) -> Analysis:
+    """Along a motion, by default the demo: what each joint's lower body applies to its upper one, about the joint.
+
+    In a joint's own axes, z is its first axis. The summary has each entry's peak size.
+    """
+    rig = as_rig(rig)
+    if axes not in ("base", "joint"):
+        raise InputError(f'axes is {axes!r}: give "base" or "joint"')
+    path, equilibrium = as_motion(rig, motion), Equilibrium(rig)
+    t = np.linspace(0, path.duration, _SAMPLES) if times is None else vector("times", finite_array("times", times).ravel())
+    load, names = np.zeros(6) if wrench is None else vector("wrench", wrench, 6), list(equilibrium.joints)
+    found = np.ma.empty((len(t), len(names), 6))
+    for n, moment in enumerate(t):
+        equilibrium.stand(*path.sample(moment), load)
+        found[n] = equilibrium.wrenches(axes == "joint")
+        progress((n + 1) / len(t))
+
+    peaks = np.ma.array(np.abs(found.data).max(axis=0), mask=np.ma.getmaskarray(found).any(axis=0))
+    summary = {"peaks": {name: dict(zip(WRENCH, row, strict=True)) for name, row in zip(names, peaks.tolist(), strict=True)}}
+
+    def draw(figure: "Figure") -> None:
+        for panel, first, label in zip(plots.panels(figure, 2), (0, 3), ("force [N]", "moment [N m]"), strict=True):
+            sizes = np.linalg.norm(found[..., first : first + 3].filled(0), axis=-1)
+            largest = np.argsort(-sizes.max(axis=0))[:_MOST_CURVES]
+            plots.curves(panel, t, sizes[:, largest], [names[k] for k in largest], f"determinate {label}")
+
+    columns: list[Column] = [("t", "s", np.repeat(t, len(names))), ("joint", "", np.tile(names, len(t)))]
+    columns += [(name, unit, found[..., k].ravel()) for k, (name, unit) in enumerate(WRENCH.items())]
+    return Analysis(f"{rig.name}: joint reactions", summary, columns, draw)

@@ -1,0 +1,73 @@
+"""What a motion asks of each actuator."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmctl._analysis import plots
+from pmctl._analysis.result import Analysis, Column, Progress, no_progress
+from pmctl._arrays import Array, vector
+from pmctl._errors import KinematicsError
+from pmctl._motion.motion import Motion
+from pmctl._rig.rig import MotionLike, Rig, RigLike, as_motion, as_rig
+from pmctl._run.preflight import own_forces, sample_times
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_KINDS = ("force", "speed", "power")
+_PLOTTED = 2000  # samples
+
+
+def sizing(
+    rig: RigLike, motion: MotionLike | None = None, wrench: ArrayLike | None = None, *, progress: Progress = no_progress
+) -> Analysis:
+    """Each actuator's peak and RMS force, speed and mechanical power over a motion, by default the demo.
+
+    They include its rotor and friction, and are taken at q. The rig's limits do not apply.
+    """
+    rig = as_rig(rig)
+    path, load = as_motion(rig, motion), np.zeros(6) if wrench is None else vector("wrench", wrench, 6)
+    peak, squares = np.zeros((2, len(_KINDS), len(rig.actuators)))
+    last = np.zeros(1)
+    for chunk in sample_times(path):
+        t = np.concatenate([last, chunk])
+        values, last = _demands(rig, path, t, load), t[-1:]
+        peak = np.maximum(peak, np.abs(values).max(axis=1))
+        squares += np.diff(t) @ (values[:, 1:] ** 2 + values[:, :-1] ** 2) / 2
+        progress(t[-1] / path.duration)
+
+    rms, names = np.sqrt(squares / path.duration), list(rig.mechanism.actuator_names)
+    force, speed = (" or ".join(dict.fromkeys(units)) for units in zip(*((each.force_unit, f"{each.unit}/s") for each in rig.actuators), strict=True))
+    units = {"force": force, "speed": speed, "power": "W"}
+    columns: list[Column] = [("actuator", "", names)]
+    for k, kind in enumerate(_KINDS):
+        columns += [(f"peak_{kind}", units[kind], peak[k]), (f"rms_{kind}", units[kind], rms[k])]
+    limits = np.array([(each.max_force, each.continuous_force or each.max_force, each.max_speed) for each in rig.actuators])
+    shares = np.array([peak[0], rms[0], peak[1]]) / limits.T
+    summary = {
+        "duration": path.duration,
+        "actuators": {name: {key: float(values[i]) for key, _, values in columns[1:]} for i, name in enumerate(names)},
+        "largest_share": dict(zip(("max_force", "continuous_force", "max_speed"), shares.max(axis=1).tolist(), strict=True)),
+    }
+
+    def draw(figure: "Figure") -> None:
+        t = np.linspace(0, path.duration, _PLOTTED)
+        for panel, kind, values in zip(plots.panels(figure, 3), _KINDS, _demands(rig, path, t, load), strict=True):
+            plots.curves(panel, t, values, names, f"{kind} [{units[kind]}]")
+
+    return Analysis(f"{rig.name}: actuator sizing", summary, columns, draw)
+
+
+def _demands(rig: Rig, motion: Motion, t: Array, wrench: Array) -> Array:
+    state = motion.sample(t)
+    try:
+        _, qd, qdd = rig.mechanism.actuator_motion(*state)
+        margin = rig.mechanism.singularity_margin(state[0])
+        if margin.min() <= 0:
+            raise KinematicsError("it crosses a singularity; stay nearer home", int(np.argmax(margin <= 0)))
+        force = rig.mechanism.inverse_dynamics(*state, wrench) + own_forces(rig, qd, qdd)
+    except KinematicsError as error:
+        raise KinematicsError(f"at t = {t[error.sample or 0]:.3f} s, {error._reason}", limb=error.limb) from None
+    return np.array([force, qd, force * qd])

@@ -1,0 +1,16 @@
+"""What both the parser and a command need to know."""
+
+PAPERS = ("zhao", "hu", "du", "wang", "ruggiu")
+
+ANALYSES = {
+    "mobility": ("at",),
+    "workspace": ("at", "range", "cells"),
+    "postures": ("at", "range", "cells"),
+    "singularities": ("at", "axes", "range", "cells"),
+    "stiffness": ("at", "force", "moment", "bending"),
+    "stiffness-map": ("at", "axes", "range", "cells", "bending"),
+    "modes": ("q", "starts"),
+    "sizing": ("motion", "force", "moment"),
+    "reactions": ("motion", "force", "moment", "frame"),
+}
+"""With the options that each takes."""

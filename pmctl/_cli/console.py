@@ -1,0 +1,29 @@
+"""The look that all commands share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+
+
+def console() -> Console:
+    return Console(markup=False, highlight=False, emoji=False)  # names and paths are users' text
+
+
+def table(first: str, *others: str) -> Table:
+    listing = Table(first, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for heading in others:
+        listing.add_column(heading, justify="right")
+    return listing
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Yields the function that takes the share done. It shows only on a terminal, on standard error."""
+    errors = Console(stderr=True)
+    with Progress(console=errors, transient=True, disable=not errors.is_terminal, redirect_stdout=False) as progress:
+        task = progress.add_task(label, total=None)
+        yield lambda share: progress.update(task, total=1, completed=share)

@@ -1,0 +1,75 @@
+"""What a limb lists its bodies and joints on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pmctl._arrays import Array
+from pmctl._linkage.parts import Joint, Linkage, Pair, Part, Placement, Solid, squares, unit
+
+LinkInertia = tuple[float, float, tuple[float, float, float]]
+"""Mass, distance of the centre of mass, and principal inertia about length, normal and hinge."""
+
+
+def rod(link: LinkInertia, start: Array, end: Array, hinge: Array | None = None) -> Solid:
+    """A link that points from `start` to `end`. Without `hinge` it must be slender."""
+    mass, center, principal = link
+    along = unit(end - start)
+    hinge = squares(along)[0] if hinge is None else hinge
+    axes = np.column_stack([along, np.cross(hinge, along), hinge])
+    return Solid(mass, start + center * along, axes * principal @ axes.T, (start, end))
+
+
+def idle_ball(name: str, point: Array, towards: Array) -> Pair:
+    """A ball joint under a slender link, less the link's idle spin."""
+    return Pair(name, "U", point, squares(unit(towards - point)))
+
+
+@dataclass(frozen=True)
+class Draft:
+    """The limb draws in its own base's axes."""
+
+    linkage: Linkage
+    limb: str
+    mount: Placement
+    base: Part
+    platform: Part
+    pose: Placement
+    """The platform's."""
+    attachment: Array
+    q: dict[str, float]
+
+    def driven(self, name: str, slides: bool, point: Array, axis: Array, actuator: str) -> Pair:
+        return Pair(name, "P" if slides else "R", point, (axis,), (self.q[actuator],), actuator)
+
+    def add(self, name: str, parent: Part, pair: Pair, *solids: Solid) -> Part:
+        part = Part(f"{self.limb}.{name}", [solid.placed(self.mount) for solid in solids])
+        self._join(pair, parent, part, closes=False)
+        return part
+
+    def close(self, first: Part, pair: Pair, second: Part) -> None:
+        """With any joint. All its freedoms but a last hinge or ball go into the tree, on a massless part."""
+        if pair.kind in ("U", "P"):
+            inner = replace(pair, name=f"{pair.name}_cross", kind="R" if pair.kind == "U" else "P")
+            first = self.add(inner.name, first, replace(inner, axes=pair.axes[:1]))
+            pair = Pair(pair.name, "R" if pair.kind == "U" else "weld", pair.point, pair.axes[1:])
+        elif pair.actuator:
+            first = self.add(f"{pair.name}_rotor", first, replace(pair, name=f"{pair.name}_motor"))
+            pair = Pair(pair.name, "weld", pair.point)
+        self._join(pair, first, second, closes=True)
+
+    def keep_level(self, *parts: Part) -> None:
+        """The last of these stays parallel to the parent of the first."""
+        joints = self.linkage.joints
+        self.linkage.level.append([joint for joint in joints if joint.child in parts and not joint.closes])
+
+    def telescope(self, name: str, foot: Pair, head: Array, slide: Pair, halves: list[LinkInertia], parent: Part) -> Part:
+        """A cylinder and a piston, which is returned."""
+        hinge = foot.axes[0] if foot.kind == "R" else None
+        middle = (foot.point + head) / 2
+        cylinder = self.add(f"{name}cylinder", parent, foot, rod(halves[0], foot.point, middle, hinge))
+        return self.add(f"{name}piston", cylinder, slide, rod(halves[1], head, middle, hinge))
+
+    def _join(self, pair: Pair, parent: Part, child: Part, closes: bool) -> None:
+        named = replace(pair.placed(self.mount), name=f"{self.limb}.{pair.name}")
+        self.linkage.joints.append(Joint(named, parent, child, closes, self.limb))

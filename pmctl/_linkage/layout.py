@@ -1,0 +1,70 @@
+"""A linkage in numbers: the general solver's coordinates and equations."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pmctl._arrays import Array
+from pmctl._ext.multibody.solver import Solver
+from pmctl._ext.multibody.tree import Tree
+from pmctl._linkage.parts import Freedom, Joint, Linkage, X, Y, Z, squares
+
+RANK_TOLERANCE = 1e-8
+"""Of the largest singular value, with angles scaled to arcs."""
+
+
+class Layout:
+    def __init__(self, linkage: Linkage) -> None:
+        self.linkage = linkage
+        self.freedoms: list[Freedom] = []
+        self.parents: list[int] = []
+        self.node = {linkage.ground: 0}
+        self.span: dict[Joint, slice] = {}
+        """A joint's coordinates; or if it closes a loop, its ties."""
+        self.ties: list[tuple[int, int, bool, Array, Array]] = []
+        for joint in linkage.joints:
+            (self._tie if joint.closes else self._grow)(joint)
+
+        cargo = [(node, solid) for part, node in self.node.items() for solid in part.solids]
+        top, at = linkage.platforms[-1]
+        self.tree = Tree(self.parents, self.freedoms, cargo, self.ties, (self.node[top], at.shift), linkage.gravity)
+        self.drawn = np.array([freedom.drawn for freedom in self.freedoms])
+        self.driven = {
+            joint.pair.actuator: self.span[joint].start for joint in linkage.joints if joint.pair.actuator
+        }
+
+        # Metres for a unit of each coordinate and of each gap.
+        self.arcs = np.array([1.0 if freedom.slides else linkage.size for freedom in self.freedoms])
+        self.gap_arcs = np.array([linkage.size if tie[2] else 1.0 for tie in self.ties])
+
+    def solver(self, armature: Mapping[str, float]) -> Solver:
+        """`armature` has every actuator, in the order of q."""
+        servos = [(self.span[each.joint].start + each.freedom, each.is_torsion) for each in self.linkage.coordinates]
+        return Solver(self.tree, servos, [self.driven[name] for name in armature], list(armature.values()))
+
+    def closure(self, angles: Array) -> tuple[Array, Array]:
+        """The gaps in metres, and their Jacobian in metres per metre, for each row of `angles`."""
+        gaps, rows = self.tree.closure(angles)
+        return gaps * self.gap_arcs, rows * self.gap_arcs[:, None] / self.arcs
+
+    def mobility(self, angles: Array) -> int:
+        sizes = np.linalg.svd(self.closure(angles)[1][0], compute_uv=False)
+        return len(angles) - int((sizes > RANK_TOLERANCE * sizes[0]).sum())
+
+    def _grow(self, joint: Joint) -> None:
+        first, node = len(self.freedoms), self.node[joint.parent]
+        for freedom in joint.pair.freedoms:
+            self.freedoms.append(freedom)
+            self.parents.append(node)
+            node = len(self.freedoms)
+        self.node[joint.child], self.span[joint] = node, slice(first, node)
+
+    def _tie(self, joint: Joint) -> None:
+        pair, first = joint.pair, len(self.ties)
+        ends = self.node[joint.parent], self.node[joint.child]
+        self.ties += [(*ends, False, pair.point, axis) for axis in (X, Y, Z)]
+        if pair.kind == "R":
+            self.ties += [(*ends, True, pair.axes[0], across) for across in squares(pair.axes[0])]
+        elif pair.kind == "weld":
+            self.ties += [(*ends, True, a, b) for a, b in ((X, Y), (Y, Z), (Z, X))]
+        self.span[joint] = slice(first, len(self.ties))

@@ -1,0 +1,37 @@
+"""MuJoCo as the simulated rig's physics."""
+
+import ctypes
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from pmctl._arrays import Array
+from pmctl._errors import InputError
+from pmctl._ext.integrators.mujoco import Mujoco
+from pmctl._ext.multibody.solver import Solver
+from pmctl._linkage.layout import Layout
+from pmctl._linkage.mjcf import joint_names, mjcf
+
+
+def in_mujoco(layout: Layout, solver: Solver, armature: Mapping[str, float]) -> Mujoco:
+    """It starts from the solver's state. Friction and hard stops stay with the simulated rig."""
+    try:
+        import mujoco
+    except ImportError:
+        raise InputError('simulation.physics = "mujoco" needs MuJoCo; pip install "pmctl[mujoco]"') from None
+    text = mjcf("rig", layout.linkage, {name: {"armature": value} for name, value in armature.items()})
+    model = mujoco.MjModel.from_xml_string(text)
+    data = mujoco.MjData(model)
+    tree = [joint for joint in layout.linkage.joints if not joint.closes]
+    order = [model.joint(name).id for joint in tree for name in joint_names(joint)]
+    data.qpos[order] = solver.state[0]
+
+    def read_pose(positions: Array) -> list[float]:
+        solver.state = np.array([positions[order], *np.zeros((2, len(order)))])
+        pose: list[float] = solver.motion[0].tolist()
+        return pose
+
+    library = ctypes.CDLL(str(next(Path(mujoco.__file__).parent.glob("libmujoco.*"))))
+    forward = ctypes.cast(library.mj_forward, ctypes.c_void_p).value or 0
+    return Mujoco(forward, model, data, [model.joint(name).id for name in armature], read_pose)

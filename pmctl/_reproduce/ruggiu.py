@@ -1,0 +1,26 @@
+"""Ruggiu, Rea and Ottaviano, which prints its inputs and no result."""
+
+import numpy as np
+
+from pmctl._analysis.multibody import Multibody
+from pmctl._reproduce.ledger import Ledger
+from pmctl._rig.rig import load_rig
+from pmctl.papers.ruggiu import auto_test
+
+_COINCIDE = 1e-5  # m: what a plot could show
+
+
+def compute() -> Ledger:
+    ledger, level = Ledger("Ruggiu"), Multibody(load_rig("4puu", {"defaults.limb.ends": "ball"}))
+    note = "with the platform taken as level, as in the paper"
+    ledger.claim("Coordinates", 16, level.coordinates, level.coordinates == 16, note=note)
+    ledger.claim("Constraints", 12, level.constraints, level.constraints == 12, note=note)
+    for stance, gravity, duration, note in (
+        ("hanging", 9.81, 2.0, "our motion: the paper does not print its own"),
+        ("upright", -9.81, 1.0, "an inverted pendulum: the error grows tenfold every 0.2 s, so 2 s is too long"),
+    ):
+        rig = load_rig("4puu", {"gravity": [0, 0, gravity]})
+        error = float(np.abs(auto_test(rig, "ruggiu", duration)["error"][:, :3]).max())
+        ledger.claim(f"Auto-test, {stance}, error in {duration:g} s [m]", "curves coincide", error, error < _COINCIDE, note=note)
+    ledger.unchecked("Figures 5 and 8 to 11, forces", None, "inputs and results are only plotted")
+    return ledger

@@ -1,0 +1,183 @@
+"""A limb that the user writes as a chain of R, P, U and S joints, by their axes or as DH rows."""
+
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from pmctl._arrays import Array
+from pmctl._ext.limbs.chain import Chain
+from pmctl._ext.limbs.limb import Limb
+from pmctl._files.schema import Angle, Key, KeyProblem, Offset, Table
+from pmctl._files.units import ANGLE, LENGTH
+from pmctl._linkage.draft import Draft, rod
+from pmctl._linkage.parts import Pair, Placement, Solid, X, Z, point_mass, turn, unit
+from pmctl._linkage.serial import Serial
+from pmctl._rig.geometry import Direction, Inertia, Mass, MassScale, Point
+from pmctl._rig.limbs.limb import LimbSpec, Mounting
+
+_AXES = {"R": 1, "P": 1, "U": 2, "S": 0}
+
+
+class _Joint(Table):
+    """A joint, and the link after it."""
+
+    type: Literal["R", "P", "U", "S"]
+    driven: bool = False
+    home: Any = None
+    mass: Mass = 0.0
+    center_of_mass: Point | None = None
+    inertia: Inertia | None = None
+
+    @model_validator(mode="after")
+    def _check_single(self) -> Self:
+        for key in ("driven", "home", "value"):
+            if _AXES[self.type] != 1 and getattr(self, key, None):
+                raise KeyProblem((key,), f"only an R or a P takes it; write the {self.type} as several R")
+        self.coordinate("home", 0.0)
+        self.coordinate("value", 0.0)
+        return self
+
+    def coordinate(self, key: str, default: float) -> float:
+        given = getattr(self, key, None)
+        try:
+            return default if given is None else (LENGTH if self.type == "P" else ANGLE).value(given)
+        except ValueError as error:
+            raise KeyProblem((key,), str(error)) from None
+
+    def link(self, start: Array, end: Array, frame: Placement) -> Solid:
+        """By default a uniform slender rod to the next joint."""
+        length = float(np.linalg.norm(end - start))
+        across = self.mass * length**2 / 12
+        solid = point_mass(self.mass, start)
+        if length:
+            solid = rod((self.mass, length / 2, (0.0, across, across)), start, end)
+        if self.center_of_mass is not None:
+            solid = replace(solid, center=frame.of(self.center_of_mass))
+        if self.inertia is not None:
+            solid = replace(solid, inertia=frame.rotation @ self.inertia @ frame.rotation.T)
+        return solid
+
+
+class _ByAxes(_Joint):
+    point: Point
+    axis: Direction | None = None
+    second_axis: Direction | None = None
+    value: Any = None
+
+    @model_validator(mode="after")
+    def _check_axes(self) -> Self:
+        for k, key in enumerate(("axis", "second_axis")):
+            if (getattr(self, key) is None) == (k < _AXES[self.type]):
+                raise KeyProblem((key,), "missing; add this key" if k < _AXES[self.type] else f"an {self.type} has none; remove it")
+        return self
+
+    def lay(self, frame: Placement) -> tuple[Pair, Placement]:
+        axes = tuple(np.array(axis) for axis in (self.axis, self.second_axis) if axis)
+        return Pair("", self.type, np.array(self.point), axes, (self.coordinate("value", 0.0), 0, 0)), frame
+
+
+class _DhRow(_Joint):
+    """Standard DH: Rz(theta) Tz(d) Tx(a) Rx(alpha). A U turns about z, then about the new x."""
+
+    theta: Angle = 0.0
+    d: Offset = 0.0
+    a: Offset = 0.0
+    alpha: Angle = 0.0
+
+    def lay(self, frame: Placement) -> tuple[Pair, Placement]:
+        at = frame.then(Placement(turn(Z, self.theta), self.d * Z))
+        axes = (at.rotation[:, 2], at.rotation[:, 0])[: _AXES[self.type]]
+        after = Placement(turn(X, self.alpha), self.a * X)
+        drawn = self.d if self.type == "P" else self.theta
+        return Pair("", self.type, at.shift, axes, (drawn, 0, 0)), at.then(after)
+
+
+class ChainSpec(LimbSpec):
+    """It is written in any posture that leaves the platform unturned. Its last joint is at the attachment."""
+
+    type: Literal["chain"]
+    actuator: str | list[str] = Field(default_factory=list)
+    joints: Annotated[list[_ByAxes], Field(min_length=2)] | None = None
+    dh: Annotated[list[_DhRow], Field(min_length=2)] | None = None
+    origin: Point = (0.0, 0.0, 0.0)
+    axis: Direction = (0.0, 0.0, 1.0)
+    zero_direction: Direction = (1.0, 0.0, 0.0)
+
+    @property
+    def _rows(self) -> list[_ByAxes | _DhRow]:
+        return [*(self.joints or ()), *(self.dh or ())]
+
+    @property
+    def _names(self) -> list[str]:
+        return [self.actuator] if isinstance(self.actuator, str) else self.actuator
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        key = "dh" if self.dh else "joints"
+        if (self.joints is None) == (self.dh is None):
+            raise KeyProblem((key,), "give the chain either as `joints` or as `dh`")
+        for other in {"origin", "axis", "zero_direction"} & self.model_fields_set if self.joints else ():
+            raise KeyProblem((other,), "it places the first DH frame, but `joints` are in base axes; remove it")
+        if abs(np.dot(self.axis, self.zero_direction)) > 1e-3:
+            raise KeyProblem(("zero_direction",), "not at right angles to `axis`; mend one of the two")
+        if (driven := sum(row.driven for row in self._rows)) != len(self._names):
+            raise KeyProblem(
+                ("actuator",), f"it names {len(self._names)}, but {driven} joint(s) are `driven`; name one for each"
+            )
+        if self._rows[-1].mass:
+            raise KeyProblem((key, len(self._rows) - 1, "mass"), "the last link is the platform; give its mass there")
+        if problem := self._written(lambda: 1.0).problem():
+            raise KeyProblem((key,), problem)
+        return self
+
+    def driven_by(self) -> dict[Key, tuple[str, str]]:
+        kinds = ["prismatic" if row.type == "P" else "revolute" for row in self._rows if row.driven]
+        keys: list[Key] = [("actuator",)] if isinstance(self.actuator, str) else [("actuator", k) for k in range(len(kinds))]
+        return dict(zip(keys, zip(self._names, kinds, strict=True), strict=True))
+
+    def build(self, at: Mounting) -> Limb:
+        chain = self._posed(at.home, at.scale, {each.name: at.mid_travel(k) for k, each in enumerate(at.actuators)})
+        pairs = chain.pairs[:-1] if chain.ends_in_ball else chain.pairs
+        empty = point_mass(0.0, np.zeros(3))
+        owners = [(pair, k) for pair in pairs for k in range(len(pair.freedoms))]
+        return Chain(
+            at.name,
+            at.indices,
+            self.turned(self.attachment),
+            joints=[pair.freedoms[k] for pair, k in owners],
+            links=[chain.links[pairs.index(pair)] if k == len(pair.freedoms) - 1 else empty for pair, k in owners],
+            driven=[j for j, (pair, _) in enumerate(owners) if pair.actuator],
+            tip=chain.pairs[-1].point,
+            drawn_axes=None if chain.ends_in_ball else chain.axes.T,
+            reach=chain.reach,
+        )
+
+    def draw(self, draft: Draft, scale: MassScale) -> None:
+        chain, part = self._posed(draft.pose, scale, draft.q), draft.base
+        for k, (pair, link) in enumerate(zip(chain.pairs[:-1], chain.links, strict=False), start=1):
+            part = draft.add(f"link{k}", part, pair, link)
+        draft.close(part, chain.pairs[-1], draft.platform)
+
+    def _written(self, scale: MassScale) -> Serial:
+        y = unit(np.cross(self.axis, self.zero_direction))
+        frame = Placement(np.column_stack([np.cross(y, self.axis), y, self.axis]), np.array(self.origin))
+        pairs, frames, names = [], [], iter(self._names)
+        for k, row in enumerate(self._rows, start=1):
+            pair, frame = row.lay(frame)
+            pairs.append(replace(pair, name=f"joint{k}", actuator=next(names) if row.driven else None))
+            frames.append(frame)
+
+        around, links = Placement(turn(Z, self.azimuth)), []
+        for row, pair, after, frame in zip(self._rows, pairs, [*pairs[1:], pairs[-1]], frames, strict=True):
+            link, factor = row.link(pair.point, after.point, frame).placed(around), scale()
+            links.append(replace(link, mass=factor * link.mass, inertia=factor * link.inertia))
+        return Serial([pair.placed(around) for pair in pairs], links)
+
+    def _posed(self, platform: Placement, scale: MassScale, near: dict[str, float]) -> Serial:
+        """At home, with each driven angle within half a turn of `near`."""
+        chain = self._written(scale)
+        guess = [row.coordinate("home", pair.drawn[0]) for row, pair in zip(self._rows, chain.pairs, strict=True)]
+        target = Placement(platform.rotation, platform.of(self.turned(self.attachment)))
+        return chain.reaching(target, guess, near).without_idle_spin()

@@ -1,0 +1,57 @@
+"""A crank, and a link between ball joints."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from pmctl._ext.limbs.crank_link import CrankLink
+from pmctl._ext.limbs.limb import Limb
+from pmctl._files.schema import Key, Length
+from pmctl._linkage.draft import Draft, idle_ball, rod
+from pmctl._linkage.parts import Pair
+from pmctl._rig.geometry import Link, MassScale
+from pmctl._rig.limbs.limb import BRANCH, Branch, LimbSpec, Mounting, Shaft, require_slender
+from pmctl._rig.limbs.rods import require_pair, rods
+
+
+class CrankLinkSpec(LimbSpec, Shaft):
+    type: Literal["crank-link"]
+    branch: Branch
+    crank: Link
+    link: Link
+    spacing: Length | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_slender(link=self.link)
+        require_pair(self.link, self.spacing)
+        return self
+
+    def driven_by(self) -> dict[Key, tuple[str, str]]:
+        return {("actuator",): (self.actuator, "revolute")}
+
+    def build(self, at: Mounting) -> Limb:
+        return CrankLink(
+            at.name,
+            at.indices,
+            self.turned(self.attachment),
+            pivot=self.turned(self.pivot),
+            axis=self.turned(self.axis),
+            zero_direction=self.turned(self.direction()),
+            mid_travel=at.mid_travel(0),
+            crank_length=self.crank.length,
+            link_length=self.link.length,
+            branch=BRANCH[self.branch],
+            crank=self.crank.build(at.scale),
+            link=self.link.build(at.scale),
+        )
+
+    def draw(self, draft: Draft, scale: MassScale) -> None:
+        hip, axis = self.vector(self.pivot), self.vector(self.axis)
+        knee = hip + self.crank.length * self.vector(self.direction(draft.q[self.actuator]))
+        motor = draft.driven("hip", False, hip, axis, self.actuator)
+        crank = draft.add("crank", draft.base, motor, rod(self.crank.build(scale), hip, knee, axis))
+        spacing = None if self.spacing is None else self.spacing * axis
+        for suffix, link, start, end in rods(self.link.build(scale), knee, draft.attachment, spacing):
+            part = draft.add(f"link{suffix}", crank, idle_ball(f"knee{suffix}", start, end), rod(link, start, end))
+            draft.close(part, Pair(f"ankle{suffix}", "S", end), draft.platform)

@@ -1,0 +1,85 @@
+"""What all limb types share."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from pmctl._arrays import Array
+from pmctl._bridge.actuator import Actuator
+from pmctl._ext.limbs.limb import Limb
+from pmctl._files.schema import Angle, Key, KeyProblem, Table, Triple
+from pmctl._linkage.draft import Draft
+from pmctl._linkage.parts import Placement, turn, unit
+from pmctl._rig.geometry import Direction, Link, MassScale, Point, turned
+
+Branch = Literal["behind", "ahead"]
+BRANCH = {"behind": -1.0, "ahead": 1.0}
+
+
+@dataclass(frozen=True)
+class Mounting:
+    """A limb's place in its mechanism."""
+
+    name: str
+    indices: Sequence[int]
+    actuators: Sequence[Actuator]
+    scale: MassScale
+    home: Placement
+    """The platform's, or near it."""
+
+    def mid_travel(self, k: int) -> float:
+        return sum(self.actuators[k].travel) / 2
+
+
+class LimbSpec(Table):
+    module: str | None = None
+    azimuth: Angle = 0.0
+    attachment: Point
+
+    @abstractmethod
+    def driven_by(self) -> dict[Key, tuple[str, str]]:
+        """Its actuators' names and types, by the key that names each."""
+
+    @abstractmethod
+    def build(self, at: Mounting) -> Limb: ...
+
+    @abstractmethod
+    def draw(self, draft: Draft, scale: MassScale) -> None:
+        """It asks for the scales in the same order as `build`."""
+
+    def turned(self, vector: Triple) -> Triple:
+        return turned(vector, self.azimuth)
+
+    def vector(self, vector: Triple) -> Array:
+        return np.array(self.turned(vector))
+
+
+def require_slender(why: str = "between ball joints its spin is idle", **links: Link) -> None:
+    for key, link in links.items():
+        if not link.slender:
+            raise KeyProblem((key, "inertia"), f"{why}; give one inertia, across its length")
+
+
+class Shaft(Table):
+    """A revolute actuator's place."""
+
+    actuator: str
+    pivot: Point
+    axis: Direction
+    zero_direction: Direction
+
+    @model_validator(mode="after")
+    def _check_square(self) -> Self:
+        if abs(np.dot(self.axis, self.zero_direction)) > 1e-3:
+            raise KeyProblem(("zero_direction",), "not at right angles to `axis`; mend one of the two")
+        return self
+
+    def direction(self, angle: float = 0.0) -> Triple:
+        # Directions typed to a few digits are not quite square; the kernels need them to be.
+        start = unit(np.cross(np.cross(self.axis, self.zero_direction), self.axis))
+        x, y, z = turn(self.axis, angle) @ start
+        return x, y, z

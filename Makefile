@@ -24,7 +24,7 @@ lint: build .venv/extra-lint
 		--ignore-disjoint-bases pmctl.law pmctl._ext $(subst /,.,$(BRIDGE_STUBS:firmware_bridge/%.pyi=pmctl/_bridge/%))
 
 bench: build .venv/extra-bench
-	$(BIN)/python benchmarks/kernels.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/kernels.py
 	$(BIN)/python benchmarks/tracking.py
 	$(BIN)/python benchmarks/wire.py
 	$(BIN)/python benchmarks/stream.py

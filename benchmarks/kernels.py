@@ -6,12 +6,15 @@ That is less than our job, which includes inverse kinematics and closing the loo
 
 import timeit
 from collections.abc import Callable
+from contextlib import chdir
 from functools import partial
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pinocchio as pin
 
 import pmctl
+from support import CATALOGUE, CHAINS, rig, tower
 
 BATCH = 100_000
 ROUNDS = 30
@@ -87,10 +90,19 @@ def main() -> None:
             1,
         ),
     }
-    for name in ("stewart", "delta", "2t1r", "4puu", "3rpapar"):
-        rig = pmctl.load_rig(name)
-        states = rig.demo.sample(random.uniform(0, rig.demo.duration, BATCH))
-        jobs[f"{name}, in a batch"] = (partial(rig.mechanism.inverse_dynamics, *states), 1, BATCH)
+    for name in CATALOGUE + CHAINS:
+        machine, count = rig(name), BATCH if name == "stewart" else BATCH // 20
+        states = machine.demo.sample(random.uniform(0, machine.demo.duration, count))
+        jobs[f"{name}, in a batch"] = (partial(machine.mechanism.inverse_dynamics, *states), 1, count)
+    for modules in (10, 100):
+        with TemporaryDirectory() as folder, chdir(folder):
+            stack = pmctl.load_rig(tower(modules)).mechanism
+        offset, *rates = 0.01 * random.normal(size=(3, 500, 4 * modules))
+        jobs[f"{modules} modules, in a batch"] = (
+            partial(stack.inverse_dynamics, stack.home + offset, *rates),
+            1,
+            500,
+        )
 
     # The jobs take turns, so that a slow spell of the machine falls on all alike.
     times = np.array(

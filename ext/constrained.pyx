@@ -36,7 +36,7 @@ cdef struct Closure:  # the constraints, as they bear on the dependent coordinat
 cdef class ConstrainedModule(Module):
     """The pose is the first `dof` of the platform's coordinates. `home` need only be near for the others.
 
-    They are found by continuation from home. A dedicated module starts from its last solution if that is near.
+    They are found by continuation: from home, or if the module is dedicated, from a near solution.
     """
 
     cdef int dependents, home_sign

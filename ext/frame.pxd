@@ -3,7 +3,9 @@ from libc.math cimport cos, sin
 
 from pmctl._ext.body cimport Base, Load, applied_at, mass_force
 from pmctl._ext.jet cimport Jet, fixed
-from pmctl._ext.vector cimport Vec3, add, add_scaled, as_vector, cross, dot, scale, times, transposed_times, zero
+from pmctl._ext.vector cimport (
+    Vec3, add, add_scaled, as_vector, cross, dot, scale, times, transposed_times, zero,
+)
 
 
 cdef struct Frame:  # its motion relative to the base, in base axes
@@ -78,9 +80,8 @@ cdef inline void carry(const Frame* before, const Joint* joint, double position,
     cdef int k
     for k in range(3):  # Rodrigues
         column = before.rotation[k]
-        after.rotation[k] = add_scaled(
-            add_scaled(scale(cosine, column), sine, cross(axis, column)), (1 - cosine) * dot(axis, column), axis
-        )
+        after.rotation[k] = add_scaled(scale(cosine, column), sine, cross(axis, column))
+        after.rotation[k] = add_scaled(after.rotation[k], (1.0 - cosine) * dot(axis, column), axis)
     after.omega = add_scaled(before.omega, rate, axis)
     after.alpha = add_scaled(add_scaled(before.alpha, acceleration, axis), rate, swept)
     after.origin = carried_point(before, arm_of(before, joint.point))

@@ -26,8 +26,8 @@ cdef class Mechanism:
 
     Every method takes one sample or a batch along the first axis. `velocity` and `acceleration` are time
     derivatives of the pose coordinates. `wrench` is what the environment applies to the tip, at its
-    origin, in base axes; the tip is the platform, or a stack's top one. `tau` is positive along increasing `q`.
-    Bad arguments raise `InputError`, and states without an answer raise `KinematicsError`.
+    origin, in base axes; the tip is the platform, or a stack's top one. `tau` is positive along increasing
+    `q`. Bad arguments raise `InputError`, and states without an answer raise `KinematicsError`.
     """
 
     def __init__(self, Model model not None, pose_names, actuator_names):
@@ -153,7 +153,7 @@ cdef class Mechanism:
         return self.model.modules
 
     def _survey(self, pose):
-        """Each module's singularity margin, and q. Where one is out of reach, its margin is -2 and its q zero."""
+        """Each module's singularity margin, and q. One that is out of reach has -2, and zeros."""
         cdef Batch batch = Batch().take("pose", pose, self.pose_names)
         found = batch.give(1, self.model.module_count, 1), batch.give(1, self.model.actuators, 1)
         self._apply(_survey, batch)

@@ -47,7 +47,8 @@ cdef class Model:
                           const double* wrench, Base* base, Evaluation* e) noexcept nogil:
         """With `base` NULL it skips the dynamics and leaves `e.force` alone."""
         e.limb, e.limb_margin = 0, INFINITY
-        return self._climb(0, pose, velocity, acceleration, (<Load*>wrench)[0] if wrench else no_load(), base, e)
+        cdef Load external = (<Load*>wrench)[0] if wrench else no_load()
+        return self._climb(0, pose, velocity, acceleration, external, base, e)
 
     cdef Outcome _climb(self, int level, const double* pose, const double* velocity,
                         const double* acceleration, Load external, Base* base, Evaluation* e) noexcept nogil:
@@ -149,7 +150,8 @@ cdef class Model:
         for i in range(self.actuators):
             net[i] = tau[i] - (armature[i] * bias.qdd[i] if armature else 0.0)
         for level in range(self.module_count if armature else 0):
-            J, first = block_of(<Module>self._modules[level], bias), (<Module>self._modules[level]).first_actuator
+            J = block_of(<Module>self._modules[level], bias)
+            first = (<Module>self._modules[level]).first_actuator
             block = mass + (<Module>self._modules[level]).first_coordinate * (self.dof + 1)
             for i in range(J.actuators):
                 for j in range(J.dof):

@@ -57,7 +57,8 @@ cdef class Module:
                        Evaluation* e, Stance* stance) noexcept nogil:
         """No more than the platform's frame and `project` need."""
         self.platform.place(
-            pose, velocity if velocity else &STILL[0], acceleration if acceleration else &STILL[0], &stance.frame
+            pose, velocity if velocity else &STILL[0], acceleration if acceleration else &STILL[0],
+            &stance.frame,
         )
         return OK
 

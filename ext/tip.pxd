@@ -41,7 +41,9 @@ cdef inline Outcome find_tip(Model model, const double* pose, const double* velo
     for k in range(dof if jacobian else 0):
         column = jacobian + k
         unit = cross(Vec3(column[3 * dof], column[4 * dof], column[5 * dof]), tip.origin.p)
-        column[0], column[dof], column[2 * dof] = column[0] + unit.x, column[dof] + unit.y, column[2 * dof] + unit.z
+        column[0] += unit.x
+        column[dof] += unit.y
+        column[2 * dof] += unit.z
     return OK
 
 

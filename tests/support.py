@@ -1,6 +1,7 @@
 """What the tests share: rigs, reference vectors, random states and a loop to step by hand."""
 
 import json
+import re
 from functools import cache
 from itertools import repeat
 from operator import attrgetter
@@ -16,8 +17,11 @@ from pmctl._run.plan import plan_motion
 from pmctl._run.runtime import Runtime
 
 HERE = Path(__file__).parent
-CATALOGUE = ("3rpapar", "4puu", "2t1r", "delta", "stewart")
+CUBES = ("6dof-3a", "6dof-3c", "6dof-1a2c", "6dof-2a1c")
+CATALOGUE = ("3rpapar", "4puu", "2t1r", "delta", "stewart", "4sps-sp", "4sps-sp-x3", *CUBES)
 OTHERS = ("linear_delta", "hexa", "delta4", "octopod")  # in tests/rigs
+CHAINS = ("3-rps", "3-rrr")  # in config/chains
+STACK = HERE.parent / "config" / "4sps-sp-x3.toml"
 LAWS = ("feedforward", "computed-torque", "pd")
 NO_RAMP = {"limits.ramp_time": "0 s"}
 PERFECT = {
@@ -67,6 +71,8 @@ def true_pose(robot):
 
 
 def source(name):
+    if name in CHAINS:
+        return HERE.parent / "config" / "chains" / f"{name}.toml"
     return HERE / "rigs" / f"{name}.toml" if name in OTHERS else name
 
 
@@ -85,6 +91,37 @@ def reference(name):
     """The file's fields, and each field of its cases as a batch."""
     data = json.loads((HERE / "reference" / f"{name}.json").read_text())
     return data | {key: np.array([case[key] for case in data["cases"]]) for key in data["cases"][0]}
+
+
+@cache
+def hu_statics():
+    return json.loads((HERE / "reference" / "4sps-sp-statics.json").read_text())
+
+
+def tower(count):
+    """A rig file, in the current folder, with so many copies of `4sps-sp` on one another."""
+    single = (HERE.parent / "config" / "4sps-sp.toml").read_text()
+
+    def table(name):
+        return re.search(rf"^\[{name}\].*?\n(.*?)\n\n", single, re.DOTALL | re.MULTILINE)[1]
+
+    def for_each(lines):
+        return "\n".join(re.sub("(?m)^", f"m{k}_", lines).replace("@", f"m{k}") for k in range(count))
+
+    limbs = table("limbs").replace("{", '{ module = "@",').replace('"r', '"@_r')
+    tables = {
+        "home": for_each(table("home")),
+        **{f"modules.m{k}": table("platform") for k in range(count)},
+        "limbs": for_each(limbs),
+        "actuators": for_each(table("actuators")),
+        **{name: table(name) for name in ("defaults.limb", "limits")},
+        "defaults.actuator": re.search(r"(?s)\[defaults.actuator\]\n(.*?)\n\n", STACK.read_text())[1],
+    }
+    path = Path(f"tower{count}.toml")
+    path.write_text(
+        single[: single.index("[home]")] + "".join(f"[{key}]\n{body}\n" for key, body in tables.items())
+    )
+    return path
 
 
 def random_states(name, count=40):

@@ -43,6 +43,33 @@ ARGUMENTS = {
     "Mechanism.mass_matrix": "self pose",
     "Mechanism.coriolis_matrix": "self pose velocity",
     "Mechanism.gravity_vector": "self pose",
+    "Mechanism.tip_pose": "self pose",
+    "Mechanism.tip_motion": "self pose velocity acceleration",
+    "Mechanism.tip_jacobian": "self pose",
+    "analysis.mobility": "rig pose",
+    "analysis.workspace": "rig kind at ranges cells progress",
+    "analysis.singularities": "rig axes at ranges cells progress",
+    "analysis.stiffness": "rig pose wrench bending",
+    "analysis.stiffness_map": "rig axes at ranges cells bending progress",
+    "analysis.assembly_modes": "rig q starts progress",
+    "analysis.sizing": "rig motion wrench progress",
+    "analysis.reactions": "rig motion times wrench axes progress",
+    "analysis.resolve_tip": "rig target guess",
+    "analysis.Analysis.save": "self path",
+    "analysis.Analysis.figure": "self",
+    "analysis.Multibody": "rig",
+    "analysis.Multibody.actuator_motion": "self pose velocity acceleration",
+    "analysis.Multibody.inverse_dynamics": "self pose velocity acceleration wrench",
+    "analysis.Multibody.forward_dynamics": "self pose velocity tau wrench method",
+    "analysis.Multibody.simulate": "self pose velocity tau duration step wrench method correct_drift",
+    "papers.hu.forward_solutions": "q base length width",
+    "papers.du.forward": "rig q",
+    "papers.du.inverse": "rig pose",
+    "papers.du.decoupling": "rig q",
+    "papers.wang.motion": "t",
+    "papers.wang.forward_kinematics": "q",
+    "papers.wang.inverse_dynamics": "q qd qdd",
+    "papers.ruggiu.auto_test": "rig motion duration step method",
     "motions.point_to_point": "start end duration",
     "motions.polynomial": "coefficients duration",
     "motions.sinusoid": "center amplitude frequency duration phase ramp power",
@@ -77,6 +104,29 @@ def test_rig_file_version_1():
     with pmctl.connect(sample, "emulator") as robot:
         robot.follow(sample.demo)
     assert robot.summary["buses"][0]["load"] == pytest.approx((17 + 5 * 9) * 10 / 2000)
+
+
+def test_linkage_keys_version_1():
+    sample = pmctl.load_rig(V1 / "linkages.toml")
+    m = sample.mechanism
+    assert m.pose_names == (
+        "hu_x",
+        "hu_y",
+        "hu_z",
+        "hu_sigma",
+        "du_x",
+        "du_z",
+        "du_beta",
+        "du_gamma",
+        "top_x",
+        "top_y",
+        "top_phi",
+    )
+    # Hu's leg, Du's measured angles, and a right angle.
+    q = m.inverse_kinematics(m.home)
+    assert q[[0, 4, 7, 10]] == pytest.approx([0.702229, 2.605841, 1.435434, np.pi / 2], abs=1e-6)
+    assert m.tip_pose(m.home)[2] == pytest.approx(0.7 + 0.01 + 0.28392)
+    assert sample.demo.sample(0.125)[0][2] == pytest.approx(0.7 + 0.004 / 4)
 
 
 def test_supervision_keys_version_1():

@@ -11,7 +11,7 @@ from pmctl._ext.module cimport OK, Evaluation
 
 @cython.final
 cdef class Leapfrog(Integrator):
-    """Of second order with one evaluation of the dynamics: drift, kick, drift. The mechanism must be its own."""
+    """Second order with one evaluation of the dynamics: drift, kick, drift. It owns the mechanism."""
 
     cdef Model model
     cdef double[MAX_AXES] coordinates, velocity, acceleration, armature

@@ -7,5 +7,10 @@ from pmctl._ext.integrators.integrator import Integrator
 @final
 class Mujoco(Integrator):
     def __init__(
-        self, forward: int, model: Any, data: Any, driven: list[int], read_pose: Callable[[Array], list[float]]
+        self,
+        forward: int,
+        model: Any,
+        data: Any,
+        driven: list[int],
+        read_pose: Callable[[Array], list[float]],
     ) -> None: ...

@@ -1,4 +1,4 @@
-"""Any serial chain of up to six joints, solved by Newton's method: a limb for which there is no ready type."""
+"""Any serial chain of up to six joints, solved by Newton's method: a limb with no ready type."""
 cimport cython
 from libc.math cimport sqrt
 
@@ -121,13 +121,14 @@ cdef class Chain(Limb):
         cdef Frame* last = &at.frames[self.count]
         cdef double length, allowed = FIRST_STEP * self.reach
         cdef Row step
-        cdef Vec3 turn
+        cdef Vec3 turn, axis
         cdef int j, k
         for _ in range(MAX_STEPS):
             self._move(out.joints, STILL, STILL, at)
             turn = zero()
             for k in range(self.size - 3):
-                turn = add_scaled(turn, 0.5, cross(arm_of(last, self.drawn_axes[k]), out.platform.rotation[k]))
+                axis = arm_of(last, self.drawn_axes[k])
+                turn = add_scaled(turn, 0.5, cross(axis, out.platform.rotation[k]))
             self._in_metres(sub(target, add(last.origin.p, arm_of(last, self.tip))), turn, at.gap)
             out.shortfall = largest(at.gap, self.size)
             if not self._linearize(at):

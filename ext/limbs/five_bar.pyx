@@ -94,7 +94,8 @@ cdef class FiveBar(Limb):
         cdef StrutLoad tie = rod_load(base, &self.tie, E, J, self.second.elbow.link)
         cdef Vec3 at_T = add(long.head, wrist.foot), at_K = add(add(long.foot, at_T), tie.head)
         cdef double on_link = self.swing.crank * dot(at_T, across) + self.tie_at * dot(tie.head, across)
+        cdef double on_first = _torque(base, &self.first, first.crank, at_K)
+        cdef double on_second = _torque(base, &self.second, second.crank, tie.foot)
         out.force = add_scaled(wrist.head, on_link, link_gradient)
-        out.force = add_scaled(out.force, _torque(base, &self.first, first.crank, at_K), first.gradient)
-        out.force = add_scaled(out.force, _torque(base, &self.second, second.crank, tie.foot), second_gradient)
+        out.force = add_scaled(add_scaled(out.force, on_first, first.gradient), on_second, second_gradient)
         return True

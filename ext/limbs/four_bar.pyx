@@ -65,7 +65,8 @@ cdef class FourBar(Limb):
                  coupler, branch):
         self.sides[0], self.sides[1] = _as_side(crank), _as_side(rocker)
         super().__init__(name, actuators, attachment, [self.sides[0].length] * 2)
-        self.pivot, self.axis, self.zero_direction = as_vector(pivot), as_vector(axis), as_vector(zero_direction)
+        self.pivot, self.axis = as_vector(pivot), as_vector(axis)
+        self.zero_direction = as_vector(zero_direction)
         self.mid_travel, self.branch, self.coupler = list(mid_travel), branch, as_body(coupler)
         self.constraint_count = 1
 
@@ -104,11 +105,12 @@ cdef class FourBar(Limb):
                 add_scaled(S.v, rate, arms[k].path),
                 add_scaled(S.a, -rate * rate, arms[k].corner),
             )
-            surge[k] = dot(arms[k].along, corners[k].a) + dot(corners[k].v, corners[k].v) / self.sides[k].length
+            surge[k] = dot(arms[k].along, corners[k].a)
+            surge[k] += dot(corners[k].v, corners[k].v) / self.sides[k].length
         for k in range(2):
             corners[k].a = add_scaled(corners[k].a, weight * (a * surge[0] + b * surge[1]), arms[k].path)
 
-        # Singular on the axis, at a double point, at the coupler's instant centre, or with the rocker in line.
+        # Singular on the axis, at a double point, at the instant centre, or with the rocker in line.
         cdef Vec3 coupler = sub(arms[1].corner, arms[0].corner)
         out.shortfall = 0.0
         out.margin = min(
@@ -120,10 +122,14 @@ cdef class FourBar(Limb):
         if not (plane.radius > 0.0 and size != 0.0):
             return False
 
-        cdef Vec3 round = cross(self.axis, plane.outward.p), swivel_gradient = scale(-1.0 / plane.radius, round)
-        cdef double bearing = atan2(dot(round, self.zero_direction), -dot(plane.outward.p, self.zero_direction))
+        cdef Jet outward = plane.outward
+        cdef Vec3 around = cross(self.axis, outward.p)
+        cdef double bearing = atan2(dot(around, self.zero_direction), -dot(outward.p, self.zero_direction))
         out.motions[0] = ActuatorMotion(
-            self._near_travel(0, bearing), dot(round, plane.outward.v), dot(round, plane.outward.a), swivel_gradient
+            self._near_travel(0, bearing),
+            dot(around, outward.v),
+            dot(around, outward.a),
+            scale(-1.0 / plane.radius, around),
         )
         cdef Vec3 tangent = scale(-1.0 / self.sides[0].length, _square(arms[0].along))
         out.motions[1] = ActuatorMotion(
@@ -139,11 +145,11 @@ cdef class FourBar(Limb):
             self._in_space(&plane, scale(unit, normal)),
         )
         if base != NULL:
-            out.force = self._force(base, point[0], &plane, arms, corners, turn_gradient, round)
+            out.force = self._force(base, point[0], &plane, arms, corners, turn_gradient, around)
         return True
 
     cdef Vec3 _force(self, Base* base, Jet point, const Swivel* plane, const Arm* arms, const Jet* corners,
-                     Vec3 turn_gradient, Vec3 round) noexcept nogil:
+                     Vec3 turn_gradient, Vec3 around) noexcept nogil:
         """Five rods load the coupler's three corners, which shift, turn and swivel with the attachment."""
         cdef Jet[2] at
         cdef int k
@@ -163,7 +169,8 @@ cdef class FourBar(Limb):
             rod = rod_load(base, &side.rod, at[k], point, norm(side.corner))
             force = rod_load(base, &side.body, pivot, at[k], side.length).head
             force = add(add(force, rod.foot), between.head if k else between.foot)
-            total = add_scaled(add(total, add(force, rod.head)), -arms[k].corner.x / plane.radius * dot(force, round), round)
+            total = add(total, add(force, rod.head))
+            total = add_scaled(total, -arms[k].corner.x / plane.radius * dot(force, around), around)
             total = add_scaled(
                 total, dot(force, self._in_space(plane, arms[k].path)), self._in_space(plane, turn_gradient)
             )

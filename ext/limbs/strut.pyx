@@ -9,7 +9,7 @@ from pmctl._ext.vector cimport Vec3, as_vector
 
 @cython.final
 cdef class Strut(Limb):
-    """q is the distance from `foot` to the attachment. With no actuator, it is a passive guide's two bodies."""
+    """q is the distance from `foot` to the attachment. With no actuator, it is a passive guide."""
 
     cdef Vec3 foot
     cdef Body cylinder, piston

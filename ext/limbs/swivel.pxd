@@ -14,7 +14,9 @@ cdef inline Swivel swivel(Vec3 pivot, Vec3 axis, Jet point) noexcept nogil:
     cdef Jet back = advanced(fixed(pivot), -1.0, point)
     cdef Vec3 depth = Vec3(-dot(back.p, axis), -dot(back.v, axis), -dot(back.a, axis))
     cdef Span radius = span_of(Jet(
-        add_scaled(back.p, depth.x, axis), add_scaled(back.v, depth.y, axis), add_scaled(back.a, depth.z, axis)
+        add_scaled(back.p, depth.x, axis),
+        add_scaled(back.v, depth.y, axis),
+        add_scaled(back.a, depth.z, axis),
     ))
     cdef Jet planar = Jet(
         Vec3(-radius.length, 0.0, depth.x),

@@ -30,7 +30,8 @@ cdef class Solver:
     """
 
     def __init__(self, Tree tree not None, servos, driven, armature):
-        self.tree, self.n, self.m, self.dof, self.actuators = tree, tree.size, tree.tie_count, len(servos), len(driven)
+        self.tree, self.n, self.m = tree, tree.size, tree.tie_count
+        self.dof, self.actuators = len(servos), len(driven)
         self._memory, self.corrects_drift = [], True
         self.servos = <Servo*>reserve(self._memory, self.dof * sizeof(Servo))
         self.driven = <int*>reserve(self._memory, self.actuators * sizeof(int))
@@ -44,7 +45,8 @@ cdef class Solver:
         self.angles = self._doubles(3 * n)
         self.rates, self.accelerations = self.angles + n, self.angles + 2 * n
         self.gaps, self.rows = self._doubles(equations), self._doubles(equations * n)
-        self.forces, self.mass, self.basis = self._doubles(2 * n), self._doubles(n * n), self._doubles(n * self.dof)
+        self.forces, self.mass = self._doubles(2 * n), self._doubles(n * n)
+        self.basis = self._doubles(n * self.dof)
         self.unknowns, self.stages = self._doubles(equations + 2 * n), self._doubles(4 * n)
         self.system, self.kkt = self._elimination(equations, n), self._elimination(2 * n, 2 * n)
 

@@ -43,7 +43,8 @@ cdef class Tree:
     cdef Vec3 gravity, tip
     cdef list _memory
 
-    cdef void move(self, const double* angles, const double* rates, const double* accelerations) noexcept nogil
+    cdef void move(self, const double* angles, const double* rates,
+                   const double* accelerations) noexcept nogil
     cdef void close(self, double* gaps, double* surges, double* rows) noexcept nogil
     cdef Load _pull(self, const Tie* tie, int node) noexcept nogil
     cdef void load(self, const double* wrench, double* forces) noexcept nogil

@@ -6,8 +6,10 @@ from pmctl._ext.body cimport Base, applied_at, no_load, resting_base, together
 from pmctl._ext.frame cimport (
     arm_of, as_joint, as_solid, carried_arm, carried_point, carry, power, screw_of, set_resting, solid_load,
 )
-from pmctl._ext.jet cimport Jet, advanced
-from pmctl._ext.vector cimport add, add_scaled, as_vector, cross, dot, scale, sub, times, transposed_times, zero
+from pmctl._ext.jet cimport Jet, advanced, fixed
+from pmctl._ext.vector cimport (
+    add, add_scaled, as_vector, cross, dot, scale, sub, times, transposed_times, zero,
+)
 
 import numpy as np
 
@@ -61,7 +63,8 @@ cdef class Tree:
         rotations, shifts, screws, beyond = np.split(np.asarray(nodes), [9, 12, 18], axis=1)
         return rotations.reshape(-1, 3, 3).swapaxes(1, 2), shifts, screws, beyond, np.asarray(pulls)
 
-    cdef void move(self, const double* angles, const double* rates, const double* accelerations) noexcept nogil:
+    cdef void move(self, const double* angles, const double* rates,
+                   const double* accelerations) noexcept nogil:
         """NULL stands for zero."""
         cdef Node* node
         cdef int j
@@ -85,10 +88,11 @@ cdef class Tree:
             tie = &self.ties[k]
             first, second = &self.nodes[tie.first].frame, &self.nodes[tie.second].frame
             if tie.is_angular:
-                a, b = carried_arm(first, arm_of(first, tie.anchor)), carried_arm(second, arm_of(second, tie.axis))
+                a = carried_arm(first, arm_of(first, tie.anchor))
+                b = carried_arm(second, arm_of(second, tie.axis))
             else:
                 a = carried_point(second, arm_of(second, tie.anchor))
-                a, b = advanced(a, -1.0, carried_point(first, arm_of(first, tie.anchor))), Jet(tie.axis, zero(), zero())
+                a, b = advanced(a, -1.0, carried_point(first, arm_of(first, tie.anchor))), fixed(tie.axis)
             if gaps:
                 gaps[k] = dot(a.p, b.p)
             if surges:
@@ -113,6 +117,7 @@ cdef class Tree:
     cdef void load(self, const double* wrench, double* forces) noexcept nogil:
         """Newton-Euler: the force that each joint of the open tree would need. `wrench` may be NULL."""
         cdef Base base = resting_base(self.gravity)
+        cdef Load own
         cdef Node* node
         cdef int k
         for k in range(self.size + 1):
@@ -125,9 +130,8 @@ cdef class Tree:
             )
         for k in range(self.cargo_count):
             node = &self.nodes[self.cargo[k].node]
-            node.beyond = together(
-                node.beyond, applied_at(node.frame.origin.p, solid_load(&self.cargo[k].solid, &node.frame, &base))
-            )
+            own = solid_load(&self.cargo[k].solid, &node.frame, &base)
+            node.beyond = together(node.beyond, applied_at(node.frame.origin.p, own))
         for k in range(self.size, 0, -1):
             node = &self.nodes[k]
             forces[k - 1] = power(node.screw, node.beyond)
@@ -163,7 +167,8 @@ cdef inline void _add_solid(Moments* total, const Solid* solid, const Frame* fra
     for k in range(3):
         unit = Vec3(k == 0, k == 1, k == 2)
         own = arm_of(frame, times(solid.inertia, transposed_times(frame.rotation, unit)))
-        total.inertia[k] = add_scaled(add(total.inertia[k], own), solid.mass, cross(center, cross(unit, center)))
+        own = add_scaled(own, solid.mass, cross(center, cross(unit, center)))
+        total.inertia[k] = add(total.inertia[k], own)
 
 
 cdef inline Load _momentum(const Moments* body, Load screw) noexcept nogil:

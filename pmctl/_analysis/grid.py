@@ -3,11 +3,13 @@
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
 
-from pmctl._analysis.result import Column, Progress
+from pmctl._analysis.result import Column, Progress, no_progress
 from pmctl._analysis.tip import Resolver, within_limits
 from pmctl._arrays import Array, vector, within
 from pmctl._errors import InputError
@@ -20,7 +22,7 @@ Ranges = Mapping[str, ArrayLike]
 TIP = Coordinates(dict.fromkeys("xyz", LENGTH) | dict.fromkeys(("alpha", "beta", "gamma"), ANGLE))
 
 _MOST_CELLS = 20_000_000
-_GROWTH, _MOST_GROWTHS, _SCOUTING_CELLS = 1.3, 6, (16, 8)
+_GROWTH, _MOST_GROWTHS, _SCOUTING_CELLS = 1.3, 6, (21, 7)
 
 
 class Space:
@@ -70,8 +72,9 @@ class Grid:
             if not lowest < highest:
                 raise InputError(f"the range of {name} is empty; give the lower end first")
         self.ranges = np.array([given.get(name, [0.0, 0.0]) for name in axes])
-        if unknown := [k for k, name in enumerate(axes) if name not in given]:
-            self._scout(unknown)
+        self._open = [k for k, name in enumerate(axes) if name not in given]
+        if self._open:
+            self._scout()
 
     @property
     def ticks(self) -> list[Array]:
@@ -83,54 +86,97 @@ class Grid:
 
     def describe(self) -> dict[str, object]:
         fixed = {name: float(self.at[k]) for k, name in enumerate(self.space.names) if k not in self._axes}
-        return {"ranges": dict(zip(self.names, self.ranges.tolist(), strict=True)), "cells": self.shape[0], "at": fixed}
+        return {
+            "ranges": dict(zip(self.names, self.ranges.tolist(), strict=True)),
+            "cells": self.shape[0],
+            "at": fixed,
+        }
 
-    def sweep(self, measure: Callable[[Array], ArrayLike], progress: Progress, cells: int | None = None) -> Array:
+    def sweep(
+        self, measure: Callable[[Array], ArrayLike], progress: Progress, cells: int | None = None
+    ) -> NDArray[Any]:
         """`measure` takes points, and gives a value or a row of them for each."""
         ticks = self._ticks(cells or self.shape[0])
         shape = tuple(map(len, ticks))
         total, result = math.prod(shape), np.empty(0)
         for first in range(0, total, self.space.chunk):
             numbers = np.unravel_index(np.arange(first, min(first + self.space.chunk, total)), shape)
-            values = np.asarray(measure(self.points(np.transpose([t[n] for t, n in zip(ticks, numbers, strict=True)]))))
+            values = np.asarray(
+                measure(self.points(np.transpose([t[n] for t, n in zip(ticks, numbers, strict=True)])))
+            )
             result = result if first else np.empty((total, *values.shape[1:]), values.dtype)
             result[first : first + len(values)] = values
             progress((first + len(values)) / total)
         return result.reshape(*shape, *result.shape[1:])
 
+    def about_home(self, inside: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Those cells that connect to `at`, or all if it is outside."""
+        center = self.at[self._axes]
+        is_swept = ((self.ranges[:, 0] <= center) & (center <= self.ranges[:, 1])).all()
+        if not (is_swept and inside.any() and self.space.contains(self.at[None])[0]):
+            return inside
+        pieces = ndimage.label(inside, np.ones((3,) * inside.ndim))[0]
+        offsets = np.ix_(
+            *(ticks - middle for ticks, middle in zip(self._ticks(len(inside)), center, strict=True))
+        )
+        nearest = np.where(inside, sum(np.float32(each**2) for each in offsets), np.inf).argmin()
+        connected: NDArray[np.bool_] = pieces == pieces.flat[nearest]
+        return connected
+
+    def widen(self, inside: NDArray[np.bool_]) -> bool:
+        """On each side that these cells touch, unless its range was given. False if nothing has changed."""
+        before = self.ranges.copy()
+        touched = np.array([[inside.take(side, k).any() for side in (0, -1)] for k in range(inside.ndim)])
+        self.ranges[self._open] += ((_GROWTH - 1) / 2 * touched * np.diff(before) * [-1, 1])[self._open]
+        self._clip()
+        return not np.array_equal(self.ranges, before)
+
     def columns(self, chosen: NDArray[np.bool_]) -> list[Column]:
         """The coordinates of these cells."""
         return [
             (name, unit, ticks[numbers])
-            for name, unit, ticks, numbers in zip(self.names, self.units, self.ticks, np.nonzero(chosen), strict=True)
+            for name, unit, ticks, numbers in zip(
+                self.names, self.units, self.ticks, np.nonzero(chosen), strict=True
+            )
         ]
 
     def _ticks(self, cells: int) -> list[Array]:
-        return [lowest + (np.arange(cells) + 0.5) * (highest - lowest) / cells for lowest, highest in self.ranges]
+        return [
+            lowest + (np.arange(cells) + 0.5) * (highest - lowest) / cells for lowest, highest in self.ranges
+        ]
 
     def points(self, values: Array) -> Array:
         points = np.tile(self.at, (len(values), 1))
         points[:, self._axes] = values
         return points
 
-    def _scout(self, unknown: list[int]) -> None:
-        """Follow rays until they leave the workspace; then widen each side that a coarse grid still touches."""
+    def _scout(self) -> None:
+        """Follow rays until they leave the workspace, then widen each side that a coarse grid touches."""
         if not self.space.contains(self.at[None])[0]:
-            raise InputError(f"at = {self.at.round(6).tolist()} is outside the workspace; move it, or give every range")
+            raise InputError(
+                f"at = {self.at.round(6).tolist()} is outside the workspace; move it, or give every range"
+            )
         is_angle, center = self.space.is_angle[self._axes], self.at[self._axes]
         rays = np.array([ray for ray in itertools.product((-1, 0, 1), repeat=len(center)) if any(ray)], float)
         rays *= 0.02 * np.where(is_angle, 1.0, self.space.rig.mechanism._modules[0].radius)
         ends = rays
         while len(rays := _GROWTH * rays[self.space.contains(self.points(center + rays))]):
             ends = np.vstack([ends, rays])
-            rays = rays[np.abs(rays).max(axis=1) < np.where(np.abs(rays[:, is_angle]).any(axis=1), math.pi, 1e3)]
-        reach = np.column_stack([ends.min(axis=0), ends.max(axis=0)])
-
+            rays = rays[
+                np.abs(rays).max(axis=1) < np.where(np.abs(rays[:, is_angle]).any(axis=1), math.pi, 1e3)
+            ]
+        self.ranges[self._open] = (center + 1.1 * np.array([ends.min(axis=0), ends.max(axis=0)])).T[
+            self._open
+        ]
+        self._clip()
         for _ in range(_MOST_GROWTHS):
-            reach[is_angle] = reach[is_angle].clip(-math.pi, math.pi)
-            self.ranges[unknown] = (center[:, None] + reach)[unknown]
-            inside = self.sweep(self.space.contains, lambda _: None, _SCOUTING_CELLS[self.space.is_stack])
-            touched = np.array([[inside.take(side, k).any() for side in (0, -1)] for k in range(len(center))])
-            if not touched[unknown].any():
+            coarse = self.sweep(self.space.contains, no_progress, _SCOUTING_CELLS[self.space.is_stack])
+            if not self.widen(self.about_home(coarse)):
                 break
-            reach += (_GROWTH - 1) / 2 * touched * np.diff(reach) * [-1, 1]
+
+    def _clip(self) -> None:
+        """So that no orientation comes twice."""
+        is_angle = self.space.is_angle[self._axes]
+        half = np.where(is_angle, math.pi, np.inf) / ([1, 2, 1] if is_angle.sum() == 3 else 1)
+        center = self.at[self._axes] * (half == math.pi)
+        self.ranges[self._open] = self.ranges.T.clip(center - half, center + half).T[self._open]

@@ -20,7 +20,7 @@ from pmctl._rig.rig import RigLike, as_rig
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BISECTIONS = 40
+_BISECTIONS, _MOST_SWEEPS = 40, 3
 _SINGULAR = 1e-5  # a margin that counts as zero
 
 
@@ -33,14 +33,21 @@ def workspace(
     cells: int | None = None,
     progress: Progress = no_progress,
 ) -> Analysis:
-    """The positions at the orientation of `at`, or the orientations at its position, that are within reach and
-    travel, on home's side of the singularities. Those above the rig's least margin are `usable`."""
+    """The positions at the orientation of `at`, or the orientations at its position, that are within reach
+    and travel, and connect to `at` past no singularity. Those above the rig's least margin are `usable`."""
     space = Space(as_rig(rig))
     if kind not in ("position", "posture"):
         raise InputError(f'kind is {kind!r}: give "position" or "posture"')
-    axes = [name for name, is_angle in zip(space.names, space.is_angle, strict=True) if is_angle == (kind == "posture")]
+    axes = [
+        name
+        for name, is_angle in zip(space.names, space.is_angle, strict=True)
+        if is_angle == (kind == "posture")
+    ]
     if not axes:
-        raise InputError(f"{space.rig.name} has no {kind} workspace, as its pose is {', '.join(space.names)}; ask for the other kind")
+        raise InputError(
+            f"{space.rig.name} has no {kind} workspace, as its pose is {', '.join(space.names)}; "
+            f"ask for the other kind"
+        )
     grid = Grid(space, axes, at, ranges, cells if cells is not None else 12 if space.is_stack else 60)
 
     def margin_within(points: Array) -> Any:
@@ -48,13 +55,19 @@ def workspace(
         inside, margin = within_limits(space.rig, poses, 0.0)
         return np.float32(margin * (inside & found))
 
-    margin = grid.sweep(margin_within, progress)
+    for tries_left in reversed(range(_MOST_SWEEPS)):  # a thin spur can escape the coarse scouting
+        margin = grid.sweep(margin_within, progress)
+        margin *= grid.about_home(margin > 0)
+        if not (tries_left and grid.widen(margin > 0)):
+            break
     inside, usable = margin > 0, margin >= space.rig._spec.limits.min_singularity_margin
     summary = {
         "volume": int(inside.sum()) * grid.cell,
         "usable_volume": int((inside & usable).sum()) * grid.cell,
-        "unit": " ".join(f"{unit}^{count}" if count > 1 else unit for unit, count in Counter(grid.units).items()),
-        "is_cut_off": any(inside.take([0, -1], k).any() for k in range(len(axes))),
+        "unit": " ".join(
+            f"{unit}^{count}" if count > 1 else unit for unit, count in Counter(grid.units).items()
+        ),
+        "fills_a_range": any(inside.take([0, -1], k).any() for k in range(len(axes))),
     }
 
     def draw(figure: "Figure") -> None:
@@ -69,7 +82,9 @@ def workspace(
             plots.heat_map(panel, grid, extent, f"extent in {label}", view)
 
     title = f"{space.rig.name}: {kind} workspace, {summary['volume']:.4g} {summary['unit']}"
-    return Analysis(title, summary | grid.describe(), [*grid.columns(inside), ("margin", "", margin[inside])], draw)
+    return Analysis(
+        title, summary | grid.describe(), [*grid.columns(inside), ("margin", "", margin[inside])], draw
+    )
 
 
 def singularities(
@@ -81,8 +96,8 @@ def singularities(
     cells: int | None = None,
     progress: Progress = no_progress,
 ) -> Analysis:
-    """The singularity margin and the Jacobian's condition number over two pose coordinates, wherever the limbs
-    reach. The summary's `locus` has the points between the cells at which the margin is zero."""
+    """The singularity margin and the Jacobian's condition number over two pose coordinates, wherever the
+    limbs reach. The summary's `locus` has the points between the cells at which the margin is zero."""
     space = Space(as_rig(rig), by_tip=False)
     grid, mechanism = _slice(space, axes, at, ranges, 80 if cells is None else cells), space.rig.mechanism
 
@@ -99,11 +114,24 @@ def singularities(
     def draw(figure: "Figure") -> None:
         left, right = plots.panels(figure, 2)
         most = np.abs(margin[reached]).max(initial=1e-9)
-        plots.heat_map(left, grid, np.ma.array(margin, mask=~reached), "singularity margin", cmap="RdBu", vmin=-most, vmax=most)
+        plots.heat_map(
+            left,
+            grid,
+            np.ma.array(margin, mask=~reached),
+            "singularity margin",
+            cmap="RdBu",
+            vmin=-most,
+            vmax=most,
+        )
         plots.heat_map(right, grid, np.ma.array(condition, mask=~reached), "condition number", norm="log")
         if len(locus) and len(grid.names) == 2:
-            left.plot(*(locus * [plots.SHOWN[unit][1] for unit in grid.units]).T, "k.", markersize=2, label="singular")
-            left.legend()
+            left.plot(
+                *(locus * [plots.SHOWN[unit][1] for unit in grid.units]).T,
+                "k.",
+                markersize=2,
+                label="singular",
+            )
+            left.legend(loc="upper right", fontsize=8)
 
     columns: list[Column] = [
         *grid.columns(reached),
@@ -111,7 +139,9 @@ def singularities(
         ("condition", "", condition[reached]),
         ("in_travel", "", in_travel[reached] > 0),
     ]
-    return Analysis(f"{space.rig.name}: singularities and conditioning", summary | grid.describe(), columns, draw)
+    return Analysis(
+        f"{space.rig.name}: singularities and conditioning", summary | grid.describe(), columns, draw
+    )
 
 
 def stiffness_map(
@@ -137,21 +167,29 @@ def stiffness_map(
         return values
 
     along = np.ma.masked_equal(np.moveaxis(grid.sweep(measure, progress), -1, 0), 0)
-    yielding = [(name, unit, values) for (name, unit), values in zip(DIRECTIONS, along, strict=True) if values.count()]
+    yielding = [
+        (name, unit, values) for (name, unit), values in zip(DIRECTIONS, along, strict=True) if values.count()
+    ]
     if not yielding:
         raise InputError("no cell of the grid is in the workspace; change `at` or the ranges")
-    inside = ~np.ma.getmaskarray(along).all(axis=0)
-    summary = {name: {"least": float(values.min()), "most": float(values.max())} for name, _, values in yielding}
+    inside = along.count(axis=0) > 0
+    summary = {
+        name: {"least": float(values.min()), "most": float(values.max())} for name, _, values in yielding
+    }
 
     def draw(figure: "Figure") -> None:
         for panel, (name, unit, values) in zip(plots.panels(figure, len(yielding)), yielding, strict=True):
             plots.heat_map(panel, grid, values, f"{name} [{unit}]", norm="log")
 
     columns = [*grid.columns(inside), *((name, unit, values[inside]) for name, unit, values in yielding)]
-    return Analysis(f"{space.rig.name}: stiffness of the tip", {"stiffness": summary} | grid.describe(), columns, draw)
+    return Analysis(
+        f"{space.rig.name}: stiffness of the tip", {"stiffness": summary} | grid.describe(), columns, draw
+    )
 
 
-def _slice(space: Space, axes: Sequence[str] | None, at: ArrayLike | None, ranges: Ranges | None, cells: int) -> Grid:
+def _slice(
+    space: Space, axes: Sequence[str] | None, at: ArrayLike | None, ranges: Ranges | None, cells: int
+) -> Grid:
     axes = space.names[:2] if axes is None else axes
     if not 1 <= len(axes) == len(set(axes)) <= 2:
         raise InputError(f"axes is {axes!r}: give one or two different ones of {', '.join(space.names)}")

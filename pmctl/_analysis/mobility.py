@@ -1,4 +1,4 @@
-"""Mobility by screw theory: a platform's twists are those reciprocal to all its limbs' constraint wrenches."""
+"""Mobility by screw theory: a platform's twists are reciprocal to all its limbs' constraint wrenches."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,7 @@ from pmctl._analysis import plots
 from pmctl._analysis.reactions import WRENCH, Equilibrium, about
 from pmctl._analysis.result import Analysis, Column
 from pmctl._arrays import Array, vector
-from pmctl._linkage.layout import RANK_TOLERANCE
+from pmctl._linkage.layout import RANK_TOLERANCE, null_space
 from pmctl._linkage.parts import Part
 from pmctl._rig.rig import RigLike, as_rig
 
@@ -22,7 +22,9 @@ def mobility(rig: RigLike, pose: ArrayLike | None = None) -> Analysis:
     force or the velocity first. The table has each limb's constraint wrenches."""
     rig = as_rig(rig)
     home, equilibrium = rig.mechanism.home, Equilibrium(rig)
-    equilibrium.stand(home if pose is None else vector("pose", pose, len(home)), 0 * home, 0 * home, np.zeros(6))
+    equilibrium.stand(
+        home if pose is None else vector("pose", pose, len(home)), 0 * home, 0 * home, np.zeros(6)
+    )
     layout, platforms, rows = equilibrium.layout, [], []
     arcs = np.repeat([1.0, layout.linkage.size], 3)
 
@@ -31,20 +33,24 @@ def mobility(rig: RigLike, pose: ArrayLike | None = None) -> Analysis:
         origin = equilibrium.rotations[node] @ at.shift + equilibrium.shifts[node]
         found = _constraints(equilibrium, list(storey.limbs), part)
         own = {name: _basis(about(origin, each).T / arcs) for name, each in found.items()}
-        twists = _basis(_null(np.vstack([np.zeros((1, 6)), *own.values()]))[:, [3, 4, 5, 0, 1, 2]])[:, [3, 4, 5, 0, 1, 2]]
+        twists = _basis(null_space(np.vstack([np.zeros((1, 6)), *own.values()]))[:, [3, 4, 5, 0, 1, 2]])[
+            :, [3, 4, 5, 0, 1, 2]
+        ]
         turns = int((np.abs(twists[:, 3:]).max(axis=1) > RANK_TOLERANCE).sum())
-        platforms.append({
-            "name": part.name,
-            "freedoms": len(twists),
-            "type": f"{len(twists) - turns}T{turns}R",
-            "redundant_constraints": sum(map(len, own.values())) - (6 - len(twists)),
-            "twists": _normalized(twists / arcs, 3),
-        })
+        platforms.append(
+            {
+                "name": part.name,
+                "freedoms": len(twists),
+                "type": f"{len(twists) - turns}T{turns}R",
+                "redundant_constraints": sum(map(len, own.values())) - (6 - len(twists)),
+                "twists": _normalized(twists / arcs, 3),
+            }
+        )
         rows += [(name, wrench) for name, each in own.items() for wrench in _normalized(each * arcs, 0)]
 
     # Gruebler and Kutzbach count every tie as independent.
     count = len(layout.freedoms) - len(layout.ties)
-    freedoms = len(_null(equilibrium.rows))
+    freedoms = len(null_space(equilibrium.rows))
     summary: dict[str, Any] = {
         "mobility": freedoms,
         "gruebler": count,
@@ -62,7 +68,10 @@ def mobility(rig: RigLike, pose: ArrayLike | None = None) -> Analysis:
         twists = np.vstack([each["twists"] for each in summary["platforms"]])
         plots.matrix(right, twists, labels, ("vx", "vy", "vz", "wx", "wy", "wz"), "unit twists [m/s, rad/s]")
 
-    columns: list[Column] = [("limb", "", names), ("kind", "", ["force" if each[:3].any() else "couple" for each in wrenches])]
+    columns: list[Column] = [
+        ("limb", "", names),
+        ("kind", "", ["force" if each[:3].any() else "couple" for each in wrenches]),
+    ]
     columns += [(name, unit, wrenches[:, k]) for k, (name, unit) in enumerate(WRENCH.items())]
     return Analysis(f"{rig.name}: mobility {freedoms}", summary, columns, draw)
 
@@ -77,29 +86,19 @@ def _constraints(equilibrium: Equilibrium, limbs: list[str], platform: Part) -> 
     for limb in limbs:
         own = [joint for joint in joints if joint.limb == limb]
         freedoms = np.concatenate([np.r_[layout.span[joint]] for joint in own if not joint.closes])
-        ties = [(k, joint.child in bearers) for joint in own if joint.closes for k in np.r_[layout.span[joint]]]
+        ties = [
+            (k, joint.child in bearers) for joint in own if joint.closes for k in np.r_[layout.span[joint]]
+        ]
         numbers, on_platform = np.transpose(ties)
-        stresses = _null(equilibrium.rows[np.ix_(numbers, freedoms)].T) * layout.gap_arcs[numbers]
+        stresses = null_space(equilibrium.rows[np.ix_(numbers, freedoms)].T) * layout.gap_arcs[numbers]
         found[limb] = equilibrium.pulls[numbers].T * on_platform @ stresses.T
         if hinge and any(joint.child is hanger.parent for joint in own):
-            found[limb] = _passing(equilibrium, found[limb], layout.node[platform])
+            found[limb] = equilibrium.idle(found[limb], [layout.node[platform]])
     for joint in joints:
         if joint.pair.kind == "guide" and joint.child in bearers:
             held = equilibrium.held_by(joint)
-            found[joint.pair.name] = _passing(equilibrium, held, layout.node[platform]) if hinge else held
+            found[joint.pair.name] = equilibrium.idle(held, [layout.node[platform]]) if hinge else held
     return found
-
-
-def _passing(equilibrium: Equilibrium, wrenches: Array, node: int) -> Array:
-    """Those blends of wrenches on a carriage that its hinge passes on."""
-    blends = _null((equilibrium.screws[node] @ wrenches)[None]) if wrenches.size else np.zeros((0, 0))
-    return wrenches @ blends.T
-
-
-def _null(matrix: Array) -> Array:
-    """A basis of the null space, as rows. The entries must be of order one."""
-    _, sizes, right = np.linalg.svd(matrix)
-    return right[int((sizes > RANK_TOLERANCE).sum()) :, :]
 
 
 def _basis(screws: Array) -> Array:
@@ -117,5 +116,7 @@ def _basis(screws: Array) -> Array:
 def _normalized(screws: Array, first: int) -> Array:
     """With a unit direction in the three entries from `first`, or if those are zero, in the others."""
     lengths = np.linalg.norm(screws[:, first : first + 3], axis=1)
-    scaled: Array = screws / np.where(lengths > RANK_TOLERANCE, lengths, np.linalg.norm(screws, axis=1))[:, None]
+    scaled: Array = (
+        screws / np.where(lengths > RANK_TOLERANCE, lengths, np.linalg.norm(screws, axis=1))[:, None]
+    )
     return scaled

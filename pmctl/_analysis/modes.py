@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BATCH, _MOST_STEPS, _MOST_MODES = 250, 120, 1000
+_ENOUGH_HITS, _PATIENCE = 10, 10
 _CLOSED, _SAME = 1e-10, 1e-4  # shares of the linkage's size
 _DISAGREEMENT = 1e-4  # m that redundant actuators may leave open
 
@@ -32,32 +33,55 @@ def assembly_modes(
     """Every pose of each platform, on its own base, that fits the actuators' positions; by default home's.
 
     Joint limits and collisions are ignored. The search runs Newton's method from `starts` seeded random
-    postures, so it cannot prove that no mode is left: `hits` tells how often each was found.
+    postures, and from up to ten times as many until it has `hits` of ten on each mode. It is no proof that
+    none is left.
     """
     rig = as_rig(rig)
     mechanism, storeys = rig.mechanism, rig._spec.storeys
     q = mechanism.inverse_kinematics(mechanism.home) if q is None else vector("q", q, len(rig.actuators))
-    locked, batches = dict(zip(mechanism.actuator_names, q, strict=True)), math.ceil(within("starts", starts, 1, 1e7) / _BATCH)
+    locked, batches = (
+        dict(zip(mechanism.actuator_names, q, strict=True)),
+        math.ceil(within("starts", starts, 1, 1e7) / _BATCH),
+    )
     names, found = [], []
     for level, storey in enumerate(storeys):
-        spec, own = rig._spec.alone(storey), tuple(each for each in rig.actuators if each.name in storey.actuators)
+        spec, own = (
+            rig._spec.alone(storey),
+            tuple(each for each in rig.actuators if each.name in storey.actuators),
+        )
         with rig._document.blaming():
-            search = _Search(Layout(draw_linkage(spec, own, guided=True)), locked, len(own) > storey.platform.dof)
-        for batch in range(batches):
+            search = _Search(
+                Layout(draw_linkage(spec, own, guided=True)), locked, len(own) > storey.platform.dof
+            )
+        for batch in range(1, _PATIENCE * batches + 1):
             search.run()
-            progress((level + (batch + 1) / batches) / len(storeys))
+            certainty = min((hits for _, hits in search.modes), default=_ENOUGH_HITS) / _ENOUGH_HITS
+            progress(
+                (level + max(batch / batches / _PATIENCE, min(1, batch / batches, certainty))) / len(storeys)
+            )
+            if batch >= batches and certainty >= 1:
+                break
         try:
             alone = assemble(spec, own)
-            working = Placement.at(alone.tip_pose(alone.forward_kinematics([locked[each.name] for each in own])))
+            working = Placement.at(
+                alone.tip_pose(alone.forward_kinematics([locked[each.name] for each in own]))
+            )
         except KinematicsError:
             working = None
-        modes = [(*_as_pose(at), bool(working and search.same(at, working)), hits) for at, hits in search.modes]
+        modes = [
+            (*_as_pose(at), bool(working and search.same(at, working)), hits) for at, hits in search.modes
+        ]
         found += sorted(modes, key=lambda mode: (not mode[6], np.round(mode[2::-1], 9).tolist()))
         names += [f"{storey.prefix}platform"] * len(modes)
 
     table = np.reshape(found, (-1, 8))
     counts = {f"{storey.prefix}platform": names.count(f"{storey.prefix}platform") for storey in storeys}
-    summary = {"count": math.prod(counts.values()), "platforms": counts, "fewest_hits": int(min(table[:, 7], default=0)), "q": q}
+    summary = {
+        "count": math.prod(counts.values()),
+        "platforms": counts,
+        "fewest_hits": int(min(table[:, 7], default=0)),
+        "q": q,
+    }
 
     def draw(figure: "Figure") -> None:
         shown = table[:, :6] * np.repeat([plots.SHOWN["m"][1], plots.SHOWN["rad"][1]], 3)
@@ -88,7 +112,10 @@ class _Search:
             row[[layout.span[joint].start for joint in joints]] = 1
 
     def same(self, first: Placement, second: Placement) -> bool:
-        apart = np.abs(first.shift - second.shift).max() / self._size + np.abs(first.rotation - second.rotation).max()
+        apart = (
+            np.abs(first.shift - second.shift).max() / self._size
+            + np.abs(first.rotation - second.rotation).max()
+        )
         return bool(apart < max(_SAME, 10 * self._tolerance / self._size))
 
     def run(self) -> None:
@@ -134,7 +161,8 @@ class _Search:
             layout.closure(angles)
             rotations, shifts, *_ = layout.tree.snapshot()
             if all(
-                rotations[layout.node[joint.parent]] @ axis @ (rotations[layout.node[joint.child]] @ axis) > 0.5
+                rotations[layout.node[joint.parent]] @ axis @ (rotations[layout.node[joint.child]] @ axis)
+                > 0.5
                 for joint in closing
                 for axis in joint.pair.axes or np.eye(3)
             ):

@@ -45,7 +45,9 @@ class Multibody:
             self._follow(*state)
             return self._solver.state[:, self._driven]
 
-        motion = self._each(one, (3, len(self._driven)), pose=pose, velocity=velocity, acceleration=acceleration)
+        motion = self._each(
+            one, (3, len(self._driven)), pose=pose, velocity=velocity, acceleration=acceleration
+        )
         q, qd, qdd = np.moveaxis(motion, -2, 0)
         return q, qd, qdd
 
@@ -60,7 +62,7 @@ class Multibody:
             tau, _, rank, _ = np.linalg.lstsq(np.transpose(jacobian), force, rcond=1e-12)
             if rank < len(force):
                 raise KinematicsError("the pose is singular; choose one with a singularity margin above zero")
-            return tau
+            return np.asarray(tau, float)
 
         arguments = {"pose": pose, "velocity": velocity, "acceleration": acceleration, "wrench": wrench}
         return self._each(one, (len(self._driven),), **arguments)
@@ -78,7 +80,9 @@ class Multibody:
         def one(pose: Array, velocity: Array, tau: Array, wrench: Array) -> Array:
             self._follow(pose, velocity, 0 * pose)
             if not self._solver.respond(tau, wrench):
-                raise KinematicsError("there is no finite answer at this pose; check the masses and the forces")
+                raise KinematicsError(
+                    "there is no finite answer at this pose; check the masses and the forces"
+                )
             return self._solver.motion[2, :]
 
         return self._each(one, (self._solver.dof,), pose=pose, velocity=velocity, tau=tau, wrench=wrench)
@@ -113,7 +117,9 @@ class Multibody:
             stages = [t, t + h / 2, t + h] if n < count else []
             forces = np.array([vector("tau(t)", tau(stage), len(self._driven)) for stage in stages])
             if stages and not self._solver.step(h, forces, load):
-                raise KinematicsError(f"the linkage locks or comes apart at t = {t:.6g} s; simulate for less time")
+                raise KinematicsError(
+                    f"the linkage locks or comes apart at t = {t:.6g} s; simulate for less time"
+                )
         return {"t": times, "pose": states[0], "velocity": states[1], "gap": gaps}
 
     def _choose(self, method: str) -> None:
@@ -128,13 +134,15 @@ class Multibody:
                 f"metres and radians"
             )
 
-    def _each(self, one: Callable[..., Array], shape: tuple[int, ...], **arguments: ArrayLike | None) -> Array:
+    def _each(
+        self, one: Callable[..., Array], shape: tuple[int, ...], **arguments: ArrayLike | None
+    ) -> Array:
         """Apply to one sample, or along a batch."""
         widths = {"tau": len(self._driven), "wrench": 6}
         arrays = []
         for name, given in arguments.items():
             width = widths.get(name, self._solver.dof)
-            array = np.zeros(6) if given is None and name == "wrench" else finite_array(name, given)
+            array = finite_array(name, np.zeros(6 * (name == "wrench")) if given is None else given)
             if array.ndim not in (1, 2) or array.shape[-1] != width:
                 raise InputError(f"{name} has shape {array.shape}: give {width} values, or a batch of them")
             arrays.append(np.ascontiguousarray(array))

@@ -29,7 +29,9 @@ def shown(grid: Grid, k: int) -> tuple[str, Any]:
     return f"{grid.names[k]} [{unit}]", factor * grid.ticks[k]
 
 
-def heat_map(panel: "Axes", grid: Grid, values: Any, label: str, axes: Sequence[int] = (0, 1), **style: Any) -> None:
+def heat_map(
+    panel: "Axes", grid: Grid, values: Any, label: str, axes: Sequence[int] = (0, 1), **style: Any
+) -> None:
     """A line, if the grid has one axis."""
     across, x = shown(grid, axes[0])
     if values.ndim == 1:
@@ -37,9 +39,13 @@ def heat_map(panel: "Axes", grid: Grid, values: Any, label: str, axes: Sequence[
         panel.set(xlabel=across, ylabel=label, yscale=style.get("norm", "linear"))
         return
     up, y = shown(grid, axes[1])
-    panel.set(xlabel=across, ylabel=up, aspect="equal" if grid.units[axes[0]] == grid.units[axes[1]] else "auto")
+    panel.set(
+        xlabel=across, ylabel=up, aspect="equal" if grid.units[axes[0]] == grid.units[axes[1]] else "auto"
+    )
     if np.ma.count(values):
-        panel.figure.colorbar(panel.pcolormesh(x, y, values.T, rasterized=True, **style), ax=panel, label=label)
+        panel.figure.colorbar(
+            panel.pcolormesh(x, y, values.T, rasterized=True, **style), ax=panel, label=label
+        )
 
 
 def matrix(panel: "Axes", values: ArrayLike, rows: Sequence[str], columns: Sequence[str], label: str) -> None:
@@ -49,10 +55,14 @@ def matrix(panel: "Axes", values: ArrayLike, rows: Sequence[str], columns: Seque
     if len(rows):
         image = panel.imshow(array, cmap="RdBu_r", vmin=-1.6 * most, vmax=1.6 * most, aspect="auto")
         panel.figure.colorbar(image, ax=panel, label=label)
+    else:
+        panel.text(0.5, 0.5, f"no {label}", ha="center", transform=panel.transAxes)
     panel.set_xticks(range(len(columns)), columns)
     panel.set_yticks(range(len(rows)), rows)
     for (i, k), value in np.ndenumerate(array if len(rows) <= 24 else []):
-        panel.text(k, i, f"{value:.3g}" if abs(value) > 1e-9 * most else "0", ha="center", va="center", size=8)
+        panel.text(
+            k, i, f"{value:.3g}" if abs(value) > 1e-9 * most else "0", ha="center", va="center", size=8
+        )
 
 
 def curves(panel: "Axes", t: ArrayLike, values: Any, names: Sequence[str], label: str) -> None:

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 from pmctl._analysis import plots
 from pmctl._analysis.multibody import Multibody
 from pmctl._analysis.result import Analysis, Column, Progress, no_progress
+from pmctl._analysis.sizing import regular_states
 from pmctl._arrays import Array, finite_array, vector
 from pmctl._errors import InputError
-from pmctl._linkage.layout import RANK_TOLERANCE
+from pmctl._linkage.layout import RANK_TOLERANCE, null_space
 from pmctl._linkage.parts import Joint, squares
 from pmctl._rig.rig import MotionLike, Rig, RigLike, as_motion, as_rig
 
@@ -73,23 +74,37 @@ class Equilibrium:
         for name, joint in self.joints.items():
             axes = np.eye(3)
             if in_own_axes and joint.pair.kind in ("R", "P", "U"):
-                axes = self.rotations[self.layout.node[joint.parent]] @ np.column_stack([*squares(joint.pair.axes[0]), joint.pair.axes[0]])
+                axes = self.rotations[self.layout.node[joint.parent]] @ np.column_stack(
+                    [*squares(joint.pair.axes[0]), joint.pair.axes[0]]
+                )
             turn = np.kron(np.eye(2), axes.T)
-            free = np.abs(turn @ np.hstack([stresses[name], self._shared_by_guide(joint)])).max(axis=1, initial=0)
-            rows.append(np.ma.array(turn @ loads[name][:, 0], mask=free > _NEGLIGIBLE * np.repeat([1, size], 3)))
+            free = np.abs(turn @ np.hstack([stresses[name], self._shared_by_guide(joint)])).max(
+                axis=1, initial=0
+            )
+            rows.append(
+                np.ma.array(turn @ loads[name][:, 0], mask=free > _NEGLIGIBLE * np.repeat([1, size], 3))
+            )
         return np.ma.array(rows)
 
     def held_by(self, guide: Joint) -> Array:
         """The wrenches that a guide can bear, as columns about the origin."""
         span = self.layout.span[guide]
-        return np.linalg.svd(self.screws[span.start + 1 : span.stop + 1])[2][span.stop - span.start :].T
+        return null_space(self.screws[span.start + 1 : span.stop + 1]).T
 
     def _shared_by_guide(self, joint: Joint) -> Array:
-        """A guide stands in for joints of the limbs that it meets, so they bear unknown shares of its wrench."""
+        """A guide stands in for joints of the limbs that it meets. So they bear unknown shares of its wrench,
+        though none that would load their actuators."""
         joints = self.layout.linkage.joints
-        held = {each.child for each in joints if each.closes and each.limb == joint.limb}
+        limb = [each for each in joints if each.limb == joint.limb]
+        held = {each.child for each in limb if each.closes}
         guides = [each for each in joints if each.pair.kind == "guide" and each.child in held]
-        return about(self.place(joint.pair.name)[0], np.hstack([np.zeros((6, 0)), *map(self.held_by, guides)]))
+        wrenches = np.hstack([np.zeros((6, 0)), *map(self.held_by, guides)])
+        driven = [self.layout.span[each].start + 1 for each in limb if each.pair.actuator]
+        return about(self.place(joint.pair.name)[0], self.idle(wrenches, driven))
+
+    def idle(self, wrenches: Array, nodes: list[int]) -> Array:
+        """The blends of these wrenches that do no work on these nodes' joints."""
+        return wrenches @ null_space(self.screws[nodes] @ wrenches).T
 
     def _solve(self, needed: NDArray[Any]) -> tuple[dict[str, Array], dict[str, Array]]:
         """For load cases along the last axis of what each node needs; and for each unit self-stress."""
@@ -123,7 +138,7 @@ def reactions(
     axes: Literal["base", "joint"] = "base",
     progress: Progress = no_progress,
 ) -> Analysis:
-    """Along a motion, by default the demo: what each joint's lower body applies to its upper one, about the joint.
+    """What each joint's lower body applies to its upper one, about the joint, along a motion or the demo.
 
     In a joint's own axes, z is its first axis. The summary has each entry's peak size.
     """
@@ -131,19 +146,29 @@ def reactions(
     if axes not in ("base", "joint"):
         raise InputError(f'axes is {axes!r}: give "base" or "joint"')
     path, equilibrium = as_motion(rig, motion), Equilibrium(rig)
-    t = np.linspace(0, path.duration, _SAMPLES) if times is None else vector("times", finite_array("times", times).ravel())
+    t = (
+        np.linspace(0, path.duration, _SAMPLES)
+        if times is None
+        else vector("times", finite_array("times", times).ravel())
+    )
     load, names = np.zeros(6) if wrench is None else vector("wrench", wrench, 6), list(equilibrium.joints)
     found = np.ma.empty((len(t), len(names), 6))
-    for n, moment in enumerate(t):
-        equilibrium.stand(*path.sample(moment), load)
+    for n, (pose, velocity, acceleration) in enumerate(zip(*regular_states(rig, path, t), strict=True)):
+        equilibrium.stand(pose, velocity, acceleration, load)
         found[n] = equilibrium.wrenches(axes == "joint")
         progress((n + 1) / len(t))
 
     peaks = np.ma.array(np.abs(found.data).max(axis=0), mask=np.ma.getmaskarray(found).any(axis=0))
-    summary = {"peaks": {name: dict(zip(WRENCH, row, strict=True)) for name, row in zip(names, peaks.tolist(), strict=True)}}
+    summary = {
+        "peaks": {
+            name: dict(zip(WRENCH, row, strict=True)) for name, row in zip(names, peaks.tolist(), strict=True)
+        }
+    }
 
     def draw(figure: "Figure") -> None:
-        for panel, first, label in zip(plots.panels(figure, 2), (0, 3), ("force [N]", "moment [N m]"), strict=True):
+        for panel, first, label in zip(
+            plots.panels(figure, 2), (0, 3), ("force [N]", "moment [N m]"), strict=True
+        ):
             sizes = np.linalg.norm(found[..., first : first + 3].filled(0), axis=-1)
             largest = np.argsort(-sizes.max(axis=0))[:_MOST_CURVES]
             plots.curves(panel, t, sizes[:, largest], [names[k] for k in largest], f"determinate {label}")

@@ -69,7 +69,9 @@ class Analysis:
 
     def _write_json(self, file: TextIO) -> None:
         head = {"title": self.title, "summary": self.summary, "units": self.units}
-        file.write(json.dumps(head, default=lambda value: value.tolist(), allow_nan=False)[:-1] + ', "table": {')
+        file.write(
+            json.dumps(head, default=lambda value: value.tolist(), allow_nan=False)[:-1] + ', "table": {'
+        )
         for k, (name, values) in enumerate(self.table.items()):
             file.write(f"{', ' * bool(k)}{json.dumps(name)}: [")
             for n, chunk in enumerate(_in_chunks(values)):

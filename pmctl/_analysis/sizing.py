@@ -21,7 +21,11 @@ _PLOTTED = 2000  # samples
 
 
 def sizing(
-    rig: RigLike, motion: MotionLike | None = None, wrench: ArrayLike | None = None, *, progress: Progress = no_progress
+    rig: RigLike,
+    motion: MotionLike | None = None,
+    wrench: ArrayLike | None = None,
+    *,
+    progress: Progress = no_progress,
 ) -> Analysis:
     """Each actuator's peak and RMS force, speed and mechanical power over a motion, by default the demo.
 
@@ -39,35 +43,54 @@ def sizing(
         progress(t[-1] / path.duration)
 
     rms, names = np.sqrt(squares / path.duration), list(rig.mechanism.actuator_names)
-    force, speed = (" or ".join(dict.fromkeys(units)) for units in zip(*((each.force_unit, f"{each.unit}/s") for each in rig.actuators), strict=True))
+    force, speed = (
+        " or ".join(dict.fromkeys(units))
+        for units in zip(*((each.force_unit, f"{each.unit}/s") for each in rig.actuators), strict=True)
+    )
     units = {"force": force, "speed": speed, "power": "W"}
     columns: list[Column] = [("actuator", "", names)]
     for k, kind in enumerate(_KINDS):
         columns += [(f"peak_{kind}", units[kind], peak[k]), (f"rms_{kind}", units[kind], rms[k])]
-    limits = np.array([(each.max_force, each.continuous_force or each.max_force, each.max_speed) for each in rig.actuators])
+    limits = np.array(
+        [(each.max_force, each.continuous_force or each.max_force, each.max_speed) for each in rig.actuators]
+    )
     shares = np.array([peak[0], rms[0], peak[1]]) / limits.T
     summary = {
         "duration": path.duration,
-        "actuators": {name: {key: float(values[i]) for key, _, values in columns[1:]} for i, name in enumerate(names)},
-        "largest_share": dict(zip(("max_force", "continuous_force", "max_speed"), shares.max(axis=1).tolist(), strict=True)),
+        "actuators": {
+            name: {key: float(values[i]) for key, _, values in columns[1:]} for i, name in enumerate(names)
+        },
+        "largest_share": dict(
+            zip(("max_force", "continuous_force", "max_speed"), shares.max(axis=1).tolist(), strict=True)
+        ),
     }
 
     def draw(figure: "Figure") -> None:
         t = np.linspace(0, path.duration, _PLOTTED)
-        for panel, kind, values in zip(plots.panels(figure, 3), _KINDS, _demands(rig, path, t, load), strict=True):
+        for panel, kind, values in zip(
+            plots.panels(figure, 3), _KINDS, _demands(rig, path, t, load), strict=True
+        ):
             plots.curves(panel, t, values, names, f"{kind} [{units[kind]}]")
 
     return Analysis(f"{rig.name}: actuator sizing", summary, columns, draw)
 
 
-def _demands(rig: Rig, motion: Motion, t: Array, wrench: Array) -> Array:
+def regular_states(rig: Rig, motion: Motion, t: Array) -> tuple[Array, Array, Array]:
+    """The motion's samples, if all are in reach and on home's side."""
     state = motion.sample(t)
     try:
-        _, qd, qdd = rig.mechanism.actuator_motion(*state)
-        margin = rig.mechanism.singularity_margin(state[0])
-        if margin.min() <= 0:
-            raise KinematicsError("it crosses a singularity; stay nearer home", int(np.argmax(margin <= 0)))
-        force = rig.mechanism.inverse_dynamics(*state, wrench) + own_forces(rig, qd, qdd)
+        is_across = rig.mechanism.singularity_margin(state[0]) < 1e-9
+        if is_across.any():
+            raise KinematicsError("it crosses a singularity; stay nearer home", int(is_across.argmax()))
     except KinematicsError as error:
-        raise KinematicsError(f"at t = {t[error.sample or 0]:.3f} s, {error._reason}", limb=error.limb) from None
+        raise KinematicsError(
+            f"at t = {t[error.sample or 0]:.3f} s, {error._reason}", limb=error.limb
+        ) from None
+    return state
+
+
+def _demands(rig: Rig, motion: Motion, t: Array, wrench: Array) -> Array:
+    state = regular_states(rig, motion, t)
+    _, qd, qdd = rig.mechanism.actuator_motion(*state)
+    force = rig.mechanism.inverse_dynamics(*state, wrench) + own_forces(rig, qd, qdd)
     return np.array([force, qd, force * qd])

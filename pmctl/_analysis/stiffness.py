@@ -28,7 +28,7 @@ _RIGID = 1e-12  # of the largest compliance
 
 @dataclass(frozen=True)
 class Loading:
-    """Each spring's force for a unit of the wrench, and its compliance: the actuators', then two for each guide."""
+    """Each spring's force for a unit wrench, and its compliance: the actuators', then two for each guide."""
 
     forces: Array
     softness: Array
@@ -39,8 +39,8 @@ class Loading:
 
 
 class Springs:
-    """A strut with an `axial_rigidity` is a locked elastic rod, and any other actuator a spring of its `kp`. A
-    passive guide with a `bending_rigidity` is a cantilever. All else is rigid."""
+    """A strut with an `axial_rigidity` is a locked elastic rod, and any other actuator a spring of its `kp`.
+    A passive guide with a `bending_rigidity` is a cantilever. All else is rigid."""
 
     def __init__(self, rig: Rig, bending: Bending) -> None:
         if bending not in _SOFTNESS:
@@ -66,7 +66,9 @@ class Springs:
         if self._equilibrium:
             reactions = self._equilibrium.under_unit_wrenches(pose)
             for name, guide in self.guides.items():
-                (foot, _), (head, axes) = (self._equilibrium.place(f"{name}.{end}") for end in ("foot", "head"))
+                (foot, _), (head, axes) = (
+                    self._equilibrium.place(f"{name}.{end}") for end in ("foot", "head")
+                )
                 forces.append(axes[:, :2].T @ reactions[f"{name}.foot"][:3])
                 cantilever = np.linalg.norm(head - foot) ** 3 / (3 * (guide.bending_rigidity or np.inf))
                 softness.append(np.full(2, self._factor * cantilever))
@@ -79,10 +81,14 @@ class Springs:
 
 
 def stiffness(
-    rig: RigLike, pose: ArrayLike | None = None, wrench: ArrayLike | None = None, *, bending: Bending = "cantilever"
+    rig: RigLike,
+    pose: ArrayLike | None = None,
+    wrench: ArrayLike | None = None,
+    *,
+    bending: Bending = "cantilever",
 ) -> Analysis:
-    """The tip's 6 x 6 compliance and stiffness at one pose, and what a wrench on it does. The stiffness is None
-    if the joints make some direction rigid."""
+    """The tip's 6 x 6 compliance and stiffness at one pose, and what a wrench on it does. The stiffness is
+    None if the joints make some direction rigid."""
     rig = as_rig(rig)
     mechanism, springs = rig.mechanism, Springs(rig, bending)
     pose = mechanism.home if pose is None else vector("pose", pose, len(mechanism.home))
@@ -109,9 +115,13 @@ def stiffness(
         left, right = plots.panels(figure, 2)
         figure.set_size_inches(13, 5)
         plots.matrix(left, compliance, _TWIST, list(WRENCH), "compliance [m or rad, for 1 N or 1 N m]")
-        right.barh(list(mechanism.actuator_names), forces[:count])
-        right.set(xlabel="force under the wrench [N or N m]")
+        right.barh([f"{name} [{unit}]" for name, unit in DIRECTIONS], springs.along(compliance).filled(0))
+        right.set(xlabel="stiffness against one load alone; no bar if rigid", xscale="log")
+        right.invert_yaxis()
 
     columns: list[Column] = [("deflection", "", _TWIST)]
-    columns += [(f"per_{name}", f"(m or rad)/({unit})", compliance[:, k]) for k, (name, unit) in enumerate(WRENCH.items())]
+    columns += [
+        (f"per_{name}", f"(m or rad)/({unit})", compliance[:, k])
+        for k, (name, unit) in enumerate(WRENCH.items())
+    ]
     return Analysis(f"{rig.name}: compliance of the tip", summary, columns, draw)

@@ -1,5 +1,7 @@
 """From a target for the tip to a pose. A stack has many, and gets one that keeps clear of its limits."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.transform import Rotation
@@ -23,7 +25,9 @@ def resolve_tip(rig: RigLike, target: ArrayLike, guess: ArrayLike | None = None)
     """
     rig, targets = as_rig(rig), finite_array("target", target)
     if targets.ndim not in (1, 2) or targets.shape[-1] not in (3, 6):
-        raise InputError(f"target has shape {targets.shape}: give x, y and z, with or without the three angles")
+        raise InputError(
+            f"target has shape {targets.shape}: give x, y and z, with or without the three angles"
+        )
     start = rig.mechanism.home if guess is None else finite_array("guess", guess)
     if start.ndim != 1 or not rig.mechanism.singularity_margin(start) > 0:
         raise InputError("guess is no pose on home's side of the singularities: give one, or leave it out")
@@ -32,15 +36,15 @@ def resolve_tip(rig: RigLike, target: ArrayLike, guess: ArrayLike | None = None)
         first = int(found.argmin())
         nearest = rig.mechanism.tip_pose(poses[first])[: targets.shape[-1]].round(4).tolist()
         raise KinematicsError(
-            f"no pose within the travel and the singularity margin was found for this target (the search ended at "
-            f"{nearest}); choose one nearer to home, or give a guess",
+            f"no pose within the travel and the singularity margin was found: the search ended at "
+            f"{nearest}; choose a target nearer to home, or give a guess",
             first if targets.ndim == 2 else None,
         )
     return poses.reshape(*targets.shape[:-1], -1)
 
 
 def within_limits(rig: Rig, poses: Array, least_margin: float) -> tuple[NDArray[np.bool_], Array]:
-    """Whether each pose is within the travel and above the margin; and its margin, -2 if it is out of reach."""
+    """Whether each pose is within the travel and above the margin; and its margin, -2 if out of reach."""
     margins, q = rig.mechanism._survey(poses)
     lowest, highest = np.transpose([actuator.travel for actuator in rig.actuators])
     margin = margins.min(axis=-1)
@@ -60,7 +64,9 @@ class Resolver:
         # A wish depends on one module alone, so one probe serves a coordinate of each.
         levels = np.arange(len(modules))
         of_coordinate = np.repeat(levels, [module.dof for module in modules])
-        of_wish = np.concatenate([of_coordinate, np.repeat(levels, [module.actuators for module in modules]), levels])
+        of_wish = np.concatenate(
+            [of_coordinate, np.repeat(levels, [module.actuators for module in modules]), levels]
+        )
         self._depends = of_wish[:, None] == of_coordinate
         self._place = np.concatenate([np.arange(module.dof) for module in modules])
 
@@ -73,14 +79,18 @@ class Resolver:
             system = np.concatenate([_TARGET_WEIGHT * rows, slopes], axis=1)
             wanted = np.concatenate([_TARGET_WEIGHT * miss, -wishes], axis=1)[..., None]
             normal = system.swapaxes(1, 2) @ system + _DAMPING * np.eye(len(start))
-            moved = self._advance(poses, busy, np.linalg.solve(normal, system.swapaxes(1, 2) @ wanted)[..., 0])
+            moved = self._advance(
+                poses, busy, np.linalg.solve(normal, system.swapaxes(1, 2) @ wanted)[..., 0]
+            )
             busy = busy[moved > _LAST_STEP]
             if not len(busy):
                 break
 
         for _ in range(3):  # the wishes have pulled it a little off the target
             miss, rows = self._miss(poses, targets)
-            self._advance(poses, np.arange(len(poses)), (np.linalg.pinv(rows, 1e-9) @ miss[..., None])[..., 0])
+            self._advance(
+                poses, np.arange(len(poses)), (np.linalg.pinv(rows, 1e-9) @ miss[..., None])[..., 0]
+            )
         fits = np.abs(self._miss(poses, targets)[0]).max(axis=1, initial=0) < _TOLERANCE
         return poses, fits & within_limits(self._rig, poses, self._rig._spec.limits.min_singularity_margin)[0]
 
@@ -89,7 +99,10 @@ class Resolver:
         tip, width = self._mechanism.tip_pose(poses), targets.shape[1]
         miss = targets - tip[:, :width]
         if width == 6 and len(poses):
-            wanted, present = Rotation.from_euler("XYZ", targets[:, 3:]), Rotation.from_euler("XYZ", tip[:, 3:])
+            wanted, present = (
+                Rotation.from_euler("XYZ", targets[:, 3:]),
+                Rotation.from_euler("XYZ", tip[:, 3:]),
+            )
             miss[:, 3:] = (wanted * present.inv()).as_rotvec()
         scale = np.repeat([self._radius, 1.0], 3)[:width]
         return miss / scale, self._mechanism.tip_jacobian(poses)[:, :width] * self._unit / scale[:, None]
@@ -99,15 +112,20 @@ class Resolver:
         margins, q = self._mechanism._survey(poses)
         used = (2 * q - self._travel.sum(axis=1)) / np.diff(self._travel)[:, 0]
         lost = np.maximum(0, self._home_margins / np.maximum(margins, 1e-6) - 1)
-        return np.hstack([_HOME_WEIGHT * (poses - self._mechanism.home) / self._unit, _TRAVEL_WEIGHT * used**3, lost])
+        return np.hstack(
+            [_HOME_WEIGHT * (poses - self._mechanism.home) / self._unit, _TRAVEL_WEIGHT * used**3, lost]
+        )
 
     def _linearized_wishes(self, poses: Array) -> tuple[Array, Array]:
         wishes = self._wishes(poses)
-        probes = [self._wishes(poses + _PROBE * self._unit * (self._place == k)) for k in range(self._place.max() + 1)]
+        probes = [
+            self._wishes(poses + _PROBE * self._unit * (self._place == k))
+            for k in range(self._place.max() + 1)
+        ]
         slopes = (np.stack(probes, axis=-1) - wishes[..., None]) / _PROBE
         return wishes, slopes[..., self._place] * self._depends
 
-    def _advance(self, poses: Array, busy: NDArray[np.intp], steps: Array) -> Array:
+    def _advance(self, poses: Array, busy: NDArray[np.intp], steps: NDArray[Any]) -> Array:
         """Take as much of each step as stays on home's side, and return its length."""
         lengths = np.abs(steps).max(axis=1, initial=1e-300)
         shares = np.minimum(1, _LONGEST_STEP / lengths)

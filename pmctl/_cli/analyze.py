@@ -12,6 +12,7 @@ import numpy as np
 from pmctl import analysis
 from pmctl._analysis.grid import Space
 from pmctl._analysis.result import Analysis, Progress, checked_suffix
+from pmctl._analysis.stiffness import Bending
 from pmctl._arrays import Array
 from pmctl._cli.choices import ANALYSES
 from pmctl._cli.console import console, progress_bar, table
@@ -45,7 +46,8 @@ def execute(arguments: Namespace) -> int:
 
 
 def _analyze(rig: Rig, arguments: Namespace, progress: Progress) -> Analysis:
-    kind, mechanism, bending = arguments.kind, rig.mechanism, arguments.bending or "cantilever"
+    kind, mechanism = arguments.kind, rig.mechanism
+    bending: Bending = arguments.bending or "cantilever"
     space = Space(rig, by_tip=kind in ("workspace", "postures", "stiffness-map"))
     with _blaming("at"):
         at = space.coordinates.read("at", dict(arguments.at or ()), space.home)
@@ -68,12 +70,16 @@ def _analyze(rig: Rig, arguments: Namespace, progress: Progress) -> Analysis:
             return analysis.stiffness_map(rig, arguments.axes, bending=bending, **grid)
         case "modes":
             with _blaming("q"):
-                q = rig._setting.actuators.read("q", dict(arguments.q or ()), mechanism.inverse_kinematics(at))
+                q = rig._setting.actuators.read(
+                    "q", dict(arguments.q or ()), mechanism.inverse_kinematics(at)
+                )
             starts = {} if arguments.starts is None else {"starts": arguments.starts}
             return analysis.assembly_modes(rig, q, progress=progress, **starts)
         case "sizing":
             return analysis.sizing(rig, arguments.motion, wrench, progress=progress)
-    return analysis.reactions(rig, arguments.motion, None, wrench, axes=arguments.frame or "base", progress=progress)
+    return analysis.reactions(
+        rig, arguments.motion, None, wrench, axes=arguments.frame or "base", progress=progress
+    )
 
 
 @contextmanager
@@ -100,7 +106,11 @@ def _show(result: Analysis, arguments: Namespace) -> None:
         for row in zip(*(column.tolist() for column in result.table.values()), strict=True):
             listing.add_row(*(_text(round(cell, 9) + 0 if isinstance(cell, float) else cell) for cell in row))
         out.print("", listing)
-    saved = f"Wrote {', '.join(arguments.output)}." if arguments.output else "Save the table or the plot with -o FILE."
+    saved = (
+        f"Wrote {', '.join(arguments.output)}."
+        if arguments.output
+        else "Save the table or the plot with -o FILE."
+    )
     out.print(f"\nAll is in SI units. {saved}", soft_wrap=True)
 
 
@@ -114,22 +124,30 @@ def _show_entry(key: str, value: Any, indent: str = "") -> None:
     elif isinstance(value, dict) and value and isinstance(next(iter(value.values())), dict):
         listing = table(label, *(inner.replace("_", " ") for inner in next(iter(value.values()))))
         for name, row in value.items():
-            listing.add_row(name, *map(_text, row.values()))
+            listing.add_row(name, *map(_text, _cleaned([*row.values()])))
         out.print("", listing, "")
     elif isinstance(value, np.ndarray) and value.ndim == 2 and not 0 < len(value) <= 6:
         out.print(f"{label}: {len(value)} points")
     elif isinstance(value, np.ndarray) and value.ndim == 2:
-        cleaned = np.where(np.abs(value) > 1e-12 * np.abs(value).max(), value, 0)
-        out.print(f"{label}:", *(indent + "".join(f"{cell:12.4g}" for cell in row) for row in cleaned), sep="\n")
+        cleaned = np.reshape(_cleaned(value.ravel().tolist()), value.shape)
+        out.print(
+            f"{label}:", *(indent + "".join(f"{cell:12.4g}" for cell in row) for row in cleaned), sep="\n"
+        )
     elif not isinstance(value, dict) or value:
         out.print(f"{label}: {_text(value)}")
+
+
+def _cleaned(values: list[Any]) -> list[Any]:
+    """With rounding errors as zeros."""
+    least = 1e-12 * max((abs(each) for each in values if isinstance(each, float)), default=0)
+    return [0.0 if isinstance(each, float) and abs(each) < least else each for each in values]
 
 
 def _text(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{name} = {_text(each)}" for name, each in value.items())
     if isinstance(value, list | np.ndarray):
-        return f"[{', '.join(map(_text, value))}]"
+        return f"[{', '.join(map(_text, _cleaned([*value])))}]"
     if isinstance(value, bool):
         return "yes" if value else "no"
     return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -24,6 +24,8 @@ def table(first: str, *others: str) -> Table:
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Yields the function that takes the share done. It shows only on a terminal, on standard error."""
     errors = Console(stderr=True)
-    with Progress(console=errors, transient=True, disable=not errors.is_terminal, redirect_stdout=False) as progress:
+    with Progress(
+        console=errors, transient=True, disable=not errors.is_terminal, redirect_stdout=False
+    ) as progress:
         task = progress.add_task(label, total=None)
         yield lambda share: progress.update(task, total=1, completed=share)

@@ -17,7 +17,10 @@ def execute(arguments: Namespace) -> int:
     rig = load_rig(arguments.rig, dict(arguments.set))
     text = mjcf(rig.name, rig._drawn(), {actuator.name: _motor(actuator) for actuator in rig.actuators})
     if arguments.output is None:
-        print(json.dumps({"format": "mjcf", "text": text}) if arguments.json else text, end="\n" * arguments.json)
+        print(
+            json.dumps({"format": "mjcf", "text": text}) if arguments.json else text,
+            end="\n" * arguments.json,
+        )
         return 0
     path = Path(arguments.output)
     require_writable(path, arguments.overwrite or _is_untouched_export(path))

@@ -123,11 +123,21 @@ def _add_analysis(analyze: argparse.ArgumentParser) -> None:
         analyze.add_argument(f"--{name}", metavar=metavar, help=f"{purpose}; for {', '.join(takers)}", **more)
 
     analyze.add_argument(
-        "kind", metavar="ANALYSIS", nargs="?", choices=ANALYSES, default="mobility", help=f"{', '.join(ANALYSES)} (default: mobility)"
+        "kind",
+        metavar="ANALYSIS",
+        nargs="?",
+        choices=ANALYSES,
+        default="mobility",
+        help=f"{', '.join(ANALYSES)} (default: mobility)",
     )
     pairs = {"type": _override, "action": "append"}
     option("at", "NAME=VALUE", "a coordinate that is not at home, as in z=120mm", **pairs)
-    option("axes", "A,B", "the coordinates to sweep (default: the first two)", type=lambda text: [*map(str.strip, text.split(","))])
+    option(
+        "axes",
+        "A,B",
+        "the coordinates to sweep (default: the first two)",
+        type=lambda text: [*map(str.strip, text.split(","))],
+    )
     option("range", "NAME=ENDS", 'as in "x=[-50, 50] mm" (default: all of the workspace)', **pairs)
     option("cells", "N", "along each axis", type=int)
     option("q", "NAME=VALUE", "an actuator that is not at home", **pairs)
@@ -138,7 +148,12 @@ def _add_analysis(analyze: argparse.ArgumentParser) -> None:
     option("bending", "B", "of a passive guide: cantilever (default) or paper")
     option("frame", "F", "the axes: base (default) or joint")
     analyze.add_argument(
-        "-o", "--output", metavar="FILE", action="append", default=[], help="a .csv, .json, .png, .svg or .pdf to write; may be repeated"
+        "-o",
+        "--output",
+        metavar="FILE",
+        action="append",
+        default=[],
+        help="a .csv, .json, .png, .svg or .pdf to write; may be repeated",
     )
     analyze.add_argument("--overwrite", action="store_true", help="let it replace existing files")
 

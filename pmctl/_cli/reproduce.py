@@ -16,7 +16,9 @@ _STYLES = {"reproduced": None, "misprint": "yellow", "unchecked": "dim", "differ
 
 def execute(arguments: Namespace) -> int:
     rows: list[Row] = [
-        row for paper in arguments.paper or PAPERS for row in import_module(f"pmctl._reproduce.{paper}").compute().rows
+        row
+        for paper in arguments.paper or PAPERS
+        for row in import_module(f"pmctl._reproduce.{paper}").compute().rows
     ]
     if arguments.json:
         print(json.dumps([asdict(row) for row in rows]))
@@ -32,9 +34,16 @@ def _show(rows: list[Row]) -> None:
         listing = table(paper, "printed", "computed", "verdict", "note")
         for row in own:
             mark = str(notes.index(row.reason) + 1) if row.reason else ""
-            listing.add_row(row.item, _text(row.printed), _text(row.computed), row.verdict, mark, style=_STYLES[row.verdict])
+            listing.add_row(
+                row.item,
+                _text(row.printed),
+                _text(row.computed),
+                row.verdict,
+                mark,
+                style=_STYLES[row.verdict],
+            )
         console().print(listing, "", *(f"{k}. {note}" for k, note in enumerate(notes, start=1)), "", sep="\n")
-    counts = Counter(row.verdict for row in rows)
+    counts: Counter[str] = Counter(row.verdict for row in rows)
     console().print(", ".join(f"{verdict}: {counts[verdict]}" for verdict in _STYLES))
 
 

@@ -63,7 +63,9 @@ class Draft:
         joints = self.linkage.joints
         self.linkage.level.append([joint for joint in joints if joint.child in parts and not joint.closes])
 
-    def telescope(self, name: str, foot: Pair, head: Array, slide: Pair, halves: list[LinkInertia], parent: Part) -> Part:
+    def telescope(
+        self, name: str, foot: Pair, head: Array, slide: Pair, halves: list[LinkInertia], parent: Part
+    ) -> Part:
         """A cylinder and a piston, which is returned."""
         hinge = foot.axes[0] if foot.kind == "R" else None
         middle = (foot.point + head) / 2

@@ -10,7 +10,15 @@ from pmctl._ext.multibody.tree import Tree
 from pmctl._linkage.parts import Freedom, Joint, Linkage, X, Y, Z, squares
 
 RANK_TOLERANCE = 1e-8
-"""Of the largest singular value, with angles scaled to arcs."""
+"""For singular values, with angles scaled to arcs."""
+
+
+def null_space(matrix: Array) -> Array:
+    """A basis, as rows. The matrix's entries must be of order one."""
+    if not matrix.size:
+        return np.eye(matrix.shape[1])
+    _, sizes, right = np.linalg.svd(matrix)
+    return right[int((sizes > RANK_TOLERANCE).sum()) :, :]
 
 
 class Layout:
@@ -27,7 +35,9 @@ class Layout:
 
         cargo = [(node, solid) for part, node in self.node.items() for solid in part.solids]
         top, at = linkage.platforms[-1]
-        self.tree = Tree(self.parents, self.freedoms, cargo, self.ties, (self.node[top], at.shift), linkage.gravity)
+        self.tree = Tree(
+            self.parents, self.freedoms, cargo, self.ties, (self.node[top], at.shift), linkage.gravity
+        )
         self.drawn = np.array([freedom.drawn for freedom in self.freedoms])
         self.driven = {
             joint.pair.actuator: self.span[joint].start for joint in linkage.joints if joint.pair.actuator
@@ -39,7 +49,9 @@ class Layout:
 
     def solver(self, armature: Mapping[str, float]) -> Solver:
         """`armature` has every actuator, in the order of q."""
-        servos = [(self.span[each.joint].start + each.freedom, each.is_torsion) for each in self.linkage.coordinates]
+        servos = [
+            (self.span[each.joint].start + each.freedom, each.is_torsion) for each in self.linkage.coordinates
+        ]
         return Solver(self.tree, servos, [self.driven[name] for name in armature], list(armature.values()))
 
     def closure(self, angles: Array) -> tuple[Array, Array]:
@@ -48,8 +60,7 @@ class Layout:
         return gaps * self.gap_arcs, rows * self.gap_arcs[:, None] / self.arcs
 
     def mobility(self, angles: Array) -> int:
-        sizes = np.linalg.svd(self.closure(angles)[1][0], compute_uv=False)
-        return len(angles) - int((sizes > RANK_TOLERANCE * sizes[0]).sum())
+        return len(null_space(self.closure(angles)[1][0]))
 
     def _grow(self, joint: Joint) -> None:
         first, node = len(self.freedoms), self.node[joint.parent]

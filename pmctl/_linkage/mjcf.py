@@ -7,6 +7,7 @@ from xml.etree import ElementTree as xml
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pmctl._arrays import Array
 from pmctl._linkage.parts import Joint, Linkage, Part, Solid, X, Y, lumped
 
 TIMESTEP = 125e-6  # s
@@ -46,23 +47,39 @@ class _Bodies:
     """Each body's frame stands at its joint, with the base's axes."""
 
     def __init__(
-        self, linkage: Linkage, world: xml.Element, equality: xml.Element, motors: Mapping[str, Mapping[str, ArrayLike]]
+        self,
+        linkage: Linkage,
+        world: xml.Element,
+        equality: xml.Element,
+        motors: Mapping[str, Mapping[str, ArrayLike]],
     ) -> None:
         self._size, self._equality, self._motors = linkage.size, equality, motors
-        self._mass = sum(solid.mass for joint in linkage.joints if not joint.closes for solid in joint.child.solids)
+        self._mass = sum(
+            solid.mass for joint in linkage.joints if not joint.closes for solid in joint.child.solids
+        )
         self._elements, self._origins = {linkage.ground: world}, {linkage.ground: np.zeros(3)}
         for joint in linkage.joints:
             (self._close if joint.closes else self._grow)(joint)
         top, at = linkage.platforms[-1]
-        _add(self._elements[top], "site", name="tip", pos=at.shift - self._origins[top], size=_ROD * self._size)
+        _add(
+            self._elements[top], "site", name="tip", pos=at.shift - self._origins[top], size=_ROD * self._size
+        )
 
     def _grow(self, joint: Joint) -> None:
         part, origin = joint.child, joint.pair.point
-        body = _add(self._elements[joint.parent], "body", name=part.name, pos=origin - self._origins[joint.parent])
+        body = _add(
+            self._elements[joint.parent], "body", name=part.name, pos=origin - self._origins[joint.parent]
+        )
         self._elements[part], self._origins[part] = body, origin
         solid = lumped([*part.solids, Solid(_LEAST_MASS * self._mass, origin, np.zeros((3, 3)))])
         tensor = self._physical(solid)
-        _add(body, "inertial", pos=solid.center - origin, mass=solid.mass, fullinertia=tensor[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]])
+        _add(
+            body,
+            "inertial",
+            pos=solid.center - origin,
+            mass=solid.mass,
+            fullinertia=tensor[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]],
+        )
         for name, freedom in zip(joint_names(joint), joint.pair.freedoms, strict=True):
             more = {key: value for key, value in self._motors.get(name, {}).items() if key != "ctrlrange"}
             kind = "slide" if freedom.slides else "hinge"
@@ -72,12 +89,13 @@ class _Bodies:
         if not any(each.ends for each in joint.parent.solids):
             self._draw(joint.parent, self._origins[joint.parent], origin, only_if=joint.limb is not None)
 
-    def _physical(self, solid: Solid) -> ArrayLike:
+    def _physical(self, solid: Solid) -> Array:
         """No principal moment may exceed the sum of the others. Where one does, those two are raised."""
         moments, axes = np.linalg.eigh(solid.inertia)
         moments = moments.clip(0) + _LEAST_INERTIA * self._mass * self._size**2
         moments[:2] += max(0.0, 1.000001 * moments[2] - moments[0] - moments[1]) / 2
-        return axes * moments @ axes.T
+        tensor: Array = axes * moments @ axes.T
+        return tensor
 
     def _close(self, joint: Joint) -> None:
         """A ball is one point that both bodies share, a hinge two, and a weld three."""
@@ -90,13 +108,15 @@ class _Bodies:
         if not any(each.ends for each in joint.child.solids):
             self._draw(joint.child, self._origins[joint.child], pair.point)
 
-    def _draw(self, part: Part, *ends: ArrayLike, only_if: bool = True) -> None:
-        if only_if and ends and np.linalg.norm(np.subtract(*ends)) > _ROD * self._size:
+    def _draw(self, part: Part, *ends: Array, only_if: bool = True) -> None:
+        if only_if and ends and np.linalg.norm(ends[1] - ends[0]) > _ROD * self._size:
             _add(self._elements[part], "geom", fromto=np.subtract(ends, self._origins[part]))
 
 
 def _add(parent: xml.Element, tag: str, **attributes: ArrayLike) -> xml.Element:
     def text(value: ArrayLike) -> str:
-        return value if isinstance(value, str) else " ".join(f"{number + 0:.15g}" for number in np.ravel(value))
+        return (
+            value if isinstance(value, str) else " ".join(f"{number + 0:.15g}" for number in np.ravel(value))
+        )
 
     return xml.SubElement(parent, tag, {key: text(value) for key, value in attributes.items()})

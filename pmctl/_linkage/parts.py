@@ -17,7 +17,8 @@ Kind = Literal["R", "P", "U", "S", "weld", "free", "guide"]
 
 def unit(vector: ArrayLike) -> Array:
     array = np.asarray(vector, dtype=float)
-    return array / float(np.linalg.norm(array))
+    direction: Array = array / np.linalg.norm(array)
+    return direction
 
 
 def turn(axis: ArrayLike, angle: float) -> Array:
@@ -127,7 +128,7 @@ class Joint:
     parent: Part
     child: Part
     closes: bool = False
-    """Whether it closes a loop. If so it is an S, an R or a weld; if not, it brings its child into the tree."""
+    """If it closes a loop, it is an S, an R or a weld. If not, it brings its child into the tree."""
     limb: str | None = None
 
 

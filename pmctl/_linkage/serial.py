@@ -29,7 +29,9 @@ class Serial:
     @property
     def reach(self) -> float:
         """The length along it, or a centimetre if that is less."""
-        return max(0.01, float(np.linalg.norm(np.diff([pair.point for pair in self.pairs], axis=0), axis=1).sum()))
+        return max(
+            0.01, float(np.linalg.norm(np.diff([pair.point for pair in self.pairs], axis=0), axis=1).sum())
+        )
 
     def problem(self) -> str | None:
         """Why it cannot be a limb, with the remedy."""
@@ -38,20 +40,24 @@ class Serial:
             start, end = (self.pairs[k].point for k in balls)
             if np.array_equal(start, end):
                 return "its two S joints coincide; write it in a posture in which they are apart"
-            if not self._spins_idly(*balls, unit(end - start)):
+            if not self._spins_idly(balls[0], balls[1], unit(end - start)):
                 return "what lies between its two S joints could spin; make the first a U"
         count = sum(len(pair.freedoms) for pair in self.pairs) - (len(balls) == 2)
-        return f"its {count} freedoms are more than the platform can fix; use at most 6" if count > 6 else None
+        return (
+            f"its {count} freedoms are more than the platform can fix; use at most 6" if count > 6 else None
+        )
 
     def without_idle_spin(self) -> "Serial":
         if len(balls := self._balls) != 2:
             return self
         first, last = (self.pairs[k] for k in balls)
-        pairs = [idle_ball(pair.name, pair.point, last.point) if pair is first else pair for pair in self.pairs]
+        pairs = [
+            idle_ball(pair.name, pair.point, last.point) if pair is first else pair for pair in self.pairs
+        ]
         return replace(self, pairs=pairs)
 
     def reaching(self, target: Placement, guess: list[float], near: Mapping[str, float]) -> "Serial":
-        """Drawn again with its end as near the target as it gets. `guess` has each pair's first coordinate."""
+        """Drawn again with its end nearest to the target. `guess` has each pair's first coordinate."""
         freedoms = [freedom for pair in self.pairs for freedom in pair.freedoms]
         firsts = np.cumsum([0, *(len(pair.freedoms) for pair in self.pairs)])
         arcs = np.array([1.0 if freedom.slides else self.reach for freedom in freedoms])
@@ -75,7 +81,9 @@ class Serial:
             if pair.actuator and pair.kind == "R":
                 value = near[pair.actuator] + math.remainder(value - near[pair.actuator], math.tau)
             axes = tuple(frames[first + k].rotation @ axis for k, axis in enumerate(pair.axes))
-            pairs.append(replace(pair, point=frames[first + 1].of(pair.point), axes=axes, drawn=(value, 0, 0)))
+            pairs.append(
+                replace(pair, point=frames[first + 1].of(pair.point), axes=axes, drawn=(value, 0, 0))
+            )
         links = [link.placed(frames[end]) for link, end in zip(self.links, firsts[1:], strict=True)]
         return Serial(pairs, links, frames[-1].rotation @ self.axes)
 
@@ -89,14 +97,20 @@ class Serial:
         return (
             all(pair.kind == "P" and np.linalg.norm(np.cross(pair.axes[0], line)) < 1e-9 for pair in slides)
             and all(np.linalg.norm(np.cross(offset, line)) < 1e-9 for offset in offsets)
-            and all(line @ link.inertia @ line <= 1e-9 * np.trace(link.inertia) for link in self.links[first:last])
+            and all(
+                line @ link.inertia @ line <= 1e-9 * np.trace(link.inertia) for link in self.links[first:last]
+            )
         )
 
-    def _gap(self, freedoms: list[Freedom], frames: list[Placement], target: Placement) -> tuple[Array, Array]:
+    def _gap(
+        self, freedoms: list[Freedom], frames: list[Placement], target: Placement
+    ) -> tuple[Array, Array]:
         """From the end to the target, and the end's twist for a unit of each freedom; turns count as arcs."""
         end = frames[-1].of(self.pairs[-1].point)
         weight = 0.0 if self.ends_in_ball else self.reach
-        twist = np.cross((frames[-1].rotation @ self.axes).T, target.rotation.T).sum(axis=0) / 2  # sine times axis
+        twist = (
+            np.cross((frames[-1].rotation @ self.axes).T, target.rotation.T).sum(axis=0) / 2
+        )  # sine times axis
         columns = []
         for freedom, frame in zip(freedoms, frames, strict=False):
             axis = frame.rotation @ freedom.axis

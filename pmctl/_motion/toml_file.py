@@ -159,7 +159,9 @@ class _Sinusoid(_Law):
         for name in self.amplitude:
             if isinstance(self.frequency, dict) and name not in self.frequency:
                 raise KeyProblem(("frequency", name), "missing, though it has an amplitude; add this key")
-        return shapes.sinusoid(center, amplitude, frequency, self.duration, phase=phase, ramp=self.ramp, power=self.power)
+        return shapes.sinusoid(
+            center, amplitude, frequency, self.duration, phase=phase, ramp=self.ramp, power=self.power
+        )
 
 
 class _Waypoints(_Segment):

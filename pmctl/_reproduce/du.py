@@ -12,7 +12,7 @@ from pmctl.papers import du
 
 _RIGS = {"PM1": "6dof-3a", "PM2": "6dof-3c", "PM3": "6dof-1a2c", "PM4": "6dof-2a1c"}
 
-# The inputs in degrees, of which the printed radians are roundings (inferred); and the measured centres in mm.
+# The inputs in degrees, which the printed radians round (inferred); and the measured centres in mm.
 _INPUTS = {
     "PM2": np.radians([73.16, 92.17, 80.78, 83.01, 93.48, 48.30]),
     "PM3": np.radians([149.31, 87.51, 81.05, 82.24, 93.51, 46.56]),
@@ -42,7 +42,11 @@ _FORWARD = {
 }
 # For each chain: the first angle's roots, the link's, and the second angle's.
 _INVERSE = {
-    ("III", "PM2"): [("1.2769", "", "0.7697 1.6086"), ("1.4099", "", "0.8082 1.4488"), ("1.6316", "", "0.8427 1.0386")],
+    ("III", "PM2"): [
+        ("1.2769", "", "0.7697 1.6086"),
+        ("1.4099", "", "0.8082 1.4488"),
+        ("1.6316", "", "0.8427 1.0386"),
+    ],
     ("V", "PM3"): [
         (
             "-0.0470 2.6140",
@@ -83,14 +87,21 @@ def compute() -> Ledger:
         _inverse(ledger, table, name, chains)
     for name, printed in (("PM2", "S1 S2 S3"), ("PM3", "S2 S3"), ("PM4", "S1")):
         moves = du.decoupling(_RIGS[name], _INPUTS[name])
-        alone = " ".join(f"S{k + 1}" for k, row in enumerate(moves) if set(np.flatnonzero(row)) == {2 * k, 2 * k + 1})
-        ledger.claim(f"Decoupling, {name}, ball joints that follow their own chain alone", printed, alone, alone == printed)
+        alone = " ".join(
+            f"S{k + 1}" for k, row in enumerate(moves) if set(np.flatnonzero(row)) == {2 * k, 2 * k + 1}
+        )
+        ledger.claim(
+            f"Decoupling, {name}, ball joints that follow their own chain alone",
+            printed,
+            alone,
+            alone == printed,
+        )
     _workspaces(ledger)
     return ledger
 
 
 def volume(rig: str, kind: str) -> float:
-    """By the paper's test: each chain has a real root with both angles in [0, pi]. Cells of 10 mm or 10 degrees."""
+    """Where each chain has a real root with both angles in [0, pi], in cells of 10 mm or 10 degrees."""
     if kind == "position":
         step, ticks = 0.01, [np.arange(0.105, end, 0.01) for end in (0.4, 0.4, 0.45)] + [np.zeros(1)] * 3
     else:
@@ -103,7 +114,7 @@ def volume(rig: str, kind: str) -> float:
 
 
 def _like(printed: str, value: complex) -> complex:
-    """Where the paper gives a real number, it has dropped the imaginary part; elsewhere it may give the conjugate."""
+    """The paper drops an imaginary part, or gives either conjugate."""
     if "i" not in printed:
         return value.real
     return min(value, value.conjugate(), key=lambda each: abs(each - complex(printed.replace("i", "j"))))
@@ -116,15 +127,24 @@ def _forward(ledger: Ledger, table: str, name: str, count: int, rows: list[tuple
     closes = np.abs(theirs["balls"].imag).max(axis=(1, 2)) < 1e-9
     if name != "PM3":  # there the paper also wants real angles of the platform, but for rounding
         closes &= np.abs(theirs["pose"].imag).max(axis=1) < 0.05
-    ledger.claim(f"Table {table}, {name}, real branches", len(rows), int(closes.sum()), closes.sum() == len(rows))
+    ledger.claim(
+        f"Table {table}, {name}, real branches", len(rows), int(closes.sum()), closes.sum() == len(rows)
+    )
 
     for number, (signs, entries) in enumerate(rows, start=1):
         branch = ours["signs"].tolist().index([int(f"{sign}1") for sign in signs])
         misfit = ours["misfit"][branch]
-        note = f"no assembly: the platform would have to change by {1e3 * misfit:.0f} mm" if misfit > _ASSEMBLES else None
+        note = (
+            f"no assembly: the platform would have to change by {1e3 * misfit:.0f} mm"
+            if misfit > _ASSEMBLES
+            else None
+        )
         values = zip(_MILLIMETRES * ours["pose"][branch], _MILLIMETRES * theirs["pose"][branch], strict=True)
         for label, entry, (value, misprinted) in zip(_NAMES, entries.split(), values, strict=True):
-            misprint = agrees(entry, _like(entry, misprinted)), "it follows only with the spurious cosine of Eq. 21"
+            misprint = (
+                agrees(entry, _like(entry, misprinted)),
+                "it follows only with the spurious cosine of Eq. 21",
+            )
             item = f"Table {table}, {name}, row {number}, {label}"
             ledger.number(item, entry, _like(entry, value), misprint=misprint, note=note)
 
@@ -132,7 +152,8 @@ def _forward(ledger: Ledger, table: str, name: str, count: int, rows: list[tuple
 def _roots(name: str, center: tuple[float, float, float]) -> list[tuple[Any, Any, Any]]:
     pose: Array = np.array([*center, 0, 0, 0]) / _MILLIMETRES
     return [
-        (chain["q"][::4, 0], chain.get("link", np.empty(0))[::2], chain["q"][:, 1]) for chain in du.inverse(_RIGS[name], pose)
+        (chain["q"][::4, 0], chain.get("link", np.empty(0))[::2], chain["q"][:, 1])
+        for chain in du.inverse(_RIGS[name], pose)
     ]
 
 
@@ -141,11 +162,24 @@ def _inverse(ledger: Ledger, table: str, name: str, chains: list[tuple[str, str,
     for k, printed in enumerate(chains):
         labels = f"theta{2 * k + 1}", f"alpha{k + 1}", f"theta{2 * k + 2}"
         for label, entries, values, others in zip(labels, printed, ours[k], theirs[k], strict=True):
-            for number, (entry, value, other) in enumerate(zip(entries.split(), values, others, strict=True), start=1):
-                misprint = name == "PM3" and agrees(entry, _like(entry, other)), "it follows from y = 274.41, not 275.41"
+            for number, (entry, value, other) in enumerate(
+                zip(entries.split(), values, others, strict=True), start=1
+            ):
+                misprint = (
+                    name == "PM3" and agrees(entry, _like(entry, other)),
+                    "it follows from y = 274.41, not 275.41",
+                )
                 if entry == "1.0386":
-                    misprint = agrees("1.0398", value), "it should read 1.0398; the table's other entries fix the pose"
-                ledger.number(f"Table {table}, {name}, {label} root {number} [rad]", entry, _like(entry, value), misprint=misprint)
+                    misprint = (
+                        agrees("1.0398", value),
+                        "it should read 1.0398; the table's other entries fix the pose",
+                    )
+                ledger.number(
+                    f"Table {table}, {name}, {label} root {number} [rad]",
+                    entry,
+                    _like(entry, value),
+                    misprint=misprint,
+                )
 
 
 def _workspaces(ledger: Ledger) -> None:

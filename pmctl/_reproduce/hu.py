@@ -45,7 +45,16 @@ _TABLE_6 = [
     "12.07 -5.44 10.12 -10.60 19.78 50.36/0.5036 9.03 2.30/-2.30",
     "-3.38/-33.8 3.05/30.5 -22.20 -40.36/30.36 -5.73/5.73 1.97/-1.97 2.52 8.67",
 ]
-_TABLE_6_UNITS = {"dr1": -7, "dr2": -7, "dr3": -7, "dr4": -7, "dd1": -5, "dd2": -3, "dtheta1": -4, "dtheta2": -3}
+_TABLE_6_UNITS = {
+    "dr1": -7,
+    "dr2": -7,
+    "dr3": -7,
+    "dr4": -7,
+    "dd1": -5,
+    "dd2": -3,
+    "dtheta1": -4,
+    "dtheta2": -3,
+}
 _TABLE_7 = {"x": ("-3.1", -5.63), "y": ("-2/0.2", -2.225), "z": ("-6.3", -7.0141)}
 _DEFORMATION = "0.0031 -0.0002 0.0063 -0.0101 -0.0241 -0.0164"
 _STIFFNESS = [
@@ -95,8 +104,12 @@ def _tip(ledger: Ledger, rig: Rig, pose: Array) -> None:
     mechanism = rig.mechanism
     velocity = np.linalg.solve(mechanism.jacobian(pose), np.full(12, _RATE))
     coasting = mechanism.actuator_motion(pose, velocity, 0 * pose)[2]
-    tip, twist, rate = mechanism.tip_motion(pose, velocity, np.linalg.solve(mechanism.jacobian(pose), _RATE - coasting))
-    for (name, printed), values in zip(_TABLE_4.items(), np.hstack([tip[:3], twist, rate]).reshape(5, 3), strict=True):
+    tip, twist, rate = mechanism.tip_motion(
+        pose, velocity, np.linalg.solve(mechanism.jacobian(pose), _RATE - coasting)
+    )
+    for (name, printed), values in zip(
+        _TABLE_4.items(), np.hstack([tip[:3], twist, rate]).reshape(5, 3), strict=True
+    ):
         for axis, entry, value in zip("xyz", printed.split(), values, strict=True):
             ledger.number(f"Table 4, {name.format(axis)}", entry, value)
 
@@ -105,7 +118,9 @@ def _elasticity(ledger: Ledger, rig: Rig, pose: Array) -> None:
     found = stiffness(rig, pose, _WRENCH, bending="paper").summary
     forces = np.hstack([found["actuator_forces"].reshape(3, 4), list(found["guide_forces"].values())])
     for k, row in enumerate(_TABLE_5):
-        for name, entry, value in zip(("F1", "F2", "F3", "F4", "Fp1", "Fp2"), row.split(), forces[k], strict=True):
+        for name, entry, value in zip(
+            ("F1", "F2", "F3", "F4", "Fp1", "Fp2"), row.split(), forces[k], strict=True
+        ):
             ledger.number(f"Table 5, PM {k + 1}, {name} [N]", entry, value)
 
     # The section that the first entries of Table 6 imply.
@@ -120,7 +135,9 @@ def _elasticity(ledger: Ledger, rig: Rig, pose: Array) -> None:
     turns = 3 * bends * [1, -1] / lengths[:, None]  # Fp r0^2 / EI
     deformations = np.hstack([found["actuator_shortening"].reshape(3, 4), bends, turns])
     for k, row in enumerate(_TABLE_6):
-        for (name, power), entry, value in zip(_TABLE_6_UNITS.items(), row.split(), deformations[k], strict=True):
+        for (name, power), entry, value in zip(
+            _TABLE_6_UNITS.items(), row.split(), deformations[k], strict=True
+        ):
             unit = "rad" if "theta" in name else "m"
             _entry(ledger, f"Table 6, PM {k + 1}, {name} [1e{power} {unit}]", entry, value / 10.0**power)
 
@@ -128,7 +145,14 @@ def _elasticity(ledger: Ledger, rig: Rig, pose: Array) -> None:
         _entry(ledger, f"Table 7, analytic d{axis} [mm]", entry, 1e3 * value)
         ledger.unchecked(f"Table 7, finite elements d{axis} [mm]", simulated, "the model is not specified")
     for k, (entry, value) in enumerate(zip(_DEFORMATION.split(), found["deflection"], strict=True), start=1):
-        ledger.number(f"Tip deformation, entry {k} [m or rad]", entry, value, misprint=(agrees(entry, -value), _REVERSED))
+        ledger.number(
+            f"Tip deformation, entry {k} [m or rad]",
+            entry,
+            value,
+            misprint=(agrees(entry, -value), _REVERSED),
+        )
     for (i, k), value in np.ndenumerate(found["stiffness"] / 1e4):
         entry = _STIFFNESS[i].split()[k]
-        ledger.number(f"Stiffness, K{i + 1}{k + 1} [1e4 SI]", entry, value, misprint=(agrees(entry, -value), _REVERSED))
+        ledger.number(
+            f"Stiffness, K{i + 1}{k + 1} [1e4 SI]", entry, value, misprint=(agrees(entry, -value), _REVERSED)
+        )

@@ -37,9 +37,15 @@ class Ledger:
         self.rows: list[Row] = []
 
     def number(
-        self, item: str, printed: str, computed: complex, *, misprint: tuple[bool, str] | None = None, note: str | None = None
+        self,
+        item: str,
+        printed: str,
+        computed: complex,
+        *,
+        misprint: tuple[bool, str] | None = None,
+        note: str | None = None,
     ) -> None:
-        """`misprint` is a reason, and whether a computation bears it out. If none does, the number differs."""
+        """`misprint` is whether a computation bears a reason out, and that reason."""
         shown = _plain(complex(printed.replace("i", "j")))
         self.claim(item, shown, _plain(computed), agrees(printed, computed), misprint=misprint, note=note)
 
@@ -55,7 +61,9 @@ class Ledger:
     ) -> None:
         is_explained, reason = misprint or (False, None)
         verdict: Verdict = "reproduced" if holds else "misprint" if is_explained else "differs"
-        self.rows.append(Row(self._paper, item, printed, computed, verdict, reason if verdict == "misprint" else note))
+        self.rows.append(
+            Row(self._paper, item, printed, computed, verdict, reason if verdict == "misprint" else note)
+        )
 
     def unchecked(self, item: str, printed: Value, reason: str) -> None:
         self.rows.append(Row(self._paper, item, printed, None, "unchecked", reason))

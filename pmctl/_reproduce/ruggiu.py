@@ -17,10 +17,21 @@ def compute() -> Ledger:
     ledger.claim("Constraints", 12, level.constraints, level.constraints == 12, note=note)
     for stance, gravity, duration, note in (
         ("hanging", 9.81, 2.0, "our motion: the paper does not print its own"),
-        ("upright", -9.81, 1.0, "an inverted pendulum: the error grows tenfold every 0.2 s, so 2 s is too long"),
+        (
+            "upright",
+            -9.81,
+            1.0,
+            "an inverted pendulum: the error grows tenfold every 0.2 s, so 2 s is too long",
+        ),
     ):
         rig = load_rig("4puu", {"gravity": [0, 0, gravity]})
         error = float(np.abs(auto_test(rig, "ruggiu", duration)["error"][:, :3]).max())
-        ledger.claim(f"Auto-test, {stance}, error in {duration:g} s [m]", "curves coincide", error, error < _COINCIDE, note=note)
+        ledger.claim(
+            f"Auto-test, {stance}, error in {duration:g} s [m]",
+            "curves coincide",
+            error,
+            error < _COINCIDE,
+            note=note,
+        )
     ledger.unchecked("Figures 5 and 8 to 11, forces", None, "inputs and results are only plotted")
     return ledger

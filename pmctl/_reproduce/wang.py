@@ -13,7 +13,13 @@ _TABLE_2 = {0.01: 4.77, 0.005: 9.13, 0.004: 11.64}  # step, and time to compute
 def compute() -> Ledger:
     ledger, q = Ledger("Wang"), wang.motion(np.linspace(0.01, _DURATION, 200))[0]
     gap = float(np.abs(load_rig("2t1r").mechanism.inverse_kinematics(wang.forward_kinematics(q)) - q).max())
-    ledger.claim("Table 1 with Eq. 46, gap in the loops [m]", 0, gap, gap < 1e-9, note="but it is singular at t = 0 and 2 pi")
+    ledger.claim(
+        "Table 1 with Eq. 46, gap in the loops [m]",
+        0,
+        gap,
+        gap < 1e-9,
+        note="but it is singular at t = 0 and 2 pi",
+    )
     fitting = [step for step, time in _TABLE_2.items() if time <= _DURATION]
     ledger.claim(
         "Table 2, steps that run in real time [s]",
@@ -23,5 +29,7 @@ def compute() -> Ledger:
         misprint=(min(fitting) == 0.005, "the inequality is reversed: by its own table, 4 ms is too slow"),
     )
     ledger.unchecked("Figure 10, driving forces", None, "they are only plotted; see pmctl.papers.wang")
-    ledger.unchecked("Difference from ADAMS [%]", [1.32, 5.8, 5.2], "neither the data nor the inertias are printed")
+    ledger.unchecked(
+        "Difference from ADAMS [%]", [1.32, 5.8, 5.2], "neither the data nor the inertias are printed"
+    )
     return ledger

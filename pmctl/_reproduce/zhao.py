@@ -11,7 +11,7 @@ from pmctl._rig.rig import Rig, load_motion, load_rig
 _END = 2.0  # s; not printed, but every entry of Table 4 falls there
 _FORCE, _MOMENT = [25, 25, 50], 25
 
-# For each quantity: its actuator, the simulation's value, the model's largest error against it, and their ratio.
+# Each quantity's actuator, the simulation's value, the model's largest error against it, and their ratio.
 _TABLE_4 = {
     "L [mm]": (0, "61.9", 5.68e-4, "0.0009"),
     "V [mm/s]": (0, "0.784", 1.79e-3, "0.23"),
@@ -30,17 +30,22 @@ def compute() -> Ledger:
 
 def _table_4(ledger: Ledger, rig: Rig) -> None:
     mechanism, state = rig.mechanism, load_motion(rig, "zhao").sample(_END)
-    force, literal = (mechanism.inverse_dynamics(*state, [*_FORCE, 0, 0, _MOMENT * unit]) for unit in (1e-3, 1))
+    force, literal = (
+        mechanism.inverse_dynamics(*state, [*_FORCE, 0, 0, _MOMENT * unit]) for unit in (1e-3, 1)
+    )
     values = np.vstack([1e3 * np.array(mechanism.actuator_motion(*state)), force])
     for (name, (actuator, printed, error, ratio)), value in zip(_TABLE_4.items(), values, strict=True):
         ours = value[actuator]
         ledger.claim(
-            f"Table 4, {name}",
+            f"Table 4, {name} of actuator {actuator + 1}",
             float(printed),
             float(ours),
             any(agrees(printed, ours + side * error, 0.5) for side in (-1, 0, 1)),
-            misprint=(agrees(printed, -ours, 0.5), "the sign is opposite: it fits if tension counts as positive"),
-            note=f"actuator {actuator + 1} at {_END:g} s; the paper's figure is a simulation's, {error:g} from its model",
+            misprint=(
+                agrees(printed, -ours, 0.5),
+                "the sign is opposite: it fits if tension counts as positive",
+            ),
+            note="at 2 s; the printed value is a simulation's, which is off the model by the error given",
         )
         ledger.unchecked(f"Table 4, largest error in {name}", error, "it needs the authors' simulation")
 
@@ -50,31 +55,57 @@ def _table_4(ledger: Ledger, rig: Rig) -> None:
         ledger.claim(f"Table 4, error ratio of {name.split()[0]} [%]", float(ratio), float(share), holds)
     is_millimetres = agrees("32.2", force[1]) and np.abs(literal).min() > 800
     reason = f"it must be N mm: as N m, every force would exceed {np.abs(literal).min():.0f} N"
-    ledger.claim("Load, moment [N m]", _MOMENT, _MOMENT * 1e-3, agrees("32.2", abs(literal[1])), misprint=(is_millimetres, reason))
+    ledger.claim(
+        "Load, moment [N m]",
+        _MOMENT,
+        _MOMENT * 1e-3,
+        agrees("32.2", abs(literal[1])),
+        misprint=(is_millimetres, reason),
+    )
 
 
 def _structure(ledger: Ledger, rig: Rig) -> None:
     (platform,), jacobian = mobility(rig).summary["platforms"], rig.mechanism.jacobian
     ledger.claim("Mobility", "3T1R", platform["type"], platform["type"] == "3T1R")
     redundant = platform["redundant_constraints"]
-    ledger.claim("Redundant constraints", 1, redundant, redundant == 1, misprint=(redundant == 4, "each limb imposes two couples, not one"))
+    ledger.claim(
+        "Redundant constraints",
+        1,
+        redundant,
+        redundant == 1,
+        misprint=(redundant == 4, "each limb imposes two couples, not one"),
+    )
     rank = int(np.linalg.matrix_rank(jacobian([0, 0, 0.11, 0]), tol=1e-12))
-    ledger.claim("Singularity, rank of J at (0, 0, z, 0)", "under 4", rank, rank < 4, note="alpha = 0 is singular off the axis too")
+    ledger.claim(
+        "Singularity, rank of J at (0, 0, z, 0)",
+        "under 4",
+        rank,
+        rank < 4,
+        note="alpha = 0 is singular off the axis too",
+    )
 
     def index(z: float, alpha: float) -> float:
         in_millimetres: Array = jacobian([0, 0, z, np.radians(alpha)]) * [1, 1, 1, 1e3]
         return float((in_millimetres**2).sum() / 4)
 
     note = "tr(J^T J) / 4 in mm and rad; in metres the trend vanishes"
-    for trend, ratio in (("rises with alpha", index(0.126, 45) / index(0.126, 15)), ("falls with z", index(0.11, 30) / index(0.142, 30))):
+    for trend, ratio in (
+        ("rises with alpha", index(0.126, 45) / index(0.126, 15)),
+        ("falls with z", index(0.11, 30) / index(0.142, 30)),
+    ):
         ledger.claim(f"Stiffness index {trend}, ratio", "over 1", ratio, ratio > 1, note=note)
 
 
 def _workspace(ledger: Ledger, rig: Rig) -> None:
     highest = 1e3 * bisect(lambda z: rig.mechanism._survey([0, 0, z, 0])[0][0] + 1.5, 0.12, 0.2, xtol=1e-9)
-    misprint = agrees("165.23", highest), "it is 0.8 mm beyond the limbs' reach: perhaps a step of the paper's grid"
+    misprint = (
+        agrees("165.23", highest),
+        "it is 0.8 mm beyond the limbs' reach: perhaps a step of the paper's grid",
+    )
     ledger.claim("Workspace, highest z [mm]", 166, highest, agrees("166", highest, 0.5), misprint=misprint)
     ledger.unchecked("Workspace, lowest z [mm]", 90, "the actuators' limits are not printed")
-    ledger.unchecked("Workspace, volume [mm^3]", 6.1671e5, "the actuators' limits and the span of alpha are not printed")
+    ledger.unchecked(
+        "Workspace, volume [mm^3]", 6.1671e5, "the actuators' limits and the span of alpha are not printed"
+    )
     ledger.unchecked("Workspace, installation space [mm^3]", 83.9277e5, "its shape is not given")
     ledger.number("Workspace, ratio of the two printed volumes", "0.0735", 6.1671e5 / 83.9277e5)

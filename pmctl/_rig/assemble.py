@@ -28,19 +28,30 @@ def assemble(
     payload: Body | None = None,
 ) -> Mechanism:
     storeys = spec.storeys
-    every = Coordinates({name: unit for each in storeys for name, unit in each.all_coordinates.dimensions.items()})
+    every = Coordinates(
+        {name: unit for each in storeys for name, unit in each.all_coordinates.dimensions.items()}
+    )
     home = dict(zip(every.dimensions, every.read("home", spec.home, 0), strict=True))
     for name in spec.coordinates.dimensions:
         if name not in spec.home:
             raise KeyProblem(("home", name), "missing; add this key")
-    modules = [_module(each, actuators, home, scale, payload if each is storeys[-1] else None) for each in storeys]
+    modules = [
+        _module(each, actuators, home, scale, payload if each is storeys[-1] else None) for each in storeys
+    ]
     return Mechanism(Model(modules, spec.gravity), list(spec.coordinates.dimensions), list(spec.actuators))
 
 
 def _module(
-    storey: Storey, actuators: tuple[Actuator, ...], homes: dict[str, float], scale: MassScale, payload: Body | None
+    storey: Storey,
+    actuators: tuple[Actuator, ...],
+    homes: dict[str, float],
+    scale: MassScale,
+    payload: Body | None,
 ) -> Module:
-    places, home = list(storey.platform.places.values()), [homes[name] for name in storey.all_coordinates.dimensions]
+    places, home = (
+        list(storey.platform.places.values()),
+        [homes[name] for name in storey.all_coordinates.dimensions],
+    )
     spread = np.zeros(6)
     spread[places] = home
     index, at_home = {actuator.name: i for i, actuator in enumerate(actuators)}, Placement.at(spread)
@@ -89,12 +100,14 @@ def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> None:
             "move [home], or check the limbs' points and directions",
         )
     try:
-        mechanism.inverse_kinematics(home + _NUDGE * np.diag(_radii(mechanism) / mechanism._arcs) * (margin > 0.01))
+        mechanism.inverse_kinematics(
+            home + _NUDGE * np.diag(_radii(mechanism) / mechanism._arcs) * (margin > 0.01)
+        )
     except KinematicsError as error:
         raise KeyProblem(
             ("limbs", error.limb or ""),
-            f"it does not let the platform move in {mechanism.pose_names[error.sample or 0]}; check its joints, "
-            f"or list the coordinates that follow from the others in the platform's `dependent`",
+            f"it does not let the platform move in {mechanism.pose_names[error.sample or 0]}; "
+            f"check its joints, or list the coordinates that follow from the others in `dependent`",
         ) from None
     for actuator, position in zip(actuators, q, strict=True):
         if not actuator.travel[0] < position < actuator.travel[1]:

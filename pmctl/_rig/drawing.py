@@ -30,7 +30,9 @@ def draw(
         alone = assemble(spec.alone(storey), own)
         q = dict(zip(alone.actuator_names, alone.inverse_kinematics(alone.home), strict=True))
         sketch = _Sketch(storey, alone.tip_pose(alone.home), q)
-        sketch.add_to(linkage, guided or sketch.needs_guide(), scale, payload if storey is storeys[-1] else None)
+        sketch.add_to(
+            linkage, guided or sketch.needs_guide(), scale, payload if storey is storeys[-1] else None
+        )
     return linkage
 
 
@@ -48,7 +50,8 @@ class _Sketch:
         if mobility < dof:
             raise KeyProblem(
                 self._storey.key,
-                f"the limbs' joints leave it {mobility} freedom(s), not {dof}; check their `ends` and `spacing`",
+                f"the limbs' joints leave it {mobility} freedom(s), not {dof}; "
+                f"check their `ends` and `spacing`",
             )
         return mobility > dof
 
@@ -59,7 +62,9 @@ class _Sketch:
         for name, limb in self._storey.limbs.items():
             point = limb.vector(limb.attachment)
             part = platform if point[0] or point[2] else carriage
-            limb.draw(Draft(linkage, name, mount, below, part, self._pose, self._pose.of(point), self._q), scale)
+            limb.draw(
+                Draft(linkage, name, mount, below, part, self._pose, self._pose.of(point), self._q), scale
+            )
 
         linkage.platforms.append((platform, mount.then(self._pose)))
         for body in self._storey.bodies(payload):
@@ -92,7 +97,10 @@ class _Sketch:
         linkage.joints.append(hanger)
         where = {place: Coordinate(hanger, k) for k, place in enumerate(places)}
         if is_hinged:
-            hinge, platform = Pair(f"{prefix}hinge", "R", home[:3], (Y,), (self._home[4],)), Part(f"{prefix}platform")
+            hinge, platform = (
+                Pair(f"{prefix}hinge", "R", home[:3], (Y,), (self._home[4],)),
+                Part(f"{prefix}platform"),
+            )
             linkage.joints.append(Joint(hinge.placed(mount), carriage, platform))
             where[4] = Coordinate(linkage.joints[-1], 0)
         if is_torsion:

@@ -70,7 +70,9 @@ def _with_defaults(written: dict[str, Any]) -> dict[str, Any]:
     for group in _DEFAULTS:
         if isinstance(written.get(group), dict):
             merged[group] = {
-                name: reduce(_overlay, [*(lookup(written, key) for key in _shared(written, group, name)), own])
+                name: reduce(
+                    _overlay, [*(lookup(written, key) for key in _shared(written, group, name)), own]
+                )
                 for name, own in written[group].items()
             }
     return merged

@@ -11,6 +11,7 @@ from pmctl._bridge.axes import MOST_AXES
 from pmctl._bridge.settings import EmulatorSettings, LinkSettings
 from pmctl._ext.module import MOST_COORDINATES, MOST_LIMBS
 from pmctl._files.coordinates import Coordinates
+from pmctl._files.document import dotted, lookup
 from pmctl._files.schema import Key, KeyProblem, Table, Triple, several, suggest
 from pmctl._files.units import ACCELERATION
 from pmctl._linkage.parts import Placement, Z, turn
@@ -76,7 +77,9 @@ class RigSpec(Table):
     home: Quantities
     platform: PlatformSpec | None = None
     modules: dict[Name, ModuleSpec] = Field(default_factory=dict)
-    defaults: Annotated[dict[str, dict[str, Any]], AfterValidator(_check_defaults)] = Field(default_factory=dict)
+    defaults: Annotated[dict[str, dict[str, Any]], AfterValidator(_check_defaults)] = Field(
+        default_factory=dict
+    )
     limbs: dict[Name, AnyLimb]
     actuators: dict[Name, ActuatorSpec]
     limits: Limits = Field(default_factory=Limits)
@@ -114,10 +117,26 @@ class RigSpec(Table):
             update={
                 "modules": {storey.name: grounded},
                 "limbs": storey.limbs,
-                "actuators": {name: each for name, each in self.actuators.items() if name in storey.actuators},
+                "actuators": {
+                    name: each for name, each in self.actuators.items() if name in storey.actuators
+                },
                 "home": {name: value for name, value in self.home.items() if name in own},
             }
         )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_membership(cls, data: Any) -> Any:
+        """Early, since a limb takes keys from its module."""
+        limbs, modules = data.get("limbs"), data.get("modules", {})
+        for name in limbs if isinstance(limbs, dict) and isinstance(modules, dict) else ():
+            at = ("limbs", name, "module")
+            module = lookup(data, at)
+            if module is not None and not modules:
+                raise KeyProblem(at, "there are no [modules]; remove this key")
+            if modules and str(module) not in modules and "platform" not in data:
+                raise KeyProblem(at, f"it names none of the [modules]; {suggest(str(module), modules)}")
+        return data
 
     @model_validator(mode="after")
     def _check_modules(self) -> Self:
@@ -125,12 +144,6 @@ class RigSpec(Table):
             raise KeyProblem(("modules",), "a stack has no [platform]; remove one of the two")
         if not (self.platform or self.modules):
             raise KeyProblem(("platform",), "missing; add this key")
-        for name, limb in self.limbs.items():
-            at = ("limbs", name, "module")
-            if self.platform and limb.module is not None:
-                raise KeyProblem(at, "there are no [modules]; remove this key")
-            if self.modules and limb.module not in self.modules:
-                raise KeyProblem(at, f"it names none of the [modules]; {suggest(limb.module or '', self.modules)}")
         for storey in self.storeys:
             _check_limb_types(storey)
         return self
@@ -159,18 +172,22 @@ class RigSpec(Table):
     @model_validator(mode="after")
     def _check_counts(self) -> Self:
         if len(self.actuators) > MOST_COORDINATES:
-            raise KeyProblem(("actuators",), f"there are {len(self.actuators)}; use at most {MOST_COORDINATES}")
+            raise KeyProblem(
+                ("actuators",), f"there are {len(self.actuators)}; use at most {MOST_COORDINATES}"
+            )
         listed = iter(self.actuators)
         for storey in self.storeys:
             count, platform = len(storey.actuators), storey.platform
             if not platform.dof <= count <= MOST_AXES:
                 raise KeyProblem(
                     storey.key if storey.name else ("actuators",),
-                    f"there are {count}{' actuators' * bool(storey.name)}, but a {platform.type} platform takes "
-                    f"{platform.dof} to {MOST_AXES}; change the limbs or {'.'.join(map(str, storey.key))}.type",
+                    f"there are {count}{' actuators' * bool(storey.name)}, but a {platform.type} platform "
+                    f"takes {platform.dof} to {MOST_AXES}; change the limbs or {dotted(storey.key)}.type",
                 )
             if set(islice(listed, count)) != set(storey.actuators):
-                raise KeyProblem(("actuators",), f"those of {storey.name} are out of place; list them module by module")
+                raise KeyProblem(
+                    ("actuators",), f"those of {storey.name} are out of place; list them module by module"
+                )
         return self
 
     @model_validator(mode="after")
@@ -202,10 +219,14 @@ class RigSpec(Table):
 def _check_limb_types(storey: Storey) -> None:
     kind, at = storey.platform.type, (*storey.key, "type")
     if len(storey.limbs) > MOST_LIMBS:
-        raise KeyProblem(("limbs",), f"there are {len(storey.limbs)} on one platform; use at most {MOST_LIMBS}")
+        raise KeyProblem(
+            ("limbs",), f"there are {len(storey.limbs)} on one platform; use at most {MOST_LIMBS}"
+        )
     guides = sum(limb.type == "passive-guide" for limb in storey.limbs.values())
     if guides != (kind == "tilt-torsion"):
-        raise KeyProblem(at, 'a "tilt-torsion" platform goes with one "passive-guide" limb; have both, or neither')
+        raise KeyProblem(
+            at, 'a "tilt-torsion" platform goes with one "passive-guide" limb; have both, or neither'
+        )
     for name, limb in storey.limbs.items():
         if limb.type == "double-parallelogram" and kind not in ("translation", "schoenflies", "planar"):
             raise KeyProblem(at, f'limb {name} cannot tilt; use "translation" or "schoenflies"')

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from pmctl._arrays import within
+from pmctl._bridge.axes import MOST_AXES
 from pmctl._bridge.drives.protocols import DRIVERS
 from pmctl._bridge.links.opening import Address
-from pmctl._bridge.axes import MOST_AXES
 from pmctl._errors import InputError
 from pmctl._files.schema import suggest
 from pmctl._rig.rig import Rig

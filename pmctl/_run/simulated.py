@@ -85,7 +85,9 @@ def imperfect_copy(rig: Rig, pose: Array) -> Physics:
         solver = layout.solver(armature)
         if not solver.follow(pose, 0 * pose, 0 * pose):
             raise InputError(f"the rig's joints cannot close at {pose.tolist()}; start nearer to home")
-        bodies = RungeKutta(solver) if settings.physics == "multibody" else in_mujoco(layout, solver, armature)
+        bodies = (
+            RungeKutta(solver) if settings.physics == "multibody" else in_mujoco(layout, solver, armature)
+        )
     lift_time = rig._spec.limits.ramp_time if settings.lift_time is None else settings.lift_time
     return Physics(bodies, Axes(actuators), _hazards(rig, pose), weight, settings, lift_time)
 

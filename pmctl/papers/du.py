@@ -33,8 +33,8 @@ def forward(rig: str, q: ArrayLike) -> dict[str, NDArray[Any]]:
     """Every branch: 8, 16 or 32, by the `signs` of its roots (each chain's loop, then each chain A's wrist).
 
     `balls` are the three ball joints' centres, and `pose` is the paper's (x, y, z, alpha, beta, gamma), whose
-    formulas lose the signs of alpha and beta. Most branches do not assemble: `misfit` is by how many metres the
-    platform's sides would have to change.
+    formulas lose the signs of alpha and beta. Most branches do not assemble: `misfit` is by how many metres
+    the platform's sides would have to change.
     """
     return _forward(rig, q, misprinted=False)
 
@@ -42,8 +42,8 @@ def forward(rig: str, q: ArrayLike) -> dict[str, NDArray[Any]]:
 def inverse(rig: str, pose: ArrayLike) -> list[dict[str, _Complex]]:
     """For each chain, every root for one (x, y, z, alpha, beta, gamma) or a batch, with + before -.
 
-    `q` has its two angles. Chain A has 8 roots, and its `link` angle too. Chain C has 2, and the `miss`: by how
-    many metres its rocker would have to stretch.
+    `q` has its two angles. Chain A has 8 roots, and its `link` angle too. Chain C has 2, and the `miss`:
+    by how many metres its rocker would have to stretch.
     """
     chains, poses = _chains(rig), finite_array("pose", pose)
     if poses.ndim not in (1, 2) or poses.shape[-1] != 6:
@@ -87,21 +87,34 @@ def _half_angle(a: Any, b: Any, c: Any, sign: int) -> Any:
 
 
 def _loop_angle(across: Any, apart: Any, coupler: float, rocker: float, sign: int) -> Any:
-    return _half_angle(2 * coupler * across, -2 * coupler * apart, rocker**2 - coupler**2 - across**2 - apart**2, sign)
+    return _half_angle(
+        2 * coupler * across, -2 * coupler * apart, rocker**2 - coupler**2 - across**2 - apart**2, sign
+    )
 
 
 def _ball_c(turn: Any, crank: Any, sign: int) -> _Complex:
     slope = _loop_angle(_L1 * np.sin(crank), 2 * _L0 - _L1 * np.cos(crank), _L5, _L3, sign) + np.pi / 6
     radius = _L1 * np.sin(crank) + _L2 * np.sin(slope)
-    return np.array([radius * np.cos(turn), radius * np.sin(turn), _L0 - _L1 * np.cos(crank) - _L2 * np.cos(slope)])
+    return np.array(
+        [radius * np.cos(turn), radius * np.sin(turn), _L0 - _L1 * np.cos(crank) - _L2 * np.cos(slope)]
+    )
 
 
 def _ball_a(first: Any, second: Any, signs: Iterable[int], neighbour: _Complex, misprinted: bool) -> _Complex:
     """Its wrist turns until it is a side of the platform away from a ball joint that is known."""
     loop, wrist = signs
-    across, apart = _L11 * np.sin(first) - _L13 * np.sin(second), _L10 - _L11 * np.cos(first) - _L13 * np.cos(second)
+    across, apart = (
+        _L11 * np.sin(first) - _L13 * np.sin(second),
+        _L10 - _L11 * np.cos(first) - _L13 * np.cos(second),
+    )
     link, length = _loop_angle(across, apart, _L12, _L14, loop), _L12 + _L15
-    end = np.array([0, _L11 * np.sin(first) + length * np.sin(link), _L10 / 2 - _L11 * np.cos(first) - length * np.cos(link)])
+    end = np.array(
+        [
+            0,
+            _L11 * np.sin(first) + length * np.sin(link),
+            _L10 / 2 - _L11 * np.cos(first) - length * np.cos(link),
+        ]
+    )
     normal, away = np.array([0, np.cos(link), np.sin(link)]), end - neighbour
     sideways = -2 * _L16 * away[0] * (np.cos(link) if misprinted else 1)  # Eq. 21
     turn = _half_angle(sideways, 2 * _L16 * away @ normal, 3 * _RADIUS**2 - _L16**2 - away @ away, wrist)
@@ -112,7 +125,9 @@ def _ball_a(first: Any, second: Any, signs: Iterable[int], neighbour: _Complex, 
 def _forward(rig: str, q: ArrayLike, misprinted: bool) -> dict[str, NDArray[Any]]:
     chains, angles = _chains(rig), vector("q", q, 6).reshape(3, 2)
     if "C" not in chains:
-        raise InputError(f"the paper has no symbolic forward position for {rig}; use pmctl.analysis.assembly_modes")
+        raise InputError(
+            f"the paper has no symbolic forward position for {rig}; use pmctl.analysis.assembly_modes"
+        )
     branches, known = list(product(_SIGNS, repeat=3 + chains.count("A"))), chains.index("C")
     balls = np.zeros((len(branches), 3, 3), complex)
     for signs, centers in zip(branches, balls, strict=True):
@@ -138,8 +153,11 @@ def _pose_of(balls: _Complex) -> _Complex:
         gamma = np.arctan((x3 - x2) / (3**0.5 * x1))
         beta = np.arccos(x1 / (_RADIUS * np.cos(gamma)))
         cosine, sine, first, second = np.cos(gamma), np.sin(gamma), 3**0.5 * y1, y2 - y3
-        alpha = np.arctan((first * cosine - second * sine) / ((first * sine + second * cosine) * np.sin(beta)))
-    return np.nan_to_num(np.column_stack([center, alpha, beta, gamma]))
+        alpha = np.arctan(
+            (first * cosine - second * sine) / ((first * sine + second * cosine) * np.sin(beta))
+        )
+    pose: _Complex = np.nan_to_num(np.column_stack([center, alpha, beta, gamma]))
+    return pose
 
 
 def _inverse_c(u: Array, v: Array, w: Array, sign: int) -> tuple[Any, Any, Any]:
@@ -158,7 +176,9 @@ def _inverse_a(u: Array, v: Array, w: Array, *signs: int) -> tuple[Any, Any, Any
     reach = _L16**2 + length**2 - _L11**2 - u**2 - v**2 - depth**2
     first = _half_angle(-2 * _L11 * v, -2 * _L11 * depth, reach, signs[0])
     out, down = _L11 * np.sin(first), _L11 * np.cos(first)
-    link = _half_angle(2 * _L12 * (out - v), -2 * _L12 * (depth - down), _L15**2 - length**2 - _L12**2, signs[1])
+    link = _half_angle(
+        2 * _L12 * (out - v), -2 * _L12 * (depth - down), _L15**2 - length**2 - _L12**2, signs[1]
+    )
     out, down = out + _L12 * np.sin(link), down + _L12 * np.cos(link) - _L10
     second = _half_angle(-2 * _L13 * out, 2 * _L13 * down, _L14**2 - _L13**2 - out**2 - down**2, signs[2])
     return first, second, link

@@ -15,19 +15,22 @@ def forward_solutions(
 ) -> dict[str, NDArray[np.complex128]]:
     """All 16 solutions for four leg lengths. The sides of the base and the platform default to `4sps-sp`'s.
 
-    Each entry is complex: `t` = tan(beta / 2); `alpha`, `beta` and `lambda` of R = Rz Ry Rz; the passive leg's
-    length `r0`; and the `pose` (x, y, z, sigma). The real ones come first, and of those the least tilted.
+    Each entry is complex: `t` = tan(beta / 2); `alpha`, `beta` and `lambda` of R = Rz Ry Rz; the passive
+    leg's length `r0`; and the `pose` (x, y, z, sigma). The real ones come first, the least tilted leading.
     """
     r1, r2, r3, r4 = vector("q", q, 4) ** 2
-    side, l1, l2 = (within(name, size, 1e-6, 1e6, "m") for name, size in (("base", base), ("length", length), ("width", width)))
+    side, l1, l2 = (
+        within(name, size, 1e-6, 1e6, "m")
+        for name, size in (("base", base), ("length", length), ("width", width))
+    )
     x, y = (r3 + r4 - r1 - r2) / (4 * side), (r1 + r4 - r2 - r3) / (4 * side)
     if (offset := np.hypot(x, y)) < 1e-9 * side:
         raise KinematicsError("the elimination is undefined at zero tilt; use pmctl.analysis.assembly_modes")
     alpha = np.arctan2(y, x)
     ca, sa = x / offset, y / offset
 
-    # Two equations are left, each a cos(lambda) + b sin(lambda) = c. With s = t^2, cos(beta) = (1 - s) / (1 + s)
-    # and r0 = offset (1 + s) / (2 t). The first is multiplied by 1 + s, and the second by s (1 + s).
+    # Two equations are left, each a cos(lambda) + b sin(lambda) = c. With s = t^2, they have
+    # cos(beta) = (1 - s) / (1 + s) and r0 = offset (1 + s) / (2 t). Times 1 + s and s (1 + s):
     s = Polynomial([0, 1])
     cosine, one = 1 - s, 1 + s
     a1, b1 = sa * (l1 * cosine - l2 * one), ca * (l1 * one - l2 * cosine)
@@ -38,7 +41,9 @@ def forward_solutions(
     # Cramer's rule gives the cosine and the sine, whose squares add up to one: degree 8 in s.
     along, across, determinant = s * c1 * b2 - c2 * b1, a1 * c2 - s * a2 * c1, s * (a1 * b2 - a2 * b1)
     roots = np.sqrt((along**2 + across**2 - determinant**2).roots().astype(complex))
-    t = np.array(sorted([*roots, *-roots], key=lambda t: (abs(t.imag) > 1e-9, round(abs(t), 9), -t.real, -t.imag)))
+    t = np.array(
+        sorted([*roots, *-roots], key=lambda t: (abs(t.imag) > 1e-9, round(abs(t), 9), -t.real, -t.imag))
+    )
     beta, r0 = 2 * np.arctan(t), offset * (1 + t**2) / (2 * t)
     spin = -1j * np.log((along(t**2) + 1j * across(t**2)) / determinant(t**2))
     sigma = -1j * np.log(np.exp(1j * (alpha + spin)))

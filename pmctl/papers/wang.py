@@ -1,6 +1,6 @@
-"""Wang et al. (2022): the 2T1R's inverse dynamics from its sliders' motion, through its analytic forward kinematics.
+"""Wang et al. (2022): the 2T1R's inverse dynamics from its sliders, through analytic forward kinematics.
 
-In these coordinates the forces stay finite where the paper's motion starts, though the pose is singular there.
+In these coordinates the forces stay finite where the paper's motion starts, though it is singular there.
 """
 
 import numpy as np
@@ -54,7 +54,7 @@ def inverse_dynamics(q: ArrayLike, qd: ArrayLike, qdd: ArrayLike) -> Array:
 
 
 def _points(q: Array, qd: Array, qdd: Array) -> tuple[Array, Array]:
-    """The velocities and the accelerations of the three sliders, the sub-platform and the platform's far end."""
+    """Velocities and accelerations of the three sliders, the sub-platform and the platform's far end."""
     (l1, l2, l3), (v1, v2, v3), (a1, a2, a3) = (np.moveaxis(each, -1, 0)[..., None] for each in (q, qd, qdd))
     y, z, alpha = np.moveaxis(forward_kinematics(q), -1, 0)[..., None]
     ex, ey, ez = np.eye(3)
@@ -66,13 +66,18 @@ def _points(q: Array, qd: Array, qdd: Array) -> tuple[Array, Array]:
     hinge_a = (a1 + a2) / 2 * ey - (parting**2 + spread * (a2 - a1) / 2 + rise**2) / height * ez
 
     # And so does link 3.
-    arm, path = (_PLATFORM * each for each in (np.sin(alpha) * ez - np.cos(alpha) * ex, np.sin(alpha) * ex + np.cos(alpha) * ez))
+    arm, path = (
+        _PLATFORM * each
+        for each in (np.sin(alpha) * ez - np.cos(alpha) * ex, np.sin(alpha) * ex + np.cos(alpha) * ez)
+    )
     link = (y - l3) * ey + height * ez + arm - _X3 * ex
     tilt_rate = -_dot(link, hinge_v - v3 * ey) / _dot(link, path)
     end_v, coasting = hinge_v + tilt_rate * path, hinge_a - tilt_rate**2 * arm
     swing = end_v - v3 * ey
     end_a = coasting - (_dot(link, coasting - a3 * ey) + _dot(swing, swing)) / _dot(link, path) * path
-    return np.array([v1 * ey, v2 * ey, v3 * ey, hinge_v, end_v]), np.array([a1 * ey, a2 * ey, a3 * ey, hinge_a, end_a])
+    return np.array([v1 * ey, v2 * ey, v3 * ey, hinge_v, end_v]), np.array(
+        [a1 * ey, a2 * ey, a3 * ey, hinge_a, end_a]
+    )
 
 
 def _dot(a: Array, b: Array) -> Array:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from wiring import FORMS
 
-from support import CATALOGUE, MARKS, OTHERS, homing
+from support import CATALOGUE, CUBES, MARKS, OTHERS, homing
 
 LAWS = ("feedforward", "computed-torque", "pd", "impedance", "python")
-REDUNDANT = ("delta4", "octopod")
+REDUNDANT = ("delta4", "octopod", *CUBES[1:])
 
 # These do harm only once the rig strays; each of the others must be reported in any case.
 MECHANICAL = ("jam", "collision", "reversed_motor", "reversed_encoder", "frozen_encoder", "shove")
@@ -71,7 +71,7 @@ def draw(seed, is_clean):
     elif form in ("odrive-0.5", "damiao", "cubemars"):
         rigs = ("delta",)
     elif form == "pmctl-can":  # at its rate, the host cannot close the loop with the other rigs' gains
-        rigs = CATALOGUE
+        rigs = CATALOGUE[:5]
     if kind == "encoder_slip":
         rigs = REDUNDANT
     elif kind in OF_HOMING or (is_clean and dice.random() < 0.1):

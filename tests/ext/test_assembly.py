@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import pmctl
-from support import CATALOGUE, OTHERS, assert_close, random_states, rig
+from support import CATALOGUE, CHAINS, OTHERS, assert_close, random_states, rig
 
 
-@pytest.mark.parametrize("name", CATALOGUE + OTHERS)
+@pytest.mark.parametrize("name", CATALOGUE + OTHERS + CHAINS)
 def test_forward_kinematics_undoes_inverse_kinematics(name):
     m, (pose, _, _) = rig(name).mechanism, random_states(name, 300)
     q = m.inverse_kinematics(pose)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pmctl
-from support import CATALOGUE, LAWS, OTHERS, PERFECT, Bench, assert_close
+from support import CATALOGUE, CHAINS, LAWS, OTHERS, PERFECT, Bench, assert_close
 
 
 def rms_error(bench):
@@ -14,7 +14,7 @@ def rms_error(bench):
     return np.sqrt(np.mean((records["q"] - records["q_reference"])[records["tracked"] == 1] ** 2))
 
 
-@pytest.mark.parametrize("name", CATALOGUE + OTHERS)
+@pytest.mark.parametrize("name", CATALOGUE + OTHERS + CHAINS)
 def test_the_model_cuts_the_error_fivefold(name):
     errors = {law: rms_error(Bench(name, controller=law).start()) for law in LAWS}
     assert 0 < errors["feedforward"] <= errors["pd"] / 5

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pmctl
-from support import CATALOGUE, OTHERS, random_states, rig
+from support import CATALOGUE, CHAINS, OTHERS, random_states, rig
 
 
 def test_one_sample_or_a_batch_in_any_layout():
@@ -64,7 +64,7 @@ def test_a_hair_past_reach_names_sample_limb_and_shortfall():
     assert (str(copy), copy.sample, copy.limb) == (str(caught.value), 1, "arm1")
 
 
-@pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.parametrize("name", CATALOGUE + CHAINS)
 def test_wild_arguments_give_finite_numbers_or_an_error(name):
     m, random = rig(name).mechanism, np.random.default_rng(2)
     outcomes = set()
@@ -72,8 +72,9 @@ def test_wild_arguments_give_finite_numbers_or_an_error(name):
         pose, v, a = random.normal(size=(3, len(m.home))) * 10.0 ** random.choice([-300, -3, 0, 200], (3, 1))
         for method, arguments in (
             (m.inverse_dynamics, (m.home + pose, v, a)),
-            (m.forward_dynamics, (m.home + pose, v, a)),
-            (m.forward_kinematics, (pose, v)),
+            (m.forward_dynamics, (m.home + pose, v, np.resize(a, len(m.actuator_names)))),
+            (m.forward_kinematics, (np.resize(pose, len(m.actuator_names)), v)),
+            (m.tip_jacobian, (m.home + pose,)),
             (m.singularity_margin, (pose,)),
         ):
             try:

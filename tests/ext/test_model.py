@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import pmctl
-from support import CATALOGUE, OTHERS, assert_close, gradient, random_states, rig, slope, source
+from support import CATALOGUE, CHAINS, OTHERS, assert_close, gradient, random_states, rig, slope, source
 
-pytestmark = pytest.mark.parametrize("name", CATALOGUE + OTHERS)
+pytestmark = pytest.mark.parametrize("name", CATALOGUE + OTHERS + CHAINS)
 
 
 def times(matrices, vectors):

@@ -70,7 +70,12 @@ class _ByAxes(_Joint):
     def _check_axes(self) -> Self:
         for k, key in enumerate(("axis", "second_axis")):
             if (getattr(self, key) is None) == (k < _AXES[self.type]):
-                raise KeyProblem((key,), "missing; add this key" if k < _AXES[self.type] else f"an {self.type} has none; remove it")
+                raise KeyProblem(
+                    (key,),
+                    "missing; add this key"
+                    if k < _AXES[self.type]
+                    else f"an {self.type} has none; remove it",
+                )
         return self
 
     def lay(self, frame: Placement) -> tuple[Pair, Placement]:
@@ -119,26 +124,37 @@ class ChainSpec(LimbSpec):
         if (self.joints is None) == (self.dh is None):
             raise KeyProblem((key,), "give the chain either as `joints` or as `dh`")
         for other in {"origin", "axis", "zero_direction"} & self.model_fields_set if self.joints else ():
-            raise KeyProblem((other,), "it places the first DH frame, but `joints` are in base axes; remove it")
+            raise KeyProblem(
+                (other,), "it places the first DH frame, but `joints` are in base axes; remove it"
+            )
         if abs(np.dot(self.axis, self.zero_direction)) > 1e-3:
             raise KeyProblem(("zero_direction",), "not at right angles to `axis`; mend one of the two")
         if (driven := sum(row.driven for row in self._rows)) != len(self._names):
             raise KeyProblem(
-                ("actuator",), f"it names {len(self._names)}, but {driven} joint(s) are `driven`; name one for each"
+                ("actuator",),
+                f"it names {len(self._names)}, but {driven} joint(s) are `driven`; name one for each",
             )
         if self._rows[-1].mass:
-            raise KeyProblem((key, len(self._rows) - 1, "mass"), "the last link is the platform; give its mass there")
+            raise KeyProblem(
+                (key, len(self._rows) - 1, "mass"), "the last link is the platform; give its mass there"
+            )
         if problem := self._written(lambda: 1.0).problem():
             raise KeyProblem((key,), problem)
         return self
 
     def driven_by(self) -> dict[Key, tuple[str, str]]:
         kinds = ["prismatic" if row.type == "P" else "revolute" for row in self._rows if row.driven]
-        keys: list[Key] = [("actuator",)] if isinstance(self.actuator, str) else [("actuator", k) for k in range(len(kinds))]
+        keys: list[Key] = (
+            [("actuator",)]
+            if isinstance(self.actuator, str)
+            else [("actuator", k) for k in range(len(kinds))]
+        )
         return dict(zip(keys, zip(self._names, kinds, strict=True), strict=True))
 
     def build(self, at: Mounting) -> Limb:
-        chain = self._posed(at.home, at.scale, {each.name: at.mid_travel(k) for k, each in enumerate(at.actuators)})
+        chain = self._posed(
+            at.home, at.scale, {each.name: at.mid_travel(k) for k, each in enumerate(at.actuators)}
+        )
         pairs = chain.pairs[:-1] if chain.ends_in_ball else chain.pairs
         empty = point_mass(0.0, np.zeros(3))
         owners = [(pair, k) for pair in pairs for k in range(len(pair.freedoms))]
@@ -147,7 +163,9 @@ class ChainSpec(LimbSpec):
             at.indices,
             self.turned(self.attachment),
             joints=[pair.freedoms[k] for pair, k in owners],
-            links=[chain.links[pairs.index(pair)] if k == len(pair.freedoms) - 1 else empty for pair, k in owners],
+            links=[
+                chain.links[pairs.index(pair)] if k == len(pair.freedoms) - 1 else empty for pair, k in owners
+            ],
             driven=[j for j, (pair, _) in enumerate(owners) if pair.actuator],
             tip=chain.pairs[-1].point,
             drawn_axes=None if chain.ends_in_ball else chain.axes.T,
@@ -178,6 +196,8 @@ class ChainSpec(LimbSpec):
     def _posed(self, platform: Placement, scale: MassScale, near: dict[str, float]) -> Serial:
         """At home, with each driven angle within half a turn of `near`."""
         chain = self._written(scale)
-        guess = [row.coordinate("home", pair.drawn[0]) for row, pair in zip(self._rows, chain.pairs, strict=True)]
+        guess = [
+            row.coordinate("home", pair.drawn[0]) for row, pair in zip(self._rows, chain.pairs, strict=True)
+        ]
         target = Placement(platform.rotation, platform.of(self.turned(self.attachment)))
         return chain.reaching(target, guess, near).without_idle_spin()

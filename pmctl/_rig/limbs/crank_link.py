@@ -53,5 +53,7 @@ class CrankLinkSpec(LimbSpec, Shaft):
         crank = draft.add("crank", draft.base, motor, rod(self.crank.build(scale), hip, knee, axis))
         spacing = None if self.spacing is None else self.spacing * axis
         for suffix, link, start, end in rods(self.link.build(scale), knee, draft.attachment, spacing):
-            part = draft.add(f"link{suffix}", crank, idle_ball(f"knee{suffix}", start, end), rod(link, start, end))
+            part = draft.add(
+                f"link{suffix}", crank, idle_ball(f"knee{suffix}", start, end), rod(link, start, end)
+            )
             draft.close(part, Pair(f"ankle{suffix}", "S", end), draft.platform)

@@ -92,13 +92,19 @@ class DoubleParallelogramSpec(LimbSpec):
         swivel = Pair("swivel", "R", pivot, (axis,))
         tip = pivot + self.strut_head / 10 * axis
         yoke = draft.add("yoke", draft.base, swivel, rod(self.yoke.over(0.0, scale), pivot, tip, hinge))
-        upper, lower, *halves = (link.build(scale) for link in (self.upper, self.lower, self.cylinder, self.piston))
+        upper, lower, *halves = (
+            link.build(scale) for link in (self.upper, self.lower, self.cylinder, self.piston)
+        )
         uppers: list[Part] = []
         lowers: list[Part] = []
         for name, hip, knee, ankle in zip(("outer", "inner"), hips, knees, ankles, strict=True):
-            uppers += [draft.add(f"{name}_upper", yoke, pin(f"{name}_hip", hip), rod(upper, hip, knee, hinge))]
+            uppers += [
+                draft.add(f"{name}_upper", yoke, pin(f"{name}_hip", hip), rod(upper, hip, knee, hinge))
+            ]
             lowers += [
-                draft.add(f"{name}_lower", uppers[-1], pin(f"{name}_knee", knee), rod(lower, knee, ankle, hinge))
+                draft.add(
+                    f"{name}_lower", uppers[-1], pin(f"{name}_knee", knee), rod(lower, knee, ankle, hinge)
+                )
             ]
         knee_bar = draft.add("knee_bar", uppers[0], pin("knee_bar_outer", knees[0]))
         draft.close(knee_bar, pin("knee_bar_inner", knees[1]), uppers[1])
@@ -113,7 +119,9 @@ class DoubleParallelogramSpec(LimbSpec):
             piston = draft.telescope(name, pin(f"{name}foot", foot), head, slide, halves, start)
             draft.close(piston, pin(f"{name}head", head), end)
 
-        span("hip_", self.actuator, yoke, pivot + self.strut_foot * outward, uppers[0], hips[0] + side * slope)
+        span(
+            "hip_", self.actuator, yoke, pivot + self.strut_foot * outward, uppers[0], hips[0] + side * slope
+        )
         if across := self.knee_strut:
             head = knees[1] + across.down * unit(ankles[1] - knees[1])
             span("knee_", across.actuator, uppers[1], knees[1] - across.up * slope, lowers[1], head)

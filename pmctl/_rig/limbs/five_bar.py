@@ -37,7 +37,9 @@ class FiveBarSpec(LimbSpec):
         if np.linalg.norm(np.cross(self.first.axis, self.second.axis)) > 1e-9:
             raise KeyProblem(("second", "axis"), "the five-bar is planar; make it first.axis, or its reverse")
         if abs(np.subtract(self.second.pivot, self.first.pivot) @ self.first.axis) > 1e-9:
-            raise KeyProblem(("second", "pivot"), "the five-bar is planar; move it into the first crank's plane")
+            raise KeyProblem(
+                ("second", "pivot"), "the five-bar is planar; move it into the first crank's plane"
+            )
         return self
 
     def driven_by(self) -> dict[Key, tuple[str, str]]:
@@ -73,7 +75,9 @@ class FiveBarSpec(LimbSpec):
             pivot, shaft = self.vector(each.pivot), self.vector(each.axis)
             tip = pivot + each.crank.length * self.vector(each.direction(draft.q[each.actuator]))
             motor = draft.driven(f"{name}_motor", False, pivot, shaft, each.actuator)
-            return draft.add(f"{name}_crank", draft.base, motor, rod(each.crank.build(scale), pivot, tip, shaft)), tip
+            return draft.add(
+                f"{name}_crank", draft.base, motor, rod(each.crank.build(scale), pivot, tip, shaft)
+            ), tip
 
         (first, elbow), (second, knee) = crank("first", self.first), crank("second", self.second)
 
@@ -84,8 +88,12 @@ class FiveBarSpec(LimbSpec):
         along = (self.link.length * reach + aside * np.cross(axis, reach)) / (reach @ reach)
         end, tied = elbow + self.link.length * along, elbow + self.tie_at * along
 
-        link = draft.add("link", first, Pair("elbow", "R", elbow, (axis,)), rod(self.link.build(scale), elbow, end))
-        tie = draft.add("tie", second, Pair("knee", "R", knee, (axis,)), rod(self.tie.build(scale), knee, tied))
+        link = draft.add(
+            "link", first, Pair("elbow", "R", elbow, (axis,)), rod(self.link.build(scale), elbow, end)
+        )
+        tie = draft.add(
+            "tie", second, Pair("knee", "R", knee, (axis,)), rod(self.tie.build(scale), knee, tied)
+        )
         draft.close(tie, Pair("tie", "R", tied, (axis,)), link)
         turn = Pair("wrist", "R", end, (along,))
         wrist = draft.add("wrist", link, turn, rod(self.wrist.build(scale), end, draft.attachment))

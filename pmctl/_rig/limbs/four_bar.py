@@ -37,7 +37,9 @@ class FourBarSpec(LimbSpec, Shaft):
     def _check(self) -> Self:
         require_slender("it counts as a rod", **{key: getattr(self, key) for key in _RODS})
         if not abs(self._apex_cosine) < 1:
-            raise KeyProblem(("coupler",), "it makes no triangle with crank_side and rocker_side; check all three")
+            raise KeyProblem(
+                ("coupler",), "it makes no triangle with crank_side and rocker_side; check all three"
+            )
         return self
 
     @property
@@ -51,10 +53,15 @@ class FourBarSpec(LimbSpec, Shaft):
         return cmath.rect(self.crank_side.length, BRANCH[self.apex] * math.acos(self._apex_cosine))
 
     def driven_by(self) -> dict[Key, tuple[str, str]]:
-        return {("actuator",): (self.actuator, "revolute"), ("crank_actuator",): (self.crank_actuator, "revolute")}
+        return {
+            ("actuator",): (self.actuator, "revolute"),
+            ("crank_actuator",): (self.crank_actuator, "revolute"),
+        }
 
     def build(self, at: Mounting) -> Limb:
-        crank, crank_side, rocker, rocker_side, coupler = (getattr(self, key).build(at.scale) for key in _RODS)
+        crank, crank_side, rocker, rocker_side, coupler = (
+            getattr(self, key).build(at.scale) for key in _RODS
+        )
         near, far = -self._apex, self.coupler.length - self._apex  # the kernel's plane is the mirror image
         return FourBar(
             at.name,
@@ -84,7 +91,9 @@ class FourBarSpec(LimbSpec, Shaft):
             rod(getattr(self, key).build(scale), *each) for key, each in zip(_RODS, ends, strict=True)
         )
         turret = draft.add("turret", draft.base, draft.driven("turret", False, pivot, axis, self.actuator))
-        driver = draft.add("crank", turret, draft.driven("hip", False, hip, hinge, self.crank_actuator), crank)
+        driver = draft.add(
+            "crank", turret, draft.driven("hip", False, hip, hinge, self.crank_actuator), crank
+        )
         coupler = draft.add("coupler", driver, Pair("knee", "R", knee, (hinge,)), near, far, base)
         follower = draft.add("rocker", turret, Pair("heel", "R", heel, (hinge,)), rocker)
         draft.close(follower, Pair("ankle", "R", ankle, (hinge,)), coupler)

@@ -64,4 +64,6 @@ class SliderLinkSpec(LimbSpec):
                 head = Pair(head.name, "U", end, (hinge, rail))
             elif self.link.slender:
                 foot = idle_ball(foot.name, start, end)
-            draft.close(draft.add(f"link{suffix}", slider, foot, rod(link, start, end, hinge)), head, draft.platform)
+            draft.close(
+                draft.add(f"link{suffix}", slider, foot, rod(link, start, end, hinge)), head, draft.platform
+            )

@@ -62,6 +62,10 @@ def measure(cycles: int, with_wire: bool, folder: Path) -> None:
             seconds = share * cycles / 10_000
             report(law, count(robot, lambda: (fault_and_reset(robot), exercise(robot, seconds))))  # noqa: B023
 
+    for name in ("4sps-sp-x3", "6dof-1a2c", Path(__file__).parent.parent / "config/chains/3-rps.toml"):
+        with pmctl.connect(name, fast=True) as robot:
+            report(robot.rig.name, count(robot, lambda: robot.follow(robot.rig.demo, 0.5)))
+
     with pmctl.connect("delta", controller=lambda now: now.feedforward, fast=True) as robot:
         report(
             "a Python law on the virtual clock, to show that the counter works",

@@ -85,12 +85,14 @@ def _radii(mechanism: Mechanism) -> Array:
 def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> None:
     """Refuse a geometry that cannot be assembled or controlled at home."""
     home = mechanism.home
+    has_dependents = any(module.dof < module.platform.dof for module in mechanism._modules)
     try:
         q, margin = mechanism.inverse_kinematics(home), mechanism.singularity_margin(home)
     except KinematicsError as error:
         raise KeyProblem(
             ("limbs", error.limb) if error.limb else ("home",),
-            f"impossible geometry: {error._cause}; check its lengths and points, their units, and [home]",
+            f"impossible geometry: {error._cause}; check its lengths and points, their units, and [home]"
+            + ", and that the limbs fix each `dependent` coordinate" * has_dependents,
         ) from None
     if margin < _SINGULAR:
         limb = mechanism._weakest_limb(home)

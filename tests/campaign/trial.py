@@ -11,10 +11,9 @@ from campaign.cases import MECHANICAL, OF_HOMING, OF_THE_LAW, Case
 from campaign.tap import Tap
 from pmctl._ext.hazards import MISHAPS
 from pmctl._run.plan import Move
-from support import Bench, rig
+from support import CUBES, Bench, rig
 
 DESKTOP_STALLS = 0.01  # of the cycles, for 2 to 8 ms each
-IMPEDANCE_GIVE = 4  # its default stiffness is a quarter of the servos'
 
 
 @dataclass
@@ -135,10 +134,11 @@ class Trial:
         if kind in MISHAPS:
             hazards.set_mishap(kind, self.axis, 0.0, math.inf, sign * dice.uniform(1.5, 10))
         elif kind == "encoder_slip":
-            hazards.set_mishap("encoder_jump", self.axis, 0.0, math.inf, sign * dice.uniform(0.8, 0.95))
+            axis = self._best_checked_axis() if self.case.rig in CUBES else self.axis
+            hazards.set_mishap("encoder_jump", axis, 0.0, math.inf, sign * dice.uniform(0.8, 0.95))
         elif kind == "shove":  # more than the servos bear within max_following_error
             jacobian = bench.rig.mechanism.jacobian(bench.plant.true_pose)
-            column = bench.rig.mechanism.pose_names.index("z")
+            column = [name[-1] for name in bench.rig.mechanism.pose_names].index("z")
             most = np.abs(jacobian[:, column]) @ (bench.limit("kp") * bench.limit("max_following_error"))
             hazards.set_push([0, 0, sign * dice.uniform(1.1, 1.4) * most, 0, 0, 0], 0.0, math.inf)
         elif kind == "feedback_nan":
@@ -154,10 +154,16 @@ class Trial:
         elif kind == "drive_overheats":
             dice.choice(bench.emulator.devices).overheat()
 
+    def _best_checked_axis(self):
+        """A cube's redundancy is uneven: some motors have no other that could contradict them."""
+        jacobian = self.bench.rig.mechanism.jacobian(self.bench.plant.true_pose)
+        return int(np.diag(jacobian @ np.linalg.pinv(jacobian)).argmin())
+
     def _watch(self):
         """Until the fault, for three seconds at most."""
         bench, harmed_at = self.bench, None
-        allowed = bench.limit("max_following_error") * (IMPEDANCE_GIVE if self.case.law == "impedance" else 1)
+        share = bench.rig._spec.impedance.stiffness_share if self.case.law == "impedance" else 1
+        allowed = bench.limit("max_following_error") / share
         for cycle in range(1, 3 * self.case.rate):
             if self.case.kind == "many_stalls" and cycle % 5 == 0:
                 bench.loop.clock.stall_next(self.dice.uniform(0.025, 0.04))

@@ -12,6 +12,6 @@ def test_the_loops_thread_never_calls_the_allocator():
     *native, python = map(
         json.loads, subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.splitlines()
     )
-    assert [run["calls"] for run in native] == [0, 0]
+    assert [run["calls"] for run in native] == [0] * 5
     assert native[0]["cycles"] > 20_000
     assert python["calls"] > python["cycles"]

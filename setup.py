@@ -21,9 +21,20 @@ FLAGS = [
     "-O3",
     "-g0",
     "-fno-math-errno",
-    "--param=max-completely-peeled-insns=2000",  # lets GCC unroll a 6 x 6 solve
+    "-fno-trapping-math",  # no trap is enabled, so both sides of a choice may be computed
+    "-fno-semantic-interposition",
+    "--param=max-completely-peeled-insns=4000",  # lets GCC unroll a 6 x 6 solve
+    "--param=max-peel-branches=400",
     "-Wno-unused-function",  # Cython writes struct converters that nothing calls
 ]
+
+
+def macros(source: Path) -> list[tuple[str, str | None]]:
+    """Code that runs in lanes must be inlined at all costs: see ext/lanes.pxd."""
+    found: list[tuple[str, str | None]] = [("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")]
+    if "cdef vectorised" in source.read_text(encoding="utf-8"):
+        found.append(("CYTHON_INLINE", "inline __attribute__((always_inline))"))
+    return found
 
 
 def link_packages() -> None:
@@ -42,7 +53,7 @@ def extensions() -> list[Extension]:
             [str(source), *(str(DEVICE / name) for name in C_SOURCES.get(source.stem, ()))],
             depends=sorted(map(str, DEVICE.glob("*"))) if package == "pmctl._bridge" else [],
             include_dirs=[numpy.get_include(), str(DEVICE)],
-            define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+            define_macros=macros(source),
             extra_compile_args=FLAGS,
         )
         for package, folder in ({"pmctl": Path("pmctl")} | FOLDERS).items()

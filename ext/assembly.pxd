@@ -1,5 +1,6 @@
 cimport cython
 
+from pmctl._ext.mode cimport Foothold
 from pmctl._ext.model cimport Model
 from pmctl._ext.module cimport MAX_COORDINATES, Evaluation, Outcome
 
@@ -15,4 +16,5 @@ cdef class Assembly:
     cdef Outcome locate(self, const double* q, const double* guess, double* pose,
                         Evaluation* e) noexcept nogil
     cdef bint contains(self, const double* pose, const double* q) noexcept nogil
-    cdef Outcome walk(self, const double* q, const double* start, double* pose, Evaluation* e) noexcept nogil
+    cdef Outcome walk(self, const double* q, const double* start, Foothold* footholds, double* pose,
+                      Evaluation* e) noexcept nogil

@@ -32,13 +32,13 @@ cdef class Assembly:
                         Evaluation* e) noexcept nogil:
         """Forward kinematics, from `guess` (which may be NULL) and failing that from home.
 
-        The guess is trusted, as the previous cycle's pose can be. After any other, ask `contains`.
+        The guess is trusted to lie in the working mode: where that is in doubt, ask `contains`.
         `e` is left at the pose found. `e.shortfall` is the largest actuator's residual in metres, which
         redundant actuators that disagree leave even on success. A failure leaves `pose` as it was.
         """
-        if guess and self.walk(q, guess, pose, e) == OK:
+        if guess and self.walk(q, guess, NULL, pose, e) == OK:
             return OK
-        return self.walk(q, self.home, pose, e)
+        return self.walk(q, self.home, NULL, pose, e)
 
     cdef bint contains(self, const double* pose, const double* q) noexcept nogil:
         cdef int level
@@ -49,17 +49,25 @@ cdef class Assembly:
             q += (<Module>self.model._modules[level]).actuators
         return True
 
-    cdef Outcome walk(self, const double* q, const double* start, double* pose, Evaluation* e) noexcept nogil:
+    cdef Outcome walk(self, const double* q, const double* start, Foothold* footholds, double* pose,
+                      Evaluation* e) noexcept nogil:
+        """`footholds` may be NULL; or else each module's is kept there. Without `start`, it goes on from them."""
         cdef double[MAX_COORDINATES] found
         cdef double least = INFINITY, residual = 0.0
         cdef int level, first, weakest = 0
+        cdef Foothold passing
+        cdef Foothold* at
         for level in range(self.model.module_count):
             first = (<Module>self.model._modules[level]).first_coordinate
-            if (<Mode>self._modes[level]).walk(q, start + first, &found[first], e) != OK:
+            at = &footholds[level] if footholds else &passing
+            if start and not (<Mode>self._modes[level]).stand(start + first, at, e):
+                e.shortfall = 0.0
+                return NO_POSE
+            if not (<Mode>self._modes[level]).walk(q, at, &found[first], e):
                 return NO_POSE
             q += (<Module>self.model._modules[level]).actuators
-            weakest = e.limb if e.limb_margin < least else weakest
-            least, residual = min(least, e.limb_margin), max(residual, e.shortfall)
+            weakest = at.limb if at.limb_margin < least else weakest
+            least, residual = min(least, at.limb_margin), max(residual, e.shortfall)
         e.limb, e.limb_margin, e.shortfall = weakest, least, residual
         memcpy(pose, found, self.model.dof * sizeof(double))
         return OK

@@ -36,26 +36,28 @@ cdef class Batch:
             self.size, self.single = cnp.PyArray_DIM(array, 0), False
 
         cdef double* data = <double*>cnp.PyArray_DATA(array)
-        if not all_finite(data, cnp.PyArray_SIZE(array)):
-            where = np.argwhere(~np.isfinite(array))[0]
-            raise InputError(f"{name}{where.tolist()} is {array[tuple(where)]}: give finite numbers")
+        if rank == 2 and self.size > SHORT_BATCH:  # the sweep looks, while it has the samples in its cache
+            self._unchecked = [*(self._unchecked or ()), (name, array)]
+        elif not all_finite(data, cnp.PyArray_SIZE(array)):
+            _require_finite(name, array)
         self._arrays.append(array)
-        self.inputs[self.input_count] = Lane(data, width if rank == 2 else 0, width)
-        self.input_count += 1
+        self.first.inputs[self.first.input_count] = Column(data, width if rank == 2 else 0, width)
+        self.first.input_count += 1
         return self
 
     cdef Batch may_take(self, str name, object values, tuple names):
         if values is not None:
             return self.take(name, values, names)
-        self.inputs[self.input_count] = Lane(NULL, 0, 0)
-        self.input_count += 1
+        self.first.inputs[self.first.input_count] = Column(NULL, 0, 0)
+        self.first.input_count += 1
         return self
 
     cdef int lend(self, Py_ssize_t size) except -1:
         """Scratch memory, as one more argument."""
         self._arrays.append(np.empty(size))
-        self.inputs[self.input_count] = Lane(<double*>cnp.PyArray_DATA(self._arrays[-1]), 0, size)
-        self.input_count += 1
+        self.has_scratch = True
+        self.first.inputs[self.first.input_count] = Column(<double*>cnp.PyArray_DATA(self._arrays[-1]), 0, size)
+        self.first.input_count += 1
         return 0
 
     cdef object give(self, int rank, Py_ssize_t rows, Py_ssize_t columns):
@@ -64,14 +66,28 @@ cdef class Batch:
         cdef cnp.ndarray array = cnp.PyArray_EMPTY(
             rank + 1 - self.single, &shape[self.single], cnp.NPY_DOUBLE, 0
         )
-        self.outputs[self.output_count] = Lane(
+        self.first.outputs[self.first.output_count] = Column(
             <double*>cnp.PyArray_DATA(array), rows * columns, rows * columns
         )
-        self.output_count += 1
+        self.first.output_count += 1
         return array
+
+    cdef int require_finite(self) except -1:
+        for name, array in self._unchecked or ():
+            _require_finite(name, array)
+        return 0
+
+
+cdef int _require_finite(name, array) except -1:
+    for where in np.argwhere(~np.isfinite(array))[:1]:
+        raise InputError(f"{name}{where.tolist()} is {array[tuple(where)]}: give finite numbers")
+    return 0
 
 
 cdef cnp.ndarray _as_doubles(str name, object values):
+    if cnp.PyArray_CheckExact(values) and cnp.PyArray_TYPE(values) == cnp.NPY_DOUBLE:
+        if cnp.PyArray_ISCARRAY_RO(values):
+            return values
     try:
         return cnp.PyArray_FROM_OTF(values, cnp.NPY_DOUBLE, cnp.NPY_ARRAY_IN_ARRAY)
     except (TypeError, ValueError, OverflowError) as error:

@@ -26,7 +26,6 @@ cdef struct Body:
     double along   # second moments s_k
     double normal
     double hinge
-    bint slender   # only `along` is not zero, so spin about its length does not matter
 
 
 cdef struct LinkLoad:  # the moment about the link's start is along x pull + twist along
@@ -50,7 +49,6 @@ cdef inline Body as_body(object link) except *:
         (about_normal + about_hinge - about_length) / 2,
         (about_length + about_hinge - about_normal) / 2,
         (about_length + about_normal - about_hinge) / 2,
-        about_length == 0 and about_normal == about_hinge,
     )
 
 

@@ -2,6 +2,7 @@ cimport cython
 
 from pmctl._bridge.axes cimport MAX_AXES, Axes
 from pmctl._ext.cycle cimport Cycle
+from pmctl._ext.linalg cimport Pivots
 from pmctl._ext.mailbox cimport Dial
 from pmctl._ext.model cimport Model
 
@@ -10,6 +11,7 @@ from pmctl._ext.model cimport Model
 cdef class Burden:
     cdef Model model
     cdef Axes axes
+    cdef Pivots pivots
     cdef Dial dial
     cdef double[MAX_AXES] previous_velocity
     cdef bint has_history

@@ -3,6 +3,7 @@ cimport cython
 from libc.math cimport expm1, isfinite
 
 from pmctl._bridge.axes cimport MAX_AXES, own_force
+from pmctl._ext.body cimport Base, resting_base
 from pmctl._ext.frame cimport Frame, Solid
 from pmctl._ext.linalg cimport Factors, Jacobian, Row, factorize_jacobian, inner, least_squares, minimum_norm
 from pmctl._ext.mailbox cimport append
@@ -48,20 +49,24 @@ cdef class Burden:
         """
         cdef double[MAX_AXES] acceleration, needed, tau
         cdef double[6] wrench
+        cdef double blend = -expm1(-cycle.dt / ESTIMATE_LAG)
+        cdef Base base = resting_base(self.model.gravity)
         cdef Evaluation e
         cdef int i, k
         for k in range(self.model.dof):
             acceleration[k] = self.has_history * (cycle.velocity[k] - self.previous_velocity[k]) / cycle.dt
             self.previous_velocity[k] = cycle.velocity[k]
         self.has_history = True
-        if self.model.inverse_dynamics(cycle.pose, cycle.velocity, acceleration, NULL, &e, tau) != OK:
+        if self.model.evaluate(cycle.pose, cycle.velocity, acceleration, NULL, &base, &e) != OK:
             return
         for i in range(self.axes.count):
-            tau[i] += own_force(&self.axes.each[i], e.qd[i], e.qdd[i]) - cycle.feedback.tau[i]
+            tau[i] = own_force(&self.axes.each[i], e.qd[i], e.qdd[i]) - cycle.feedback.tau[i]
         self.model.generalised_force(&e, tau, needed)
+        for k in range(self.model.dof):
+            needed[k] += e.force[k]
         if self._as_wrench(cycle.pose, needed, wrench):
             for k in range(6):
-                cycle.wrench[k] -= (wrench[k] - cycle.wrench[k]) * expm1(-cycle.dt / ESTIMATE_LAG)
+                cycle.wrench[k] += blend * (wrench[k] - cycle.wrench[k])
 
     cdef bint _as_wrench(self, const double* pose, const double* force, double* wrench) noexcept nogil:
         """The least wrench with this generalised force: what the joints bear, no motor feels. A stack can
@@ -77,9 +82,10 @@ cdef class Burden:
         for i in range(6):
             for k in range(dof):
                 (&rows[i][k] if dof <= 6 else &rows[k][i])[0] = twists[i * dof + k]
-        cdef Jacobian tall = Jacobian(max(dof, 6), min(dof, 6), &rows[0])
+        cdef Jacobian tall = Jacobian(max(dof, 6), min(dof, 6), &rows[0], &self.pivots)
         if not factorize_jacobian(&tall, &factors):
             return False
+        self.pivots = factors.pivots
         if dof <= 6:
             minimum_norm(&tall, &factors, force, wrench)
         else:

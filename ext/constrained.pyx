@@ -5,14 +5,15 @@ from libc.string cimport memcpy, memset
 
 from pmctl._ext.body cimport Base, Load
 from pmctl._ext.linalg cimport (
-    MAX_DOF, MAX_ROWS, Factors, Jacobian, Row, factorize_jacobian, frobenius, inner, largest, least_squares,
-    pseudoinverse,
+    MAX_DOF, MAX_ROWS, Factors, Jacobian, Pivots, Row, factorize_jacobian, inner, largest, least_squares,
+    pseudoinverse_norm,
 )
 from pmctl._ext.module cimport MAX_LIMBS, OK, UNREACHABLE, Constraints, Evaluation, Module, Outcome, Stance
 
 # Shares of the platform's radius.
 cdef double FIRST_STEP = 0.25  # a longer correction could land in another assembly mode
 cdef double LAST_STEP = 1e-12
+cdef double SHORT_STEP = 1e-7  # the last one in a loop. It is taken on trust, which spares a sweep.
 cdef double MAX_GAP = 1e-6
 cdef double NEARBY = 0.1
 
@@ -41,6 +42,7 @@ cdef class ConstrainedModule(Module):
 
     cdef int dependents, home_sign
     cdef Solution at_home, last
+    cdef Pivots closure_pivots
 
     def __init__(self, platform, limbs, home, origin, axes, int dof):
         super().__init__(platform, limbs, home, origin, axes)
@@ -54,6 +56,8 @@ cdef class ConstrainedModule(Module):
         cdef Closure closure
         if self._close(&found, &e, &stance, &closure):
             self.at_home, self.home_sign = found, closure.factors.sign
+            if self.dependents:
+                self.closure_pivots = closure.factors.pivots
         self.last = self.at_home
 
     cdef Outcome evaluate(self, const double* pose, const double* velocity, const double* acceleration,
@@ -81,7 +85,10 @@ cdef class ConstrainedModule(Module):
             self._undo(&closure, closure.all.surges, correction)
             for k in range(self.dependents):
                 a[self.dof + k] += correction[k]
-        if velocity or acceleration or base:
+        if velocity != NULL and self.dependents > 0 and base == NULL:  # all that changes is linear in the correction
+            self._shift(e, correction, e.qdd)
+            self.platform.place(found.coordinates, v, a, NULL, &stance.frame, NULL)
+        elif velocity or acceleration or base:
             self._sweep(&found, v, a, base, e, stance, &closure)
 
         for i in range(self.actuators):
@@ -95,7 +102,7 @@ cdef class ConstrainedModule(Module):
 
     cdef void project(self, const Stance* stance, Load load, double* out) noexcept nogil:
         cdef Row full
-        self.platform.project(&stance.frame, load.force, load.moment, full)
+        self.platform.project(&stance.frame, load, full)
         self._reduce(stance, full, out)
 
     cdef bint _continue(self, const double* pose, Solution* found, Evaluation* e, Stance* stance,
@@ -124,7 +131,7 @@ cdef class ConstrainedModule(Module):
 
     cdef bint _close(self, Solution* at, Evaluation* e, Stance* stance, Closure* closure) noexcept nogil:
         """Newton's method on the dependent coordinates. Each step must be under half of the last."""
-        cdef Jacobian block = Jacobian(0, self.dependents, &closure.rows[0])
+        cdef Jacobian block = Jacobian(0, self.dependents, &closure.rows[0], &self.closure_pivots)
         cdef double length, allowed = FIRST_STEP * self.radius
         cdef Row step
         cdef int i, k
@@ -143,20 +150,26 @@ cdef class ConstrainedModule(Module):
             length = 0.0
             for k in range(self.dependents):
                 length = max(length, fabs(step[k]) * self.arcs[self.dof + k])
-            if length <= LAST_STEP * self.radius:
+                at.coordinates[self.dof + k] += step[k]
+            if length <= (SHORT_STEP if self.is_dedicated else LAST_STEP) * self.radius:
+                self._shift(e, step, e.q)
                 self._find_slopes(closure, at)
                 return self._is_closed(closure, e) and closure.factors.sign * self.home_sign >= 0
             if not length < allowed:
                 return False
             allowed = max(0.5 * length, 1e3 * LAST_STEP * self.radius)
-            for k in range(self.dependents):
-                at.coordinates[self.dof + k] += step[k]
         return False
 
     cdef inline Outcome _sweep(self, Solution* at, const double* velocity, const double* acceleration,
                                Base* base, Evaluation* e, Stance* stance, Closure* closure) noexcept nogil:
         closure.all.count, closure.all.joints, e.limb_margin = 0, &at.joints[0], INFINITY
         return self.sweep(at.coordinates, velocity, acceleration, base, e, stance, &closure.all)
+
+    cdef inline void _shift(self, const Evaluation* e, const double* change, double* values) noexcept nogil:
+        """Add what a change of the dependent coordinates does to the actuators."""
+        cdef int i
+        for i in range(self.first_actuator, self.first_actuator + self.actuators):
+            values[i] += inner(&e.rows[i][self.dof], change, self.dependents)
 
     cdef bint _is_closed(self, const Closure* closure, Evaluation* e) noexcept nogil:
         """More constraints than dependent coordinates can leave a gap."""
@@ -169,7 +182,7 @@ cdef class ConstrainedModule(Module):
 
     cdef void _undo(self, Closure* closure, const double* gaps, double* change) noexcept nogil:
         """The change of the dependent coordinates that takes these gaps away."""
-        cdef Jacobian block = Jacobian(closure.all.count, self.dependents, &closure.rows[0])
+        cdef Jacobian block = Jacobian(closure.all.count, self.dependents, &closure.rows[0], &self.closure_pivots)
         cdef int k
         if self.dependents:
             least_squares(&block, &closure.factors, gaps, change)
@@ -191,15 +204,13 @@ cdef class ConstrainedModule(Module):
         """It vanishes where the constraints no longer fix the dependent coordinates."""
         if not self.dependents:
             return 1.0
-        cdef Jacobian block = Jacobian(closure.all.count, self.dependents, &closure.rows[0])
-        cdef Row[MAX_ROWS] inverse
+        cdef Jacobian block = Jacobian(closure.all.count, self.dependents, &closure.rows[0], &self.closure_pivots)
         cdef double size = 0.0
         cdef int i, k
-        pseudoinverse(&block, &closure.factors, inverse)
         for i in range(closure.all.count):
             for k in range(self.dof + self.dependents):
                 size += (closure.all.rows[i][k] / self.arcs[k]) ** 2
-        return self.dependents / (sqrt(size) * frobenius(inverse, closure.all.count, self.dependents))
+        return self.dependents / (sqrt(size) * pseudoinverse_norm(&block, &closure.factors))
 
     cdef inline void _extend(self, const Solution* at, const double* rates, double* out) noexcept nogil:
         """From rates of the pose, which may be NULL, to those of all coordinates."""

@@ -20,6 +20,7 @@ cdef struct Cycle:
     long missed                 # ticks skipped just before this one
     double lateness             # s
     double compute              # s
+    double link                 # s in the backend: reading, decoding, encoding and writing
     State state
     bint homed                  # before that, travel and pose mean nothing
     bint tracked                # on the user's motion, rather than on the way to or from it

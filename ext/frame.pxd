@@ -13,7 +13,7 @@ cdef struct Frame:  # its motion relative to the base, in base axes
     Vec3 rotation[3]  # columns
     Vec3 omega
     Vec3 alpha
-    Vec3 turns[3]     # of a platform: its angular velocity for a unit rate of each angle
+    Vec3 pitch_axis   # of a platform: its y axis before the last turn
 
 
 cdef struct Solid:  # in a frame's own axes
@@ -109,10 +109,10 @@ cdef inline Load solid_load(const Solid* solid, const Frame* frame, Base* base) 
     cdef Vec3 force = mass_force(base, solid.mass, carried_point(frame, arm))
 
     # Euler's equation in its own axes: I alpha + omega x I omega.
-    cdef Vec3 omega = transposed_times(frame.rotation, add(base.omega, frame.omega))
-    cdef Vec3 alpha = transposed_times(
-        frame.rotation, add(add(base.alpha, frame.alpha), cross(base.omega, frame.omega))
-    )
+    cdef Vec3 omega = frame.omega, alpha = frame.alpha
+    if base.moving:
+        omega, alpha = add(base.omega, omega), add(add(base.alpha, alpha), cross(base.omega, omega))
+    omega, alpha = transposed_times(frame.rotation, omega), transposed_times(frame.rotation, alpha)
     cdef Vec3 moment = times(
         frame.rotation, add(times(solid.inertia, alpha), cross(omega, times(solid.inertia, omega)))
     )

@@ -75,6 +75,7 @@ cdef class Loop:
     cdef void _cycle(self) noexcept nogil:
         cdef Cycle* cycle = &self.cycle
         self._wait(cycle)
+        cdef int64_t woke = monotonic_ns()
         cdef bint answered = self.controller.backend.read(cycle.t, &cycle.feedback)
 
         cdef int64_t began = monotonic_ns()
@@ -83,6 +84,7 @@ cdef class Loop:
         cycle.compute = 1e-9 * (monotonic_ns() - began)
 
         self.controller.write(cycle)
+        cycle.link = 1e-9 * (monotonic_ns() - woke) - cycle.compute
         self.tally.add(cycle)
         self.recorder.record(cycle)
         self.controller.publish()

@@ -2,11 +2,12 @@
 cimport cython
 from libc.string cimport memcpy
 
-from pmctl._ext.batch cimport next_sample
+from pmctl._ext.batch cimport Column
 from pmctl._ext.body cimport Base, Load
 from pmctl._ext.frame cimport Frame
 from pmctl._ext.mode cimport Mode
-from pmctl._ext.module cimport MASSLESS, MISFIT, NO_POSE, OK, SINGULAR, UNREACHABLE, Module
+from pmctl._ext.module cimport MASSLESS, MISFIT, NO_POSE, OK, SINGULAR, UNREACHABLE, Evaluation, Module, Outcome
+from pmctl._ext.sweep cimport sweep
 from pmctl._ext.tip cimport angles_of, find_tip
 from pmctl._ext.vector cimport Vec3, sub, zero
 
@@ -17,7 +18,6 @@ from pmctl._errors import KinematicsError
 cdef tuple WRENCH = ("fx", "fy", "fz", "mx", "my", "mz")
 cdef tuple BASE_MOTION = ("ax", "ay", "az", "wx", "wy", "wz", "dwx", "dwy", "dwz")
 cdef double MAX_DISAGREEMENT = 1e-4  # m, between redundant actuators
-cdef Py_ssize_t SHORT_BATCH = 256    # it keeps the GIL: getting that back from a busy thread takes 5 ms
 
 
 @cython.final
@@ -33,6 +33,7 @@ cdef class Mechanism:
     def __init__(self, Model model not None, pose_names, actuator_names):
         self.model = model
         self.assembly = Assembly(model)
+        self.abreast = Abreast(model) if Abreast.suits(model) else None
         self.pose_names = tuple(pose_names)
         self.actuator_names = tuple(actuator_names)
 
@@ -163,7 +164,7 @@ cdef class Mechanism:
         """The name of the limb that sets the singularity margin at one pose; None if the Jacobian does."""
         cdef Batch batch = Batch().take("pose", pose, self.pose_names)
         cdef Evaluation e
-        if self.model.kinematics(batch.inputs[0].data, NULL, &e) == OK:
+        if self.model.kinematics(batch.first.inputs[0].data, NULL, &e) == OK:
             if self.assembly.margin(&e) < e.limb_margin:
                 return None
         return self.model.limbs[e.limb].name
@@ -183,36 +184,32 @@ cdef class Mechanism:
         return Batch().take("pose", pose, self.pose_names).take("velocity", velocity, self.pose_names)
 
     cdef int _apply(self, Kernel kernel, Batch batch) except -1:
-        cdef Evaluation e
-        cdef Outcome outcome = OK
-        cdef Py_ssize_t index = 0
-        if batch.size <= SHORT_BATCH:
-            outcome = _sweep(self.assembly, kernel, batch, &e, &index)
-        else:
-            with nogil:
-                outcome = _sweep(self.assembly, kernel, batch, &e, &index)
-        if outcome != OK:
-            raise self._failure(outcome, &e, batch, index)
+        cdef Abreast abreast = self.abreast if kernel == _inverse_dynamics else None
+        cdef Failure failure = sweep(kernel, self.assembly, abreast, batch)
+        if failure.outcome != OK:
+            raise self._error(failure, batch)
         return 0
 
-    cdef object _failure(self, Outcome outcome, const Evaluation* e, Batch batch, Py_ssize_t index):
+    cdef object _error(self, Failure failure, Batch batch):
+        cdef Outcome outcome = failure.outcome
+        cdef const double* sample = batch.first.inputs[0].data + failure.index * batch.first.inputs[0].stride
         names = self.actuator_names if outcome in (NO_POSE, MISFIT) else self.pose_names
-        at = ", ".join([f"{name} = {batch.inputs[0].data[k]:.6g}" for k, name in enumerate(names)])
-        limb = self.model.limbs[e.limb].name if outcome == UNREACHABLE else None
+        at = ", ".join([f"{name} = {sample[k]:.6g}" for k, name in enumerate(names)])
+        limb = self.model.limbs[failure.limb].name if outcome == UNREACHABLE else None
         if outcome == UNREACHABLE:
             reason = (
-                f"limb {limb} is {1e3 * e.shortfall:.3g} mm short of reaching the pose ({at}); "
+                f"limb {limb} is {1e3 * failure.shortfall:.3g} mm short of reaching the pose ({at}); "
                 f"choose a pose nearer to home, in metres and radians"
             )
         elif outcome == NO_POSE:
             reason = (
                 f"no pose in the working assembly mode fits ({at}): the residual stays at "
-                f"{1e3 * e.shortfall:.3g} mm; check the values' order, signs and units, or give a guess"
+                f"{1e3 * failure.shortfall:.3g} mm; check the values' order, signs and units, or give a guess"
             )
         elif outcome == MISFIT:
             reason = (
                 f"the redundant actuators ({at}) disagree: the best pose leaves a residual of "
-                f"{1e3 * e.shortfall:.3g} mm; check their zeros and the geometry"
+                f"{1e3 * failure.shortfall:.3g} mm; check their zeros and the geometry"
             )
         elif outcome == MASSLESS:
             reason = f"some motion has no inertia at the pose ({at}); give the platform a mass and an inertia"
@@ -221,55 +218,42 @@ cdef class Mechanism:
                 f"there is no finite answer at the pose ({at}): it is singular, or an argument is far too "
                 f"large; choose a pose with a singularity margin above zero"
             )
-        return KinematicsError(reason, None if batch.single else index, limb)
-
-
-cdef Outcome _sweep(Assembly assembly, Kernel kernel, Batch batch, Evaluation* e,
-                    Py_ssize_t* index) noexcept nogil:
-    cdef Outcome outcome
-    while index[0] < batch.size:
-        outcome = kernel(assembly, batch.inputs, batch.outputs, e)
-        if outcome != OK:
-            return outcome
-        if not next_sample(batch):
-            return SINGULAR
-        index[0] += 1
-    return OK
+        return KinematicsError(reason, None if batch.single else failure.index, limb)
 
 
 # One sample of each method: `x` are its arguments in order, and `y` its results.
 
-cdef inline void _put(const Lane* y, const double* values) noexcept nogil:
+cdef inline void _put(const Column* y, const double* values) noexcept nogil:
     memcpy(y.data, values, y.width * sizeof(double))
 
 
-cdef Outcome _inverse_kinematics(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+cdef Outcome _inverse_kinematics(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     cdef Outcome outcome = a.model.kinematics(x[0].data, NULL, e)
     _put(y, e.q)
     return outcome
 
 
-cdef Outcome _forward_kinematics(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+cdef Outcome _forward_kinematics(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     cdef Outcome outcome = a.locate(x[0].data, x[1].data, y.data, e)
     if outcome == OK and x[1].data and (e.shortfall > MAX_DISAGREEMENT or not a.contains(y.data, x[0].data)):
         outcome = a.locate(x[0].data, NULL, y.data, e)
     return MISFIT if outcome == OK and e.shortfall > MAX_DISAGREEMENT else outcome
 
 
-cdef Outcome _jacobian(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+cdef Outcome _jacobian(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     cdef Outcome outcome = a.model.kinematics(x[0].data, NULL, e)
     a.model.full_jacobian(e, y.data)
     return outcome
 
 
-cdef Outcome _singularity_margin(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+cdef Outcome _singularity_margin(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     cdef Outcome outcome = a.model.kinematics(x[0].data, NULL, e)
     if outcome == OK:
         y.data[0] = a.margin(e)
     return outcome
 
 
-cdef Outcome _actuator_motion(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+cdef Outcome _actuator_motion(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     cdef Outcome outcome = a.model.evaluate(x[0].data, x[1].data, x[2].data, NULL, NULL, e)
     _put(&y[0], e.q)
     _put(&y[1], e.qd)
@@ -277,30 +261,30 @@ cdef Outcome _actuator_motion(Assembly a, const Lane* x, const Lane* y, Evaluati
     return outcome
 
 
-cdef Outcome _inverse_dynamics(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+cdef Outcome _inverse_dynamics(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     return a.model.inverse_dynamics(x[0].data, x[1].data, x[2].data, x[3].data, e, y.data)
 
 
-cdef Outcome _forward_dynamics(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+cdef Outcome _forward_dynamics(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     cdef Outcome outcome = a.model.bias(x[0].data, x[1].data, x[3].data, e)
     return a.model.accelerate(x[0].data, e, x[2].data, NULL, x[4].data, y.data) if outcome == OK else outcome
 
 
-cdef Outcome _mass_matrix(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+cdef Outcome _mass_matrix(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     return a.model.mass_matrix(x[0].data, e, y.data)
 
 
-cdef Outcome _coriolis_matrix(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+cdef Outcome _coriolis_matrix(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     return a.model.coriolis_matrix(x[0].data, x[1].data, e, y.data)
 
 
-cdef Outcome _gravity_vector(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+cdef Outcome _gravity_vector(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     cdef Outcome outcome = a.model.bias(x[0].data, NULL, NULL, e)
     _put(y, e.force)
     return outcome
 
 
-cdef Outcome _tip_motion(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+cdef Outcome _tip_motion(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     cdef Frame tip
     cdef Outcome outcome = find_tip(a.model, x[0].data, x[1].data, x[2].data, e, &tip, NULL)
     (<Load*>y[0].data)[0] = Load(tip.origin.p, angles_of(&tip))
@@ -309,12 +293,12 @@ cdef Outcome _tip_motion(Assembly a, const Lane* x, const Lane* y, Evaluation* e
     return outcome
 
 
-cdef Outcome _tip_jacobian(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+cdef Outcome _tip_jacobian(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     cdef Frame tip
     return find_tip(a.model, x[0].data, NULL, NULL, e, &tip, y.data)
 
 
-cdef Outcome _survey(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+cdef Outcome _survey(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     cdef double margin
     cdef int level, i, first
     for level in range(a.model.module_count):
@@ -327,7 +311,7 @@ cdef Outcome _survey(Assembly a, const Lane* x, const Lane* y, Evaluation* e) no
     return OK
 
 
-cdef Outcome _on_moving_base(Assembly a, const Lane* x, const Lane* y, Evaluation* e) noexcept nogil:
+cdef Outcome _on_moving_base(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     cdef Vec3* motion = <Vec3*>x[3].data
     cdef Base base = Base(sub(motion[0], a.model.gravity), True, motion[1], motion[2], Load(zero(), zero()))
     cdef Outcome outcome = a.model.evaluate(x[0].data, x[1].data, x[2].data, NULL, &base, e)

@@ -11,6 +11,13 @@ cdef struct Conditioned:  # a Jacobian in metres per metre, and its factors
     Row rows[MAX_AXES]
 
 
+cdef struct Foothold:  # the pose that was last evaluated on a walk
+    Row pose
+    Conditioned slope
+    int limb           # the one nearest to a singularity of its own
+    double limb_margin
+
+
 @cython.final
 cdef class Mode:
     cdef Module module
@@ -24,5 +31,5 @@ cdef class Mode:
     cdef double conditioning(self, const Evaluation* e) noexcept nogil
     cdef double margin_at(self, const double* pose, Evaluation* e) noexcept nogil
     cdef bint contains(self, const double* pose, const double* q) noexcept nogil
-    cdef bint _regular(self, const double* pose, Evaluation* e, Conditioned* at) noexcept nogil
-    cdef Outcome walk(self, const double* q, const double* start, double* pose, Evaluation* e) noexcept nogil
+    cdef bint stand(self, const double* pose, Foothold* at, Evaluation* e) noexcept nogil
+    cdef bint walk(self, const double* q, Foothold* at, double* pose, Evaluation* e) noexcept nogil

@@ -3,13 +3,13 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy
 
-from pmctl._ext.linalg cimport (
-    factorize_jacobian, frobenius, inner, largest, least_squares, pseudoinverse, to_actuators,
-)
-from pmctl._ext.module cimport NO_POSE, OK, Stance
+from pmctl._ext.linalg cimport evenness, factorize_jacobian, inner, largest, least_squares, to_actuators
+from pmctl._ext.module cimport OK, Stance
 
 cdef int MAX_TRIALS = 150       # passes over the limbs in one walk: the bound on its time
 cdef double LAST_STEP = 1e-9    # m; the error left after a Newton step is about its square
+cdef double SHORT_STEP = 1e-6   # m; such a step is the last too, if the next would be under LEFT_OVER
+cdef double LEFT_OVER = 1e-13
 cdef double MAX_BEND = 0.3      # how far a step may stray from its linear prediction, as a share of it
 cdef int WAYSIDE_CHECKS = 32    # poses tested on the straight way from home
 
@@ -25,6 +25,7 @@ cdef class Mode:
         cdef Evaluation e
         if self._kinematics(module.home, &e) == OK:
             self.home_sign = self._condition(&e, &self.at_home)
+            module.pivots = self.at_home.factors.pivots
             memcpy(self.home_q, &e.q[module.first_actuator], module.actuators * sizeof(double))
 
     cdef Outcome _kinematics(self, const double* pose, Evaluation* e) noexcept nogil:
@@ -39,7 +40,7 @@ cdef class Mode:
         """
         cdef const Row* rows = &e.rows[self.module.first_actuator]
         cdef int i, k
-        out.jacobian = Jacobian(self.module.actuators, self.module.dof, &out.rows[0])
+        out.jacobian = Jacobian(self.module.actuators, self.module.dof, &out.rows[0], &self.module.pivots)
         for i in range(self.module.actuators):
             for k in range(self.module.dof):
                 out.rows[i][k] = self.module.levers[i] * rows[i][k] * self.column_scale[k]
@@ -48,14 +49,10 @@ cdef class Mode:
         return out.factors.sign * self.home_sign
 
     cdef double conditioning(self, const Evaluation* e) noexcept nogil:
-        """dof / (|J| |J^+|) in Frobenius norms, with its side."""
+        """With its side."""
         cdef Conditioned at
-        cdef Row[MAX_AXES] inverse
-        cdef int side = self._condition(e, &at), count = self.module.actuators, dof = self.module.dof
-        if side == 0:
-            return 0.0
-        pseudoinverse(&at.jacobian, &at.factors, inverse)
-        return side * dof / (frobenius(at.rows, count, dof) * frobenius(inverse, count, dof))
+        cdef int side = self._condition(e, &at)
+        return side * evenness(&at.jacobian, &at.factors) if side else 0.0
 
     cdef double margin_at(self, const double* pose, Evaluation* e) noexcept nogil:
         """Minus infinity if it is out of reach."""
@@ -89,55 +86,59 @@ cdef class Mode:
                 return False
         return True
 
-    cdef bint _regular(self, const double* pose, Evaluation* e, Conditioned* at) noexcept nogil:
+    cdef bint stand(self, const double* pose, Foothold* at, Evaluation* e) noexcept nogil:
         """Whether the pose is in reach and on home's side."""
+        memcpy(at.pose, pose, self.module.dof * sizeof(double))
         if self._kinematics(pose, e) != OK:
             return False
-        return e.limb_margin > 0.0 and self._condition(e, at) == 1
+        at.limb, at.limb_margin = e.limb, e.limb_margin
+        return e.limb_margin > 0.0 and self._condition(e, &at.slope) == 1
 
-    cdef Outcome walk(self, const double* q, const double* start, double* pose, Evaluation* e) noexcept nogil:
+    cdef bint walk(self, const double* q, Foothold* at, double* pose, Evaluation* e) noexcept nogil:
         """Newton's method, in steps short enough to stay nearly linear and on home's side.
 
         It thus traces the motion that the actuators would cause on their way to q, and cannot leap to
-        another assembly mode.
+        another assembly mode. `at` and `e` come as `stand` or the last successful walk left them.
         """
         cdef int i, k, dof = self.module.dof, actuators = self.module.actuators
         cdef double* levers = self.module.levers
         cdef double* ours = &e.q[self.module.first_actuator]
-        cdef Conditioned at
         cdef Row here, trial, step
         cdef double[MAX_AXES] residual, predicted
-        cdef double share = 1.0, stray
+        cdef double share = 1.0, stray, size, last_size = 0.0
         cdef bint moved = True
-
-        e.shortfall = 0.0
-        memcpy(here, start, dof * sizeof(double))
-        if not self._regular(here, e, &at):
-            return NO_POSE
 
         for _ in range(MAX_TRIALS):
             if moved:
+                memcpy(here, at.pose, sizeof(Row))
                 for i in range(actuators):
                     residual[i] = levers[i] * (q[i] - ours[i])
-                least_squares(&at.jacobian, &at.factors, residual, step)
-                to_actuators(&at.jacobian, step, predicted)
-                if inner(step, step, dof) < LAST_STEP ** 2:
+                least_squares(&at.slope.jacobian, &at.slope.factors, residual, step)
+                to_actuators(&at.slope.jacobian, step, predicted)
+                size = sqrt(inner(step, step, dof))
+                if _is_last(size, last_size):
                     for k in range(dof):
                         pose[k] = here[k] + self.column_scale[k] * step[k]
+                    for i in range(actuators):
+                        residual[i] -= predicted[i]
                     e.shortfall = largest(residual, actuators)
-                    return OK
+                    return True
 
             for k in range(dof):
                 trial[k] = here[k] + share * self.column_scale[k] * step[k]
-            moved = self._regular(trial, e, &at)
+            moved = self.stand(trial, at, e)
             if moved:
                 stray = 0.0
                 for i in range(actuators):
                     stray += (residual[i] - levers[i] * (q[i] - ours[i]) - share * predicted[i]) ** 2
                 moved = stray <= (MAX_BEND * share) ** 2 * inner(predicted, predicted, actuators)
-            if moved:
-                memcpy(here, trial, dof * sizeof(double))
+            last_size = size if share == 1.0 else 0.0
             share = min(1.0, 2.0 * share) if moved else 0.5 * share
 
         e.shortfall = largest(residual, actuators)
-        return NO_POSE
+        return False
+
+
+cdef inline bint _is_last(double size, double last_size) noexcept nogil:
+    """Each whole Newton step is about a constant times the square of the last, which foretells the next."""
+    return size < LAST_STEP or (size < SHORT_STEP and size * size * size < LEFT_OVER * last_size * last_size)

@@ -35,5 +35,4 @@ cdef class Model:
 
     cdef bint actuator_forces(self, const Evaluation* e, const double* force, double* tau) noexcept nogil
     cdef void generalised_force(self, const Evaluation* e, const double* tau, double* force) noexcept nogil
-    cdef void pose_rates(self, const Evaluation* e, const double* qd, double* velocity) noexcept nogil
     cdef void full_jacobian(self, const Evaluation* e, double* out) noexcept nogil

@@ -6,9 +6,7 @@ from libc.string cimport memset
 from pmctl._ext.body cimport applied_at, inertial_acceleration, no_load, resting_base, together
 from pmctl._ext.dense cimport solve_positive
 from pmctl._ext.frame cimport carried_point
-from pmctl._ext.linalg cimport (
-    Factors, Jacobian, factorize_jacobian, inner, least_squares, minimum_norm, to_pose,
-)
+from pmctl._ext.linalg cimport Factors, Jacobian, factorize_jacobian, inner, minimum_norm, to_pose
 from pmctl._ext.module cimport MASSLESS, OK, SINGULAR, UNREACHABLE, Stance, block_of, mount, part
 from pmctl._ext.vector cimport add, as_vector, cross, scale, times, transposed_times, zero
 
@@ -185,17 +183,6 @@ cdef class Model:
             J = block_of(<Module>self._modules[level], e)
             to_pose(&J, tau, force)
             force, tau = force + J.dof, tau + J.actuators
-
-    cdef void pose_rates(self, const Evaluation* e, const double* qd, double* velocity) noexcept nogil:
-        """The velocity that comes nearest to qd. A singular module's part is left as it was."""
-        cdef Factors factors
-        cdef Jacobian J
-        cdef int level
-        for level in range(self.module_count):
-            J = block_of(<Module>self._modules[level], e)
-            if factorize_jacobian(&J, &factors):
-                least_squares(&J, &factors, qd, velocity)
-            velocity, qd = velocity + J.dof, qd + J.actuators
 
     cdef void full_jacobian(self, const Evaluation* e, double* out) noexcept nogil:
         cdef Jacobian J

@@ -1,7 +1,7 @@
 from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._ext.body cimport Base, Load
 from pmctl._ext.frame cimport Frame, arm_of
-from pmctl._ext.linalg cimport MAX_DOF, MAX_ROWS, Jacobian, Row
+from pmctl._ext.linalg cimport MAX_DOF, MAX_ROWS, Jacobian, Pivots, Row
 from pmctl._ext.platforms cimport Platform
 from pmctl._ext.vector cimport Vec3
 
@@ -51,8 +51,10 @@ cdef class Module:
     cdef readonly tuple limbs
     cdef readonly int dof, actuators
     cdef readonly double radius
-    cdef int first_coordinate, first_actuator, first_limb, limb_count
-    cdef void* _limbs[MAX_LIMBS]
+    cdef int first_coordinate, first_actuator, first_limb, gang_count
+    cdef tuple gangs
+    cdef void* _gangs[MAX_LIMBS]
+    cdef Pivots pivots             # those that suit its Jacobian at home
     cdef Row home, arcs
     cdef double[MAX_AXES] levers
     cdef Vec3 origin
@@ -70,7 +72,7 @@ cdef class Module:
 
 
 cdef inline Jacobian block_of(Module module, const Evaluation* e) noexcept nogil:
-    return Jacobian(module.actuators, module.dof, <Row*>&e.rows[module.first_actuator])
+    return Jacobian(module.actuators, module.dof, <Row*>&e.rows[module.first_actuator], &module.pivots)
 
 
 cdef inline const double* part(const double* values, int first) noexcept nogil:

@@ -1,14 +1,12 @@
 """One platform and its limbs. A mechanism is one module, or several that stand on one another."""
-from libc.math cimport sqrt
+from libc.math cimport fmax, isnan, sqrt
 
-from pmctl._ext.body cimport no_load
-from pmctl._ext.frame cimport carried_point, solid_load
-from pmctl._ext.jet cimport Jet
-from pmctl._ext.limbs.limb cimport ActuatorMotion, Limb, LimbState
-from pmctl._ext.vector cimport add, as_vector, cross, dot
+from pmctl._ext.lanes cimport Lanes, total
+from pmctl._ext.limbs.gang cimport Gang, ask, gangs_of
+from pmctl._ext.limbs.limb cimport LOADS, POSITIONS, RATES, RIDING, SHORTFALL, Limb, Motions, Query, Replies
+from pmctl._ext.vector cimport as_vector, dot
 
 MOST_LIMBS, MOST_COORDINATES = MAX_LIMBS, MAX_COORDINATES
-cdef Row STILL = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
 
 
 cdef class Module:
@@ -21,18 +19,21 @@ cdef class Module:
     def __init__(self, Platform platform not None, limbs, home, origin, axes):
         self._arguments = (platform, limbs, home, origin, axes)
         self.platform, self.limbs, self.dof = platform, tuple(limbs), platform.dof
-        self.limb_count = len(self.limbs)
         indices = sorted([index for limb in self.limbs for index in limb.actuators])
         self.first_actuator, self.actuators = indices[0], len(indices)
         if indices[-1] - indices[0] != self.actuators - 1 or self.actuators > MAX_AXES:
             raise ValueError(f"a module cannot have the actuators {indices}")
-        if self.limb_count > MAX_LIMBS:
+        if len(self.limbs) > MAX_LIMBS:
             raise ValueError(f"a module takes at most {MAX_LIMBS} limbs")
+
+        self.gangs = tuple(gangs_of(self.limbs))
+        self.gang_count = len(self.gangs)
+        for k, gang in enumerate(self.gangs):
+            self._gangs[k] = <void*>gang
 
         cdef Limb each
         cdef double spread = 0.0
-        for k, each in enumerate(self.limbs):
-            self._limbs[k] = <void*>each
+        for each in self.limbs:
             spread += dot(each.attachment, each.attachment) * (each.actuator_count > 0)
             for index, lever in zip(each.actuators, each.levers):
                 self.levers[index - self.first_actuator] = lever
@@ -56,72 +57,87 @@ cdef class Module:
     cdef Outcome place(self, const double* pose, const double* velocity, const double* acceleration,
                        Evaluation* e, Stance* stance) noexcept nogil:
         """No more than the platform's frame and `project` need."""
-        self.platform.place(
-            pose, velocity if velocity else &STILL[0], acceleration if acceleration else &STILL[0],
-            &stance.frame,
-        )
+        self.platform.place(pose, velocity, acceleration, NULL, &stance.frame, NULL)
         return OK
 
     cdef void project(self, const Stance* stance, Load load, double* out) noexcept nogil:
         """The generalised force of a load at the platform's origin."""
-        self.platform.project(&stance.frame, load.force, load.moment, out)
+        self.platform.project(&stance.frame, load, out)
 
     cdef Outcome sweep(self, const double* coordinates, const double* velocity, const double* acceleration,
                        Base* base, Evaluation* e, Stance* stance, Constraints* constraints) noexcept nogil:
-        """The one walk over the limbs."""
-        cdef Frame* frame = &stance.frame
-        Module.place(self, coordinates, velocity, acceleration, e, stance)
-        cdef Load needed = solid_load(&self.platform.solid, frame, base) if base else no_load()
+        """The walk over the limbs, a gang at a time."""
+        self.platform.place(coordinates, velocity, acceleration, base, &stance.frame, &stance.needed)
+        cdef Query query
+        query.frame, query.base = &stance.frame, base
+        if base:
+            query.task = RIDING if base.moving else LOADS
+        else:
+            query.task = RATES if velocity or acceleration else POSITIONS
 
-        # Out to the limbs, along them, and back: three short loops let the processor overlap the limbs.
-        cdef Vec3[MAX_LIMBS] arms
-        cdef Jet[MAX_LIMBS] points
-        cdef LimbState[MAX_LIMBS] states
-        cdef int i, k, index
-        for i in range(self.limb_count):
-            arms[i] = arm_of(frame, (<Limb>self._limbs[i]).attachment)
-            points[i] = carried_point(frame, arms[i])
-        for i in range(self.limb_count if constraints else 0):
-            states[i].platform, states[i].joints = frame, &constraints.joints[i][0]
-        for i in range(self.limb_count):
-            if not (<Limb>self._limbs[i]).follow(&points[i], base, &states[i]):
-                e.limb, e.shortfall = self.first_limb + i, states[i].shortfall
+        # All are asked before any reply is read, so that the processor can overlap them.
+        cdef Replies[MAX_LIMBS] replies
+        cdef int g
+        for g in range(self.gang_count):
+            query.joints = &constraints.joints[(<Gang>self._gangs[g]).places[0]][0] if constraints else NULL
+            ask(<Gang>self._gangs[g], &query, &replies[g])
+        for g in range(self.gang_count):
+            if not _note_margins(self, <Gang>self._gangs[g], &query, &replies[g], e):
                 return UNREACHABLE
-
-        cdef LimbState* state
-        cdef ActuatorMotion* motion
-        cdef Vec3 moment
-        cdef double* row
-        cdef int driven
-        cdef bint grips
-        for i in range(self.limb_count):
-            state, driven = &states[i], (<Limb>self._limbs[i]).actuator_count
-            grips = (<Limb>self._limbs[i]).is_chain
-            if state.margin < e.limb_margin:
-                e.limb, e.limb_margin = self.first_limb + i, state.margin
-            for k in range(driven + (<Limb>self._limbs[i]).constraint_count):
-                motion = &state.motions[k]
-                if k < driven:
-                    index = (<Limb>self._limbs[i]).actuator_index[k]
-                    e.q[index], e.qd[index], e.qdd[index] = motion.q, motion.qd, motion.qdd
-                    row = &e.rows[index][0]
-                else:
-                    row = _impose(constraints, self.first_limb + i, motion)
-                moment = cross(arms[i], motion.gradient)
-                if grips:
-                    moment = add(moment, state.turning[k])
-                self.platform.project(frame, motion.gradient, moment, row)
+            _note_motions(self, <Gang>self._gangs[g], &query, &replies[g], e, constraints)
             if base:
-                needed = Load(add(needed.force, state.force), add(needed.moment, cross(arms[i], state.force)))
-                if grips:
-                    needed.moment = add(needed.moment, state.moment)
-        stance.needed = needed
+                _add_loads(&stance.needed, replies[g].needed, (<Gang>self._gangs[g]).count)
+            if query.task == RIDING:
+                _add_loads(&base.carried, replies[g].carried, (<Gang>self._gangs[g]).count)
         return OK
 
 
-cdef inline double* _impose(Constraints* constraints, int limb, const ActuatorMotion* gap) noexcept nogil:
-    """Add one, and return its row."""
-    cdef int k = constraints.count
-    constraints.count += 1
-    constraints.limbs[k], constraints.gaps[k], constraints.surges[k] = limb, gap.q, gap.qdd
-    return &constraints.rows[k][0]
+cdef inline bint _note_margins(Module module, Gang gang, Query* query, Replies* replies,
+                               Evaluation* e) noexcept nogil:
+    """False if a limb is out of reach."""
+    cdef int lane
+    for lane in range(gang.count):
+        if not replies.margin[lane] >= e.limb_margin:
+            e.limb = module.first_limb + gang.places[lane]
+            if isnan(replies.margin[lane]):
+                if not gang.leader.is_chain:  # that has told already
+                    query.task = SHORTFALL
+                    ask(gang, query, replies)
+                e.shortfall = fmax(0.0, replies.shortfall[lane])
+                return False
+            e.limb_margin = replies.margin[lane]
+    return True
+
+
+cdef inline void _note_motions(Module module, Gang gang, const Query* query, const Replies* replies,
+                               Evaluation* e, Constraints* constraints) noexcept nogil:
+    cdef bint has_rates = query.task != POSITIONS
+    cdef const Motions* motions
+    cdef Lanes[6] rows
+    cdef double* row
+    cdef int k, j, lane, index
+    for k in range(gang.most_actuators + gang.leader.constraint_count):
+        motions = &replies.motions[k]
+        module.platform.project_limbs(query.frame, &motions.row[0], rows)
+        for lane in range(gang.count):
+            index = gang.actuators[k][lane]
+            if k >= gang.most_actuators:
+                index, constraints.count = constraints.count, constraints.count + 1
+                constraints.limbs[index] = module.first_limb + gang.places[lane]
+                constraints.gaps[index] = motions.q[lane]
+                constraints.surges[index] = motions.qdd[lane] if has_rates else 0.0
+                row = &constraints.rows[index][0]
+            elif index >= 0:
+                e.q[index], row = motions.q[lane], &e.rows[index][0]
+                e.qd[index] = motions.qd[lane] if has_rates else 0.0
+                e.qdd[index] = motions.qdd[lane] if has_rates else 0.0
+            else:
+                continue
+            for j in range(6):
+                row[j] = rows[module.platform._freedoms[j]][lane]
+
+
+cdef inline void _add_loads(Load* to, const Lanes* loads, int count) noexcept nogil:
+    cdef int k
+    for k in range(6):
+        (<double*>to)[k] += total(loads[k], count)

@@ -4,6 +4,7 @@ from pmctl._bridge.axes cimport MAX_AXES, Axes
 from pmctl._ext.assembly cimport Assembly
 from pmctl._ext.cycle cimport Cycle
 from pmctl._ext.supervisor cimport Supervisor
+from pmctl._ext.tracker cimport Tracker
 
 
 cdef struct Watch:  # what is remembered of one actuator
@@ -20,6 +21,7 @@ cdef struct Watch:  # what is remembered of one actuator
 cdef class Monitor:
     cdef Supervisor supervisor
     cdef Assembly assembly
+    cdef Tracker tracker
     cdef Axes axes
     cdef double period, min_margin, max_stall, max_disagreement, thermal_time, blocked_force
 
@@ -41,7 +43,7 @@ cdef class Monitor:
     cdef void note_slip(self, const Cycle* cycle) noexcept nogil
     cdef bint runs_away(self, const Cycle* cycle) noexcept nogil
     cdef bint _check_reading(self, const Cycle* cycle, int i) noexcept nogil
-    cdef void _check_limits(self, const Cycle* cycle, int i) noexcept nogil
+    cdef void _check_limits(self, const Cycle* cycle, int i, double warming) noexcept nogil
     cdef void _check_agreement(self, const Cycle* cycle) noexcept nogil
     cdef void _check_frozen(self, const Cycle* cycle, int i, double give) noexcept nogil
     cdef double _reference_margin(self, const Cycle* cycle) noexcept nogil

@@ -30,6 +30,7 @@ cdef class Monitor:
     def __init__(self, Supervisor supervisor not None, Assembly assembly not None, Axes axes not None, limits,
                  double period):
         self.supervisor, self.assembly, self.axes, self.period = supervisor, assembly, axes, period
+        self.tracker = Tracker(assembly)
         self.min_margin = MEASURED_MARGIN * limits.min_singularity_margin
         self.max_stall, self.thermal_time = limits.max_stall, limits.thermal_time
         self.blocked_force = limits.blocked_force
@@ -42,7 +43,7 @@ cdef class Monitor:
 
     cdef void forget(self) noexcept nogil:
         """The next readings need not follow from the last. The motors stay as warm as they are."""
-        self.has_history = self.has_pose = False
+        self.has_history = self.has_pose = self.tracker.has_footholds = False
         self.stalled_share = 0.0
         self.excuse_reference()
 
@@ -83,9 +84,10 @@ cdef class Monitor:
         return believed
 
     cdef void check_limits(self, const Cycle* cycle) noexcept nogil:
+        cdef double warming = -expm1(-cycle.dt / self.thermal_time)
         cdef int i
         for i in range(self.axes.count):
-            self._check_limits(cycle, i)
+            self._check_limits(cycle, i, warming)
 
     cdef bint _check_reading(self, const Cycle* cycle, int i) noexcept nogil:
         cdef const Feedback* measured = &cycle.feedback
@@ -104,7 +106,7 @@ cdef class Monitor:
             self.supervisor.trip(cycle, ENCODER_JUMP, i, jump, most)
         return jump <= most
 
-    cdef void _check_limits(self, const Cycle* cycle, int i) noexcept nogil:
+    cdef void _check_limits(self, const Cycle* cycle, int i, double warming) noexcept nogil:
         cdef Axis* axis = &self.axes.each[i]
         cdef double q = cycle.feedback.q[i], speed = fabs(cycle.feedback.qd[i])
         cdef double force = fabs(cycle.feedback.tau[i]), heading = cycle.qd_reference[i]
@@ -119,7 +121,7 @@ cdef class Monitor:
 
         # A winding's temperature follows the square of its current, with a first-order lag.
         cdef Watch* watch = &self.watches[i]
-        watch.heat -= (min(force, axis.max_force) ** 2 - watch.heat) * expm1(-cycle.dt / self.thermal_time)
+        watch.heat += (min(force, axis.max_force) ** 2 - watch.heat) * warming
         if watch.heat > axis.continuous_force ** 2:
             self.supervisor.trip(cycle, OVERLOAD, i, sqrt(watch.heat), axis.continuous_force)
 
@@ -128,17 +130,17 @@ cdef class Monitor:
     cdef bint find_pose(self, Cycle* cycle, bint must_fit) noexcept nogil:
         """The platform's pose, velocity and margin, from the readings."""
         cdef Evaluation* e = &cycle.measured
-        cdef bint follows = self.assembly.walk(cycle.feedback.q, cycle.pose, cycle.pose, e) == OK
-        cdef bint fits = follows or self.assembly.locate(cycle.feedback.q, NULL, cycle.pose, e) == OK
+        cdef bint follows = self.tracker.follow(cycle.feedback.q, cycle.pose, e)
+        cdef bint fits = follows or self.tracker.search(cycle.feedback.q, cycle.pose, e)
         if must_fit and not fits:
             self.supervisor.trip(cycle, KINEMATICS, -1, e.shortfall, 0.0)
         elif must_fit and not follows:  # no regular motion leads from the last pose to this one
             self.supervisor.trip(cycle, ASSEMBLY_MODE, -1, cycle.margin, 0.0)
         if not fits:
             return False
-        self.assembly.model.pose_rates(e, cycle.feedback.qd, cycle.velocity)
+        self.tracker.find_velocity(cycle.feedback.qd, cycle.velocity)
         self.previous_margin = cycle.margin if self.has_pose else 0.0
-        cycle.margin, self.has_pose = self.assembly.margin(e), True
+        cycle.margin, self.has_pose = self.tracker.margin(), True
         return True
 
     cdef void check_pose(self, const Cycle* cycle, double give) noexcept nogil:

@@ -30,6 +30,7 @@ cdef extern from *:
 cdef int64_t SECOND = 1_000_000_000
 cdef int PRIORITY = 80  # above threaded interrupts (50), below the kernel's own watchdogs (99)
 cdef int lock_holders = 0  # memory is locked for the whole process, and several loops may run
+cdef list loops = []       # those on the real clock
 
 
 cdef int64_t monotonic_ns() noexcept nogil:
@@ -51,12 +52,21 @@ def leave_signals_to_main_thread():
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM, signal.SIGHUP})
 
 
+def spare_cores():
+    """For a long batch: those that the process may use, less one for each loop, and OMP_NUM_THREADS at most."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    wanted = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(cores - len(loops), int(wanted) if wanted.isdecimal() else cores))
+
+
 def claim_real_time(undo):
     """Take what the system allows for the calling thread, and push its release on the ExitStack `undo`.
 
     Returns what was refused, each with the cause and the remedy.
     """
     pmctl_sharpen_timers()
+    loops.append(undo)
+    undo.callback(loops.remove, undo)
     lacking = {}
     for name, claim, remedy in (
         ("locked memory", _lock_memory, "set memlock to unlimited in /etc/security/limits.conf"),

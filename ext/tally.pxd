@@ -23,7 +23,7 @@ cdef class Histogram:
 cdef class Tally:
     cdef int actuators
     cdef readonly uint64_t cycles, missed, tracked, saturated
-    cdef readonly Histogram lateness, compute
+    cdef readonly Histogram lateness, compute, link
     cdef double[MAX_AXES] _squared_error, _largest_error, _peak_force
 
     cdef void add(self, const Cycle* cycle) noexcept nogil

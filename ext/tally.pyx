@@ -3,17 +3,25 @@ cimport cython
 from libc.math cimport fabs, frexp, isfinite, ldexp
 
 
+cdef inline int _bucket_of(double seconds) noexcept nogil:
+    cdef int exponent
+    cdef double mantissa = frexp(1e9 * seconds, &exponent)  # in [0.5, 1)
+    return min(max((exponent - 1) * STEPS + <int>((2.0 * mantissa - 1.0) * STEPS), 0), BUCKETS - 1)
+
+
 @cython.final
 cdef class Histogram:
     """Durations in buckets less than 1 % wide."""
 
     cdef void add(self, double seconds) noexcept nogil:
-        cdef int exponent
-        cdef double mantissa = frexp(1e9 * seconds, &exponent)  # in [0.5, 1)
-        cdef int bucket = (exponent - 1) * STEPS + <int>((2.0 * mantissa - 1.0) * STEPS)
-        self.counts[min(max(bucket, 0), BUCKETS - 1)] += 1
+        self.counts[_bucket_of(seconds)] += 1
         self.total += 1
         self.largest = max(self.largest, seconds)
+
+    def split(self, edges):
+        """The counts below the first edge, between each two, and from the last on. Edges are in seconds."""
+        firsts = [0, *[_bucket_of(edge) for edge in edges], BUCKETS]
+        return [sum([self.counts[k] for k in range(low, high)]) for low, high in zip(firsts, firsts[1:])]
 
     def quantile(self, double share):
         """In seconds: the upper edge of the bucket that holds it, or zero below a nanosecond."""
@@ -31,7 +39,7 @@ cdef class Histogram:
 cdef class Tally:
     def __init__(self, int actuators):
         self.actuators = actuators
-        self.lateness, self.compute = Histogram(), Histogram()
+        self.lateness, self.compute, self.link = Histogram(), Histogram(), Histogram()
 
     @property
     def mean_squared_error(self):
@@ -52,6 +60,7 @@ cdef class Tally:
         self.saturated += cycle.saturated
         self.lateness.add(cycle.lateness)
         self.compute.add(cycle.compute)
+        self.link.add(cycle.link)
         cdef double error
         cdef int i
         for i in range(self.actuators):

@@ -1,6 +1,6 @@
 """Any serial chain of up to six joints, solved by Newton's method: a limb with no ready type."""
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport NAN, sqrt
 
 from pmctl._ext.body cimport Base, Load, applied_at, no_load, together
 from pmctl._ext.frame cimport (
@@ -8,9 +8,10 @@ from pmctl._ext.frame cimport (
     solid_load,
 )
 from pmctl._ext.jet cimport Jet
-from pmctl._ext.limbs.limb cimport MAX_JOINTS, ActuatorMotion, Limb, LimbState
+from pmctl._ext.lanes cimport put
+from pmctl._ext.limbs.limb cimport LOADS, MAX_JOINTS, POSITIONS, RIDING, Limb, Motions, Query, Replies
 from pmctl._ext.linalg cimport (
-    Factors, Jacobian, Row, factorize_jacobian, frobenius, inner, largest, least_squares, pseudoinverse,
+    Factors, Jacobian, Pivots, Row, factorize_jacobian, frobenius, inner, largest, least_squares, pseudoinverse,
 )
 from pmctl._ext.vector cimport Vec3, add, add_scaled, as_vector, cross, scale, sub, zero
 
@@ -32,7 +33,8 @@ cdef class Chain(Limb):
     """All is given as drawn near home, in base axes: the joints, the link after each, the `tip`, and the
     platform's axes (`drawn_axes`). Without those, the chain ends in a ball joint, which is not listed.
 
-    `driven` are the indices of its actuators' joints. `LimbState.joints` count from the drawing.
+    `driven` are the indices of its actuators' joints. `Query.joints` count from the drawing. It runs alone,
+    in the first lane.
     """
 
     cdef Joint[MAX_JOINTS] joints
@@ -41,6 +43,7 @@ cdef class Chain(Limb):
     cdef Row lever  # m for a unit of each joint
     cdef Vec3 tip
     cdef Vec3[3] drawn_axes
+    cdef Pivots pivots
     cdef int count, size, drawn_sign
     cdef double reach  # an angle counts as this arc
 
@@ -59,30 +62,38 @@ cdef class Chain(Limb):
         cdef Posture at
         self._move(STILL, STILL, STILL, &at)
         self._linearize(&at)
-        self.drawn_sign = at.factors.sign
+        self.drawn_sign, self.pivots = at.factors.sign, at.factors.pivots
         for j in range(self.count):
             self.lever[j] = sqrt(sum([at.rows[i][j] ** 2 for i in range(self.size)])) or 1.0
         super().__init__(name, actuators, attachment, [self.lever[joint] for joint in driven])
 
-    cdef bint follow(self, const Jet* point, Base* base, LimbState* out) noexcept nogil:
+    cdef bint is_like(self, Limb other):
+        return False
+
+    cdef void follow(self, const Query* query, Replies* out) noexcept nogil:
+        cdef const Frame* platform = query.frame
+        cdef Vec3 arm = arm_of(platform, self.attachment)
+        cdef Jet point = carried_point(platform, arm)
         cdef Posture at
-        cdef Jacobian J = Jacobian(self.size, self.count, &at.rows[0])
-        if not self._reach(point.p, &at, out):
-            return False
+        cdef Jacobian J = Jacobian(self.size, self.count, &at.rows[0], &self.pivots)
+        if not self._reach(point.p, query, &at, &out.shortfall[0]):
+            out.margin[0] = NAN
+            return
         cdef Row[6] inverse
         pseudoinverse(&J, &at.factors, inverse)
-        out.margin = at.factors.sign * self.drawn_sign * self.count / (
+        out.margin[0] = at.factors.sign * self.drawn_sign * self.count / (
             frobenius(at.rows, self.size, self.count) * frobenius(inverse, self.size, self.count)
         )
 
         # Speeds first; then the accelerations, less what the speeds alone give the tip.
         cdef Row twist, surge, rates, accelerations
         cdef Frame* last = &at.frames[self.count]
-        self._in_metres(point.v, out.platform.omega, twist)
+        self._in_metres(point.v, platform.omega, twist)
         self._fit(&at, twist, rates)
-        self._move(out.joints, rates, STILL, &at)
+        if query.task != POSITIONS:
+            self._move(query.joints, rates, STILL, &at)
         cdef Vec3 coasting = carried_point(last, arm_of(last, self.tip)).a
-        self._in_metres(sub(point.a, coasting), sub(out.platform.alpha, last.alpha), surge)
+        self._in_metres(sub(point.a, coasting), sub(platform.alpha, last.alpha), surge)
         self._fit(&at, surge, accelerations)
 
         cdef Row row
@@ -91,57 +102,62 @@ cdef class Chain(Limb):
             j = self.driven[k]
             for i in range(self.size):
                 row[i] = inverse[i][j] / self.lever[j]
-            self._report(out, k, self.joints[j].drawn + out.joints[j], rates[j], accelerations[j], row)
+            self._report(
+                &out.motions[k], self.joints[j].drawn + query.joints[j], rates[j], accelerations[j], row, arm
+            )
         for k in range(self.constraint_count):  # I - J J^+: what the joints cannot follow
             for i in range(self.size):
                 row[i] = (i == k) - inner(at.rows[k], inverse[i], self.count)
             self._report(
-                out, self.actuator_count + k, inner(row, at.gap, self.size), inner(row, twist, self.size),
-                inner(row, surge, self.size), row,
+                &out.motions[self.actuator_count + k], inner(row, at.gap, self.size),
+                inner(row, twist, self.size), inner(row, surge, self.size), row, arm,
             )
-        if base == NULL:
-            return True
+        if query.task != LOADS and query.task != RIDING:
+            return
 
-        self._move(out.joints, rates, accelerations, &at)
+        cdef Base base = query.base[0]
+        base.carried = no_load()
+        self._move(query.joints, rates, accelerations, &at)
         cdef Load beyond = no_load()
         cdef Frame* link
         cdef Row needed
         for j in range(self.count - 1, -1, -1):
             link = &at.frames[j + 1]
-            beyond = together(beyond, applied_at(link.origin.p, solid_load(&self.links[j], link, base)))
+            beyond = together(beyond, applied_at(link.origin.p, solid_load(&self.links[j], link, &base)))
             needed[j] = power(screw_of(link, &self.joints[j]), beyond) / self.lever[j]
         for i in range(self.size):
             row[i] = inner(inverse[i], needed, self.count)
-        out.force, out.moment = Vec3(row[0], row[1], row[2]), self._angular(row)
-        return True
+        beyond = self._as_load(row, arm)
+        put(&beyond, sizeof(Load), out.needed, 0)
+        put(&base.carried, sizeof(Load), out.carried, 0)
 
-    cdef bint _reach(self, Vec3 target, Posture* at, LimbState* out) noexcept nogil:
+    cdef bint _reach(self, Vec3 target, const Query* query, Posture* at, double* shortfall) noexcept nogil:
         """Bring the tip as near as it gets. Each step must be under half of the last."""
-        cdef Jacobian J = Jacobian(self.size, self.count, &at.rows[0])
+        cdef Jacobian J = Jacobian(self.size, self.count, &at.rows[0], &self.pivots)
         cdef Frame* last = &at.frames[self.count]
         cdef double length, allowed = FIRST_STEP * self.reach
         cdef Row step
         cdef Vec3 turn, axis
         cdef int j, k
         for _ in range(MAX_STEPS):
-            self._move(out.joints, STILL, STILL, at)
+            self._move(query.joints, STILL, STILL, at)
             turn = zero()
             for k in range(self.size - 3):
                 axis = arm_of(last, self.drawn_axes[k])
-                turn = add_scaled(turn, 0.5, cross(axis, out.platform.rotation[k]))
+                turn = add_scaled(turn, 0.5, cross(axis, query.frame.rotation[k]))
             self._in_metres(sub(target, add(last.origin.p, arm_of(last, self.tip))), turn, at.gap)
-            out.shortfall = largest(at.gap, self.size)
+            shortfall[0] = largest(at.gap, self.size)
             if not self._linearize(at):
                 return False
             least_squares(&J, &at.factors, at.gap, step)
             length = largest(step, self.count)
-            if length <= max(LAST_STEP * self.reach, 0.01 * out.shortfall * (self.count < self.size)):
+            if length <= max(LAST_STEP * self.reach, 0.01 * shortfall[0] * (self.count < self.size)):
                 return True
             if not length < allowed:
                 return False
             allowed = max(0.5 * length, 1e3 * LAST_STEP * self.reach)
             for j in range(self.count):
-                out.joints[j] += step[j] / self.lever[j]
+                query.joints[j] += step[j] / self.lever[j]
         return False
 
     cdef void _move(self, const double* travel, const double* rates, const double* accelerations,
@@ -157,7 +173,7 @@ cdef class Chain(Limb):
     cdef bint _linearize(self, Posture* at) noexcept nogil:
         cdef Frame* last = &at.frames[self.count]
         cdef Vec3 tip = add(last.origin.p, arm_of(last, self.tip))
-        cdef Jacobian J = Jacobian(self.size, self.count, &at.rows[0])
+        cdef Jacobian J = Jacobian(self.size, self.count, &at.rows[0], &self.pivots)
         cdef Load screw
         cdef Row column
         cdef int i, j
@@ -169,7 +185,7 @@ cdef class Chain(Limb):
         return factorize_jacobian(&J, &at.factors)
 
     cdef inline void _fit(self, Posture* at, const double* twist, double* rates) noexcept nogil:
-        cdef Jacobian J = Jacobian(self.size, self.count, &at.rows[0])
+        cdef Jacobian J = Jacobian(self.size, self.count, &at.rows[0], &self.pivots)
         cdef int j
         least_squares(&J, &at.factors, twist, rates)
         for j in range(self.count):
@@ -178,10 +194,13 @@ cdef class Chain(Limb):
     cdef inline void _in_metres(self, Vec3 linear, Vec3 angular, double* out) noexcept nogil:
         (<Vec3*>out)[0], (<Vec3*>out)[1] = linear, scale(self.reach, angular)
 
-    cdef inline Vec3 _angular(self, const double* row) noexcept nogil:
-        return scale(self.reach, Vec3(row[3], row[4], row[5])) if self.size == 6 else zero()
+    cdef inline Load _as_load(self, const double* row, Vec3 arm) noexcept nogil:
+        """About the platform's origin."""
+        cdef Vec3 moment = scale(self.reach, Vec3(row[3], row[4], row[5])) if self.size == 6 else zero()
+        return applied_at(arm, Load(Vec3(row[0], row[1], row[2]), moment))
 
-    cdef inline void _report(self, LimbState* out, int k, double q, double qd, double qdd,
-                             const double* row) noexcept nogil:
-        out.motions[k] = ActuatorMotion(q, qd, qdd, Vec3(row[0], row[1], row[2]))
-        out.turning[k] = self._angular(row)
+    cdef inline void _report(self, Motions* out, double q, double qd, double qdd, const double* row,
+                             Vec3 arm) noexcept nogil:
+        cdef Load load = self._as_load(row, arm)
+        out.q[0], out.qd[0], out.qdd[0] = q, qd, qdd
+        put(&load, sizeof(load), out.row, 0)

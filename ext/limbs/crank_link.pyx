@@ -3,46 +3,53 @@ cimport cython
 
 from pmctl._ext.body cimport Base, Body, LinkLoad, as_body, couple, link_load
 from pmctl._ext.jet cimport Jet, advanced, fixed
+from pmctl._ext.lanes cimport Lanes, take, vectorised
 from pmctl._ext.limbs.elbow cimport Elbow, ElbowMotion, angle_of, bend, elbow_about
-from pmctl._ext.limbs.limb cimport ActuatorMotion, Limb, LimbState
+from pmctl._ext.limbs.follower cimport ActuatorMotion, LimbState, answer
+from pmctl._ext.limbs.limb cimport Limb, Query, Replies
 from pmctl._ext.vector cimport Vec3, add_scaled, as_vector, cross, dot, sub
+
+
+cdef struct Design:
+    Elbow elbow
+    Vec3 axis
+    double mid_travel
+    Body crank
+    Body link
 
 
 @cython.final
 cdef class CrankLink(Limb):
     """q is the crank's angle about `axis` from `zero_direction`, within half a turn of `mid_travel`."""
 
-    cdef Elbow elbow
-    cdef Vec3 axis
-    cdef double mid_travel
-    cdef Body crank, link
-
     def __init__(self, name, actuators, attachment, *, pivot, axis, zero_direction, mid_travel,
                  crank_length, link_length, branch, crank, link):
         super().__init__(name, actuators, attachment, levers=[crank_length])
-        self.axis = as_vector(axis)
-        self.mid_travel = mid_travel
-        self.crank = as_body(crank)
-        self.link = as_body(link)
-        self.elbow = elbow_about(pivot, axis, zero_direction, mid_travel, crank_length, link_length, branch)
-
-    cdef bint follow(self, const Jet* point, Base* base, LimbState* out) noexcept nogil:
-        cdef ElbowMotion arm
-        if not bend(&self.elbow, point[0], &arm):
-            out.shortfall = arm.shortfall
-            return False
-        cdef double angle = angle_of(&self.elbow, arm.crank.p)
-        out.motions[0] = ActuatorMotion(self.mid_travel + angle, arm.rate, arm.acceleration, arm.gradient)
-        out.margin = arm.margin
-        if base == NULL:
-            return True
-
-        cdef Jet hip = fixed(self.elbow.pivot), hinge = fixed(self.axis)
-        cdef LinkLoad upper = link_load(base, &self.crank, hip, arm.crank, &hinge)
-        cdef LinkLoad lower = link_load(
-            base, &self.link, advanced(hip, self.elbow.crank, arm.crank), arm.link, NULL
+        cdef Elbow elbow = elbow_about(
+            pivot, axis, zero_direction, mid_travel, crank_length, link_length, branch
         )
-        cdef Vec3 across = couple(lower.pull, arm.link.p, self.elbow.link)
-        cdef Vec3 on_crank = add_scaled(upper.pull, self.elbow.crank, sub(lower.force, across))
-        out.force = add_scaled(across, dot(cross(arm.crank.p, on_crank), self.axis), arm.gradient)
-        return True
+        (<Design*>self.design)[0] = Design(elbow, as_vector(axis), mid_travel, as_body(crank), as_body(link))
+
+    cdef void follow(self, const Query* query, Replies* out) noexcept nogil:
+        _answer(query, out)
+
+
+cdef vectorised _answer(const Query* query, Replies* out) noexcept nogil:
+    answer(_follow, 1, query, out)
+
+
+cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base, LimbState* out) noexcept nogil:
+    cdef Design limb
+    take(&limb, sizeof(limb), designs, lane)
+    cdef ElbowMotion arm = bend(&limb.elbow, point)
+    cdef double angle = angle_of(&limb.elbow, arm.crank.p)
+    out.motions[0] = ActuatorMotion(limb.mid_travel + angle, arm.rate, arm.acceleration, arm.gradient)
+    out.margin, out.shortfall = arm.margin, arm.shortfall
+
+    cdef Jet hip = fixed(limb.elbow.pivot), hinge = fixed(limb.axis)
+    cdef LinkLoad upper = link_load(base, &limb.crank, hip, arm.crank, &hinge)
+    cdef Jet knee = advanced(hip, limb.elbow.crank, arm.crank)
+    cdef LinkLoad lower = link_load(base, &limb.link, knee, arm.link, NULL)
+    cdef Vec3 across = couple(lower.pull, arm.link.p, limb.elbow.link)
+    cdef Vec3 on_crank = add_scaled(upper.pull, limb.elbow.crank, sub(lower.force, across))
+    out.force = add_scaled(across, dot(cross(arm.crank.p, on_crank), limb.axis), arm.gradient)

@@ -3,8 +3,10 @@ cimport cython
 
 from pmctl._ext.body cimport Base, Body, LinkLoad, StrutLoad, as_body, link_load, strut_load
 from pmctl._ext.jet cimport Jet, Span, advanced, crossed, fixed, span_of
+from pmctl._ext.lanes cimport Lanes, take, vectorised
 from pmctl._ext.limbs.elbow cimport Elbow, ElbowMotion, bend
-from pmctl._ext.limbs.limb cimport ActuatorMotion, Limb, LimbState
+from pmctl._ext.limbs.follower cimport ActuatorMotion, LimbState, answer
+from pmctl._ext.limbs.limb cimport Limb, Query, Replies
 from pmctl._ext.limbs.swivel cimport Swivel, out_of_plane, swivel
 from pmctl._ext.vector cimport Vec3, add, add_scaled, as_vector, cross, dot, scale, sub, zero
 
@@ -13,6 +15,26 @@ cdef struct Pin:  # a point of the limb: pivot + yoke * outward + upper * u_uppe
     double yoke
     double upper
     double lower
+
+
+cdef struct Ram:  # a strut
+    Pin foot
+    Pin head
+    Body cylinder
+    Body piston
+
+
+cdef struct Design:
+    Vec3 pivot
+    Vec3 axis
+    Elbow elbow  # the mid-line of both parallelograms, in plane coordinates (outward, 0, axis)
+    double outer_hinge
+    double inner_hinge
+    Ram hip
+    Ram knee     # a weightless copy of the hip's where there is none, so that both kinds run abreast
+    Body yoke
+    Body upper
+    Body lower
 
 
 cdef struct Posture:  # unit directions, and how the limb's three angles change with the attachment
@@ -48,108 +70,104 @@ cdef class DoubleParallelogram(Limb):
     link. Each q is a strut's length.
     """
 
-    cdef Vec3 pivot, axis
-    cdef Elbow elbow  # the mid-line of both parallelograms, in plane coordinates (outward, 0, axis)
-    cdef double[2] hinges
-    cdef Pin[2] feet, heads
-    cdef Body yoke, upper, lower, cylinder, piston
-
     def __init__(self, name, actuators, attachment, *, pivot, axis, hinges, upper_length, lower_length,
                  hip_strut, knee_strut, yoke, upper, lower, cylinder, piston):
         super().__init__(name, actuators, attachment)
-        self.pivot = as_vector(pivot)
-        self.axis = as_vector(axis)
-        outer, inner = hinges
-        self.hinges[0], self.hinges[1] = outer, inner
-        self.elbow = Elbow(
+        cdef Design* limb = <Design*>self.design
+        limb.pivot, limb.axis = as_vector(pivot), as_vector(axis)
+        limb.outer_hinge, limb.inner_hinge = outer, inner = hinges
+        limb.elbow = Elbow(
             Vec3((outer + inner) / 2, 0, 0), Vec3(1, 0, 0), Vec3(0, 0, 1), upper_length, lower_length, -1
         )
-        self.feet[0], self.heads[0] = Pin(hip_strut[0], 0, 0), Pin(outer, hip_strut[1], 0)
+        limb.yoke, limb.upper, limb.lower = as_body(yoke), as_body(upper), as_body(lower)
+        limb.hip.foot = limb.knee.foot = Pin(hip_strut[0], 0, 0)
+        limb.hip.head = limb.knee.head = Pin(outer, hip_strut[1], 0)
+        limb.hip.cylinder, limb.hip.piston = as_body(cylinder), as_body(piston)
+        limb.hip.piston.center *= -1
         if knee_strut is not None:
-            self.feet[1] = Pin(inner, upper_length - knee_strut[0], 0)
-            self.heads[1] = Pin(inner, upper_length, knee_strut[1])
-        self.yoke, self.upper, self.lower = as_body(yoke), as_body(upper), as_body(lower)
-        self.cylinder, self.piston = as_body(cylinder), as_body(piston)
-        self.piston.center *= -1
+            limb.knee = limb.hip
+            limb.knee.foot = Pin(inner, upper_length - knee_strut[0], 0)
+            limb.knee.head = Pin(inner, upper_length, knee_strut[1])
 
-    cdef bint follow(self, const Jet* point, Base* base, LimbState* out) noexcept nogil:
-        cdef Posture at
-        if not self._stand(point, &at, out):
-            return False
+    cdef void follow(self, const Query* query, Replies* out) noexcept nogil:
+        _answer(query, out)
 
-        cdef Pulls needed = Pulls(zero(), zero(), zero(), 0.0)
-        cdef int k
-        for k in range(self.actuator_count):
-            self._strut(k, &at, base, &needed, &out.motions[k])
-        if base != NULL:
-            self._links(&at, base, &needed)
-            out.force = self._at_attachment(&at, &needed)
-        return True
 
-    cdef bint _stand(self, const Jet* point, Posture* at, LimbState* out) noexcept nogil:
-        cdef Swivel plane = swivel(self.pivot, self.axis, point[0])
-        cdef ElbowMotion arm
-        arm.shortfall = 0.0
-        if not (plane.radius > 0.0 and bend(&self.elbow, plane.point, &arm)):
-            out.shortfall = arm.shortfall
-            return False
+cdef vectorised _answer(const Query* query, Replies* out) noexcept nogil:
+    answer(_follow, 2, query, out)
 
-        at.outward = plane.outward
-        at.hinge = crossed(at.outward, fixed(self.axis))
-        at.upper = out_of_plane(arm.crank, at.outward, self.axis)
-        at.lower = out_of_plane(arm.link, at.outward, self.axis)
-        cdef double knee_sine = dot(at.hinge.p, cross(at.upper.p, at.lower.p))
-        at.swivel_gradient = scale(1.0 / plane.radius, at.hinge.p)
-        at.upper_gradient = scale(1.0 / (self.elbow.crank * knee_sine), at.lower.p)
-        at.lower_gradient = scale(-1.0 / (self.elbow.link * knee_sine), at.upper.p)
 
-        # Singular with the knee straight, a parallelogram flat, or the attachment on the swivel axis.
-        out.margin = min(arm.margin, arm.crank.p.z, arm.link.p.z, plane.radius / self.elbow.link)
-        return True
+cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base, LimbState* out) noexcept nogil:
+    cdef Design limb
+    take(&limb, sizeof(limb), designs, lane)
+    cdef Posture at = _stand(&limb, point, out)
+    cdef LinkLoad yoke = link_load(base, &limb.yoke, fixed(limb.pivot), fixed(limb.axis), &at.hinge)
+    cdef Pulls needed = Pulls(zero(), zero(), zero(), yoke.twist)
+    out.motions[0] = _strut(&limb, &limb.hip, &at, base, &needed)
+    out.motions[1] = _strut(&limb, &limb.knee, &at, base, &needed)
+    _links(&limb, limb.outer_hinge, &at, base, &needed)
+    _links(&limb, limb.inner_hinge, &at, base, &needed)
+    out.force = _at_attachment(&limb, &at, &needed)
 
-    cdef void _strut(self, int k, const Posture* at, Base* base, Pulls* needed,
-                     ActuatorMotion* out) noexcept nogil:
-        cdef Jet foot = self._locate(at, self.feet[k]), head = self._locate(at, self.heads[k])
-        cdef Span strut = span_of(advanced(head, -1.0, foot))
 
-        # By virtual work, the gradient of its length is what a unit push amounts to at the attachment.
-        cdef Pulls unit = Pulls(zero(), zero(), zero(), 0.0)
-        _push(&unit, self.heads[k], strut.direction.p)
-        _push(&unit, self.feet[k], sub(zero(), strut.direction.p))
-        out[0] = ActuatorMotion(strut.length, strut.rate, strut.acceleration, self._at_attachment(at, &unit))
-        if base == NULL:
-            return
+cdef inline Posture _stand(const Design* limb, Jet point, LimbState* out) noexcept nogil:
+    cdef Swivel plane = swivel(limb.pivot, limb.axis, point)
+    cdef ElbowMotion arm = bend(&limb.elbow, plane.point)
+    cdef Posture at
+    at.outward = plane.outward
+    at.hinge = crossed(at.outward, fixed(limb.axis))
+    at.upper = out_of_plane(arm.crank, at.outward, limb.axis)
+    at.lower = out_of_plane(arm.link, at.outward, limb.axis)
+    cdef double knee_sine = dot(at.hinge.p, cross(at.upper.p, at.lower.p))
+    at.swivel_gradient = scale(1.0 / plane.radius, at.hinge.p)
+    at.upper_gradient = scale(1.0 / (limb.elbow.crank * knee_sine), at.lower.p)
+    at.lower_gradient = scale(-1.0 / (limb.elbow.link * knee_sine), at.upper.p)
 
-        cdef StrutLoad load = strut_load(base, &self.cylinder, &self.piston, foot, head, strut, &at.hinge)
-        _push(needed, self.feet[k], load.foot)
-        _push(needed, self.heads[k], load.head)
-        needed.swivel += load.twist * dot(strut.direction.p, self.axis)
+    # Singular with the knee straight, a parallelogram flat, or the attachment on the swivel axis.
+    out.margin = min(arm.margin, arm.crank.p.z, arm.link.p.z, plane.radius * (1.0 / limb.elbow.link))
+    out.shortfall = arm.shortfall
+    return at
 
-    cdef void _links(self, const Posture* at, Base* base, Pulls* needed) noexcept nogil:
-        cdef LinkLoad load = link_load(base, &self.yoke, fixed(self.pivot), fixed(self.axis), &at.hinge)
-        needed.swivel += load.twist
 
-        cdef Pin hip, knee
-        cdef int side
-        for side in range(2):
-            hip, knee = Pin(self.hinges[side], 0.0, 0.0), Pin(self.hinges[side], self.elbow.crank, 0.0)
-            load = link_load(base, &self.upper, self._locate(at, hip), at.upper, &at.hinge)
-            _push(needed, hip, load.force)
-            needed.upper = add(needed.upper, load.pull)
-            needed.swivel += load.twist * dot(at.upper.p, self.axis)
-            load = link_load(base, &self.lower, self._locate(at, knee), at.lower, &at.hinge)
-            _push(needed, knee, load.force)
-            needed.lower = add(needed.lower, load.pull)
-            needed.swivel += load.twist * dot(at.lower.p, self.axis)
+cdef inline ActuatorMotion _strut(const Design* limb, const Ram* ram, const Posture* at, Base* base,
+                                  Pulls* needed) noexcept nogil:
+    cdef Jet foot = _locate(limb, at, ram.foot), head = _locate(limb, at, ram.head)
+    cdef Span strut = span_of(advanced(head, -1.0, foot))
+    cdef StrutLoad load = strut_load(base, &ram.cylinder, &ram.piston, foot, head, strut, &at.hinge)
+    _push(needed, ram.foot, load.foot)
+    _push(needed, ram.head, load.head)
+    needed.swivel += load.twist * dot(strut.direction.p, limb.axis)
 
-    cdef inline Jet _locate(self, const Posture* at, Pin pin) noexcept nogil:
-        cdef Jet on_yoke = advanced(fixed(self.pivot), pin.yoke, at.outward)
-        return advanced(advanced(on_yoke, pin.upper, at.upper), pin.lower, at.lower)
+    # By virtual work, the gradient of its length is what a unit push amounts to at the attachment.
+    cdef Pulls unit = Pulls(zero(), zero(), zero(), 0.0)
+    _push(&unit, ram.head, strut.direction.p)
+    _push(&unit, ram.foot, sub(zero(), strut.direction.p))
+    return ActuatorMotion(strut.length, strut.rate, strut.acceleration, _at_attachment(limb, at, &unit))
 
-    cdef inline Vec3 _at_attachment(self, const Posture* at, const Pulls* on) noexcept nogil:
-        """The force at the attachment that does the same virtual work. The swivel turns every direction."""
-        cdef Vec3 upper = cross(at.upper.p, on.upper), lower = cross(at.lower.p, on.lower)
-        cdef Vec3 total = add(cross(at.outward.p, on.yoke), add(upper, lower))
-        cdef Vec3 force = scale(dot(total, self.axis) + on.swivel, at.swivel_gradient)
-        force = add_scaled(force, dot(upper, at.hinge.p), at.upper_gradient)
-        return add_scaled(force, dot(lower, at.hinge.p), at.lower_gradient)
+
+cdef inline void _links(const Design* limb, double hinge, const Posture* at, Base* base,
+                        Pulls* needed) noexcept nogil:
+    """The upper and the lower one on one side."""
+    cdef Pin hip = Pin(hinge, 0.0, 0.0), knee = Pin(hinge, limb.elbow.crank, 0.0)
+    cdef LinkLoad load = link_load(base, &limb.upper, _locate(limb, at, hip), at.upper, &at.hinge)
+    _push(needed, hip, load.force)
+    needed.upper = add(needed.upper, load.pull)
+    needed.swivel += load.twist * dot(at.upper.p, limb.axis)
+    load = link_load(base, &limb.lower, _locate(limb, at, knee), at.lower, &at.hinge)
+    _push(needed, knee, load.force)
+    needed.lower = add(needed.lower, load.pull)
+    needed.swivel += load.twist * dot(at.lower.p, limb.axis)
+
+
+cdef inline Jet _locate(const Design* limb, const Posture* at, Pin pin) noexcept nogil:
+    cdef Jet on_yoke = advanced(fixed(limb.pivot), pin.yoke, at.outward)
+    return advanced(advanced(on_yoke, pin.upper, at.upper), pin.lower, at.lower)
+
+
+cdef inline Vec3 _at_attachment(const Design* limb, const Posture* at, const Pulls* on) noexcept nogil:
+    """The force at the attachment that does the same virtual work. The swivel turns every direction."""
+    cdef Vec3 upper = cross(at.upper.p, on.upper), lower = cross(at.lower.p, on.lower)
+    cdef Vec3 total = add(cross(at.outward.p, on.yoke), add(upper, lower))
+    cdef Vec3 force = scale(dot(total, limb.axis) + on.swivel, at.swivel_gradient)
+    force = add_scaled(force, dot(upper, at.hinge.p), at.upper_gradient)
+    return add_scaled(force, dot(lower, at.hinge.p), at.lower_gradient)

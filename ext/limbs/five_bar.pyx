@@ -4,8 +4,10 @@ from libc.math cimport hypot
 
 from pmctl._ext.body cimport Base, Body, StrutLoad, as_body, link_load, rod_load
 from pmctl._ext.jet cimport Jet, advanced, fixed
+from pmctl._ext.lanes cimport Lanes, take, vectorised
 from pmctl._ext.limbs.elbow cimport Elbow, ElbowMotion, angle_of, bend, elbow_about
-from pmctl._ext.limbs.limb cimport ActuatorMotion, Limb, LimbState
+from pmctl._ext.limbs.follower cimport ActuatorMotion, LimbState, answer
+from pmctl._ext.limbs.limb cimport Limb, Query, Replies
 from pmctl._ext.vector cimport Vec3, add, add_scaled, cross, dot, scale
 
 
@@ -14,6 +16,16 @@ cdef struct Crank:
     Vec3 axis
     double mid_travel
     Body body
+
+
+cdef struct Design:
+    Crank first
+    Crank second
+    Elbow swing  # the link as a crank about K, with the wrist as its link
+    double tie_at
+    Body link
+    Body tie
+    Body wrist
 
 
 cdef Crank _as_crank(given, double link_length) except *:
@@ -37,65 +49,64 @@ cdef class FiveBar(Limb):
     A crank is (pivot, axis, zero_direction, mid_travel, length, branch, body). Each q is a crank's angle.
     """
 
-    cdef Crank first, second
-    cdef Elbow swing  # the link as a crank about K, with the wrist as its link
-    cdef double tie_at
-    cdef Body link, tie, wrist
-
     def __init__(self, name, actuators, attachment, *, first, second, link_length, tie_at, tie_length,
                  wrist_length, wrist_branch, link, tie, wrist):
-        self.first = _as_crank(first, hypot(link_length, wrist_length))
-        self.second = _as_crank(second, tie_length)
-        super().__init__(name, actuators, attachment, [self.first.elbow.crank, self.second.elbow.crank])
-        self.swing = elbow_about((0, 0, 0), first[1], first[2], 0.0, link_length, wrist_length, wrist_branch)
-        self.tie_at = tie_at
-        self.link, self.tie, self.wrist = as_body(link), as_body(tie), as_body(wrist)
+        cdef Design* limb = <Design*>self.design
+        limb.first = _as_crank(first, hypot(link_length, wrist_length))
+        limb.second = _as_crank(second, tie_length)
+        super().__init__(name, actuators, attachment, [limb.first.elbow.crank, limb.second.elbow.crank])
+        limb.swing = elbow_about((0, 0, 0), first[1], first[2], 0.0, link_length, wrist_length, wrist_branch)
+        limb.tie_at = tie_at
+        limb.link, limb.tie, limb.wrist = as_body(link), as_body(tie), as_body(wrist)
 
-    cdef bint follow(self, const Jet* point, Base* base, LimbState* out) noexcept nogil:
-        # Three elbows: S is a fixed distance from K; then T lies between them; then E is a tie from J.
-        cdef ElbowMotion first, link, second
-        if not bend(&self.first.elbow, point[0], &first):
-            out.shortfall = first.shortfall
-            return False
-        cdef Jet K = advanced(fixed(self.first.elbow.pivot), self.first.elbow.crank, first.crank)
-        if not bend(&self.swing, advanced(point[0], -1.0, K), &link):
-            out.shortfall = link.shortfall
-            return False
-        cdef Jet J = advanced(K, self.tie_at, link.crank)
-        if not bend(&self.second.elbow, J, &second):
-            out.shortfall = second.shortfall
-            return False
+    cdef void follow(self, const Query* query, Replies* out) noexcept nogil:
+        _answer(query, out)
 
-        # K and J move by these for a radian of the first crank and of the link.
-        cdef Vec3 K_path = scale(self.first.elbow.crank, cross(self.first.axis, first.crank.p))
-        cdef Vec3 across = cross(self.first.axis, link.crank.p)
-        cdef Vec3 link_gradient = add_scaled(link.gradient, -dot(link.gradient, K_path), first.gradient)
-        cdef Vec3 second_gradient = add_scaled(
-            scale(dot(second.gradient, K_path), first.gradient),
-            self.tie_at * dot(second.gradient, across),
-            link_gradient,
-        )
-        out.motions[0] = ActuatorMotion(
-            self.first.mid_travel + angle_of(&self.first.elbow, first.crank.p),
-            first.rate, first.acceleration, first.gradient,
-        )
-        out.motions[1] = ActuatorMotion(
-            self.second.mid_travel + angle_of(&self.second.elbow, second.crank.p),
-            second.rate, second.acceleration, second_gradient,
-        )
-        out.margin = min(first.margin, link.margin, second.margin)
-        if base == NULL:
-            return True
 
-        cdef Jet T = advanced(K, self.swing.crank, link.crank)
-        cdef Jet E = advanced(fixed(self.second.elbow.pivot), self.second.elbow.crank, second.crank)
-        cdef StrutLoad wrist = rod_load(base, &self.wrist, T, point[0], self.swing.link)
-        cdef StrutLoad long = rod_load(base, &self.link, K, T, self.swing.crank)
-        cdef StrutLoad tie = rod_load(base, &self.tie, E, J, self.second.elbow.link)
-        cdef Vec3 at_T = add(long.head, wrist.foot), at_K = add(add(long.foot, at_T), tie.head)
-        cdef double on_link = self.swing.crank * dot(at_T, across) + self.tie_at * dot(tie.head, across)
-        cdef double on_first = _torque(base, &self.first, first.crank, at_K)
-        cdef double on_second = _torque(base, &self.second, second.crank, tie.foot)
-        out.force = add_scaled(wrist.head, on_link, link_gradient)
-        out.force = add_scaled(add_scaled(out.force, on_first, first.gradient), on_second, second_gradient)
-        return True
+cdef vectorised _answer(const Query* query, Replies* out) noexcept nogil:
+    answer(_follow, 2, query, out)
+
+
+cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base, LimbState* out) noexcept nogil:
+    cdef Design limb
+    take(&limb, sizeof(limb), designs, lane)
+
+    # Three elbows: S is a fixed distance from K; then T lies between them; then E is a tie from J.
+    cdef ElbowMotion first = bend(&limb.first.elbow, point)
+    cdef Jet K = advanced(fixed(limb.first.elbow.pivot), limb.first.elbow.crank, first.crank)
+    cdef ElbowMotion link = bend(&limb.swing, advanced(point, -1.0, K))
+    cdef Jet J = advanced(K, limb.tie_at, link.crank)
+    cdef ElbowMotion second = bend(&limb.second.elbow, J)
+
+    # K and J move by these for a radian of the first crank and of the link.
+    cdef Vec3 K_path = scale(limb.first.elbow.crank, cross(limb.first.axis, first.crank.p))
+    cdef Vec3 across = cross(limb.first.axis, link.crank.p)
+    cdef Vec3 link_gradient = add_scaled(link.gradient, -dot(link.gradient, K_path), first.gradient)
+    cdef Vec3 second_gradient = add_scaled(
+        scale(dot(second.gradient, K_path), first.gradient),
+        limb.tie_at * dot(second.gradient, across),
+        link_gradient,
+    )
+    out.motions[0] = ActuatorMotion(
+        limb.first.mid_travel + angle_of(&limb.first.elbow, first.crank.p),
+        first.rate, first.acceleration, first.gradient,
+    )
+    out.motions[1] = ActuatorMotion(
+        limb.second.mid_travel + angle_of(&limb.second.elbow, second.crank.p),
+        second.rate, second.acceleration, second_gradient,
+    )
+    out.margin = min(first.margin, link.margin, second.margin)
+    out.shortfall = first.shortfall if first.shortfall >= 0.0 else link.shortfall
+    out.shortfall = out.shortfall if out.shortfall >= 0.0 else second.shortfall
+
+    cdef Jet T = advanced(K, limb.swing.crank, link.crank)
+    cdef Jet E = advanced(fixed(limb.second.elbow.pivot), limb.second.elbow.crank, second.crank)
+    cdef StrutLoad wrist = rod_load(base, &limb.wrist, T, point, limb.swing.link)
+    cdef StrutLoad long = rod_load(base, &limb.link, K, T, limb.swing.crank)
+    cdef StrutLoad tie = rod_load(base, &limb.tie, E, J, limb.second.elbow.link)
+    cdef Vec3 at_T = add(long.head, wrist.foot), at_K = add(add(long.foot, at_T), tie.head)
+    cdef double on_link = limb.swing.crank * dot(at_T, across) + limb.tie_at * dot(tie.head, across)
+    cdef double on_first = _torque(base, &limb.first, first.crank, at_K)
+    cdef double on_second = _torque(base, &limb.second, second.crank, tie.foot)
+    out.force = add_scaled(wrist.head, on_link, link_gradient)
+    out.force = add_scaled(add_scaled(out.force, on_first, first.gradient), on_second, second_gradient)

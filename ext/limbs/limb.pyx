@@ -9,6 +9,7 @@ cdef class Limb:
 
     `actuators` are its actuators' indices in the mechanism. `attachment` is in platform axes, and all other
     geometry in base axes; directions are unit vectors. `levers` turn its actuators' coordinates into metres.
+    `design` holds the type's own struct of doubles.
     """
 
     def __cinit__(self, *args, **kwargs):
@@ -18,8 +19,6 @@ cdef class Limb:
         self.name = name
         self.actuators = tuple(actuators)
         self.actuator_count = len(self.actuators)
-        for k in range(self.actuator_count):
-            self.actuator_index[k] = self.actuators[k]
         self.attachment = as_vector(attachment)
         self.levers = tuple(levers or [1.0] * self.actuator_count)
 
@@ -27,11 +26,12 @@ cdef class Limb:
         args, kwargs = self._arguments
         return partial(type(self), **kwargs), args
 
-    cdef bint follow(self, const Jet* point, Base* base, LimbState* out) noexcept nogil:
-        """Follow the attachment's motion relative to the base. False if it is out of reach.
+    cdef bint is_like(self, Limb other):
+        """Whether this limb's `follow` can serve the other's design too."""
+        return type(self) is type(other)
 
-        With `base` NULL, only kinematics are wanted and `out.force` is left alone. A limb with constraints
-        follows as nearly as it can, and reports the gap.
+    cdef void follow(self, const Query* query, Replies* out) noexcept nogil:
+        """Follow the platform's motion relative to the base, with the query's design in each lane.
+
+        A limb with constraints follows as nearly as it can, and reports the gap.
         """
-        out.shortfall = 0.0
-        return False

@@ -3,33 +3,40 @@ cimport cython
 
 from pmctl._ext.body cimport Base, Body, as_body, strut_load
 from pmctl._ext.jet cimport Jet, Span, fixed, shifted, span_of
-from pmctl._ext.limbs.limb cimport ActuatorMotion, Limb, LimbState
+from pmctl._ext.lanes cimport Lanes, take, vectorised
+from pmctl._ext.limbs.follower cimport ActuatorMotion, LimbState, answer
+from pmctl._ext.limbs.limb cimport Limb, Query, Replies
 from pmctl._ext.vector cimport Vec3, as_vector
+
+
+cdef struct Design:
+    Vec3 foot
+    Body cylinder
+    Body piston
 
 
 @cython.final
 cdef class Strut(Limb):
     """q is the distance from `foot` to the attachment. With no actuator, it is a passive guide."""
 
-    cdef Vec3 foot
-    cdef Body cylinder, piston
-
     def __init__(self, name, actuators, attachment, *, foot, cylinder, piston):
         super().__init__(name, actuators, attachment)
-        self.foot = as_vector(foot)
-        self.cylinder = as_body(cylinder)
-        self.piston = as_body(piston)
-        self.piston.center *= -1
+        cdef Design* limb = <Design*>self.design
+        limb[0] = Design(as_vector(foot), as_body(cylinder), as_body(piston))
+        limb.piston.center *= -1
 
-    cdef bint follow(self, const Jet* point, Base* base, LimbState* out) noexcept nogil:
-        cdef Span leg = span_of(shifted(point[0], -1.0, self.foot))
-        if not leg.length > 0.0:
-            out.shortfall = 0.0
-            return False
-        out.motions[0] = ActuatorMotion(leg.length, leg.rate, leg.acceleration, leg.direction.p)
-        out.margin = 1.0
-        if base != NULL:
-            out.force = strut_load(
-                base, &self.cylinder, &self.piston, fixed(self.foot), point[0], leg, NULL
-            ).head
-        return True
+    cdef void follow(self, const Query* query, Replies* out) noexcept nogil:
+        _answer(query, out)
+
+
+cdef vectorised _answer(const Query* query, Replies* out) noexcept nogil:
+    answer(_follow, 1, query, out)
+
+
+cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base, LimbState* out) noexcept nogil:
+    cdef Design limb
+    take(&limb, sizeof(limb), designs, lane)
+    cdef Span leg = span_of(shifted(point, -1.0, limb.foot))
+    out.motions[0] = ActuatorMotion(leg.length, leg.rate, leg.acceleration, leg.direction.p)
+    out.margin, out.shortfall = 1.0, 0.0
+    out.force = strut_load(base, &limb.cylinder, &limb.piston, fixed(limb.foot), point, leg, NULL).head

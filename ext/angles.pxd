@@ -1,0 +1,53 @@
+# Trigonometry without branches or calls, so that it runs in lanes. It is within 1e-15 of the C library's.
+from libc.math cimport M_PI, NAN, copysign, fabs
+
+
+cdef struct Turn:
+    double cosine
+    double sine
+
+
+cdef inline double nearest_whole(double x) noexcept nogil:
+    """A sum near 1.5 * 2^52 has no bits for a fraction."""
+    return (x + 6755399441055744.0) - 6755399441055744.0
+
+
+cdef inline double wrapped(double angle) noexcept nogil:
+    """To within half a turn of zero."""
+    return angle - 2.0 * M_PI * nearest_whole(angle * (0.5 / M_PI))
+
+
+cdef inline Turn turn_of(double angle) noexcept nogil:
+    """NaN beyond a million radians."""
+    # Take away half turns. The first part of pi has 31 bits, so its multiples are exact.
+    cdef double halves = nearest_whole(angle * (1.0 / M_PI))
+    cdef double x = (angle - halves * 3.1415926534682512) - halves * 1.2154201013012384e-10
+    cdef double odd = halves - 2.0 * nearest_whole(0.5 * halves)
+    cdef double sign = 1.0 - 2.0 * odd * odd if fabs(angle) < 1e6 else NAN
+
+    # Taylor's series, to x^20 and x^21. The factorials fold into constants.
+    cdef double cosine = 0.0, sine = 0.0, factorial = 2432902008176640000.0
+    cdef int k
+    for k in range(10, 0, -1):
+        cosine = 1.0 / factorial - x * x * cosine
+        sine = 1.0 / (factorial * (2 * k + 1)) - x * x * sine
+        factorial /= 2 * k * (2 * k - 1)
+    return Turn(sign * (1.0 - x * x * cosine), sign * (x - x * x * x * sine))
+
+
+cdef inline double arctangent(double y, double x) noexcept nogil:
+    """As atan2, but NaN at the origin."""
+    # Fold into the first octant. Beyond its middle, count from the diagonal, so that |t| <= tan(pi / 8).
+    cdef double small = min(fabs(x), fabs(y)), large = max(fabs(x), fabs(y))
+    cdef double diagonal = 1.0 if small > 0.41421356237309503 * large else 0.0
+    cdef double t = (small - diagonal * large) / (large + diagonal * small)
+
+    # t - t^3 / 3 + t^5 / 5 ... to t^39, as two series that the processor can overlap.
+    cdef double added = 0.0, taken = 0.0, fourth = (t * t) * (t * t)
+    cdef int k
+    for k in range(9, -1, -1):
+        added = 1.0 / (4 * k + 1) + fourth * added
+        taken = 1.0 / (4 * k + 3) + fourth * taken
+    cdef double angle = diagonal * (0.25 * M_PI) + t * (added - t * t * taken)
+    angle = 0.5 * M_PI - angle if fabs(y) > fabs(x) else angle
+    return copysign(M_PI - angle if x < 0.0 else angle, y)

@@ -1,0 +1,22 @@
+cimport cython
+
+from pmctl._ext.lanes cimport LANES, Lanes
+from pmctl._ext.limbs.limb cimport MAX_DESIGN, MAX_JOINTS, Limb, Query, Replies
+
+
+@cython.final
+cdef class Gang:
+    cdef Limb leader
+    cdef int count, most_actuators
+    cdef int[2 * MAX_JOINTS][LANES] actuators  # their indices, or -1
+    cdef int[LANES] places
+    cdef Lanes[MAX_DESIGN] designs
+    cdef Lanes[3] attachments
+
+
+cdef list gangs_of(limbs)
+
+
+cdef inline void ask(Gang gang, Query* query, Replies* out) noexcept nogil:
+    query.designs, query.attachments = &gang.designs[0], &gang.attachments[0]
+    gang.leader.follow(query, out)

@@ -25,14 +25,20 @@ cdef inline Turn turn_of(double angle) noexcept nogil:
     cdef double odd = halves - 2.0 * nearest_whole(0.5 * halves)
     cdef double sign = 1.0 - 2.0 * odd * odd if fabs(angle) < 1e6 else NAN
 
-    # Taylor's series, to x^20 and x^21. The factorials fold into constants.
-    cdef double cosine = 0.0, sine = 0.0, factorial = 2432902008176640000.0
-    cdef int k
-    for k in range(10, 0, -1):
-        cosine = 1.0 / factorial - x * x * cosine
-        sine = 1.0 / (factorial * (2 * k + 1)) - x * x * sine
-        factorial /= 2 * k * (2 * k - 1)
-    return Turn(sign * (1.0 - x * x * cosine), sign * (x - x * x * x * sine))
+    return Turn(sign * _alternating(x * x, 0), sign * x * _alternating(x * x, 1))
+
+
+cdef inline double _alternating(double square, int first) noexcept nogil:
+    """1 / first! - x^2 / (first + 2)! + ... to x^22, as two series that the processor can overlap."""
+    cdef double added = 0.0, taken = 0.0, factorial = 1124000727777607680000.0 * (23 if first else 1)  # 22!, 23!
+    cdef int k, n
+    for k in range(5, -1, -1):  # the factorials fold into constants
+        n = first + 4 * k
+        taken = 1.0 / factorial + square * square * taken
+        factorial /= (n + 2) * (n + 1)
+        added = (1.0 / factorial if k else 1.0) + square * square * added
+        factorial /= n * (n - 1) if k else 1
+    return added - square * taken
 
 
 cdef inline double arctangent(double y, double x) noexcept nogil:

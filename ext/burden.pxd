@@ -12,6 +12,7 @@ cdef class Burden:
     cdef Model model
     cdef Axes axes
     cdef Pivots pivots
+    cdef double elapsed  # s since the last estimate
     cdef Dial dial
     cdef double[MAX_AXES] previous_velocity
     cdef bint has_history

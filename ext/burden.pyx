@@ -13,6 +13,7 @@ from pmctl._ext.tip cimport find_tip
 
 cdef double GLIDE_TIME = 0.1     # s
 cdef double ESTIMATE_LAG = 0.02  # s
+cdef double ESTIMATE_EVERY = 0.99e-3  # s at least: behind that lag, more often would add nothing
 
 
 cdef list _values(Model model, wrench):
@@ -47,14 +48,20 @@ cdef class Burden:
 
         The acceleration is a plain difference: the lag that follows sums it up again, and so its noise.
         """
+        self.elapsed += cycle.dt
+        if self.elapsed < ESTIMATE_EVERY:
+            return
+        cdef double dt = self.elapsed
+        self.elapsed = 0.0
+
         cdef double[MAX_AXES] acceleration, needed, tau
         cdef double[6] wrench
-        cdef double blend = -expm1(-cycle.dt / ESTIMATE_LAG)
+        cdef double blend = -expm1(-dt / ESTIMATE_LAG)
         cdef Base base = resting_base(self.model.gravity)
         cdef Evaluation e
         cdef int i, k
         for k in range(self.model.dof):
-            acceleration[k] = self.has_history * (cycle.velocity[k] - self.previous_velocity[k]) / cycle.dt
+            acceleration[k] = self.has_history * (cycle.velocity[k] - self.previous_velocity[k]) / dt
             self.previous_velocity[k] = cycle.velocity[k]
         self.has_history = True
         if self.model.evaluate(cycle.pose, cycle.velocity, acceleration, NULL, &base, &e) != OK:

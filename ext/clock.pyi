@@ -1,6 +1,8 @@
 from collections.abc import Callable
 from typing import final
 
+MOST_SPIN: float
+
 class Clock:
     @property
     def is_virtual(self) -> bool: ...

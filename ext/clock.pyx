@@ -3,6 +3,12 @@ cimport cython
 
 from pmctl._ext.system cimport monotonic_ns, sleep_until_ns
 
+MOST_SPIN = 0.4  # of the period: spinning all the time would meet the kernel's throttle on real-time threads
+
+# A processor that expects a long sleep may take milliseconds to wake: it powers down, or if it is virtual,
+# its host gives it away. So the end of each wait is cut into naps.
+cdef int64_t NAP = 100_000, NAPPING = 5_000_000
+
 
 cdef class Clock:
     cdef int64_t now(self) noexcept nogil:
@@ -20,15 +26,18 @@ cdef class MonotonicClock(Clock):
     cdef int64_t spin
 
     def __init__(self, double period):
-        # Spinning for most of the period would meet the kernel's throttle on real-time threads.
-        self.spin = <int64_t>(1e9 * min(100e-6, 0.4 * period))
+        self.spin = <int64_t>(1e9 * min(100e-6, MOST_SPIN * period))
 
     cdef int64_t now(self) noexcept nogil:
         return monotonic_ns()
 
     cdef int64_t wait_until(self, int64_t deadline) noexcept nogil:
-        sleep_until_ns(deadline - self.spin)
+        cdef int64_t waking = deadline - self.spin
+        sleep_until_ns(waking - NAPPING)
         cdef int64_t now = monotonic_ns()
+        while now < waking:
+            sleep_until_ns(min(waking, now + NAP))
+            now = monotonic_ns()
         while now < deadline:
             now = monotonic_ns()
         return now

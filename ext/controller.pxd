@@ -16,6 +16,14 @@ from pmctl._ext.spline cimport Sample
 from pmctl._ext.supervisor cimport Reaction, Supervisor
 
 
+cdef struct Waypoint:  # a sample of the path, and the actuators' motion there
+    Sample sample
+    double q[MAX_AXES]
+    double qd[MAX_AXES]
+    double qdd[MAX_AXES]
+    bint is_known
+
+
 @cython.final
 cdef class Controller:
     cdef readonly Backend backend
@@ -36,6 +44,7 @@ cdef class Controller:
     cdef double[MAX_AXES] entry_pose
     cdef uint64_t entered, settled             # written by the loop: the entries begun, and those completed
 
+    cdef Waypoint last_waypoint
     cdef bint was_powered, ready, law_runs, halted
     cdef Reaction reacted
     cdef double reacted_at

@@ -10,6 +10,7 @@ from pmctl._ext.homing cimport ARRIVED
 from pmctl._ext.mailbox cimport append
 from pmctl._ext.mechanism cimport Mechanism
 from pmctl._ext.module cimport OK, Evaluation
+from pmctl._ext.spline cimport are_equal
 from pmctl._ext.supervisor cimport (
     BACKEND, CARRY_ON, DRIVE, HALT, LAW_FAILED, LAW_LATE, LINK, NO_FAULT, SWITCH_OFF, Situation,
 )
@@ -298,13 +299,21 @@ cdef class Controller:
         )
 
     cdef bint _to_actuators(self, const Sample* at, double later, double* q, double* qd) noexcept nogil:
-        """The positions at a sample, and the speeds `later` seconds after it."""
+        """The positions at a sample, and the speeds `later` seconds after it.
+
+        With a delay of one period, each cycle's reference is where the last one's setpoints were.
+        """
+        cdef Waypoint* last = &self.last_waypoint
         cdef Evaluation e
         cdef int i
-        if self.model.evaluate(at.pose, at.velocity, at.acceleration, NULL, NULL, &e) != OK:
-            return False
+        if not (last.is_known and are_equal(at, &last.sample, self.model.dof)):
+            if self.model.evaluate(at.pose, at.velocity, at.acceleration, NULL, NULL, &e) != OK:
+                return False
+            last.sample, last.is_known = at[0], True
+            for i in range(self.model.actuators):
+                last.q[i], last.qd[i], last.qdd[i] = e.q[i], e.qd[i], e.qdd[i]
         for i in range(self.model.actuators):
-            q[i], qd[i] = e.q[i], e.qd[i] + later * e.qdd[i]
+            q[i], qd[i] = last.q[i], last.qd[i] + later * last.qdd[i]
         return True
 
     cdef void _refer_actuator(self, Cycle* cycle, int i, double q, double qd) noexcept nogil:

@@ -156,6 +156,9 @@ cdef class Path:
         self.pace.speed = speed_after(&self.pace, dt)
         self.time += 0.5 * (before + self.pace.speed) * dt
 
+        if not self.braking and self.time < self.queue[self.current % QUEUE_SIZE].length:
+            return
+
         cdef Sample here
         self.sample(0.0, &here)
         while self.pending() and self.time >= self.queue[self.current % QUEUE_SIZE].length:
@@ -201,7 +204,7 @@ cdef class Path:
             time -= self.queue[index % QUEUE_SIZE].length
             index += 1
         cdef Move* move = &self.queue[index % QUEUE_SIZE]
-        if time < move.length:
+        if (<Spline>move.spline).duration <= time < move.length:
             time = fmod(time, (<Spline>move.spline).duration)
         (<Spline>move.spline).evaluate(time, out.pose, out.velocity, out.acceleration)
 

@@ -69,21 +69,21 @@ cdef class TiltAndTorsion(Platform):
 
 # ---- The algebra ----
 
-cdef inline void _place(bint tilts, const Coordinates* x, Frame* frame) noexcept nogil:
+cdef inline void _place(bint tilts, const Coordinates* x, const Turn* turns, Frame* frame) noexcept nogil:
     frame.origin = Jet(Vec3(x.p[0], x.p[1], x.p[2]), Vec3(x.v[0], x.v[1], x.v[2]), Vec3(x.a[0], x.a[1], x.a[2]))
     if tilts:
-        _tilt(turn_of(x.p[5]), x.v[5], x.a[5], frame)
+        _tilt(turns[2], x.v[5], x.a[5], frame)
     else:
-        _turn(x, frame)
+        _turn(x, turns, frame)
 
 
-cdef inline void _turn(const Coordinates* at, Frame* frame) noexcept nogil:
+cdef inline void _turn(const Coordinates* at, const Turn* turns, Frame* frame) noexcept nogil:
     # The three turning axes are x, Rx y and Rx Ry z.
-    cdef Turn a = turn_of(at.p[3]), b = turn_of(at.p[4])
+    cdef Turn a = turns[0], b = turns[1]
     cdef Vec3 x = Vec3(b.cosine, a.sine * b.sine, -a.cosine * b.sine), y = Vec3(0.0, a.cosine, a.sine)
     cdef Vec3 z = Vec3(b.sine, -a.sine * b.cosine, a.cosine * b.cosine)
     frame.pitch_axis = y
-    _spin(x, y, z, turn_of(at.p[5]), frame)
+    _spin(x, y, z, turns[2], frame)
 
     # Each axis is carried round by the turns before it.
     cdef Vec3 first = Vec3(at.v[3], 0.0, 0.0)
@@ -130,7 +130,13 @@ cdef inline Load _project(bint tilts, const Frame* frame, Load load) noexcept no
 
 cdef vectorised _place_one(bint tilts, const Coordinates* x, const Solid* solid, Base* base, Frame* frame,
                            Load* needed) noexcept nogil:
-    _place(tilts, x, frame)
+    cdef Lanes[2] found
+    cdef Turn[3] turns
+    cdef int k
+    each_lane(_turn_lane, &x.p[2], found)  # the three angles at once; the first lane is spare
+    for k in range(3):
+        take(&turns[k], sizeof(Turn), found, k + 1)
+    _place(tilts, x, turns, frame)
     if base:
         needed[0] = solid_load(solid, frame, base)
 
@@ -158,6 +164,11 @@ cdef vectorised _place_samples(bint tilts, const Lanes* coordinates, const Solid
         each_lane(_place_sample, False, coordinates, solid, base, out)
 
 
+cdef inline void _turn_lane(int lane, const double* angles, Lanes* out) noexcept nogil:
+    cdef Turn turn = turn_of(angles[lane])
+    put(&turn, sizeof(turn), out, lane)
+
+
 cdef inline void _project_lane(int lane, bint tilts, const Frame* frame, const Lanes* loads,
                                Lanes* out) noexcept nogil:
     cdef Load load
@@ -179,6 +190,8 @@ cdef inline void _place_sample(int lane, bint tilts, const Lanes* coordinates, c
     cdef Coordinates x
     cdef Placed placed
     take(&x, sizeof(x), coordinates, lane)
-    _place(tilts, &x, &placed.frame)
+    cdef Turn[3] turns
+    turns[0], turns[1], turns[2] = turn_of(x.p[3]), turn_of(x.p[4]), turn_of(x.p[5])
+    _place(tilts, &x, turns, &placed.frame)
     placed.needed = solid_load(solid, &placed.frame, &resting)
     put(&placed, sizeof(placed), out, lane)

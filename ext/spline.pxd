@@ -20,3 +20,11 @@ cdef class Spline:
 
     cdef void evaluate(self, double t, double* position, double* velocity,
                        double* acceleration) noexcept nogil
+
+
+cdef inline bint are_equal(const Sample* a, const Sample* b, int width) noexcept nogil:
+    cdef int k
+    for k in range(width):
+        if a.pose[k] != b.pose[k] or a.velocity[k] != b.velocity[k] or a.acceleration[k] != b.acceleration[k]:
+            return False
+    return True

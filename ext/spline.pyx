@@ -46,14 +46,11 @@ cdef class Spline:
     cdef void evaluate(self, double t, double* position, double* velocity,
                        double* acceleration) noexcept nogil:
         """Times outside the spline give its first or last knot."""
-        cdef Py_ssize_t low = 0, high = self.pieces, middle
-        while high - low > 1:
-            middle = (low + high) // 2
-            if t < self._times[middle]:
-                high = middle
-            else:
-                low = middle
-        cdef double h = self._times[high] - self._times[low]
+        cdef Py_ssize_t low = 0, count = self.pieces
+        while count > 1:  # a bisection with no branch to mispredict
+            low += (count >> 1) * (t >= self._times[low + (count >> 1)])
+            count -= count >> 1
+        cdef double h = self._times[low + 1] - self._times[low], pace = 1.0 / h
         cdef double u = min(max((t - self._times[low]) / h, 0.0), 1.0)
 
         # The first knot's parabola, plus c3 u^3 + c4 u^4 + c5 u^5 to close its gaps to the second knot.
@@ -70,5 +67,5 @@ cdef class Spline:
             c4 = -15.0 * gap + 7.0 * slope - bend
             c5 = 6.0 * gap - 3.0 * slope + 0.5 * bend
             position[k] = first[k] + u * (v + u * (0.5 * a + u * (c3 + u * (c4 + u * c5))))
-            velocity[k] = (v + u * (a + u * (3.0 * c3 + u * (4.0 * c4 + u * 5.0 * c5)))) / h
-            acceleration[k] = (a + u * (6.0 * c3 + u * (12.0 * c4 + u * 20.0 * c5))) / (h * h)
+            velocity[k] = (v + u * (a + u * (3.0 * c3 + u * (4.0 * c4 + u * 5.0 * c5)))) * pace
+            acceleration[k] = (a + u * (6.0 * c3 + u * (12.0 * c4 + u * 20.0 * c5))) * pace * pace

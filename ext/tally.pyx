@@ -30,6 +30,8 @@ cdef class Histogram:
         while seen < share * self.total and bucket < BUCKETS - 1:
             bucket += 1
             seen += self.counts[bucket]
+        if share == 1.0:
+            return self.largest
         if bucket == 0:
             return 0.0
         return min(self.largest, 1e-9 * ldexp(1.0 + (bucket % STEPS + 1.0) / STEPS, bucket // STEPS))

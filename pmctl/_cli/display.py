@@ -19,6 +19,7 @@ from pmctl._run.preflight import RATES, limit_of
 if TYPE_CHECKING:  # `pmctl check` needs neither the log nor the wire
     from pmctl._run.session import Session
 
+SINKING = "The drives switch off when the run ends: a platform without brakes will sink. See stop.policy."
 _REFRESH = 0.1  # s
 _MISHAPS = {"dropped": "frames not sent", "rejected": "frames damaged", "clipped": "values clipped"}
 _STATE_STYLES = {"done": "bold green", "stopped": "bold yellow", "fault": "bold red"}
@@ -44,7 +45,7 @@ def progress_line(session: "Session", duration: float) -> Iterator[Callable[[], 
         due = time.monotonic() + _REFRESH
         row = session.latest()
         errors = np.abs(row["q_reference"] - row["q"])
-        error = _small(errors.max(), session.rig.actuators[errors.argmax()].unit)
+        error = small(errors.max(), session.rig.actuators[errors.argmax()].unit)
         elapsed, state = float(row["t"]) - began, STATE_NAMES[int(row["state"])]
         missed = session.runtime.loop.tally.missed
         line = f"{elapsed:.1f}/{duration:.1f} s  {state}  error {error:>11}  missed {missed}"
@@ -72,8 +73,8 @@ def show_summary(rig: Rig, summary: dict[str, Any]) -> None:
         figures = summary["actuators"][actuator.name]
         tracking.add_row(
             actuator.name,
-            _small(figures["tracking_rms"], actuator.unit),
-            _small(figures["tracking_max"], actuator.unit),
+            small(figures["tracking_rms"], actuator.unit),
+            small(figures["tracking_max"], actuator.unit),
             _against_limit(actuator, "force", figures["peak_force"]),
         )
     out.print("", tracking, "")
@@ -133,5 +134,5 @@ def _with_share(figure: str, share: float) -> str:
     return f"{figure} {share:4.0%}"
 
 
-def _small(value: float, unit: str) -> str:
+def small(value: float, unit: str) -> str:
     return f"{1e6 * value:.1f} u{unit}" if value < 1e-3 else f"{1e3 * value:.2f} m{unit}"

@@ -44,11 +44,18 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"pmctl {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, purpose: str, takes_motion: bool = True) -> argparse.ArgumentParser:
+    def command(
+        name: str, purpose: str, takes_motion: bool = True, rig: str | None = None
+    ) -> argparse.ArgumentParser:
         # No abbreviations: a later option could make one ambiguous, and break a script.
         sub = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         sub.add_argument(
-            "rig", metavar="RIG", help="a catalogue name, such as delta or stewart, or a TOML file"
+            "rig",
+            metavar="RIG",
+            nargs="?" if rig else None,
+            default=rig,
+            help="a catalogue name, such as delta or stewart, or a TOML file"
+            + f" (default: {rig})" * bool(rig),
         )
         if takes_motion:
             sub.add_argument(
@@ -69,19 +76,7 @@ def _parser() -> argparse.ArgumentParser:
         return sub
 
     run = command("run", "check a motion, then drive the rig along it")
-    run.add_argument(
-        "--backend",
-        metavar="B",
-        default="sim",
-        help="sim (default), emulator, serial:PORT or can:INTERFACE:CHANNEL; commas part several buses",
-    )
-    run.add_argument("--drive", metavar="D", help=_DRIVES)
-    run.add_argument(
-        "--controller",
-        metavar="C",
-        default="feedforward",
-        help="feedforward (default), computed-torque, pd or impedance",
-    )
+    _add_loop_options(run, "sim (default), emulator")
     run.add_argument(
         "--rate", metavar="HZ", type=float, default=1000.0, help="cycles a second (default: 1000)"
     )
@@ -104,6 +99,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     emulate.add_argument("--drive", metavar="D", help=_DRIVES)
 
+    _add_bench(command("bench", "time the model, and find the smallest step that holds", rig="stewart"))
     _add_analysis(command("analyze", "study a rig's mobility, workspace, singularities and more", False))
     export = command("export", "write the rig's bodies and joints for a simulator", takes_motion=False)
     export.add_argument("--format", choices=["mjcf"], default="mjcf", help="mjcf is MuJoCo's (default)")
@@ -115,6 +111,43 @@ def _parser() -> argparse.ArgumentParser:
     reproduce.add_argument("--paper", choices=PAPERS, action="append", help="this one alone; may be repeated")
     reproduce.add_argument("--json", action="store_true", help=_JSON)
     return parser
+
+
+def _add_loop_options(command: argparse.ArgumentParser, simulated: str) -> None:
+    command.add_argument(
+        "--backend",
+        metavar="B",
+        default="sim",
+        help=f"{simulated}, serial:PORT or can:INTERFACE:CHANNEL; commas part several buses",
+    )
+    command.add_argument("--drive", metavar="D", help=_DRIVES)
+    command.add_argument(
+        "--controller",
+        metavar="C",
+        default="feedforward",
+        help="feedforward (default), computed-torque, pd or impedance",
+    )
+
+
+def _add_outputs(command: argparse.ArgumentParser, kinds: str) -> None:
+    command.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        action="append",
+        default=[],
+        help=f"a {kinds} to write; may be repeated",
+    )
+    command.add_argument("--overwrite", action="store_true", help="let it replace existing files")
+
+
+def _add_bench(bench: argparse.ArgumentParser) -> None:
+    _add_loop_options(bench, "sim (default)")
+    bench.add_argument("--duration", metavar="S", type=float, default=2.0, help="at each step (default: 2)")
+    sweep = bench.add_mutually_exclusive_group()
+    sweep.add_argument("--steps", metavar="MS,MS", type=_numbers, help="to try (default: from 10 to 0.01)")
+    sweep.add_argument("--no-sweep", action="store_true", help="time the model alone: nothing moves")
+    _add_outputs(bench, ".json, .png, .svg or .pdf")
 
 
 def _add_analysis(analyze: argparse.ArgumentParser) -> None:
@@ -147,15 +180,14 @@ def _add_analysis(analyze: argparse.ArgumentParser) -> None:
     option("moment", "XYZ", 'likewise, as in "[0, 0, 2] N m"')
     option("bending", "B", "of a passive guide: cantilever (default) or paper")
     option("frame", "F", "the axes: base (default) or joint")
-    analyze.add_argument(
-        "-o",
-        "--output",
-        metavar="FILE",
-        action="append",
-        default=[],
-        help="a .csv, .json, .png, .svg or .pdf to write; may be repeated",
-    )
-    analyze.add_argument("--overwrite", action="store_true", help="let it replace existing files")
+    _add_outputs(analyze, ".csv, .json, .png, .svg or .pdf")
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(each) for each in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is no list of numbers; write, say, 1,0.5,0.1") from None
 
 
 def _override(text: str) -> tuple[str, object]:

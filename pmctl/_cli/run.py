@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from pmctl._cli.display import progress_line, show_summary
+from pmctl._cli.display import SINKING, progress_line, show_summary
 from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
 from pmctl._rig.rig import as_motion, load_rig
@@ -78,7 +78,7 @@ def execute(arguments: Namespace) -> int:
 def _remarks(session: Session) -> Iterator[str]:
     options, entry = session.options, session.connection.entry
     if options.addresses and "policy" not in session.rig._spec.stop.model_fields_set:
-        yield "The drives switch off when the run ends: a platform without brakes will sink. See stop.policy."
+        yield SINKING
     if entry.seeks:
         yield "The rig homes first."
     elif entry.moves:

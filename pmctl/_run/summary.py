@@ -6,6 +6,8 @@ from typing import Any
 from pmctl._ext.tally import Histogram, Tally
 from pmctl._rig.rig import Rig
 
+SHARES = {"p50": 0.5, "p99": 0.99, "p999": 0.999, "max": 1.0}
+
 
 def figures(rig: Rig, tally: Tally) -> dict[str, Any]:
     squared, largest = tally.mean_squared_error, tally.largest_error
@@ -21,12 +23,11 @@ def figures(rig: Rig, tally: Tally) -> dict[str, Any]:
                 rig.actuators, squared, largest, tally.peak_force, strict=True
             )
         },
-        "lateness_us": _percentiles(tally.lateness),
-        "compute_us": _percentiles(tally.compute),
+        "lateness_us": percentiles(tally.lateness),
+        "compute_us": percentiles(tally.compute),
     }
 
 
-def _percentiles(histogram: Histogram) -> dict[str, float]:
-    shares = {"p50": 0.5, "p99": 0.99, "p999": 0.999}
-    seconds = {name: histogram.quantile(share) for name, share in shares.items()} | {"max": histogram.largest}
-    return {name: round(1e6 * value, 3) for name, value in seconds.items()}
+def percentiles(histogram: Histogram) -> dict[str, float]:
+    """In microseconds."""
+    return {name: round(1e6 * histogram.quantile(share), 3) for name, share in SHARES.items()}

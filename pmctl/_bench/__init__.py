@@ -1,0 +1,1 @@
+"""What the model costs on this PC, and how small a step its loop holds."""

@@ -1,0 +1,41 @@
+"""One run of the loop, for its timing."""
+
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from pmctl._motion.motion import Motion
+from pmctl._rig.rig import Rig
+from pmctl._run.options import Options
+from pmctl._run.plan import plan_motion
+from pmctl._run.session import Session
+
+
+class Trial:
+    """Its drives are configured when it is made, and off again when `run` returns."""
+
+    summary: dict[str, Any]
+
+    def __init__(self, rig: Rig, options: Options, log: Path | None = None) -> None:
+        self._session = Session(rig, options, log, overwrite=True)
+        self.tally = self._session.runtime.loop.tally
+
+    def run(self, motion: Motion, duration: float, gives_up: Callable[[], bool] = lambda: False) -> None:
+        with closing(self._session) as session:
+            plan = plan_motion(session.rig, motion, session.resting_pose, duration)
+            ticket = session.take_ticket()
+            session.start(gives_up)
+
+            def meanwhile() -> None:
+                if gives_up():
+                    session.ask_to_stop()
+
+            meanwhile()
+            session.submit(plan.moves, ticket)
+            session.wait(meanwhile)
+        self.summary = session.summary()
+
+    def raise_fault(self) -> None:
+        if fault := self._session.runtime.fault:
+            raise fault

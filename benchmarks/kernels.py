@@ -1,122 +1,109 @@
-"""The kernels' cost beside Pinocchio's, in one run.
+"""The kernels' cost beside the peers', in one run. Each peer's result is first checked against ours."""
 
-The unit P is one `rnea` call from Python on the Stewart's open tree: a free platform and six R-R-P legs.
-That is less than our job, which includes inverse kinematics and closing the loops.
-"""
-
-import timeit
+import os
 from collections.abc import Callable
-from contextlib import chdir
+from contextlib import ExitStack
 from functools import partial
-from tempfile import TemporaryDirectory
+from unittest import mock
 
 import numpy as np
-import pinocchio as pin
 
 import pmctl
-from support import CATALOGUE, CHAINS, rig, tower
+from peers import by_hand, generated
+from peers.engines import MuJoCo, Pinocchio
+from pmctl._bench.costs import kernel_costs, stopwatch
+from support import CATALOGUE, CHAINS, rig
+from yardstick import Job, in_units, judge, timed
 
 BATCH = 100_000
-ROUNDS = 30
-TARGET = 1 / 4
-
-# From config/stewart.toml, written out so that the peer's model owes nothing to ours.
-FEET, HEADS = (
-    radius
-    * np.array([[np.cos(a), np.sin(a), 0] for a in np.radians(np.add.outer([0, 120, 240], [-s, s])).flat])
-    for radius, s in ((0.3, 10), (0.2, 50))
-)
+ROUNDS = 21
+CASADI = {"equations by hand": generated.derived_by_hand, "its own derivatives": generated.derived_by_casadi}
 
 
-def open_tree() -> pin.Model:
-    def rod(mass: float, center: float) -> pin.Inertia:
-        return pin.Inertia(mass, np.array([0, 0, center]), np.diag([1.0, 1, 0]) * mass * 0.28**2 / 12)
-
-    model, here = pin.Model(), pin.SE3.Identity()
-    platform = model.addJoint(0, pin.JointModelFreeFlyer(), here, "platform")
-    model.appendBodyToJoint(
-        platform, pin.Inertia(3, np.array([0, 0, 0.02]), np.diag([0.035, 0.035, 0.065])), here
-    )
-    for leg, foot in enumerate(FEET):
-        roll = model.addJoint(0, pin.JointModelRX(), pin.SE3(np.eye(3), foot), f"roll{leg}")
-        pitch = model.addJoint(roll, pin.JointModelRY(), here, f"pitch{leg}")
-        slide = model.addJoint(pitch, pin.JointModelPZ(), here, f"slide{leg}")
-        model.appendBodyToJoint(pitch, rod(0.8, 0.14), here)
-        model.appendBodyToJoint(slide, rod(0.3, -0.14), here)
-    return model
+def states_of(machine: pmctl.Rig, count: int) -> list[np.ndarray]:
+    times = np.random.default_rng(0).uniform(0, machine.demo.duration, count)
+    return [np.ascontiguousarray(each) for each in machine.demo.sample(times)]
 
 
-def tree_configuration(pose: np.ndarray) -> np.ndarray:
-    rotation = pin.rpy.rotate("x", pose[3]) @ pin.rpy.rotate("y", pose[4]) @ pin.rpy.rotate("z", pose[5])
-    x, y, z = (pose[:3] + HEADS @ rotation.T - FEET).T
-    length = np.sqrt(x**2 + y**2 + z**2)
-    legs = np.column_stack([np.arctan2(-y, z), np.arcsin(x / length), length])
-    return np.concatenate([pin.SE3ToXYZQUAT(pin.SE3(rotation, pose[:3])), legs.ravel()])
+def require_equal(theirs: object, ours: np.ndarray, share: float) -> None:
+    np.testing.assert_allclose(theirs, ours, rtol=0, atol=share * np.abs(ours).max())
 
 
-def check_same_rig(model: pin.Model, mechanism: pmctl.Mechanism, pose: np.ndarray) -> None:
-    """Both models must have the same mass matrix and weight, once the tree's loops are closed."""
-    data, q, step = model.createData(), tree_configuration(pose), 1e-6
-    closure = np.column_stack(
-        [
-            pin.difference(model, tree_configuration(pose - nudge), tree_configuration(pose + nudge))
-            / (2 * step)
-            for nudge in step * np.eye(6)
-        ]
-    )
-    weight = closure.T @ pin.computeGeneralizedGravity(model, data, q)
-    mass = closure.T @ pin.crba(model, data, q) @ closure
-    np.testing.assert_allclose(mechanism.gravity_vector(pose), weight, atol=1e-6)
-    np.testing.assert_allclose(mechanism.mass_matrix(pose), mass, atol=1e-6)
+def on_one_thread(call: Callable[[], object]) -> None:
+    with mock.patch.dict(os.environ, OMP_NUM_THREADS="1"):
+        call()
+
+
+def our_jobs(undo: ExitStack) -> dict[str, Job]:
+    def native(name: str, kernel: str) -> Job:
+        watch = undo.enter_context(stopwatch(rig(name), rig(name).demo))
+        return lambda: 1e-6 * kernel_costs(watch, 2000)[kernel]["p50"]
+
+    dynamics, states = rig("stewart").mechanism.inverse_dynamics, states_of(rig("stewart"), BATCH)
+    jobs = {
+        "stewart, native": native("stewart", "inverse dynamics"),
+        "stewart, one call": timed(partial(dynamics, *(each[0] for each in states))),
+        "stewart, batch": timed(partial(dynamics, *states), BATCH),
+        "stewart, batch, one thread": timed(partial(on_one_thread, partial(dynamics, *states)), BATCH),
+        "stewart, forward kinematics": native("stewart", "forward kinematics"),
+    }
+    for name in CATALOGUE + CHAINS:
+        count = BATCH // (100 if name in CHAINS else 5)
+        batch = partial(rig(name).mechanism.inverse_dynamics, *states_of(rig(name), count))
+        if name != "stewart":
+            jobs |= {
+                f"{name}, native": native(name, "inverse dynamics"),
+                f"{name}, batch": timed(batch, count),
+            }
+    return jobs
+
+
+def stewart_peers() -> dict[str, Job]:
+    states = states_of(rig("stewart"), BATCH)
+    ours, jobs = rig("stewart").mechanism.inverse_dynamics(*states), {}
+    for form, derive in CASADI.items():
+        batch = generated.compiled(derive)
+        require_equal(batch(*states, threaded=True), ours, 1e-9)
+        jobs[f"CasADi, {form}"] = timed(partial(batch, *states), BATCH)
+        jobs[f"CasADi, {form}, threads"] = timed(partial(batch, *states, threaded=True), BATCH)
+
+    samples = list(zip(*(each[:100].tolist() for each in states), strict=True))
+
+    def python_loop() -> list[list[float]]:
+        return [by_hand.inverse_dynamics(*sample) for sample in samples]
+
+    require_equal(python_loop(), ours[:100], 1e-9)
+    return jobs | {"plain Python loop": timed(python_loop, len(samples))}
+
+
+def engine_peers() -> dict[str, Job]:
+    jobs = {}
+    for name in ("stewart", "delta", "2t1r"):
+        for kind in (Pinocchio, MuJoCo):
+            engine = kind(rig(name))
+            for pose, *rates in zip(*rig(name).demo.sample(np.linspace(0, 1, 50)), strict=True):
+                q = engine.joint_positions(pose)
+                ours = rig(name).mechanism.inverse_dynamics(pose, *rates)
+                require_equal(engine.closed_loop(q, *rates), ours, 1e-4)  # MuJoCo's bodies have a least mass
+            jobs[f"{kind.__name__}, {name}, open tree"] = timed(partial(engine.open_tree, q, q, q))
+            jobs[f"{kind.__name__}, {name}, closed loops"] = timed(partial(engine.closed_loop, q, *rates))
+    return jobs
 
 
 def main() -> None:
-    random = np.random.default_rng(0)
-    stewart, model = pmctl.load_rig("stewart").mechanism, open_tree()
-    pose = stewart.home + np.array([0.02, -0.01, 0.015, 0.1, -0.05, 0.12])
-    check_same_rig(model, stewart, pose)
-
-    # Each job: the call, how many to time at once, and the samples in one call.
-    tree_state = (tree_configuration(pose), *random.normal(size=(2, model.nv)))
-    jobs: dict[str, tuple[Callable[[], object], int, int]] = {
-        "Pinocchio rnea, open tree (P)": (
-            partial(pin.rnea, model, model.createData(), *tree_state),
-            20_000,
-            1,
-        ),
-        "stewart, one call": (
-            partial(stewart.inverse_dynamics, pose, *random.normal(size=(2, 6))),
-            20_000,
-            1,
-        ),
-    }
-    for name in CATALOGUE + CHAINS:
-        machine, count = rig(name), BATCH if name == "stewart" else BATCH // 20
-        states = machine.demo.sample(random.uniform(0, machine.demo.duration, count))
-        jobs[f"{name}, in a batch"] = (partial(machine.mechanism.inverse_dynamics, *states), 1, count)
-    for modules in (10, 100):
-        with TemporaryDirectory() as folder, chdir(folder):
-            stack = pmctl.load_rig(tower(modules)).mechanism
-        offset, *rates = 0.01 * random.normal(size=(3, 500, 4 * modules))
-        jobs[f"{modules} modules, in a batch"] = (
-            partial(stack.inverse_dynamics, stack.home + offset, *rates),
-            1,
-            500,
-        )
-
-    # The jobs take turns, so that a slow spell of the machine falls on all alike.
-    times = np.array(
-        [
-            [timeit.timeit(call, number=calls) / (calls * samples) for call, calls, samples in jobs.values()]
-            for _ in range(ROUNDS)
-        ]
-    )
-    ratios = dict(zip(jobs, np.median(times / times[:, :1], axis=0), strict=True))
-    print(f"Inverse dynamics, a sample; medians of {ROUNDS} rounds; Pinocchio {pin.__version__}")
-    for name, seconds in zip(jobs, np.median(times, axis=0), strict=True):
-        print(f"  {name:32}{1e6 * seconds:6.2f} us  {ratios[name]:6.3f} P")
-    verdict = "met" if ratios["stewart, in a batch"] <= TARGET else "MISSED"
-    print(f"Target for the Stewart in a batch, at most {TARGET} P: {verdict}")
+    print(f"Inverse dynamics of one sample; medians of {ROUNDS} rounds")
+    with ExitStack() as undo:
+        cost = in_units(our_jobs(undo) | stewart_peers() | engine_peers(), ROUNDS)
+    for name, most in (
+        ("native", 1 / 8),
+        ("one call", 1 / 3),
+        ("batch", 1 / 16),
+        ("forward kinematics", 1 / 3),
+    ):
+        judge(f"stewart, {name}, in P", cost[f"stewart, {name}"], most)
+    for name in cost:
+        if name.startswith("CasADi"):
+            judge(f"stewart, batch, over {name}", cost["stewart, batch"] / cost[name], 1 / 10)
 
 
 if __name__ == "__main__":

@@ -129,7 +129,9 @@ def _show(report: dict[str, Any]) -> None:
     out.print(f"\nThis PC and link: {_verdict(report)}.", style="bold")
     if report["reason"]:
         out.print(f"A{report['reason'][1:]}.")
-    if any(row["limit"] and row["step_ms"] > (report["smallest_step_ms"] or math.inf) for row in report["sweep"]):
+    if any(
+        row["limit"] and row["step_ms"] > (report["smallest_step_ms"] or math.inf) for row in report["sweep"]
+    ):
         out.print("But a larger step failed, so the timing varies: try again with a longer --duration.")
 
 

@@ -1,0 +1,1 @@
+"""What pmctl is measured against."""

@@ -24,12 +24,14 @@ lint: build .venv/extra-lint
 		--ignore-disjoint-bases pmctl.law pmctl._ext $(subst /,.,$(BRIDGE_STUBS:firmware_bridge/%.pyi=pmctl/_bridge/%))
 
 bench: build .venv/extra-bench
-	PYTHONPATH=tests $(BIN)/python benchmarks/kernels.py
+	PYTHONPATH=tests OMP_WAIT_POLICY=passive $(BIN)/python benchmarks/kernels.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/tracking.py
 	$(BIN)/python benchmarks/wire.py
 	$(BIN)/python benchmarks/stream.py
 	$(BIN)/python benchmarks/allocations.py
 	$(BIN)/python benchmarks/endurance.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/timing.py
 
 figures: build .venv/extra-bench
 	$(BIN)/python benchmarks/plot_demo.py docs/demo.png

@@ -3,7 +3,7 @@ cimport cython
 
 from pmctl._ext.body cimport resting_base
 from pmctl._ext.elimination cimport eliminate, substitute_transposed
-from pmctl._ext.lanes cimport LANES, Lanes, each_lane, vectorised
+from pmctl._ext.lanes cimport LANES, Lanes, each_lane, total, vectorised
 from pmctl._ext.limbs.gang cimport Gang, ask
 from pmctl._ext.limbs.limb cimport SAMPLES, Query, Replies
 from pmctl._ext.linalg cimport Row
@@ -66,12 +66,10 @@ cdef class Abreast:
         self.module.platform.project_samples(placed, needed, system.force)
         _solve(freedoms, dof, &system)
 
-        for lane in range(LANES):
-            if not system.strain[lane] < 1.0:
-                return False
-            for k in range(dof):
+        for k in range(dof):
+            for lane in range(LANES):
                 tau[lane * dof + k] = system.tau[self.row_of[k]][lane]
-        return True
+        return total(system.strain, LANES) < 1.0
 
 
 cdef vectorised _lay_out(const Column* inputs, const int* freedoms, int dof, Lanes* out) noexcept nogil:

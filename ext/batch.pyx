@@ -11,13 +11,13 @@ cnp.import_array()
 
 @cython.final
 @cython.no_gc
+@cython.freelist(4)
 cdef class Batch:
     """Take every argument first, then give the results. A single sample serves the whole of a batch."""
 
     def __cinit__(self):
         self.size = 1
         self.single = True
-        self._arrays = []
 
     cdef Batch take(self, str name, object values, tuple names):
         cdef cnp.ndarray array = _as_doubles(name, values)
@@ -40,7 +40,8 @@ cdef class Batch:
             self._unchecked = [*(self._unchecked or ()), (name, array)]
         elif not all_finite(data, cnp.PyArray_SIZE(array)):
             _require_finite(name, array)
-        self._arrays.append(array)
+        if array is not values:  # the caller holds on to its own
+            self._arrays = [*(self._arrays or ()), array]
         self.first.inputs[self.first.input_count] = Column(data, width if rank == 2 else 0, width)
         self.first.input_count += 1
         return self
@@ -54,7 +55,7 @@ cdef class Batch:
 
     cdef int lend(self, Py_ssize_t size) except -1:
         """Scratch memory, as one more argument."""
-        self._arrays.append(np.empty(size))
+        self._arrays = [*(self._arrays or ()), np.empty(size)]
         self.has_scratch = True
         self.first.inputs[self.first.input_count] = Column(<double*>cnp.PyArray_DATA(self._arrays[-1]), 0, size)
         self.first.input_count += 1
@@ -63,8 +64,8 @@ cdef class Batch:
     cdef object give(self, int rank, Py_ssize_t rows, Py_ssize_t columns):
         """A new array that holds a scalar, a vector or a matrix (`rank` 0, 1 or 2) for each sample."""
         cdef cnp.npy_intp[3] shape = [self.size, rows, columns]
-        cdef cnp.ndarray array = cnp.PyArray_EMPTY(
-            rank + 1 - self.single, &shape[self.single], cnp.NPY_DOUBLE, 0
+        cdef cnp.ndarray array = cnp.PyArray_SimpleNew(
+            rank + 1 - self.single, &shape[self.single], cnp.NPY_DOUBLE
         )
         self.first.outputs[self.first.output_count] = Column(
             <double*>cnp.PyArray_DATA(array), rows * columns, rows * columns

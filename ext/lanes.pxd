@@ -12,6 +12,7 @@ cdef extern from *:
     #endif
 
     enum { PMCTL_LANES = 4 };
+    typedef double pmctl_lanes[PMCTL_LANES] __attribute__((aligned(32)));
     #define pmctl_each_lane(body, ...) \\
         _Pragma("GCC ivdep") for (int lane = 0; lane < PMCTL_LANES; lane++) body(lane, __VA_ARGS__)
 
@@ -39,7 +40,10 @@ cdef extern from *:
 cdef enum:
     LANES = 4
 
-ctypedef double Lanes[LANES]
+
+cdef extern from *:
+    # Aligned, since a vector that straddles two cache lines is slow. A Python object's own fields are not.
+    ctypedef double Lanes "pmctl_lanes"[LANES]
 
 
 cdef inline double total(const double* lanes, int count) noexcept nogil:

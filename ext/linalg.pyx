@@ -69,11 +69,15 @@ cdef vectorised _sized(Operation operation, const Jacobian* J, Factors* f, const
 cdef inline void _operate(Operation operation, const Jacobian* J, Factors* f, const double* given, double* out,
                           int n) noexcept nogil:
     cdef Jacobian sized = Jacobian(J.actuators, n, J.rows, NULL)
+    cdef Row[MAX_DOF] lu
     cdef Row x, y
-    cdef int k
+    cdef int j, k
     if operation == FACTORIZE:
-        _arrange(&sized, f)
-        out[0] = eliminate(f.lu, n)
+        _arrange(&sized, &f.pivots, lu)  # in registers, as far as they go
+        out[0] = eliminate(lu, n)
+        for j in range(n):
+            for k in range(n):
+                f.lu[j][k] = lu[j][k]
         _note_sign(f, n)
     elif operation == INVERSE_NORM:
         out[0] = _inverse_norm(f, J.actuators == n, n)
@@ -94,19 +98,16 @@ cdef inline void _operate(Operation operation, const Jacobian* J, Factors* f, co
             out[f.pivots.order[k]] = x[k]
 
 
-cdef inline void _arrange(const Jacobian* J, Factors* f) noexcept nogil:
+cdef inline void _arrange(const Jacobian* J, const Pivots* pivots, Row* out) noexcept nogil:
     """Put the matrix in the pivots' order."""
-    cdef Row row
-    cdef int i, j, k, at
+    cdef int i, j, k
     for j in range(J.dof):
-        at = f.pivots.order[j]
         for k in range(J.dof):
-            row[k] = J.rows[at][k] if J.actuators == J.dof else 0.0
-        for i in range(0 if J.actuators == J.dof else J.actuators):
+            out[j][k] = J.rows[pivots.order[j]][k] if J.actuators == J.dof else 0.0
+    for i in range(0 if J.actuators == J.dof else J.actuators):
+        for j in range(J.dof):
             for k in range(J.dof):
-                row[k] += J.rows[i][at] * J.rows[i][k]
-        for k in range(J.dof):
-            f.lu[j][k] = row[k]
+                out[j][k] += J.rows[i][pivots.order[j]] * J.rows[i][k]
 
 
 cdef inline void _note_sign(Factors* f, int n) noexcept nogil:
@@ -143,7 +144,7 @@ cdef bint _factorize_with_search(const Jacobian* J, Factors* f) noexcept nogil:
     f.pivots.sign = 1
     for k in range(n):
         f.pivots.order[k] = k
-    _arrange(J, f)
+    _arrange(J, &f.pivots, f.lu)
     for k in range(n):
         best = k
         for i in range(k + 1, n):

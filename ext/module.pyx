@@ -116,6 +116,9 @@ cdef inline void _note_motions(Module module, Gang gang, const Query* query, con
     cdef Lanes[6] rows
     cdef double* row
     cdef int k, j, lane, index
+    cdef const double* columns[6]
+    for j in range(6):
+        columns[j] = &rows[module.platform._freedoms[j]][0]
     for k in range(gang.most_actuators + gang.leader.constraint_count):
         motions = &replies.motions[k]
         module.platform.project_limbs(query.frame, &motions.row[0], rows)
@@ -134,7 +137,7 @@ cdef inline void _note_motions(Module module, Gang gang, const Query* query, con
             else:
                 continue
             for j in range(6):
-                row[j] = rows[module.platform._freedoms[j]][lane]
+                row[j] = columns[j][lane]
 
 
 cdef inline void _add_loads(Load* to, const Lanes* loads, int count) noexcept nogil:

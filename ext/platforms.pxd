@@ -22,7 +22,7 @@ cdef class Platform:
     cdef readonly int dof
     cdef readonly tuple freedoms
     cdef int[6] _freedoms
-    cdef bint tilts
+    cdef bint tilts, has_all_in_order
     cdef tuple _arguments
     cdef Solid solid
 

@@ -8,6 +8,8 @@ from pmctl._ext.jet cimport Jet, span_of
 from pmctl._ext.lanes cimport each_lane, put, take, vectorised
 from pmctl._ext.vector cimport Vec3, add, add_scaled, cross, dot, norm, scale
 
+cdef double[6] STILL = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
+
 
 cdef class Platform:
     """A rigid body placed by some of (x, y, z, alpha, beta, gamma), with R = Rx(alpha) Ry(beta) Rz(gamma).
@@ -22,6 +24,7 @@ cdef class Platform:
         self.dof = len(self.freedoms)
         for k in range(self.dof):
             self._freedoms[k] = self.freedoms[k]
+        self.has_all_in_order = self.freedoms == (0, 1, 2, 3, 4, 5)
         self.solid = as_solid(mass, center, inertia)
 
     def __reduce__(self):
@@ -30,15 +33,20 @@ cdef class Platform:
     cdef void place(self, const double* pose, const double* velocity, const double* acceleration, Base* base,
                     Frame* frame, Load* needed) noexcept nogil:
         """NULL stands for rates of zero. With `base` NULL, `needed` is left alone."""
+        velocity = velocity if velocity else &STILL[0]
+        acceleration = acceleration if acceleration else &STILL[0]
+        if self.has_all_in_order:
+            _place_one(self.tilts, pose, velocity, acceleration, &self.solid, base, frame, needed)
+            return
         cdef Coordinates x
         cdef int k
         for k in range(6):
             x.p[k] = x.v[k] = x.a[k] = 0.0
         for k in range(self.dof):
             x.p[self._freedoms[k]] = pose[k]
-            x.v[self._freedoms[k]] = velocity[k] if velocity else 0.0
-            x.a[self._freedoms[k]] = acceleration[k] if acceleration else 0.0
-        _place_one(self.tilts, &x, &self.solid, base, frame, needed)
+            x.v[self._freedoms[k]] = velocity[k]
+            x.a[self._freedoms[k]] = acceleration[k]
+        _place_one(self.tilts, x.p, x.v, x.a, &self.solid, base, frame, needed)
 
     cdef void project(self, const Frame* frame, Load load, double* out) noexcept nogil:
         """The generalised force of a load at the platform's origin."""
@@ -69,15 +77,17 @@ cdef class TiltAndTorsion(Platform):
 
 # ---- The algebra ----
 
-cdef inline void _place(bint tilts, const Coordinates* x, const Turn* turns, Frame* frame) noexcept nogil:
-    frame.origin = Jet(Vec3(x.p[0], x.p[1], x.p[2]), Vec3(x.v[0], x.v[1], x.v[2]), Vec3(x.a[0], x.a[1], x.a[2]))
+cdef inline void _place(bint tilts, const double* p, const double* v, const double* a, const Turn* turns,
+                        Frame* frame) noexcept nogil:
+    frame.origin = Jet(Vec3(p[0], p[1], p[2]), Vec3(v[0], v[1], v[2]), Vec3(a[0], a[1], a[2]))
     if tilts:
-        _tilt(turns[2], x.v[5], x.a[5], frame)
+        _tilt(turns[2], v[5], a[5], frame)
     else:
-        _turn(x, turns, frame)
+        _turn(turns, v + 3, a + 3, frame)
 
 
-cdef inline void _turn(const Coordinates* at, const Turn* turns, Frame* frame) noexcept nogil:
+cdef inline void _turn(const Turn* turns, const double* rates, const double* accelerations,
+                       Frame* frame) noexcept nogil:
     # The three turning axes are x, Rx y and Rx Ry z.
     cdef Turn a = turns[0], b = turns[1]
     cdef Vec3 x = Vec3(b.cosine, a.sine * b.sine, -a.cosine * b.sine), y = Vec3(0.0, a.cosine, a.sine)
@@ -86,11 +96,11 @@ cdef inline void _turn(const Coordinates* at, const Turn* turns, Frame* frame) n
     _spin(x, y, z, turns[2], frame)
 
     # Each axis is carried round by the turns before it.
-    cdef Vec3 first = Vec3(at.v[3], 0.0, 0.0)
-    cdef Vec3 second = add_scaled(first, at.v[4], y)
-    frame.omega = add_scaled(second, at.v[5], z)
+    cdef Vec3 first = Vec3(rates[0], 0.0, 0.0)
+    cdef Vec3 second = add_scaled(first, rates[1], y)
+    frame.omega = add_scaled(second, rates[2], z)
     frame.alpha = add(
-        add_scaled(add_scaled(Vec3(at.a[3], 0.0, 0.0), at.a[4], y), at.a[5], z),
+        add_scaled(add_scaled(Vec3(accelerations[0], 0.0, 0.0), accelerations[1], y), accelerations[2], z),
         add(cross(first, second), cross(second, frame.omega)),
     )
 
@@ -128,15 +138,15 @@ cdef inline Load _project(bint tilts, const Frame* frame, Load load) noexcept no
 
 # ---- For one, for a gang of limbs, and for samples abreast ----
 
-cdef vectorised _place_one(bint tilts, const Coordinates* x, const Solid* solid, Base* base, Frame* frame,
-                           Load* needed) noexcept nogil:
+cdef vectorised _place_one(bint tilts, const double* p, const double* v, const double* a, const Solid* solid,
+                           Base* base, Frame* frame, Load* needed) noexcept nogil:
     cdef Lanes[2] found
     cdef Turn[3] turns
     cdef int k
-    each_lane(_turn_lane, &x.p[2], found)  # the three angles at once; the first lane is spare
+    each_lane(_turn_lane, p + 2, found)  # the three angles at once; the first lane is spare
     for k in range(3):
         take(&turns[k], sizeof(Turn), found, k + 1)
-    _place(tilts, x, turns, frame)
+    _place(tilts, p, v, a, turns, frame)
     if base:
         needed[0] = solid_load(solid, frame, base)
 
@@ -192,6 +202,6 @@ cdef inline void _place_sample(int lane, bint tilts, const Lanes* coordinates, c
     take(&x, sizeof(x), coordinates, lane)
     cdef Turn[3] turns
     turns[0], turns[1], turns[2] = turn_of(x.p[3]), turn_of(x.p[4]), turn_of(x.p[5])
-    _place(tilts, &x, turns, &placed.frame)
+    _place(tilts, x.p, x.v, x.a, turns, &placed.frame)
     placed.needed = solid_load(solid, &placed.frame, &resting)
     put(&placed, sizeof(placed), out, lane)

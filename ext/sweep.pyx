@@ -97,7 +97,7 @@ cdef Failure _chunk(const Job* job, Py_ssize_t first, Py_ssize_t count) noexcept
     cdef Py_ssize_t index = first
     cdef int k
     advance(&at, first)
-    for k in range(at.input_count):
+    for k in range(0 if job.abreast else at.input_count):  # in dynamics, every input shows in the result
         if not all_finite(at.inputs[k].data, count * at.inputs[k].stride):
             return Failure(SINGULAR, first, 0, 0.0)
 

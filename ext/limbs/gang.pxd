@@ -10,13 +10,14 @@ cdef class Gang:
     cdef int count, most_actuators
     cdef int[2 * MAX_JOINTS][LANES] actuators  # their indices, or -1
     cdef int[LANES] places
-    cdef Lanes[MAX_DESIGN] designs
-    cdef Lanes[3] attachments
+    cdef Lanes* designs
+    cdef Lanes* attachments
+    cdef double[(MAX_DESIGN + 3 + 1) * LANES] _room  # for those two, and to align them
 
 
 cdef list gangs_of(limbs)
 
 
 cdef inline void ask(Gang gang, Query* query, Replies* out) noexcept nogil:
-    query.designs, query.attachments = &gang.designs[0], &gang.attachments[0]
+    query.designs, query.attachments = gang.designs, gang.attachments
     gang.leader.follow(query, out)

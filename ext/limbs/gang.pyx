@@ -10,6 +10,8 @@ cdef class Gang:
 
     def __init__(self, limbs, places):
         self.leader, self.count = limbs[places[0]], len(places)
+        self.attachments = <Lanes*>(<size_t>&self._room[LANES] // sizeof(Lanes) * sizeof(Lanes))
+        self.designs = self.attachments + 3
         cdef Limb limb
         for lane in range(LANES):
             self.places[lane] = places[min(lane, self.count - 1)]

@@ -23,6 +23,7 @@ FLAGS = [
     "-fno-math-errno",
     "-fno-trapping-math",  # no trap is enabled, so both sides of a choice may be computed
     "-fno-semantic-interposition",
+    "-fno-wrapv",  # Python's own flag, which slows indexing
     "--param=max-completely-peeled-insns=4000",  # lets GCC unroll a 6 x 6 solve
     "--param=max-peel-branches=400",
     "-Wno-unused-function",  # Cython writes struct converters that nothing calls

@@ -68,7 +68,7 @@ def busy_python() -> Iterator[None]:
 
 def steps() -> None:
     print(f"A whole feedforward step at {FAST} Hz, with a log; medians")
-    cost = in_units({name: partial(step, name) for name in CATALOGUE}, 7)
+    cost = in_units({name: partial(step, name) for name in CATALOGUE}, 7, as_the_loop=True)
     judge("stewart, in P", cost["stewart"], 1)
     judge("the dearest rig, in P", max(cost.values()), 4)
 

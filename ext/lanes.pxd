@@ -14,7 +14,8 @@ cdef extern from *:
     enum { PMCTL_LANES = 4 };
     typedef double pmctl_lanes[PMCTL_LANES] __attribute__((aligned(32)));
     #define pmctl_each_lane(body, ...) \\
-        _Pragma("GCC ivdep") for (int lane = 0; lane < PMCTL_LANES; lane++) body(lane, __VA_ARGS__)
+        _Pragma("GCC ivdep") _Pragma("GCC unroll 1") \\
+        for (int lane = 0; lane < PMCTL_LANES; lane++) body(lane, __VA_ARGS__)
 
     static inline void pmctl_take(void *value, size_t size, const void *lanes, int lane) {
         _Pragma("GCC unroll 128") for (size_t k = 0; k < size / sizeof(double); k++)

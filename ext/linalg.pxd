@@ -60,10 +60,14 @@ cdef inline void to_pose(const Jacobian* J, const double* y, double* out) noexce
 
 
 cdef inline double frobenius(const Row* rows, int count, int size) noexcept nogil:
+    cdef Row squares = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0]  # by column, so that no sum waits for another
     cdef double total = 0.0
-    cdef int i
+    cdef int i, k
     for i in range(count):
-        total += inner(rows[i], rows[i], size)
+        for k in range(MAX_DOF):
+            squares[k] += rows[i][k] ** 2
+    for k in range(size):
+        total += squares[k]
     return sqrt(total)
 
 

@@ -1,6 +1,9 @@
 """Solving with a Jacobian. Each entry passes the usual sizes on as constants, so that the loops unroll."""
 from pmctl._ext.elimination cimport clear_column, eliminate, substitute, substitute_transposed
-from pmctl._ext.lanes cimport vectorised
+from pmctl._ext.lanes cimport LANES, Lanes, each_lane, put, vectorised
+
+cdef double[MAX_DOF + 2 * LANES] UNIT  # a window on it is a row of the identity
+UNIT[MAX_DOF] = 1.0
 
 
 cdef enum Operation:
@@ -126,15 +129,30 @@ cdef inline void _solve(const Factors* f, const double* b, double* x, int n) noe
 
 cdef inline double _inverse_norm(const Factors* f, bint is_square, int n) noexcept nogil:
     """|J^+|^2: the sum of squares of J's inverse, or the trace of the inverse of J^T J."""
-    cdef Row column
+    cdef Lanes[2][MAX_DOF] columns  # of the inverse of L U: four, and the rest
+    cdef Lanes[2] squares
     cdef double square = 0.0
-    cdef int j, k
+    cdef int j
+    each_lane(_invert, f, n, &UNIT[MAX_DOF], columns[0], squares[0])
+    if n > LANES:
+        each_lane(_invert, f, n, &UNIT[MAX_DOF + LANES], columns[1], squares[1])
     for j in range(n):
-        for k in range(n):
-            column[k] = j == k
-        substitute(f.lu, column, n)
-        square += inner(column, column, n) if is_square else column[f.pivots.order[j]]
+        if is_square:
+            square += squares[j // LANES][j % LANES]
+        else:
+            square += columns[j // LANES][f.pivots.order[j]][j % LANES]
     return square
+
+
+cdef inline void _invert(int lane, const Factors* f, int n, const double* unit, Lanes* column,
+                         double* square) noexcept nogil:
+    cdef Row x
+    cdef int k
+    for k in range(n):
+        x[k] = (unit - k)[lane]
+    substitute(f.lu, x, n)
+    put(x, n * sizeof(double), column, lane)
+    square[lane] = inner(x, x, n)
 
 
 cdef bint _factorize_with_search(const Jacobian* J, Factors* f) noexcept nogil:

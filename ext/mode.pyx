@@ -3,12 +3,12 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy
 
-from pmctl._ext.linalg cimport evenness, factorize_jacobian, inner, largest, least_squares, to_actuators
+from pmctl._ext.linalg cimport MAX_DOF, evenness, factorize_jacobian, inner, largest, least_squares, to_actuators
 from pmctl._ext.module cimport OK, Stance
 
 cdef int MAX_TRIALS = 150       # passes over the limbs in one walk: the bound on its time
 cdef double LAST_STEP = 1e-9    # m; the error left after a Newton step is about its square
-cdef double SHORT_STEP = 1e-6   # m; such a step is the last too, if the next would be under LEFT_OVER
+cdef double SHORT_STEP = 1e-6   # m; in a loop such a step is the last too, if the next would be under LEFT_OVER
 cdef double LEFT_OVER = 1e-13
 cdef double MAX_BEND = 0.3      # how far a step may stray from its linear prediction, as a share of it
 cdef int WAYSIDE_CHECKS = 32    # poses tested on the straight way from home
@@ -42,7 +42,7 @@ cdef class Mode:
         cdef int i, k
         out.jacobian = Jacobian(self.module.actuators, self.module.dof, &out.rows[0], &self.module.pivots)
         for i in range(self.module.actuators):
-            for k in range(self.module.dof):
+            for k in range(MAX_DOF):
                 out.rows[i][k] = self.module.levers[i] * rows[i][k] * self.column_scale[k]
         if not factorize_jacobian(&out.jacobian, &out.factors):
             return 0
@@ -88,7 +88,9 @@ cdef class Mode:
 
     cdef bint stand(self, const double* pose, Foothold* at, Evaluation* e) noexcept nogil:
         """Whether the pose is in reach and on home's side."""
-        memcpy(at.pose, pose, self.module.dof * sizeof(double))
+        cdef int k
+        for k in range(self.module.dof):
+            at.pose[k] = pose[k]
         if self._kinematics(pose, e) != OK:
             return False
         at.limb, at.limb_margin = e.limb, e.limb_margin
@@ -114,9 +116,12 @@ cdef class Mode:
                 for i in range(actuators):
                     residual[i] = levers[i] * (q[i] - ours[i])
                 least_squares(&at.slope.jacobian, &at.slope.factors, residual, step)
-                to_actuators(&at.slope.jacobian, step, predicted)
-                size = sqrt(inner(step, step, dof))
-                if _is_last(size, last_size):
+                if actuators == dof:
+                    memcpy(predicted, residual, sizeof(Row))
+                else:
+                    to_actuators(&at.slope.jacobian, step, predicted)
+                size = inner(step, step, dof)
+                if _is_last(size, last_size if self.module.is_dedicated else 0.0):
                     for k in range(dof):
                         pose[k] = here[k] + self.column_scale[k] * step[k]
                     for i in range(actuators):
@@ -140,5 +145,9 @@ cdef class Mode:
 
 
 cdef inline bint _is_last(double size, double last_size) noexcept nogil:
-    """Each whole Newton step is about a constant times the square of the last, which foretells the next."""
-    return size < LAST_STEP or (size < SHORT_STEP and size * size * size < LEFT_OVER * last_size * last_size)
+    """Each whole Newton step is about a constant times the square of the last, which foretells the next.
+
+    The sizes come squared.
+    """
+    cdef bint is_short = size < SHORT_STEP ** 2
+    return size < LAST_STEP ** 2 or (is_short and size * size * size < (LEFT_OVER * last_size) ** 2)

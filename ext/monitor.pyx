@@ -1,6 +1,6 @@
 """The checks on what comes from the rig. Each trips the supervisor; docs/safety.md lists them."""
 cimport cython
-from libc.math cimport INFINITY, NAN, expm1, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 
 from pmctl._bridge.axes cimport Axis, clamp
 from pmctl._bridge.backend cimport ESTOP_SWITCH, Feedback, limit_switch
@@ -84,7 +84,7 @@ cdef class Monitor:
         return believed
 
     cdef void check_limits(self, const Cycle* cycle) noexcept nogil:
-        cdef double warming = -expm1(-cycle.dt / self.thermal_time)
+        cdef double warming = min(1.0, cycle.dt / (self.thermal_time + 0.5 * cycle.dt))  # 1 - exp(-dt / T)
         cdef int i
         for i in range(self.axes.count):
             self._check_limits(cycle, i, warming)

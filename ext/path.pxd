@@ -44,6 +44,7 @@ cdef class Path:
     cdef double[MAX_AXES] rest
     cdef double time                          # s along the current move
     cdef Pace pace
+    cdef Py_ssize_t piece  # of the spline, at the last sample
 
     cdef void _put(self, uint64_t slot, move, uint64_t ticket) except *
     cdef bint pending(self) noexcept nogil

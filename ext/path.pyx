@@ -206,7 +206,7 @@ cdef class Path:
         cdef Move* move = &self.queue[index % QUEUE_SIZE]
         if (<Spline>move.spline).duration <= time < move.length:
             time = fmod(time, (<Spline>move.spline).duration)
-        (<Spline>move.spline).evaluate(time, out.pose, out.velocity, out.acceleration)
+        (<Spline>move.spline).evaluate(time, &self.piece, out.pose, out.velocity, out.acceleration)
 
         # p(s(t)):  v = p' s',  a = p'' s'^2 + p' s''
         for k in range(self.model.dof):

@@ -18,7 +18,7 @@ cdef class Spline:
     cdef const double* _times
     cdef const double* _knots
 
-    cdef void evaluate(self, double t, double* position, double* velocity,
+    cdef void evaluate(self, double t, Py_ssize_t* piece, double* position, double* velocity,
                        double* acceleration) noexcept nogil
 
 

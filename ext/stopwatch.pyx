@@ -36,6 +36,7 @@ cdef class Stopwatch:
     cdef Spline motion
     cdef Backend encoder
 
+    cdef Py_ssize_t piece
     cdef Sample at
     cdef Command command
     cdef Evaluation e, measured
@@ -105,7 +106,8 @@ cdef class Stopwatch:
         return True
 
     cdef void _sample(self, double t) noexcept nogil:
-        self.motion.evaluate(fmod(t, self.motion.duration), self.at.pose, self.at.velocity, self.at.acceleration)
+        t = fmod(t, self.motion.duration)
+        self.motion.evaluate(t, &self.piece, self.at.pose, self.at.velocity, self.at.acceleration)
 
     cdef bint _inverse_dynamics(self) noexcept nogil:
         return self.model.inverse_dynamics(

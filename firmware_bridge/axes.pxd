@@ -1,5 +1,5 @@
 cimport cython
-from libc.math cimport tanh
+from libc.math cimport copysign, fabs, tanh
 
 
 cdef enum:
@@ -32,7 +32,8 @@ cdef class Axes:
 
 cdef inline double friction(const Axis* axis, double qd) noexcept nogil:
     # The Coulomb step is rounded off over 0.2 % of the top speed, so that it cannot chatter at rest.
-    return axis.coulomb * tanh(qd / (0.002 * axis.max_speed)) + axis.viscous * qd
+    cdef double slip = qd / (0.002 * axis.max_speed)
+    return axis.coulomb * (copysign(1.0, slip) if fabs(slip) > 19.0 else tanh(slip)) + axis.viscous * qd
 
 
 cdef inline double own_force(const Axis* axis, double qd, double qdd) noexcept nogil:

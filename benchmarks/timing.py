@@ -18,6 +18,7 @@ import numpy as np
 
 import pmctl
 from pmctl._bench.costs import kernel_costs, stopwatch
+from pmctl._ext.supervisor import STATE_NAMES
 from support import CATALOGUE, rig
 from yardstick import in_units, judge
 
@@ -35,10 +36,10 @@ def run(name: str, rate: int, seconds: float) -> tuple[dict, pmctl.Log]:
 
 def step(name: str) -> float:
     """The simulated rig takes no protocol, so the time to encode one is added."""
-    log = run(name, FAST, 0.5)[1]
+    log = run(name, FAST, 1.0)[1]
     with stopwatch(rig(name), rig(name).demo) as watch:
         encode = 1e-6 * kernel_costs(watch, 200)["encode"]["p50"]
-    return np.median(log["compute"][log["tracked"] == 1]) + encode
+    return np.median(log["compute"][log["state"] == STATE_NAMES.index("moving")]) + encode
 
 
 def cyclictest(rate: int, seconds: int) -> np.ndarray:

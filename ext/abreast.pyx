@@ -42,7 +42,7 @@ cdef class Abreast:
         False if one is out of reach, or needs other pivots: then they must be taken one by one.
         """
         cdef const int* freedoms = &self.module.platform._freedoms[0]
-        cdef int dof = self.module.dof, k, g, lane
+        cdef int dof = self.module.dof, k, g, lane, row
         cdef Lanes[3][6] coordinates
         cdef Lanes[FRAME_SIZE + 6] placed
         cdef Lanes* needed = &placed[FRAME_SIZE]
@@ -60,9 +60,8 @@ cdef class Abreast:
             ask(<Gang>self._gangs[g], &query, &replies)
             _add(replies.needed, needed)
             for k in range((<Gang>self._gangs[g]).most_actuators):
-                self.module.platform.project_samples(
-                    placed, replies.motions[k].row, system.rows[self.row_of[(<Gang>self._gangs[g]).actuators[k][0]]]
-                )
+                row = self.row_of[(<Gang>self._gangs[g]).actuators[k][0]]
+                self.module.platform.project_samples(placed, replies.motions[k].row, system.rows[row])
         self.module.platform.project_samples(placed, needed, system.force)
         _solve(freedoms, dof, &system)
 

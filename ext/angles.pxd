@@ -30,9 +30,9 @@ cdef inline Turn turn_of(double angle) noexcept nogil:
 
 cdef inline double _alternating(double square, int first) noexcept nogil:
     """1 / first! - x^2 / (first + 2)! + ... to x^22, as two series that the processor can overlap."""
-    cdef double added = 0.0, taken = 0.0, factorial = 1124000727777607680000.0 * (23 if first else 1)  # 22!, 23!
+    cdef double added = 0.0, taken = 0.0, factorial = 1124000727777607680000.0 * (23 if first else 1)
     cdef int k, n
-    for k in range(5, -1, -1):  # the factorials fold into constants
+    for k in range(5, -1, -1):  # the factorials, from 22! or 23! down, fold into constants
         n = first + 4 * k
         taken = 1.0 / factorial + square * square * taken
         factorial /= (n + 2) * (n + 1)

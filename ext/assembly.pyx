@@ -51,7 +51,7 @@ cdef class Assembly:
 
     cdef Outcome walk(self, const double* q, const double* start, Foothold* footholds, double* pose,
                       Evaluation* e) noexcept nogil:
-        """`footholds` may be NULL; or else each module's is kept there. Without `start`, it goes on from them."""
+        """Each module's foothold is kept, unless they are NULL. Without `start`, it goes on from them."""
         cdef double[MAX_COORDINATES] found
         cdef double least = INFINITY, residual = 0.0
         cdef int level, first, weakest = 0

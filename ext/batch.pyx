@@ -57,7 +57,8 @@ cdef class Batch:
         """Scratch memory, as one more argument."""
         self._arrays = [*(self._arrays or ()), np.empty(size)]
         self.has_scratch = True
-        self.first.inputs[self.first.input_count] = Column(<double*>cnp.PyArray_DATA(self._arrays[-1]), 0, size)
+        cdef double* data = <double*>cnp.PyArray_DATA(self._arrays[-1])
+        self.first.inputs[self.first.input_count] = Column(data, 0, size)
         self.first.input_count += 1
         return 0
 

@@ -13,7 +13,7 @@ from pmctl._ext.module cimport MAX_LIMBS, OK, UNREACHABLE, Constraints, Evaluati
 # Shares of the platform's radius.
 cdef double FIRST_STEP = 0.25  # a longer correction could land in another assembly mode
 cdef double LAST_STEP = 1e-12
-cdef double SHORT_STEP = 1e-7  # the last one in a loop. It is taken on trust, which spares a sweep.
+cdef double SHORT_STEP = 1e-7  # the last one in a loop, where a sweep for the rates follows anyway
 cdef double MAX_GAP = 1e-6
 cdef double NEARBY = 0.1
 
@@ -31,6 +31,7 @@ cdef struct Closure:  # the constraints, as they bear on the dependent coordinat
     Constraints all
     Row rows[MAX_ROWS]         # in metres per metre
     Factors factors
+    double last_step
 
 
 @cython.final
@@ -54,6 +55,7 @@ cdef class ConstrainedModule(Module):
         cdef Evaluation e
         cdef Stance stance
         cdef Closure closure
+        closure.last_step = LAST_STEP
         if self._close(&found, &e, &stance, &closure):
             self.at_home, self.home_sign = found, closure.factors.sign
             if self.dependents:
@@ -66,6 +68,7 @@ cdef class ConstrainedModule(Module):
         cdef Closure closure
         cdef int i, k, weakest = e.limb
         cdef double least = e.limb_margin
+        closure.last_step = SHORT_STEP if self.is_dedicated and velocity != NULL else LAST_STEP
         cdef bint is_near = self.is_dedicated and self._distance(pose, &found) < NEARBY * self.radius
         if not (is_near and self._continue(pose, &found, e, stance, &closure)):
             found = self.at_home
@@ -85,8 +88,9 @@ cdef class ConstrainedModule(Module):
             self._undo(&closure, closure.all.surges, correction)
             for k in range(self.dependents):
                 a[self.dof + k] += correction[k]
-        if velocity != NULL and self.dependents > 0 and base == NULL:  # all that changes is linear in the correction
-            self._shift(e, correction, e.qdd)
+        if velocity != NULL and self.dependents > 0 and base == NULL:  # qdd is linear in the correction
+            for i in range(self.first_actuator, self.first_actuator + self.actuators):
+                e.qdd[i] += inner(&e.rows[i][self.dof], correction, self.dependents)
             self.platform.place(found.coordinates, v, a, NULL, &stance.frame, NULL)
         elif velocity or acceleration or base:
             self._sweep(&found, v, a, base, e, stance, &closure)
@@ -131,7 +135,7 @@ cdef class ConstrainedModule(Module):
 
     cdef bint _close(self, Solution* at, Evaluation* e, Stance* stance, Closure* closure) noexcept nogil:
         """Newton's method on the dependent coordinates. Each step must be under half of the last."""
-        cdef Jacobian block = Jacobian(0, self.dependents, &closure.rows[0], &self.closure_pivots)
+        cdef Jacobian block
         cdef double length, allowed = FIRST_STEP * self.radius
         cdef Row step
         cdef int i, k
@@ -139,7 +143,7 @@ cdef class ConstrainedModule(Module):
         for _ in range(MAX_STEPS):
             if self._sweep(at, NULL, NULL, NULL, e, stance, closure) != OK or not e.limb_margin > 0.0:
                 return False
-            block.actuators, closure.factors.sign = closure.all.count, 1
+            block, closure.factors.sign = self._block(closure), 1
             for i in range(closure.all.count):
                 for k in range(self.dependents):
                     closure.rows[i][k] = closure.all.rows[i][self.dof + k] / self.arcs[self.dof + k]
@@ -151,8 +155,7 @@ cdef class ConstrainedModule(Module):
             for k in range(self.dependents):
                 length = max(length, fabs(step[k]) * self.arcs[self.dof + k])
                 at.coordinates[self.dof + k] += step[k]
-            if length <= (SHORT_STEP if self.is_dedicated else LAST_STEP) * self.radius:
-                self._shift(e, step, e.q)
+            if length <= closure.last_step * self.radius:
                 self._find_slopes(closure, at)
                 return self._is_closed(closure, e) and closure.factors.sign * self.home_sign >= 0
             if not length < allowed:
@@ -165,11 +168,8 @@ cdef class ConstrainedModule(Module):
         closure.all.count, closure.all.joints, e.limb_margin = 0, &at.joints[0], INFINITY
         return self.sweep(at.coordinates, velocity, acceleration, base, e, stance, &closure.all)
 
-    cdef inline void _shift(self, const Evaluation* e, const double* change, double* values) noexcept nogil:
-        """Add what a change of the dependent coordinates does to the actuators."""
-        cdef int i
-        for i in range(self.first_actuator, self.first_actuator + self.actuators):
-            values[i] += inner(&e.rows[i][self.dof], change, self.dependents)
+    cdef inline Jacobian _block(self, Closure* closure) noexcept nogil:
+        return Jacobian(closure.all.count, self.dependents, &closure.rows[0], &self.closure_pivots)
 
     cdef bint _is_closed(self, const Closure* closure, Evaluation* e) noexcept nogil:
         """More constraints than dependent coordinates can leave a gap."""
@@ -182,7 +182,7 @@ cdef class ConstrainedModule(Module):
 
     cdef void _undo(self, Closure* closure, const double* gaps, double* change) noexcept nogil:
         """The change of the dependent coordinates that takes these gaps away."""
-        cdef Jacobian block = Jacobian(closure.all.count, self.dependents, &closure.rows[0], &self.closure_pivots)
+        cdef Jacobian block = self._block(closure)
         cdef int k
         if self.dependents:
             least_squares(&block, &closure.factors, gaps, change)
@@ -204,7 +204,7 @@ cdef class ConstrainedModule(Module):
         """It vanishes where the constraints no longer fix the dependent coordinates."""
         if not self.dependents:
             return 1.0
-        cdef Jacobian block = Jacobian(closure.all.count, self.dependents, &closure.rows[0], &self.closure_pivots)
+        cdef Jacobian block = self._block(closure)
         cdef double size = 0.0
         cdef int i, k
         for i in range(closure.all.count):

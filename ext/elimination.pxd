@@ -21,7 +21,7 @@ cdef inline double clear_column(Row* lu, int k, int n) noexcept nogil:
 
 
 cdef inline double eliminate(Row* lu, int n) noexcept nogil:
-    """Returns the strain. Unless that is under 1, the order cost accuracy, or the matrix is nearly singular."""
+    """Returns the strain. From 1 on, the order has cost accuracy or the matrix is nearly singular."""
     cdef double growth = 0.0, sizes = 0.0, reciprocals = 0.0
     cdef int k
     for k in range(n):

@@ -69,8 +69,8 @@ cdef vectorised _sized(Operation operation, const Jacobian* J, Factors* f, const
         _operate(operation, J, f, given, out, 1)
 
 
-cdef inline void _operate(Operation operation, const Jacobian* J, Factors* f, const double* given, double* out,
-                          int n) noexcept nogil:
+cdef inline void _operate(Operation operation, const Jacobian* J, Factors* f, const double* given,
+                          double* out, int n) noexcept nogil:
     cdef Jacobian sized = Jacobian(J.actuators, n, J.rows, NULL)
     cdef Row[MAX_DOF] lu
     cdef Row x, y

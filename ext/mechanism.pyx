@@ -6,7 +6,7 @@ from pmctl._ext.batch cimport Column
 from pmctl._ext.body cimport Base, Load
 from pmctl._ext.frame cimport Frame
 from pmctl._ext.mode cimport Mode
-from pmctl._ext.module cimport MASSLESS, MISFIT, NO_POSE, OK, SINGULAR, UNREACHABLE, Evaluation, Module, Outcome
+from pmctl._ext.module cimport MASSLESS, MISFIT, NO_POSE, OK, UNREACHABLE, Evaluation, Module, Outcome
 from pmctl._ext.sweep cimport sweep
 from pmctl._ext.tip cimport angles_of, find_tip
 from pmctl._ext.vector cimport Vec3, sub, zero

@@ -3,12 +3,14 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy
 
-from pmctl._ext.linalg cimport MAX_DOF, evenness, factorize_jacobian, inner, largest, least_squares, to_actuators
+from pmctl._ext.linalg cimport (
+    MAX_DOF, evenness, factorize_jacobian, inner, largest, least_squares, to_actuators,
+)
 from pmctl._ext.module cimport OK, Stance
 
 cdef int MAX_TRIALS = 150       # passes over the limbs in one walk: the bound on its time
 cdef double LAST_STEP = 1e-9    # m; the error left after a Newton step is about its square
-cdef double SHORT_STEP = 1e-6   # m; in a loop such a step is the last too, if the next would be under LEFT_OVER
+cdef double SHORT_STEP = 1e-6   # m; in a loop it is the last too, if the next would be under LEFT_OVER
 cdef double LEFT_OVER = 1e-13
 cdef double MAX_BEND = 0.3      # how far a step may stray from its linear prediction, as a share of it
 cdef int WAYSIDE_CHECKS = 32    # poses tested on the straight way from home
@@ -109,6 +111,7 @@ cdef class Mode:
         cdef double[MAX_AXES] residual, predicted
         cdef double share = 1.0, stray, size, last_size = 0.0
         cdef bint moved = True
+        cdef bint may_foretell = self.module.is_dedicated and actuators == dof  # a misfit slows convergence
 
         for _ in range(MAX_TRIALS):
             if moved:
@@ -121,7 +124,7 @@ cdef class Mode:
                 else:
                     to_actuators(&at.slope.jacobian, step, predicted)
                 size = inner(step, step, dof)
-                if _is_last(size, last_size if self.module.is_dedicated else 0.0):
+                if _is_last(size, last_size if may_foretell else 0.0):
                     for k in range(dof):
                         pose[k] = here[k] + self.column_scale[k] * step[k]
                     for i in range(actuators):

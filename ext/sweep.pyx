@@ -97,7 +97,7 @@ cdef Failure _chunk(const Job* job, Py_ssize_t first, Py_ssize_t count) noexcept
     cdef Py_ssize_t index = first
     cdef int k
     advance(&at, first)
-    for k in range(0 if job.abreast else at.input_count):  # in dynamics, every input shows in the result
+    for k in range(3 if job.abreast else 0, at.input_count):  # pose and rates show in the forces
         if not all_finite(at.inputs[k].data, count * at.inputs[k].stride):
             return Failure(SINGULAR, first, 0, 0.0)
 

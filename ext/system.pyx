@@ -5,6 +5,7 @@ from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 import os
 import signal
+from pathlib import Path
 
 
 cdef extern from *:
@@ -53,7 +54,7 @@ def leave_signals_to_main_thread():
 
 
 def spare_cores():
-    """For a long batch: those that the process may use, less one for each loop, and OMP_NUM_THREADS at most."""
+    """Those that the process may use, less one for each loop, and OMP_NUM_THREADS at most."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     wanted = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(cores - len(loops), int(wanted) if wanted.isdecimal() else cores))
@@ -107,7 +108,21 @@ def _hold_latency(undo):
 
 
 def _pin(undo):
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # the first CPU takes most interrupts
+    allowed = os.sched_getaffinity(0)
+    try:
+        os.sched_setaffinity(0, {loop_cpu(allowed, Path("/sys/devices/system/cpu/isolated").read_text())})
+    except OSError:  # a container may hide or withhold the isolated ones
+        os.sched_setaffinity(0, {loop_cpu(allowed, "")})
+
+
+def loop_cpu(allowed, listing):
+    """The last, since the first takes most interrupts; and one of the kernel's `listing` if it isolates any.
+
+    A process is not allowed those until it asks.
+    """
+    spans = [[*map(int, span.split("-"))] for span in listing.strip().split(",") if span]
+    isolated = {cpu for span in spans for cpu in range(span[0], span[-1] + 1)}
+    return max(allowed & isolated or isolated or allowed)
 
 
 def _raise_priority(undo):

@@ -1,4 +1,4 @@
-"""Forward kinematics from cycle to cycle. One factorised Jacobian serves velocity, margin and the next step."""
+"""Forward kinematics from cycle to cycle. One factorisation serves velocity, margin and the next step."""
 cimport cython
 from libc.math cimport INFINITY
 

@@ -11,7 +11,8 @@ from pmctl._ext.jet cimport Jet
 from pmctl._ext.lanes cimport put
 from pmctl._ext.limbs.limb cimport LOADS, MAX_JOINTS, POSITIONS, RIDING, Limb, Motions, Query, Replies
 from pmctl._ext.linalg cimport (
-    Factors, Jacobian, Pivots, Row, factorize_jacobian, frobenius, inner, largest, least_squares, pseudoinverse,
+    Factors, Jacobian, Pivots, Row, factorize_jacobian, frobenius, inner, largest, least_squares,
+    pseudoinverse,
 )
 from pmctl._ext.vector cimport Vec3, add, add_scaled, as_vector, cross, scale, sub, zero
 

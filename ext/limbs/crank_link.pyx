@@ -28,7 +28,8 @@ cdef class CrankLink(Limb):
         cdef Elbow elbow = elbow_about(
             pivot, axis, zero_direction, mid_travel, crank_length, link_length, branch
         )
-        (<Design*>self.design)[0] = Design(elbow, as_vector(axis), mid_travel, as_body(crank), as_body(link))
+        cdef Design* limb = <Design*>self.room_for(sizeof(Design))
+        limb[0] = Design(elbow, as_vector(axis), mid_travel, as_body(crank), as_body(link))
 
     cdef void follow(self, const Query* query, Replies* out) noexcept nogil:
         _answer(query, out)
@@ -38,7 +39,8 @@ cdef vectorised _answer(const Query* query, Replies* out) noexcept nogil:
     answer(_follow, 1, query, out)
 
 
-cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base, LimbState* out) noexcept nogil:
+cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base,
+                         LimbState* out) noexcept nogil:
     cdef Design limb
     take(&limb, sizeof(limb), designs, lane)
     cdef ElbowMotion arm = bend(&limb.elbow, point)

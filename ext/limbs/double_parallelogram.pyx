@@ -73,7 +73,7 @@ cdef class DoubleParallelogram(Limb):
     def __init__(self, name, actuators, attachment, *, pivot, axis, hinges, upper_length, lower_length,
                  hip_strut, knee_strut, yoke, upper, lower, cylinder, piston):
         super().__init__(name, actuators, attachment)
-        cdef Design* limb = <Design*>self.design
+        cdef Design* limb = <Design*>self.room_for(sizeof(Design))
         limb.pivot, limb.axis = as_vector(pivot), as_vector(axis)
         limb.outer_hinge, limb.inner_hinge = outer, inner = hinges
         limb.elbow = Elbow(
@@ -97,7 +97,8 @@ cdef vectorised _answer(const Query* query, Replies* out) noexcept nogil:
     answer(_follow, 2, query, out)
 
 
-cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base, LimbState* out) noexcept nogil:
+cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base,
+                         LimbState* out) noexcept nogil:
     cdef Design limb
     take(&limb, sizeof(limb), designs, lane)
     cdef Posture at = _stand(&limb, point, out)

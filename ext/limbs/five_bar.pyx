@@ -51,7 +51,7 @@ cdef class FiveBar(Limb):
 
     def __init__(self, name, actuators, attachment, *, first, second, link_length, tie_at, tie_length,
                  wrist_length, wrist_branch, link, tie, wrist):
-        cdef Design* limb = <Design*>self.design
+        cdef Design* limb = <Design*>self.room_for(sizeof(Design))
         limb.first = _as_crank(first, hypot(link_length, wrist_length))
         limb.second = _as_crank(second, tie_length)
         super().__init__(name, actuators, attachment, [limb.first.elbow.crank, limb.second.elbow.crank])
@@ -67,7 +67,8 @@ cdef vectorised _answer(const Query* query, Replies* out) noexcept nogil:
     answer(_follow, 2, query, out)
 
 
-cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base, LimbState* out) noexcept nogil:
+cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base,
+                         LimbState* out) noexcept nogil:
     cdef Design limb
     take(&limb, sizeof(limb), designs, lane)
 

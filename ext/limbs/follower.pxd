@@ -22,7 +22,8 @@ cdef struct LimbState:
     ActuatorMotion motions[3]
 
 
-ctypedef void (*Follower)(const Lanes* designs, int lane, Jet point, Base* base, LimbState* out) noexcept nogil
+ctypedef void (*Follower)(const Lanes* designs, int lane, Jet point, Base* base,
+                          LimbState* out) noexcept nogil
 
 
 cdef inline void answer(Follower follow, int motions, const Query* query, Replies* out) noexcept nogil:

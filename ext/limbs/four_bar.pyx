@@ -75,7 +75,7 @@ cdef class FourBar(Limb):
     def __init__(self, name, actuators, attachment, *, pivot, axis, zero_direction, mid_travel, crank, rocker,
                  coupler, branch):
         super().__init__(name, actuators, attachment, [_as_side(crank).length] * 2)
-        (<Design*>self.design)[0] = Design(
+        (<Design*>self.room_for(sizeof(Design)))[0] = Design(
             as_vector(pivot), as_vector(axis), as_vector(zero_direction), _as_side(crank), _as_side(rocker),
             as_body(coupler), mid_travel[0], mid_travel[1], branch,
         )
@@ -89,7 +89,8 @@ cdef vectorised _answer(const Query* query, Replies* out) noexcept nogil:
     answer(_follow, 3, query, out)
 
 
-cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base, LimbState* out) noexcept nogil:
+cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base,
+                         LimbState* out) noexcept nogil:
     cdef Design limb
     take(&limb, sizeof(limb), designs, lane)
     cdef Swivel plane = swivel(limb.pivot, limb.axis, point)
@@ -100,7 +101,8 @@ cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base, 
     cdef Vec3 first = _closure(&limb.crank, S.p), second = _closure(&limb.rocker, S.p)
     cdef Vec3 cramer = cross(first, second)
     cdef Vec3 turn = scale(copysign(1.0, -cramer.z) / _hypot(cramer.x, cramer.y), cramer)
-    cdef Arm crank = _stand(&limb.crank, S.p, turn.x, turn.y), rocker = _stand(&limb.rocker, S.p, turn.x, turn.y)
+    cdef Arm crank = _stand(&limb.crank, S.p, turn.x, turn.y)
+    cdef Arm rocker = _stand(&limb.rocker, S.p, turn.x, turn.y)
 
     # Two stretches must stay zero. The coupler's turn can undo one blend of them; the other is the gap.
     cdef double a = crank.lever, b = rocker.lever, weight = -1.0 / (a * a + b * b)
@@ -178,7 +180,7 @@ cdef inline void _swing(const Side* side, Arm* arm, Jet point, double rate) noex
 
 cdef inline Vec3 _force(const Design* limb, const Side* side, const Arm* arm, const Swivel* plane,
                         Vec3 turn_gradient, Base* base, Jet point, Jet corner, Vec3 force) noexcept nogil:
-    """For a side's two rods and a force on its corner, which shifts, turns and swivels with the attachment."""
+    """For a side's rods and a force on its corner, which shifts, turns and swivels with the attachment."""
     cdef Jet pivot = fixed(add_scaled(limb.pivot, side.pivot.z, limb.axis))
     cdef StrutLoad rod = rod_load(base, &side.rod, corner, point, norm(side.corner))
     force = add(add(force, rod.foot), rod_load(base, &side.body, pivot, corner, side.length).head)

@@ -53,5 +53,6 @@ cdef class Limb:
     cdef double[MAX_DESIGN] design
     cdef tuple _arguments
 
+    cdef void* room_for(self, size_t size) except NULL
     cdef bint is_like(self, Limb other)
     cdef void follow(self, const Query* query, Replies* out) noexcept nogil

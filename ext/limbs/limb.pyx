@@ -9,7 +9,6 @@ cdef class Limb:
 
     `actuators` are its actuators' indices in the mechanism. `attachment` is in platform axes, and all other
     geometry in base axes; directions are unit vectors. `levers` turn its actuators' coordinates into metres.
-    `design` holds the type's own struct of doubles.
     """
 
     def __cinit__(self, *args, **kwargs):
@@ -25,6 +24,12 @@ cdef class Limb:
     def __reduce__(self):
         args, kwargs = self._arguments
         return partial(type(self), **kwargs), args
+
+    cdef void* room_for(self, size_t size) except NULL:
+        """Where the limb's type keeps its design: a struct of doubles."""
+        if size > sizeof(self.design):
+            raise ValueError(f"a design of {size} bytes needs a larger MAX_DESIGN")
+        return self.design
 
     cdef bint is_like(self, Limb other):
         """Whether this limb's `follow` can serve the other's design too."""

@@ -31,7 +31,7 @@ cdef class SliderLink(Limb):
 
     def __init__(self, name, actuators, attachment, *, origin, rail, length, branch, slider_mass, link):
         super().__init__(name, actuators, attachment)
-        (<Design*>self.design)[0] = Design(
+        (<Design*>self.room_for(sizeof(Design)))[0] = Design(
             as_vector(origin), as_vector(rail), length, branch, slider_mass, as_body(link)
         )
         about_length, about_normal, about_hinge = link[2]

@@ -21,7 +21,7 @@ cdef class Strut(Limb):
 
     def __init__(self, name, actuators, attachment, *, foot, cylinder, piston):
         super().__init__(name, actuators, attachment)
-        cdef Design* limb = <Design*>self.design
+        cdef Design* limb = <Design*>self.room_for(sizeof(Design))
         limb[0] = Design(as_vector(foot), as_body(cylinder), as_body(piston))
         limb.piston.center *= -1
 
@@ -33,7 +33,8 @@ cdef vectorised _answer(const Query* query, Replies* out) noexcept nogil:
     answer(_follow, 1, query, out)
 
 
-cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base, LimbState* out) noexcept nogil:
+cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base,
+                         LimbState* out) noexcept nogil:
     cdef Design limb
     take(&limb, sizeof(limb), designs, lane)
     cdef Span leg = span_of(shifted(point, -1.0, limb.foot))

@@ -24,7 +24,7 @@ from pmctl._run.summary import SHARES
 MOTION_TIME = 10.0  # s, as in Table 2 of Wang et al. (2022)
 STEPS_MS = (10, 5, 4, 1, 0.5, 0.1, 0.05, 0.01)
 _PERIOD = 1e-3  # s between the kernels' samples
-_CALLS = 10_000
+CALLS = 10_000  # of each kernel
 _AT_A_TIME = 20_000  # steps between two looks for Ctrl-C
 
 
@@ -39,7 +39,7 @@ def stopwatch(rig: Rig, motion: Motion) -> Iterator[Stopwatch]:
         yield Stopwatch(assemble(rig._spec, rig.actuators), axes, motion._spline, encoder)
 
 
-def kernel_costs(watch: Stopwatch, calls: int = _CALLS) -> dict[str, dict[str, float]]:
+def kernel_costs(watch: Stopwatch, calls: int) -> dict[str, dict[str, float]]:
     """In microseconds, less what it takes to read the clock."""
     seconds = watch.time_kernels(_PERIOD, calls)
     net = np.maximum(0.0, 1e6 * (seconds[:, 1:] - np.median(seconds[:, 0])))
@@ -52,7 +52,7 @@ def kernel_costs(watch: Stopwatch, calls: int = _CALLS) -> dict[str, dict[str, f
 def step_cost(rig: Rig, motion: Motion, controller: str, encode: float) -> dict[str, float]:
     """Of the loop itself on the virtual clock, plus the median microseconds to `encode`."""
     trial = Trial(rig, Options(controller=controller, rate=1 / _PERIOD, fast=True))
-    trial.run(motion, _CALLS * _PERIOD)
+    trial.run(motion, CALLS * _PERIOD)
     trial.raise_fault()
     return {key: round(value + encode, 3) for key, value in trial.summary["compute_us"].items()}
 

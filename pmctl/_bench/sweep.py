@@ -80,7 +80,8 @@ def judge(row: Row, is_simulated: bool) -> Row:
         backend = "the simulated rig, which stands for the link," if is_simulated else "the link"
         return {
             "limit": "model" if model >= link else "link",
-            "reason": f"{symptom}; the controller takes {model:.3g} us of each cycle, and {backend} {link:.3g} us",
+            "reason": f"{symptom}; the controller takes {model:.3g} us of each cycle, "
+            f"and {backend} {link:.3g} us",
         }
     if missed > MOST_LOST or row["fault"] in ("stall", "overrun") or (row["fault"] and _stalled(row)):
         worst = row["lateness_us"]["max"]

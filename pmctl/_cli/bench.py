@@ -19,6 +19,7 @@ from pmctl._errors import InputError
 from pmctl._files.output import replacing, require_writable
 from pmctl._rig.rig import as_motion, load_rig
 from pmctl._run.options import Options, require_drivable
+from pmctl._run.plan import plan_motion
 from pmctl._version import VERSION
 
 _SUFFIXES = (".json", ".png", ".svg", ".pdf")
@@ -30,13 +31,14 @@ def execute(arguments: Namespace) -> int:
     rig = load_rig(arguments.rig, dict(arguments.set))
     require_drivable(rig)
     motion = as_motion(rig, arguments.motion)
+    plan_motion(rig, motion, rig.mechanism.home, arguments.duration)
     if options.completed(rig).addresses and steps:
         print(f"The rig moves, and is switched off and on between {len(steps)} runs.", file=sys.stderr)
         if "policy" not in rig._spec.stop.model_fields_set:
             print(SINKING, file=sys.stderr)
 
     with progress_bar("model"), costs.stopwatch(rig, motion) as watch:
-        kernels = costs.kernel_costs(watch)
+        kernels = costs.kernel_costs(watch, costs.CALLS)
         kernels["control step"] = costs.step_cost(rig, motion, arguments.controller, kernels["encode"]["p50"])
         real_time = list(costs.real_time_table(watch))
 
@@ -115,10 +117,8 @@ def _show(report: dict[str, Any]) -> None:
     if not report["sweep"]:
         return
 
-    edges = report["histogram_edges_us"]
-    out.print(
-        f"\nThe loop on {report['backend']}. Bars: lateness, from under {edges[0]:g} us to over {edges[-1] / 1e3:g} ms."
-    )
+    least, *_, most = report["histogram_edges_us"]
+    out.print(f"\nThe loop on {report['backend']}; the bars go from {least:g} us to {most / 1e3:g} ms")
     loop = table("step, ms", "lateness", "median, us", "99 %", "worst", "missed", "RMS error", "holds")
     for row in report["sweep"]:
         cells = [""] * 6 if row["state"] == "refused" else _cells(row, report["unit"], out.encoding)

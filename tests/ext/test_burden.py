@@ -90,3 +90,9 @@ def test_what_the_joints_bear_is_estimated_as_zero():
     with connect("delta", PERFECT | push([2, -1, 3], [1, 1, 1])) as robot:
         robot.sleep(0.6)
         assert robot.state.wrench == pytest.approx([2, -1, 3, 0, 0, 0], abs=0.01)
+
+
+def test_the_estimate_holds_at_a_high_rate():
+    with connect("stewart", PERFECT | push(WRENCH[:3], WRENCH[3:]), rate=10_000) as robot:
+        robot.sleep(0.8)
+        assert robot.state.wrench == pytest.approx(WRENCH, abs=0.02)

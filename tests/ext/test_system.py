@@ -6,9 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import numpy as np
+import pytest
 
 import pmctl
-from pmctl._ext.system import claim_real_time
+from pmctl._ext.system import claim_real_time, loop_cpu
 from support import cycles_without_the_gil
 
 PATIENT = {"limits.max_stall": "60 s"}
@@ -51,3 +52,10 @@ def test_what_is_granted_is_given_back_and_other_threads_are_untouched():
 def test_the_loop_cycles_while_python_holds_the_gil():
     with pmctl.connect(pmctl.load_rig("delta", PATIENT)) as robot:
         assert cycles_without_the_gil(robot)
+
+
+@pytest.mark.parametrize(
+    ("allowed", "isolated", "cpu"), [({0, 1, 2}, "\n", 2), ({0, 1}, "2-3,5\n", 5), ({0, 2, 7}, "2-3\n", 2)]
+)
+def test_the_loop_prefers_an_isolated_cpu(allowed, isolated, cpu):
+    assert loop_cpu(allowed, isolated) == cpu

@@ -14,3 +14,5 @@ ANALYSES = {
     "reactions": ("motion", "force", "moment", "frame"),
 }
 """With the options that each takes."""
+
+TEMPLATES = ("delta", "linear-delta", "stewart", "hexa")

@@ -38,6 +38,7 @@ class _ActuatorSpec(Wiring):
     def build(self, name: str) -> Actuator:
         values: dict[str, Any] = {"screw_lead": None}
         values |= {key: value for key, value in self if key not in Wiring.model_fields}
+        values |= {gain: values[gain] or 0.0 for gain in ("kp", "kd")}
         return Actuator(name=name, revolute=values.pop("type") == "revolute", **values)
 
 
@@ -55,8 +56,8 @@ class _Prismatic(_ActuatorSpec):
     continuous_force: Annotated[Positive, scalar(units.FORCE)] | None = None
     home_position: Offset | None = None
     max_following_error: Length
-    kp: Annotated[NonNegative, scalar(units.STIFFNESS)]
-    kd: Annotated[NonNegative, scalar(units.DAMPING)]
+    kp: Annotated[NonNegative, scalar(units.STIFFNESS)] | None = None
+    kd: Annotated[NonNegative, scalar(units.DAMPING)] | None = None
 
     @model_validator(mode="after")
     def _check_screw(self) -> Self:
@@ -80,8 +81,8 @@ class _Revolute(_ActuatorSpec):
     continuous_force: Annotated[Positive, scalar(units.TORQUE)] | None = None
     home_position: Angle | None = None
     max_following_error: Annotated[Positive, scalar(units.ANGLE)]
-    kp: Annotated[NonNegative, scalar(units.ANGULAR_STIFFNESS)]
-    kd: Annotated[NonNegative, scalar(units.ANGULAR_DAMPING)]
+    kp: Annotated[NonNegative, scalar(units.ANGULAR_STIFFNESS)] | None = None
+    kd: Annotated[NonNegative, scalar(units.ANGULAR_DAMPING)] | None = None
 
     @model_validator(mode="after")
     def _check_turn(self) -> Self:

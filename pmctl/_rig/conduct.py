@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pmctl._files.schema import Delay, Duration, KeyProblem, Length, Table
+from pmctl._files.schema import Delay, Duration, KeyProblem, Length, Table, scalar
+from pmctl._files.units import FREQUENCY
 from pmctl._motion.toml_file import Quantities
 
 Portion = Annotated[float, Field(gt=0, le=1)]
@@ -54,3 +55,8 @@ class ImpedanceSpec(Table):
     stiffness_share: Annotated[float, Field(ge=0, le=10)] = 0.25
     stiffness: Quantities = Field(default_factory=dict)
     damping: Quantities = Field(default_factory=dict)
+
+
+class ServoSpec(Table):
+    bandwidth: Annotated[float, scalar(FREQUENCY), Field(gt=0, le=10_000)]
+    damping_ratio: Annotated[float, Field(ge=0, le=10)] = 0.8

@@ -22,6 +22,7 @@ from pmctl._motion.motion import Motion
 from pmctl._motion.toml_file import Setting, read_toml
 from pmctl._rig.assemble import assemble, check_home
 from pmctl._rig.drawing import draw
+from pmctl._rig.gains import actuators_of
 from pmctl._rig.geometry import Body
 from pmctl._rig.layers import flatten
 from pmctl._rig.spec import FORMAT, RigSpec
@@ -38,7 +39,7 @@ class Rig:
         self._spec = self._document.validate(RigSpec)
         self.name = document.path.stem
         self.description = self._spec.description
-        self.actuators = tuple(spec.build(name) for name, spec in self._spec.actuators.items())
+        self.actuators = actuators_of(self._spec, self._document)
         self._wrench = np.zeros(6)  # the one that is expected
         with self._document.blaming():
             self.mechanism = assemble(self._spec, self.actuators)

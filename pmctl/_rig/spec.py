@@ -17,7 +17,7 @@ from pmctl._files.units import ACCELERATION
 from pmctl._linkage.parts import Placement, Z, turn
 from pmctl._motion.toml_file import MotionSpec, Quantities
 from pmctl._rig.actuators import ActuatorSpec
-from pmctl._rig.conduct import HomingSpec, ImpedanceSpec, Limits, StopSpec
+from pmctl._rig.conduct import HomingSpec, ImpedanceSpec, Limits, ServoSpec, StopSpec
 from pmctl._rig.geometry import Body
 from pmctl._rig.limbs import LIMB_TYPES, AnyLimb
 from pmctl._rig.platforms import ModuleSpec, Name, PlatformSpec
@@ -82,6 +82,7 @@ class RigSpec(Table):
     )
     limbs: dict[Name, AnyLimb]
     actuators: dict[Name, ActuatorSpec]
+    servo: ServoSpec | None = None
     limits: Limits = Field(default_factory=Limits)
     homing: HomingSpec = Field(default_factory=HomingSpec)
     stop: StopSpec = Field(default_factory=StopSpec)
@@ -167,6 +168,14 @@ class RigSpec(Table):
         for name in self.actuators:
             if name not in drives:
                 raise KeyProblem(("actuators", name), "it drives no limb; name it in one, or remove it")
+        return self
+
+    @model_validator(mode="after")
+    def _check_gains(self) -> Self:
+        for name, actuator in () if self.servo else self.actuators.items():
+            for gain in ("kp", "kd"):
+                if getattr(actuator, gain) is None:
+                    raise KeyProblem(("actuators", name, gain), "missing; add this key, or servo.bandwidth")
         return self
 
     @model_validator(mode="after")

@@ -4,8 +4,6 @@ import random
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from pmctl._arrays import Array
 from pmctl._bridge.axes import Axes
 from pmctl._errors import InputError, KinematicsError
@@ -18,8 +16,9 @@ from pmctl._ext.simulation import SimulatedRig
 from pmctl._files.schema import KeyProblem, suggest
 from pmctl._linkage.layout import Layout
 from pmctl._linkage.mujoco_physics import in_mujoco
-from pmctl._rig.assemble import assemble, inertia_at_home
+from pmctl._rig.assemble import assemble
 from pmctl._rig.drawing import draw
+from pmctl._rig.gains import felt_masses
 from pmctl._rig.rig import Rig
 from pmctl._run.options import require_drivable
 
@@ -94,8 +93,7 @@ def imperfect_copy(rig: Rig, pose: Array) -> Physics:
 
 def _hazards(rig: Rig, pose: Array) -> Hazards:
     mechanism, method, settings = rig.mechanism, rig._spec.homing.method, rig._spec.simulation
-    jacobian = mechanism.jacobian(mechanism.home)
-    masses = 1 / np.diag(jacobian @ np.linalg.solve(inertia_at_home(mechanism, rig.actuators), jacobian.T))
+    masses = felt_masses(mechanism, rig.actuators)
     mountings = []
     for actuator, mass, q in zip(rig.actuators, masses, mechanism.inverse_kinematics(pose), strict=True):
         (lowest, highest), mark = actuator.travel, actuator.home_position

@@ -1,0 +1,29 @@
+"""Commands that drive a rig along a motion."""
+
+from pmctl._cli.parser.common import DRIVES, Commands, add_loop_options, add_rate, add_rig_command
+
+
+def add_to(commands: Commands) -> None:
+    run = add_rig_command(commands, "run", "check a motion, then drive the rig along it")
+    add_loop_options(run, "sim (default), emulator")
+    add_rate(run)
+    run.add_argument("--duration", metavar="S", type=float, help="repeat or cut the motion to last so long")
+    run.add_argument(
+        "--fast", action="store_true", help="use the virtual clock: no waiting, exactly repeatable"
+    )
+    log = run.add_mutually_exclusive_group()
+    log.add_argument("--log", metavar="FILE", help="the MCAP log to write (default: logs/RIG-DATE-TIME.mcap)")
+    log.add_argument("--no-log", action="store_true", help="write no log")
+    run.add_argument("--overwrite", action="store_true", help="let --log replace an existing file")
+    add_rig_command(commands, "check", "test a motion against the rig's reach and limits, without moving")
+
+    emulate = add_rig_command(
+        commands, "emulate", "put the simulated rig behind a link, to run against", takes_motion=False
+    )
+    emulate.add_argument(
+        "--link",
+        metavar="L",
+        help="serial or slcan, on a pseudo-terminal, or can:INTERFACE:CHANNEL; "
+        "commas part several buses (default: serial for pmctl, else slcan)",
+    )
+    emulate.add_argument("--drive", metavar="D", help=DRIVES)

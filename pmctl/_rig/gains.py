@@ -1,0 +1,39 @@
+"""Starting gains from the model and a bandwidth."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pmctl._arrays import Array
+from pmctl._bridge.actuator import Actuator
+from pmctl._ext.mechanism import Mechanism
+from pmctl._files.document import Document
+from pmctl._rig.assemble import assemble, check_home, inertia_at_home
+from pmctl._rig.spec import RigSpec
+
+
+def actuators_of(spec: RigSpec, document: Document) -> tuple[Actuator, ...]:
+    """With the gains that the file leaves to `servo.bandwidth`."""
+    actuators = tuple(each.build(name) for name, each in spec.actuators.items())
+    if spec.servo is None:
+        return actuators
+    with document.blaming():
+        mechanism = assemble(spec, actuators)
+        check_home(mechanism, actuators)
+    omega, ratio = math.tau * spec.servo.bandwidth, spec.servo.damping_ratio
+    tuned = []
+    for actuator, given, mass in zip(
+        actuators, spec.actuators.values(), felt_masses(mechanism, actuators).tolist(), strict=True
+    ):
+        kp = mass * omega**2 if given.kp is None else given.kp
+        kd = 2 * ratio * math.sqrt(kp * mass) if given.kd is None else given.kd
+        tuned.append(replace(actuator, kp=kp, kd=kd))
+    return tuple(tuned)
+
+
+def felt_masses(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Array:
+    """What each actuator has to accelerate at home while the others go slack: the least that it can feel."""
+    jacobian = mechanism.jacobian(mechanism.home)
+    masses: Array = 1 / np.diag(jacobian @ np.linalg.solve(inertia_at_home(mechanism, actuators), jacobian.T))
+    return masses

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._files.schema import KeyProblem, suggest
+from pmctl._files.schema import KeyProblem, as_known, suggest
 from pmctl._files.units import Dimension
 
 
@@ -20,15 +20,26 @@ class Coordinates:
         return len(self.dimensions)
 
     def index(self, name: str, *key: str) -> int:
+        name = as_known(name, self.dimensions)
         if name not in self.dimensions:
             raise KeyProblem(key, f"unknown coordinate {name!r}; {suggest(name, self.dimensions)}")
         return list(self.dimensions).index(name)
+
+    def respell(self, key: str, table: Mapping[str, object]) -> dict[str, object]:
+        """The table with its names in the coordinates' own letter case."""
+        respelled: dict[str, object] = {}
+        for typed, value in table.items():
+            if (name := as_known(typed, self.dimensions)) in respelled:
+                raise KeyProblem((key, name), f"it stands twice, once as {typed}; remove one")
+            respelled[name] = value
+        return respelled
 
     def read(
         self, key: str, table: Mapping[str, object], default: Array | float, unit: Dimension | None = None
     ) -> Array:
         """The table's values over `default`. They have each coordinate's own dimension, or all `unit`."""
         values = np.zeros(len(self)) + default
+        self.respell(key, table)
         for name in table:
             values[self.index(name, key, name)] = self.entry(key, table, name, 1, unit)[0]
         return values
@@ -41,9 +52,9 @@ class Coordinates:
         count: int | None,
         unit: Dimension | None = None,
     ) -> tuple[float, ...]:
-        self.index(name, key, name)
+        own = list(self.dimensions.values())[self.index(name, key, name)]
         try:
-            return (unit or self.dimensions[name]).values(table[name], count)
+            return (unit or own).values(table[name], count)
         except ValueError as error:
             raise KeyProblem((key, name), str(error)) from None
 

@@ -1,9 +1,10 @@
 """A TOML file, and errors that name the file, the key and the remedy."""
 
+import re
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,13 +12,24 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from pmctl._errors import InputError
-from pmctl._files.schema import Key, KeyProblem, Table, suggest
+from pmctl._files.schema import Key, KeyProblem, Table, as_known, suggest
+from pmctl._files.spelling import Spelling
 from pmctl._files.text import read_text
 
 _T = TypeVar("_T", bound=Table)
 
 _MOST_MEGABYTES = 10
 _MOST_PROBLEMS = 8
+_STRAIGHT_QUOTES = str.maketrans(
+    "\N{LEFT DOUBLE QUOTATION MARK}\N{RIGHT DOUBLE QUOTATION MARK}\N{DOUBLE LOW-9 QUOTATION MARK}", '"""'
+)
+_SLIPS = {
+    r"=\s*[-+]?\d+,\d+\s*(?:#.*)?$": "write a plain number with a decimal point, as in 1.5",
+    r"=\s*\[[^\]\"]*;": "part plain numbers by commas, and give them decimal points",
+    r"=\s*(?:True|TRUE|False|FALSE)\b": "write true and false in lower case",
+    r'"[^"]*\\': "write a path with / in place of each backslash",
+    r"^[^=\[]*$": "write key = value, or start the line with # if it is a title or a remark",
+}
 _EXPECTED = {
     "dict_type": "a table",
     "float_type": "a plain number",
@@ -53,15 +65,13 @@ class Document:
 
     @classmethod
     def read(cls, path: Path, newest_format: int) -> "Document":
-        text = read_text(path, _MOST_MEGABYTES)
-        try:
-            data = tomllib.loads(text)
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(
-                f'{path}: not valid TOML: {error}; mend that line (a quantity needs quotes, as in "150 mm")'
-            ) from None
-        check_format(path, data.get("format"), newest_format)
+        text, data = _parse(path, read_text(path, _MOST_MEGABYTES))
+        check_format(path, data.get(as_known("format", data)), newest_format)
         return cls(path, text, data)
+
+    def respelled(self, spelling: Spelling) -> "Document":
+        with self.blaming():
+            return replace(self, data=spelling.respell(self.data))
 
     def validate(self, table: type[_T]) -> _T:
         try:
@@ -82,6 +92,23 @@ class Document:
     def _error(self, problems: list[KeyProblem]) -> InputError:
         lines = dict.fromkeys(f"{self.path}: {self.name_key(problem.key)}: {problem}" for problem in problems)
         return InputError("\n".join(list(lines)[:_MOST_PROBLEMS]))
+
+
+def _parse(path: Path, text: str) -> tuple[str, dict[str, Any]]:
+    try:
+        try:
+            return text, tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            text = text.translate(_STRAIGHT_QUOTES)  # a word processor curls them
+            return text, tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: not valid TOML: its brackets nest too deeply; close them") from None
+    except ValueError as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1][:200] if number else "="
+        remedies = [remedy for slip, remedy in _SLIPS.items() if re.search(slip, line)]
+        usual = 'mend that line (a quantity needs quotes, as in "150 mm")'
+        raise InputError(f"{path}: not valid TOML: {error}; {[*remedies, usual][0]}") from None
 
 
 def check_format(path: Path, version: object, newest: int) -> None:

@@ -19,9 +19,17 @@ class KeyProblem(ValueError):
         self.key = key
 
 
+def as_known(word: str, known: Collection[str]) -> str:
+    """The one known word that differs only in letter case or in spaces round it, or else `word`."""
+    if word in known:
+        return word
+    alike = {each for each in known if each.lower() == word.strip().lower()}
+    return alike.pop() if len(alike) == 1 else word
+
+
 def suggest(word: str, known: Collection[str]) -> str:
     """The remedy for a word that is not among the known ones."""
-    close = difflib.get_close_matches(word, known, n=1) or [k for k in known if k.lower() == word.lower()]
+    close = [k for k in known if k.lower() == word.lower()] or difflib.get_close_matches(word, known, n=1)
     return (f"did you mean {close[0]}? Use" if close else "use") + f" one of {', '.join(known)}"
 
 
@@ -31,10 +39,17 @@ class Table(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, data: Any) -> Any:
-        for key in data if isinstance(data, dict) else ():
+        if not isinstance(data, dict):
+            return data
+        table = {}
+        for typed, value in data.items():
+            key = as_known(str(typed), cls.model_fields)
             if key not in cls.model_fields:
                 raise KeyProblem((key,), f"unknown key; {suggest(key, cls.model_fields)}")
-        return data
+            if key in table:
+                raise KeyProblem((key,), f"it stands twice, once as {typed}; remove one")
+            table[key] = value
+        return table
 
 
 def scalar(dimension: Dimension) -> BeforeValidator:

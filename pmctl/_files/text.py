@@ -12,13 +12,31 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PLAIN = {
+    "\r\n": "\n",
+    "\r": "\n",
+    "\N{NO-BREAK SPACE}": " ",
+    "\N{NARROW NO-BREAK SPACE}": " ",
+    "\N{THIN SPACE}": " ",
+    "\N{ZERO WIDTH SPACE}": "",
+    "\N{ZERO WIDTH NO-BREAK SPACE}": "",  # a byte-order mark, where files were joined
+    "\N{MINUS SIGN}": "-",
+    "\x1a": "",  # DOS's end of file
+}
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 
 
 def read_text(path: Path, most_megabytes: int) -> str:
     """The file's text, with Unix line ends and plain spaces and minus signs."""
     try:
+        if path.suffix.lower() in _WORKBOOKS and path.is_file():
+            raise InputError(f"{path}: a workbook, not a text file; export its sheet as CSV")
+        if path.is_char_device() or path.is_block_device():
+            raise InputError(f"{path}: a device, not a text file; check the path")
         if path.stat().st_size > most_megabytes * 1e6:
-            raise InputError(f"{path}: larger than the limit of {most_megabytes} MB; is it the right file?")
+            raise InputError(
+                f"{path}: larger than the limit of {most_megabytes} MB; check the path, or split it"
+            )
         text = _decode(path.read_bytes())
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
@@ -26,7 +44,7 @@ def read_text(path: Path, most_megabytes: int) -> str:
         text = "\0"
     if "\0" in text:
         raise InputError(f"{path}: not a text file; save it as plain text in UTF-8")
-    for typed, plain in (("\r\n", "\n"), ("\r", "\n"), ("\N{NO-BREAK SPACE}", " "), ("\N{MINUS SIGN}", "-")):
+    for typed, plain in _PLAIN.items():
         text = text.replace(typed, plain)
     return text
 
@@ -42,4 +60,4 @@ def _decode(raw: bytes) -> str:
     except UnicodeDecodeError:
         # Beyond ASCII only the degree, micro and square signs carry meaning. Under another code page
         # they either agree with this one or make an unknown unit, so no number can be misread.
-        return raw.decode("cp1252", errors="replace")
+        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")

@@ -8,18 +8,31 @@ from decimal import Decimal
 
 LARGEST = 1e12  # in SI; beyond any rig, and far from overflow
 
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
-_QUANTITY = re.compile(
-    rf"\s*(?:(?P<one>{_NUMBER})|\[(?P<many>\s*{_NUMBER}\s*(?:,\s*{_NUMBER}\s*)*)\])\s*(?P<unit>(?![\d.,]).*)"
-)
+_NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,3})?"
+_QUANTITY = re.compile(rf"\s*(?:(?P<one>{_NUMBER})|\[(?P<many>[^\]]*)\])\s*(?P<unit>(?![\d.,]).*)")
 _SPELLINGS = {
     "\N{MICRO SIGN}": "u",
     "\N{GREEK SMALL LETTER MU}": "u",
+    "\N{GREEK CAPITAL LETTER MU}": "u",
     "\N{DEGREE SIGN}": "deg",
+    "\N{MASCULINE ORDINAL INDICATOR}": "deg",
+    "\N{RING ABOVE}": "deg",
     "\N{SUPERSCRIPT TWO}": "^2",
     "\N{MIDDLE DOT}": " ",
+    "\N{DOT OPERATOR}": " ",
     "*": " ",
     "Nm": "N m",
+}
+_WORDS = {
+    r"met(?:re|er)s?": "m",
+    r"sec(?:ond)?s?": "s",
+    r"deg(?:ree)?s?": "deg",
+    r"rad(?:ian)?s?": "rad",
+    r"inch(?:es)?": "in",
+    r"minutes?": "min",
+    r"centi": "c",
+    r"milli": "m",
+    r"micro": "u",
 }
 
 
@@ -37,30 +50,67 @@ class Dimension:
         return Dimension(name, {f"{unit}/{divisor}": factor for unit, factor in self.units.items()})
 
     def factor(self, unit: str) -> float:
-        known = self.units.get(_respelled(unit))
-        if known is None:
-            raise ValueError(f"{unit!r} is not a unit of {self.name}; use one of {', '.join(self.units)}")
-        return known
+        typed = _respelled(unit)
+        for known in [typed] if typed in self.units else self.units:
+            # Case and spacing mean nothing, except where mega would be taken for milli.
+            is_mega = known[1:2].isalpha() and known != "min" and typed == f"M{known[1:]}"
+            if _folded(known) == _folded(typed) and not is_mega:
+                return self.units[known]
+        raise ValueError(f"{unit!r} is not a unit of {self.name}; use one of {', '.join(self.units)}")
 
     def values(self, text: object, count: int | None) -> tuple[float, ...]:
         """The SI values of a quantity that has `count` numbers, or any number of them."""
         example = f'"1.5 {self.si}"' if count == 1 else f'"[{", ".join("0" * (count or 2))}] {self.si}"'
         match = _QUANTITY.fullmatch(text) if isinstance(text, str) else None
-        if match is None or not match["unit"].strip():
+        numbers = _numbers(match) if match and match["unit"].strip() else []
+        if not (match and numbers):
             raise ValueError(f"{text!r} is not a quantity; give {self.name} with its unit, as in {example}")
-        numbers = (match["one"] or match["many"]).split(",")
+        for number in numbers:
+            if "," in number and may_group_digits(number):
+                readings = f"{number.replace(',', '.')} or {number.replace(',', '')}"
+                raise ValueError(f"{text!r} is ambiguous; write {readings}")
+        if count != len(numbers) and _may_hold_decimal_commas(match["many"] or ""):
+            raise ValueError(
+                f"{text!r} may hold decimal commas; use decimal points and a space after each comma, or part "
+                "the values by semicolons"
+            )
         if count not in (None, len(numbers)):
             raise ValueError(f"{text!r} has {len(numbers)} value(s); give {count}, as in {example}")
 
         # In decimal, so that "110 mm" is the same double as 0.11.
         factor = Decimal(repr(self.factor(match["unit"])))
-        values = tuple(float(Decimal(number) * factor) for number in numbers)
+        values = tuple(float(Decimal(number.replace(",", ".")) * factor) for number in numbers)
         if max(map(abs, values)) > LARGEST:
             raise ValueError(f"{text!r} is too large; check its exponent and unit")
         return values
 
     def value(self, text: object) -> float:
         return self.values(text, 1)[0]
+
+
+def may_group_digits(number: str) -> bool:
+    """As in 1,234 and 12.500, but not in 0,125 or 1.25."""
+    return bool(re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", number))
+
+
+def _numbers(quantity: re.Match[str]) -> list[str]:
+    """Empty if any is malformed. Semicolons in a list leave the comma free to be a decimal mark."""
+    listed = quantity["many"] or ""
+    numbers = [quantity["one"]] if quantity["one"] else listed.split(";" if ";" in listed else ",")
+    numbers = [number.strip() for number in numbers]
+    return numbers if all(re.fullmatch(_NUMBER, number) for number in numbers) else []
+
+
+def _may_hold_decimal_commas(listed: str) -> bool:
+    """As in [1,5, 2,5], which has commas of two kinds."""
+    return ";" not in listed and "." not in listed and ", " in listed and bool(re.search(r"\d,\d", listed))
+
+
+def _folded(unit: str) -> str:
+    unit = unit.lower()
+    for word, symbol in _WORDS.items():
+        unit = re.sub(word, symbol, unit)
+    return re.sub(r"[ ^]", "", unit)
 
 
 def _respelled(unit: str) -> str:

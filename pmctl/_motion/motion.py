@@ -1,6 +1,7 @@
 """A motion: quintic pieces in pose coordinates, and how any smooth law becomes one."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,9 @@ from numpy.typing import ArrayLike
 from pmctl._arrays import Array, finite_array, within
 from pmctl._errors import InputError
 from pmctl._ext.spline import Spline
+
+if TYPE_CHECKING:
+    from pmctl._motion.source import Source
 
 Law = Callable[[Array], Array]
 """Times to position, velocity and acceleration, with shape (3, times, coordinates)."""
@@ -22,6 +26,8 @@ _MOST_KNOTS = 5_000_000
 
 class Motion:
     """A twice differentiable path in time. Make one with `pmctl.motions` or `pmctl.load_motion`."""
+
+    _sources: tuple["Source", ...] = ()
 
     def __init__(self, times: ArrayLike, knots: ArrayLike) -> None:
         self._spline = Spline(times, knots)

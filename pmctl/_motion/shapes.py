@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
@@ -153,15 +154,19 @@ def sequence(*motions: Motion) -> Motion:
         return motions[0]
 
     times, knots = [motions[0]._spline.times], [motions[0]._spline.knots]
+    sources = list(motions[0]._sources)
     for number, motion in enumerate(motions[1:], start=2):
         jump = first_jump(knots[-1][-1], motion._first)
         if jump is not None:
             what = ("pose", "velocity", "acceleration")[jump]
             remedy = "bring both to rest there" if jump else "put a point-to-point move between them"
             raise InputError(f"the {what} jumps where motion {number} starts; {remedy}")
+        sources += [replace(each, times=times[-1][-1] + each.times) for each in motion._sources]
         times.append(times[-1][-1] + motion._spline.times[1:])
         knots.append(motion._spline.knots[1:])
-    return Motion(np.concatenate(times), np.concatenate(knots))
+    whole = Motion(np.concatenate(times), np.concatenate(knots))
+    whole._sources = tuple(sources)
+    return whole
 
 
 def _steps(levels: Sequence[tuple[float, float]]) -> Motion:

@@ -15,6 +15,7 @@ from pmctl._ext.mechanism import Mechanism
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.document import Document
 from pmctl._files.schema import Delay, Duration, KeyProblem, Offset, Table
+from pmctl._files.spelling import Spelling
 from pmctl._files.units import ANGLE, FREQUENCY, Dimension
 from pmctl._motion import shapes
 from pmctl._motion.csv_file import read_csv
@@ -93,7 +94,7 @@ class _Circle(_Segment):
 
     def build(self, setting: Setting) -> Motion:
         plane = [setting.pose.index(name, "plane") for name in self.plane]
-        unit, other = (setting.pose.dimensions[name] for name in self.plane)
+        unit, other = (list(setting.pose.dimensions.values())[index] for index in plane)
         if unit.name != other.name or plane[0] == plane[1]:
             raise KeyProblem(("plane",), "give two different lengths, or two different angles")
         center = setting.pose.read("center", self.center, setting.here)
@@ -137,6 +138,7 @@ class _Polynomial(_Law):
             name: coordinates.entry("coefficients", self.coefficients, name, None)
             for name in self.coefficients
         }
+        coordinates.respell("coefficients", self.coefficients)
         terms = np.zeros((max(map(len, series.values())), len(center)))
         for name, values in series.items():
             terms[: len(values), coordinates.index(name)] = values
@@ -156,8 +158,8 @@ class _Sinusoid(_Law):
         amplitude = coordinates.read("amplitude", self.amplitude, 0)
         frequency = _one_or_each("frequency", self.frequency, coordinates, FREQUENCY)
         phase = _one_or_each("phase", self.phase, coordinates, ANGLE)
-        for name in self.amplitude:
-            if isinstance(self.frequency, dict) and name not in self.frequency:
+        for name in coordinates.respell("amplitude", self.amplitude):
+            if isinstance(self.frequency, dict) and name not in coordinates.respell("", self.frequency):
                 raise KeyProblem(("frequency", name), "missing, though it has an amplitude; add this key")
         return shapes.sinusoid(
             center, amplitude, frequency, self.duration, phase=phase, ramp=self.ramp, power=self.power
@@ -167,9 +169,10 @@ class _Sinusoid(_Law):
 class _Waypoints(_Segment):
     type: Literal["waypoints"]
     file: str
+    smooth: str | None = None
 
     def build(self, setting: Setting) -> Motion:
-        return read_csv(setting.folder / self.file, setting.pose)
+        return read_csv(setting.folder / self.file, setting.pose, self.smooth)
 
 
 _AnySegment = _Move | _Hold | _Polynomial | _Sinusoid | _Circle | _PickAndPlace | _Waypoints
@@ -200,7 +203,7 @@ class _MotionFile(MotionSpec):
 
 
 def read_toml(path: Path, setting: Setting) -> Motion:
-    document = Document.read(path, FORMAT)
+    document = Document.read(path, FORMAT).respelled(Spelling([_MotionFile]))
     return document.validate(_MotionFile).build(setting, document)
 
 

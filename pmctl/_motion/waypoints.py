@@ -3,14 +3,14 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pmctl._arrays import Array, finite_array, vector
 from pmctl._errors import InputError
 from pmctl._motion.motion import SHORTEST, Motion, at_rest, checked_duration
 
 # Rows this close or closer may be samples of a motion; rows further apart are places to visit.
-_SAMPLE_SPACING = 0.1 + 1e-9  # s
+SAMPLE_SPACING = 0.1 + 1e-9  # s
 _END_ROWS = 6
 
 
@@ -44,18 +44,23 @@ def waypoints(times: ArrayLike, poses: ArrayLike) -> Motion:
     return Motion(t, knots)
 
 
+def dwells_in(t: Array, points: Array) -> NDArray[np.intp]:
+    """First and last row of each."""
+    standing = np.concatenate([[False], (points[1:] == points[:-1]).all(axis=1), [False]])
+    runs = np.flatnonzero(np.diff(standing)).reshape(-1, 2)
+    return runs[t[runs[:, 1]] - t[runs[:, 0]] > SAMPLE_SPACING]
+
+
 def _stretches(t: Array, points: Array) -> list[tuple[int, int]]:
     """First and last row of each stretch between dwells. One spline through a dwell would ring."""
-    standing = np.concatenate([[False], (points[1:] == points[:-1]).all(axis=1), [False]])
-    dwells = np.flatnonzero(np.diff(standing)).reshape(-1, 2)
-    dwells = dwells[t[dwells[:, 1]] - t[dwells[:, 0]] > _SAMPLE_SPACING]
+    dwells = dwells_in(t, points)
     edges = np.concatenate([[0], dwells.ravel(), [len(t) - 1]]).reshape(-1, 2)
     return [(first, last) for first, last in edges.tolist() if first < last]
 
 
 def _is_sampled(t: Array, points: Array) -> bool:
     """Whether the first rows are close in time and so smooth that the later ones predict the first."""
-    if len(t) < _END_ROWS or np.abs(np.diff(t[:_END_ROWS])).max() > _SAMPLE_SPACING:
+    if len(t) < _END_ROWS or np.abs(np.diff(t[:_END_ROWS])).max() > SAMPLE_SPACING:
         return False
     later = slice(1, _END_ROWS)
     predicted = np.linalg.solve(np.vander((t[later] - t[0]) / (t[1] - t[0])), points[later])[-1]

@@ -9,20 +9,34 @@ from typing import Any
 import numpy as np
 
 from pmctl._files.document import Document, dotted, lookup
-from pmctl._files.schema import Key, KeyProblem
+from pmctl._files.schema import Key, KeyProblem, as_known
+from pmctl._files.spelling import Spelling
 from pmctl._files.units import si_unit_of
+from pmctl._rig.actuators import ActuatorSpec
+from pmctl._rig.limbs import LIMB_TYPES, AnyLimb
+from pmctl._rig.spec import RigSpec
 
 _DEFAULTS = {"limbs": "limb", "actuators": "actuator"}
+_SPELLING = Spelling(
+    [RigSpec],
+    {
+        ("defaults", "actuator"): ActuatorSpec,
+        **{("defaults", name): AnyLimb for name in ("limb", *LIMB_TYPES)},
+        ("modules", "*", "limb"): AnyLimb,
+    },
+)
 
 
 def flatten(document: Document, overrides: Mapping[str, object]) -> Document:
     """The document with all layers merged. Its errors name the place where each value was written."""
-    written = copy.deepcopy(document.data)
-    keys = [_parse(key) for key in overrides]
+    written = document.respelled(_SPELLING).data
+    keys = [_as_written(written, _SPELLING.find(_parse(key))[0]) for key in overrides]
     document = replace(document, name_key=partial(_origin, written, keys))
     with document.blaming():
         for key, value in zip(keys, overrides.values(), strict=True):
-            _assign(written, key, _with_unit(value, lookup(_with_defaults(written), key)))
+            value = _with_unit(value, lookup(_with_defaults(written), key))
+            _assign(written, key, _SPELLING.find(key)[1].respell(value))
+        _respell_references(written, written.get("limbs"))
         for key in keys:
             _check_effect(written, key)
     return replace(document, data=_with_defaults(written))
@@ -30,6 +44,26 @@ def flatten(document: Document, overrides: Mapping[str, object]) -> Document:
 
 def _parse(key: str) -> Key:
     return tuple(int(part) - 1 if part.isdecimal() else part for part in map(str.strip, str(key).split(".")))
+
+
+def _as_written(written: dict[str, Any], key: Key) -> Key:
+    """With the user's own names in the letter case that the file has."""
+    found: Key = ()
+    for part in key:
+        table = lookup(written, found)
+        found += (as_known(part, table) if isinstance(part, str) and isinstance(table, dict) else part,)
+    return found
+
+
+def _respell_references(written: dict[str, Any], table: object) -> None:
+    """A limb may name its actuators and its module in another letter case than their own tables do."""
+    if not isinstance(table, dict):
+        return
+    for key, value in table.items():
+        named = written.get(f"{key}s") if key in ("actuator", "module") else None
+        if isinstance(value, str) and isinstance(named, dict):
+            table[key] = as_known(value, named)
+        _respell_references(written, value)
 
 
 def _with_unit(value: object, old: object) -> object:

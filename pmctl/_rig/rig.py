@@ -19,6 +19,7 @@ from pmctl._files.units import ANGLE, LENGTH
 from pmctl._linkage.parts import Linkage
 from pmctl._motion.csv_file import read_csv
 from pmctl._motion.motion import Motion
+from pmctl._motion.smoothing import Tolerance
 from pmctl._motion.toml_file import Setting, read_toml
 from pmctl._rig.assemble import assemble, check_home
 from pmctl._rig.drawing import draw
@@ -28,6 +29,7 @@ from pmctl._rig.layers import flatten
 from pmctl._rig.spec import FORMAT, RigSpec
 
 CATALOGUE = Path(_catalogue.__file__).parent
+ONLY_CSV = 'only a CSV file is smoothed; name one, or give a waypoints segment the key smooth = "0.05 mm"'
 
 
 class Rig:
@@ -36,7 +38,7 @@ class Rig:
     def __init__(self, document: Document, overrides: Mapping[str, object]) -> None:
         self._overrides = dict(overrides)
         self._document = flatten(document, overrides)
-        self._spec = self._document.validate(RigSpec)
+        self._spec = _validated(self._document)
         self.name = document.path.stem
         self.description = self._spec.description
         self.actuators = actuators_of(self._spec, self._document)
@@ -88,6 +90,13 @@ class Rig:
         )
 
 
+def _validated(document: Document) -> RigSpec:
+    spec = document.validate(RigSpec)
+    every = {name: unit for each in spec.storeys for name, unit in each.all_coordinates.dimensions.items()}
+    with document.blaming():
+        return spec.model_copy(update={"home": Coordinates(every).respell("home", spec.home)})
+
+
 RigLike = Rig | str | os.PathLike[str]
 MotionLike = Motion | str | os.PathLike[str]
 
@@ -102,11 +111,18 @@ def load_rig(source: str | os.PathLike[str], overrides: Mapping[str, object] | N
     return Rig(Document.read(_find("rig", source, CATALOGUE), FORMAT), overrides or {})
 
 
-def load_motion(rig: RigLike, source: str | os.PathLike[str]) -> Motion:
-    """The motion with this catalogue name, or in this TOML or CSV file, for `rig`."""
+def load_motion(rig: RigLike, source: str | os.PathLike[str], *, smooth: Tolerance | None = None) -> Motion:
+    """The motion with this catalogue name, or in this TOML or CSV file, for `rig`.
+
+    With `smooth`, such as "0.05 mm" or "0.05 mm, 0.01 deg", it passes within that of a CSV file's rows.
+    """
     setting = as_rig(rig)._setting
     path = _find("motion", source, CATALOGUE / "motions")
-    return read_toml(path, setting) if path.suffix.lower() == ".toml" else read_csv(path, setting.pose)
+    if path.suffix.lower() != ".toml":
+        return read_csv(path, setting.pose, smooth)
+    if smooth is not None:
+        raise InputError(f"{path}: {ONLY_CSV}")
+    return read_toml(path, setting)
 
 
 def as_rig(rig: RigLike) -> Rig:

@@ -37,7 +37,7 @@ class Plan:
     survey: Survey
     """Of the user's motion alone."""
     notes: list[str]
-    """What was added to it, in words."""
+    """What was added to it, and what is doubtful in it, in words."""
 
 
 def plan_motion(rig: Rig, motion: Motion, start: Array, duration: float | None = None) -> Plan:
@@ -46,7 +46,7 @@ def plan_motion(rig: Rig, motion: Motion, start: Array, duration: float | None =
         duration = within("duration", duration, 1e-3, 10 * LONGEST, "s")
     survey = Survey(rig, motion)
     survey.require_pass("the motion")
-    run_up, run_out = _ramp(rig, motion._first, -1), _ramp(rig, motion._last, +1)
+    run_up, run_out = ramp_of(rig, motion._first, -1), ramp_of(rig, motion._last, +1)
     launch, landing = [*run_up, motion][0]._first[0], [motion, *run_out][-1]._last[0]
     approach = _travel(rig, start, launch, "the way to the motion's start")
 
@@ -62,7 +62,7 @@ def plan_motion(rig: Rig, motion: Motion, start: Array, duration: float | None =
     if duration is not None and duration < body.spline.duration * laps * (1 - 1e-9):
         body = replace(body, brake_at=max(0.0, duration - rig._spec.limits.stop_time))
     lead_in = [*approach, *run_up]
-    lead_out = _ramp(rig, motion._first, +1) if back else run_out
+    lead_out = ramp_of(rig, motion._first, +1) if back else run_out
     notes = [
         f"{what} {_total(parts):.3g} s"
         for what, parts in (
@@ -76,7 +76,7 @@ def plan_motion(rig: Rig, motion: Motion, start: Array, duration: float | None =
         [*(Move(part._spline) for part in lead_in), body, *(Move(part._spline) for part in lead_out)],
         _total(lead_in) + (duration or motion.duration) + _total(lead_out) * math.isinf(body.brake_at),
         survey,
-        notes,
+        [*survey.remarks(), *notes],
     )
 
 
@@ -97,7 +97,7 @@ def _travel(rig: Rig, start: Array, end: Array, what: str) -> list[Motion]:
     return [] if first_jump(at_rest(start), at_rest(end)) is None else [gentle_move(rig, start, end, what)]
 
 
-def _ramp(rig: Rig, knot: Array, side: int) -> list[Motion]:
+def ramp_of(rig: Rig, knot: Array, side: int) -> list[Motion]:
     """From rest up to a moving `knot` (side -1), or from it down to rest (+1). Nothing if it is at rest."""
     pose, velocity, acceleration = knot
     if first_jump(knot, at_rest(pose)) is None:

@@ -1,6 +1,6 @@
 """Preflight: test a whole motion against every limit before anything moves."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -12,12 +12,15 @@ from pmctl._bridge.actuator import Actuator
 from pmctl._bridge.axes import MOST_AXES, Axes
 from pmctl._errors import KinematicsError, PreflightError, Violation
 from pmctl._motion.motion import Motion, at_rest
+from pmctl._motion.source import Source
 from pmctl._rig.rig import Rig
+from pmctl._run.diagnosis import missing_unit, roughness
 
 # Each quintic piece is sampled every _SPACING, but no less or more often than _PER_PIECE.
 _SPACING = 0.5e-3  # s
 _PER_PIECE = (4, 4096)
 _CHUNK = 50_000  # samples in memory at a time
+_ROUGH = 0.2  # of the acceleration limit, and of the peak: scatter that takes more is named
 
 _KINDS = ("reach", "singularity", "travel", "speed", "acceleration", "force")
 RATES = ("speed", "acceleration", "force")
@@ -48,6 +51,7 @@ class Survey:
         self.peak = {kind: np.zeros(count) for kind in (*RATES, "holding")}
         self.bound = {kind: np.array([limit_of(each, kind)[0] for each in rig.actuators]) for kind in RATES}
         self.margin = np.inf
+        self._hardest = (0.0, 0.0)  # the largest share of an acceleration limit, and its time
         self._found: dict[str, Violation] = {}
         # The time and actuator of each, worded once the peaks are known.
         self._breaches: dict[str, tuple[float, int]] = {}
@@ -66,10 +70,37 @@ class Survey:
         found = self._found | {kind: self._worded(kind) for kind in kinds if kind in self._breaches}
         return [found[kind] for kind in _KINDS if kind in found]
 
-    def require_pass(self, what: str) -> None:
-        if violations := self.violations:
-            lines = [f"  at t = {each.time:.3f} s, {each.message}" for each in violations]
-            raise PreflightError("\n".join([f"{what} is refused:", *lines]), violations)
+    def require_pass(self, what: str, kinds: Collection[str] = _KINDS) -> None:
+        if violations := [each for each in self.violations if each.limit in kinds]:
+            lines = [
+                f"  {self._place(each.time)}at t = {each.time:.3f} s, {each.message}" for each in violations
+            ]
+            cause = self._cause(violations)
+            head = [f"{what} is refused: {cause}.", "As it stands:"] if cause else [f"{what} is refused:"]
+            raise PreflightError("\n".join([*head, *lines]), violations)
+
+    def remarks(self) -> list[str]:
+        """On rows that pass, but would shake the rig."""
+        return [f"{rough}."] if (rough := self._roughness()) else []
+
+    def _source(self, time: float) -> Source | None:
+        return next((each for each in self._motion._sources if each.covers(time)), None)
+
+    def _place(self, time: float) -> str:
+        source = self._source(time)
+        return f"{source.place(time)}: " if source else ""
+
+    def _cause(self, violations: list[Violation]) -> str | None:
+        """What is wrong with a CSV file, where the violations are only its symptoms."""
+        if violations[0].limit in RATES:
+            return self._roughness()
+        source = self._source(violations[0].time)
+        return missing_unit(self._rig, source) if source else None
+
+    def _roughness(self) -> str | None:
+        share, time = self._hardest
+        source = self._source(time)
+        return roughness(self._rig, source, time, _ROUGH * max(1.0, share)) if source else None
 
     def report(self) -> dict[str, Any]:
         return {
@@ -120,6 +151,9 @@ class Survey:
             "force": np.maximum(np.abs(moving), holding),
         }
         self.peak["holding"] = np.maximum(self.peak["holding"], holding.max(0))
+        if self._motion._sources:
+            shares = (demands["acceleration"] / self.bound["acceleration"]).max(axis=1)
+            self._hardest = max(self._hardest, (float(shares.max()), float(times[shares.argmax()])))
         for kind, demand in demands.items():
             self.peak[kind] = np.maximum(self.peak[kind], demand.max(0))
             self._note(kind, times, demand > self.bound[kind])

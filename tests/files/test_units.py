@@ -9,6 +9,15 @@ from pmctl._files import units
     ("dimension", "text", "value"),
     [
         (units.LENGTH, "110 mm", 0.11),
+        (units.LENGTH, " 1,5  MM ", 0.0015),
+        (units.LENGTH, "0,125 Metres", 0.125),
+        (units.LENGTH, "2 \N{MICRO SIGN}m".upper(), 2e-6),
+        (units.ANGLE, "180 Degrees", math.pi),
+        (units.TIME, "2 Min", 120),
+        (units.FREQUENCY, "3 hz", 3),
+        (units.ACCELERATION, "2 mm / s2", 0.002),
+        (units.INERTIA, "2 KGM^2", 2),
+        (units.TORQUE, "3 nm", 3),
         (units.LENGTH, "-2in", -0.0508),
         (units.LENGTH, ".5 \N{MICRO SIGN}m", 5e-7),
         (units.ANGLE, "90\N{DEGREE SIGN}", math.pi / 2),
@@ -28,8 +37,24 @@ def test_quantities_come_out_in_si(dimension, text, value):
 
 @pytest.mark.parametrize(
     "text",
-    [1.5, "1.5", "1,5 mm", "1 500 mm", "1.5.2 mm", "mm", "nan mm", "1e999 mm", "1 kg", "1 Mm", "[1, 2] mm"],
+    [1.5, "1.5", "1,500 mm", "1 500 mm", "1.5.2 mm", "mm", "nan mm", "1e999 mm", "1 kg", "1 Mm", "[1, 2] mm"],
 )
 def test_nothing_is_guessed(text):
-    with pytest.raises(ValueError, match=r"; (give|use|check) "):
+    with pytest.raises(ValueError, match=r"; (give|use|check|write) "):
         units.LENGTH.value(text)
+
+
+def test_mega_is_not_taken_for_milli():
+    with pytest.raises(ValueError, match="not a unit of force"):
+        units.FORCE.value("1 MN")
+
+
+def test_semicolons_part_a_list_with_decimal_commas():
+    assert units.LENGTH.values("[1,5; -2; 0,25] m", 3) == (1.5, -2, 0.25)
+    assert units.LENGTH.values("[1,5,2] m", None) == (1, 5, 2)
+
+
+@pytest.mark.parametrize("count", [None, 2])
+def test_commas_of_two_kinds_are_refused(count):
+    with pytest.raises(ValueError, match="may hold decimal commas"):
+        units.LENGTH.values("[1,5, 2,5] m", count)

@@ -1,0 +1,65 @@
+"""Keys and choices in another letter case, put as the schema spells them. Users' own names stay."""
+
+from collections.abc import Iterable, Iterator
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from pmctl._files.schema import Key, KeyProblem, Table, as_known
+
+
+class Spelling:
+    """What may stand at one place in a file: any of `types`.
+
+    `hints` gives the type at a place that the schema leaves open, by its key; "*" matches any name.
+    """
+
+    def __init__(self, types: Iterable[Any], hints: dict[Key, Any] | None = None, at: Key = ()) -> None:
+        self._hints, self._at = hints or {}, at
+        for pattern, hint in self._hints.items():
+            if len(pattern) == len(at) and all(a in ("*", b) for a, b in zip(pattern, at, strict=True)):
+                types = [hint]
+        self._types = [each for given in types for each in _alternatives(given)]
+
+    def respell(self, value: Any) -> Any:
+        if isinstance(value, str):
+            choices = [choice for each in self._of(Literal) for choice in each if isinstance(choice, str)]
+            return as_known(value, choices)
+        if isinstance(value, list):
+            return [self._enter(index)[1].respell(each) for index, each in enumerate(value)]
+        if not isinstance(value, dict):
+            return value
+        table = {}
+        for typed, each in value.items():
+            key, inner = self._enter(typed)
+            if key in table:
+                raise KeyProblem(inner._at, f"it stands twice, once as {typed}; remove one")
+            table[key] = inner.respell(each)
+        return table
+
+    def find(self, key: Key) -> tuple[Key, "Spelling"]:
+        """The key as the schema spells it, and what may stand there."""
+        place = self
+        for part in key:
+            place = place._enter(part)[1]
+        return place._at, place
+
+    def _of(self, origin: Any) -> list[tuple[Any, ...]]:
+        return [get_args(each) for each in self._types if get_origin(each) is origin]
+
+    def _enter(self, key: str | int) -> tuple[str | int, "Spelling"]:
+        types = [arguments[-1] for arguments in self._of(dict if isinstance(key, str) else list)]
+        if isinstance(key, str):
+            tables = [each for each in self._types if isinstance(each, type) and issubclass(each, Table)]
+            hinted = [str(pattern[-1]) for pattern in self._hints if pattern[:-1] == self._at]
+            key = as_known(key, [*hinted, *(name for table in tables for name in table.model_fields)])
+            types += [table.model_fields[key].annotation for table in tables if key in table.model_fields]
+        return key, Spelling(types, self._hints, (*self._at, key))
+
+
+def _alternatives(annotation: Any) -> Iterator[Any]:
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin not in (Annotated, Union, UnionType):
+        yield annotation
+        return
+    for each in arguments[:1] if origin is Annotated else arguments:
+        yield from _alternatives(each)

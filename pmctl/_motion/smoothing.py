@@ -1,0 +1,179 @@
+"""A smooth motion that passes near noisy or rounded rows: a least-squares quintic spline with few knots."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from numbers import Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmctl._arrays import Array
+from pmctl._errors import InputError
+from pmctl._files.coordinates import Coordinates
+from pmctl._files.header import is_unit
+from pmctl._files.units import ANGLE, LARGEST, LENGTH
+from pmctl._motion.motion import Motion, checked_duration
+from pmctl._motion.waypoints import SAMPLE_SPACING, dwells_in
+
+if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
+
+Tolerance = str | float | Sequence[str | float]
+Rows = NDArray[np.intp]
+
+KINDS = (LENGTH, ANGLE)
+
+_DEGREE = 5
+_FEWEST_SAMPLES = 12
+_CHUNK = 200_000  # rows
+_SHARE = 0.999  # of the tolerance; the rest is for rounding
+_EXAMPLE = '"0.05 mm", or "0.05 mm, 0.01 deg" if the pose has angles'
+
+
+def read_tolerance(given: object) -> tuple[float, float]:
+    """A length and an angle, from text or from numbers in SI. One that is not given is zero."""
+    if isinstance(given, str):
+        parts: list[object] = list(re.split(r"(?<=[^\d\s.,;+-])(?:\s*[,;]\s*|\s+)(?=[\d.])", given))
+    else:
+        parts = list(given) if isinstance(given, Sequence | np.ndarray) else [given]
+    found: dict[int, float] = {}
+    for kind, part in enumerate(parts):
+        if isinstance(part, str):
+            kind = int(is_unit(re.sub(r"^[\d\s.,]+(?:[eE][-+]?\d+)?", "", part) or "m", ANGLE))
+            try:
+                part = KINDS[kind].value(part)
+            except ValueError as error:
+                raise InputError(f"smooth: {error}") from None
+        if kind < len(KINDS) and type(part) is not bool and isinstance(part, Real):
+            found |= {kind: float(part)} if 0 < float(part) < LARGEST else {}
+    if not 0 < len(found) == len(parts):
+        raise InputError(f"smooth is {given!r}; give a tolerance above zero, as in {_EXAMPLE}")
+    return found.get(0, 0.0), found.get(1, 0.0)
+
+
+def kinds_of(pose: Coordinates) -> NDArray[np.bool_]:
+    """For each of KINDS, which coordinates are of it."""
+    return np.array([[each.name == kind.name for each in pose.dimensions.values()] for kind in KINDS])
+
+
+def smoothed(t: Array, points: Array, pose: Coordinates, tolerance: tuple[float, float]) -> Motion:
+    """At each row's time it is no further from the row than `tolerance`, in position and in angle.
+
+    The first and last rows and the dwells are kept exactly.
+    """
+    t, kinds = t - t[0], kinds_of(pose)
+    checked_duration(t[-1])
+    for kind, among, most in zip(KINDS, kinds, tolerance, strict=True):
+        if not most and np.ptp(points[:, among], axis=0).any():
+            raise InputError(f"smooth has no {kind.name}, though the path has some; give it as in {_EXAMPLE}")
+    # The squared distance in units of the tolerance, for each kind, is  offset^2 @ gauge.
+    gauge = kinds.T / (_SHARE * np.array([most or 1.0 for most in tolerance])) ** 2
+
+    edges = np.concatenate([[0], _true_dwells(t, points, gauge).ravel(), [len(t) - 1]])
+    times, knots = [t[:1]], [np.zeros((1, 3, points.shape[1]))]
+    knots[0][0, 0] = points[0]
+    for number, (first, last) in enumerate(pairwise(edges.tolist())):
+        if first == last:
+            continue
+        rows = np.array([first, last]) if number % 2 else slice(first, last + 1)
+        spline = _Stretch(t[rows], points[rows] - points[first], gauge).fit(first > 0, last < len(t) - 1)
+        breaks = np.unique(spline.t)
+        part = np.stack([spline(breaks, order) for order in range(3)], axis=1)
+        part[:, 0] += points[first]
+        part[[0, -1], 0] = points[[first, last]]
+        for end, near in ((0, spline.c[:3]), (-1, spline.c[-3:])):
+            part[end, 1:] *= np.ptp(near, axis=0).any()  # at rest, exactly
+        knots[-1][-1] = part[0]
+        times.append(breaks[1:])
+        knots.append(part[1:])
+    return Motion(np.concatenate(times), np.concatenate(knots))
+
+
+def _true_dwells(t: Array, points: Array, gauge: Array) -> Rows:
+    """Rounding makes a staircase of a slow motion. A true dwell is left faster than by the next step."""
+    dwells = dwells_in(t, points)
+    begins, ends = t[dwells].T
+    before = np.searchsorted(t, 2 * begins - ends, side="right") - 1
+    around = np.clip([before, np.searchsorted(t, 2 * ends - begins)], 0, len(t) - 1)
+    apart = [((points[rows] - points[dwells[:, 0]]) ** 2 @ gauge).max(axis=1) for rows in around]
+    found: Rows = dwells[np.maximum(*apart) > 8**2]
+    return found
+
+
+class _Stretch:
+    """Rows between dwells. Knots stand at rows, so with all of them the spline interpolates."""
+
+    def __init__(self, t: Array, points: Array, gauge: Array) -> None:
+        self._t, self._points, self._gauge = t, points, gauge
+
+    def fit(self, starts_at_rest: bool, ends_at_rest: bool) -> "BSpline":
+        """A densely sampled end is at rest only if that takes no harder acceleration than the path has."""
+        t, none = self._t, np.empty(0, np.intp)
+        start, end = (
+            rests or len(t) < _FEWEST_SAMPLES or np.diff(near).max() > SAMPLE_SPACING
+            for rests, near in ((starts_at_rest, t[:_FEWEST_SAMPLES]), (ends_at_rest, t[-_FEWEST_SAMPLES:]))
+        )
+        free, knots = self._refine(none, start, end)
+        if start and end:
+            return free
+        resting, _ = self._refine(knots, True, True)
+        breaks = np.unique(free.t)
+        probes = np.linspace(breaks[:-1], breaks[1:], 16).ravel()
+        hardest = 1.5**2 * self._misses(free(probes, 2)).max()
+        for_start, for_end = (
+            self._misses(resting(np.linspace(*span, 200), 2)).max() <= hardest
+            for span in (
+                resting.t[[0, min(9, len(resting.t) - 1)]],
+                resting.t[[max(-10, -len(resting.t)), -1]],
+            )
+        )
+        wanted = (start or for_start, end or for_end)
+        if wanted == (start, end):
+            return free
+        return resting if all(wanted) else self._refine(knots, *wanted)[0]
+
+    def _misses(self, offsets: Array) -> Array:
+        squares: Array = (offsets**2 @ self._gauge).max(axis=1)
+        return squares
+
+    def _refine(self, knots: Rows, starts_at_rest: bool, ends_at_rest: bool) -> tuple["BSpline", Rows]:
+        """Halve each piece that misses a row, or else its nearest neighbours that can still be halved."""
+        # As in interpolation, a free end has two knots fewer.
+        low, high = 0 if starts_at_rest else 2, len(self._t) - (1 if ends_at_rest else 3)
+        while True:
+            spline = self._least_squares(knots, 3 if starts_at_rest else 1, 3 if ends_at_rest else 1)
+            misses = np.concatenate([self._misses(spline(t) - points) for t, points in self._chunks()])
+            failing = np.flatnonzero(np.maximum.reduceat(misses, np.concatenate([[0], knots])) > 1)
+            edges = np.concatenate([[low], knots, [high]])
+            roomy = np.flatnonzero(np.diff(edges) > 1)
+            if not (len(failing) and len(roomy)):
+                return spline, knots
+            nearest = [np.searchsorted(roomy, failing), np.searchsorted(roomy, failing, side="right") - 1]
+            halved = roomy[np.clip(np.concatenate(nearest), 0, len(roomy) - 1)]
+            knots = np.union1d(knots, (edges[halved] + edges[halved + 1]) // 2)
+
+    def _chunks(self) -> list[tuple[Array, Array]]:
+        starts = range(0, len(self._t), _CHUNK)
+        return [(self._t[k : k + _CHUNK], self._points[k : k + _CHUNK]) for k in starts]
+
+    def _least_squares(self, knots: Rows, head: int, tail: int) -> "BSpline":
+        """The first `head` and last `tail` coefficients are the end rows: one fixes position, three rest."""
+        from scipy.interpolate import BSpline  # slow to import
+        from scipy.linalg import solveh_banded
+
+        vector = np.pad(self._t[np.concatenate([[0], knots, [-1]])], _DEGREE, mode="edge")
+        coefficients = np.zeros((len(vector) - _DEGREE - 1, self._points.shape[1]))
+        coefficients[:head], coefficients[-tail:] = self._points[0], self._points[-1]
+        bands, right = np.zeros((_DEGREE + 1, len(coefficients))), np.zeros_like(coefficients)
+        for t, points in self._chunks():
+            basis = BSpline.design_matrix(t, vector, _DEGREE, extrapolate=True)
+            gram = basis.T @ basis
+            right += basis.T @ (points - basis @ coefficients)
+            for offset in range(_DEGREE + 1):
+                bands[offset, : len(right) - offset] += gram.diagonal(offset)
+        if count := len(right) - head - tail:
+            bands[0] *= 1 + 1e-13  # else rows that almost coincide make it singular
+            coefficients[head:-tail] = solveh_banded(bands[:count, head:-tail], right[head:-tail], lower=True)
+        return BSpline(vector, coefficients, _DEGREE)

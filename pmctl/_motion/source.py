@@ -1,0 +1,32 @@
+"""The rows from which a part of a motion was made, kept so that a refusal can name their lines."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pmctl._arrays import Array
+from pmctl._files.table import Lines
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    lines: Lines
+    times: Array
+    """Each row's, in the motion's time."""
+    points: Array
+    bare: tuple[str, ...]
+    """The pose's columns that have no unit, and were read as SI."""
+    tolerance: tuple[float, float] | None
+    """Of smoothing."""
+
+    def covers(self, time: float) -> bool:
+        return bool(self.times[0] <= time <= self.times[-1])
+
+    def row_at(self, time: float) -> int:
+        """The one that the motion is heading for."""
+        return min(int(np.searchsorted(self.times, time - 1e-9)), len(self.times) - 1)
+
+    def place(self, time: float) -> str:
+        return f"{self.path}: line {self.lines[self.row_at(time)]}"

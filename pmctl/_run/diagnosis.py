@@ -1,0 +1,138 @@
+"""Faults of a CSV file that preflight sees only by their symptoms: a missing unit, and rough rows."""
+
+import itertools
+import math
+
+import numpy as np
+
+from pmctl._arrays import Array
+from pmctl._errors import KinematicsError
+from pmctl._files.units import ANGLE, LENGTH
+from pmctl._motion.smoothing import KINDS, kinds_of
+from pmctl._motion.source import Source
+from pmctl._motion.waypoints import SAMPLE_SPACING
+from pmctl._rig.rig import Rig
+
+_LIKELY = (("m", "mm", "cm", "in"), ("rad", "deg"))  # for each of KINDS
+_WORDS = {
+    "m": "metres",
+    "mm": "millimetres",
+    "cm": "centimetres",
+    "in": "inches",
+    "rad": "radians",
+    "deg": "degrees",
+}
+_MOST_ROWS = 2000  # tried in each unit
+_ABSURD = 20  # times the rig's size
+_ORDER = 8  # of the differences that tell scatter from motion
+_FEWEST_ROWS = 24
+_NEAR = 2000  # rows on each side of a breach
+
+
+def missing_unit(rig: Rig, source: Source) -> str | None:
+    """The cause and remedy, if the rig cannot stand at the rows, but could if bare columns were not SI."""
+    pose = rig._spec.coordinates
+    names, points = list(pose.dimensions), source.points
+    bare = kinds_of(pose) & np.isin(names, source.bare) & points.any(axis=0)
+    extremes = [points.argmin(axis=0), points.argmax(axis=0)]
+    rows = np.union1d(np.arange(0, len(points), 1 + len(points) // _MOST_ROWS), extremes)
+    if not bare.any() or (stray := _first_stray(rig, points[rows])) is None:
+        return None
+
+    def fits(units: tuple[str, ...]) -> bool:
+        factors = np.array([kind.factor(unit) for kind, unit in zip(KINDS, units, strict=True)])
+        return _first_stray(rig, points[rows] * np.where(bare, factors[:, None], 1).prod(axis=0)) is None
+
+    options = [units if among.any() else units[:1] for units, among in zip(_LIKELY, bare, strict=True)]
+    fitting = next(filter(fits, itertools.product(*options)), None)
+    size = sum(module.radius for module in rig.mechanism._modules) + np.abs(rig.mechanism.home).max()
+    largest = np.where(bare, np.abs(points).max(axis=0), 0).max(axis=1)
+    likely = fitting or ("mm" if largest[0] > _ABSURD * size else "m", "deg" if largest[1] > 7 else "rad")
+
+    causes, headings = [], []
+    for kind, among, unit in zip(KINDS, bare, likely, strict=True):
+        if unit != kind.si:
+            column = int(np.argmax(np.abs(points[rows[stray]]) * among + among))
+            causes.append(
+                f"column {names[column]} has no unit, so {points[rows[stray], column]:g} is read as "
+                f"{_WORDS[kind.si]}, but it looks like {_WORDS[unit]}"
+            )
+            own = np.isin(names, source.bare) & kinds_of(pose)[KINDS.index(kind)]
+            headings += [f"{name} [{unit}]" for name in itertools.compress(names, own)]
+    if not causes:
+        return None
+    return (
+        f"{source.path}: line {source.lines[rows[stray]]}: {', and '.join(causes)}"
+        f"{' (the rig can reach the path then)' * bool(fitting)}; "
+        f"if so, write {', '.join(headings)} in the header"
+    )
+
+
+def _first_stray(rig: Rig, poses: Array) -> int | None:
+    """The first pose that is out of reach or travel, or too near a singularity."""
+    try:
+        q, margin = rig.mechanism.inverse_kinematics(poses), rig.mechanism.singularity_margin(poses)
+    except KinematicsError as error:
+        earlier = _first_stray(rig, poses[: error.sample]) if error.sample else None
+        return error.sample or 0 if earlier is None else earlier
+    lowest, highest = np.transpose([actuator.travel for actuator in rig.actuators])
+    strays = ((q < lowest) | (q > highest)).any(axis=1) | (margin < rig._spec.limits.min_singularity_margin)
+    return int(strays.argmax()) if strays.any() else None
+
+
+def roughness(rig: Rig, source: Source, time: float, least_share: float) -> str | None:
+    """The cause and remedy, if the rows' scatter near `time` takes that share of an acceleration limit."""
+    row = source.row_at(time)
+    near = slice(max(0, row - _NEAR), row + _NEAR)
+    t, points = source.times[near], source.points[near]
+    if len(t) < _FEWEST_ROWS or (step := float(np.median(np.diff(t)))) > SAMPLE_SPACING:
+        return None
+    scatter = _scatter(t, points)
+    try:
+        jacobian = rig.mechanism.jacobian(source.points[row])
+    except KinematicsError:
+        return None
+    # White noise of size s gives an interpolating spline accelerations that peak near 12 s / step^2.
+    noise = 12 * np.sqrt(jacobian**2 @ scatter**2) / step**2
+    share = (noise / [actuator.max_acceleration for actuator in rig.actuators]).max()
+    if share < least_share:
+        return None
+
+    sizes = np.sqrt(kinds_of(rig._spec.coordinates) @ scatter**2)
+    moves = kinds_of(rig._spec.coordinates) @ np.ptp(source.points, axis=0) > 0
+    factors = {"mm": LENGTH.factor("mm"), "deg": ANGLE.factor("deg")}
+    found, offered, before = [], [], source.tolerance or (0.0, 0.0)
+    for (unit, factor), size, old in itertools.compress(
+        zip(factors.items(), sizes, before, strict=True), moves
+    ):
+        found.append(f"{size / factor:.2g} {unit}")
+        offered.append(f"{_round_up(max(5 * size / factor, 2 * old / factor, 1e-6)):g}{unit}")
+    if source.tolerance and (np.array(before) >= 5 * sizes).all():
+        return None
+    return (
+        f"{source.place(time)}: the path is too rough to differentiate: its rows scatter by about "
+        f"{' and '.join(found)} (rounding or noise, in the pose or in t), which alone takes about "
+        f"{share:.0%} of an acceleration limit; save it with more digits, or smooth it "
+        f"{'more ' * bool(source.tolerance)}with --smooth {','.join(offered)} "
+        f'(in a segment or in Python, smooth = "{", ".join(offered)}")'
+    )
+
+
+def _scatter(t: Array, points: Array) -> Array:
+    """Each coordinate's standard deviation about a smooth curve, from divided differences of high order."""
+    windows = np.lib.stride_tricks.sliding_window_view(t, _ORDER + 1)
+    gaps = (windows[:, :, None] - windows[:, None, :]) / np.ptp(windows, axis=1)[:, None, None]
+    weights = 1 / (gaps + np.eye(_ORDER + 1)).prod(axis=2)
+    weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+    rows = np.lib.stride_tricks.sliding_window_view(points, _ORDER + 1, axis=0)
+    residuals = np.abs(np.einsum("nk,nck->nc", weights, rows - rows[:, :, :1]))
+    # A quantile, so that a few true corners do not count; nor do rows that stand still.
+    scatter = [
+        np.quantile(each[each > 0], 0.68) if (each > 0).sum() > 2 * _ORDER else 0 for each in residuals.T
+    ]
+    return np.array(scatter, dtype=float)
+
+
+def _round_up(value: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(value))
+    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= value * (1 - 1e-9))

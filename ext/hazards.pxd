@@ -13,6 +13,8 @@ cdef enum Mishap:  # in the order of MISHAPS
     EMERGENCY_STOP
     DEAD_SWITCH
     STUCK_SWITCH
+    SWAPPED_MOTORS    # with the next actuator's
+    SWAPPED_ENCODERS
     NOTHING
 
 
@@ -42,6 +44,6 @@ cdef class Hazards:
     cdef bint strikes(self, Mishap mishap, int axis) noexcept nogil
     cdef const double* push(self) noexcept nogil
     cdef void act(self, const double* q, const double* qd, double* force) noexcept nogil
-    cdef double reading(self, int i, double q) noexcept nogil
+    cdef double reading(self, int i, const double* joints) noexcept nogil
     cdef int switches(self, int i, double q) noexcept nogil
     cdef void _begin(self, const double* q, const double* qd) noexcept nogil

@@ -7,7 +7,7 @@ from pmctl._ext.linalg cimport inner
 
 MISHAPS = (
     "jam", "collision", "reversed_motor", "reversed_encoder", "encoder_jump", "frozen_encoder",
-    "emergency_stop", "dead_switch", "stuck_switch", None,
+    "emergency_stop", "dead_switch", "stuck_switch", "swapped_motors", "swapped_encoders", None,
 )
 
 # Contacts are damped springs. These are their natural frequencies, in rad/s.
@@ -43,6 +43,9 @@ cdef class Hazards:
         cdef int i
         if not self.has_begun and self.time >= self.begins:
             self._begin(q, qd)
+        if self.strikes(SWAPPED_MOTORS, self.axis):
+            i = (self.axis + 1) % self.axes.count
+            force[i], force[self.axis] = force[self.axis], force[i]
         for i in range(self.axes.count):
             at = &self.mountings[i]
             if self.strikes(REVERSED_MOTOR, i):
@@ -68,8 +71,12 @@ cdef class Hazards:
         for i in range(self.axes.count):
             self.anchor[i], self.normal[i] = q[i], qd[i] / speed if speed else 0.0
 
-    cdef double reading(self, int i, double q) noexcept nogil:
-        if self.has_begun and self.strikes(FROZEN_ENCODER, i):
+    cdef double reading(self, int i, const double* joints) noexcept nogil:
+        cdef int after = (self.axis + 1) % self.axes.count, other = self.axis + after - i
+        cdef double q = joints[i]
+        if self.has_begun and self.strikes(SWAPPED_ENCODERS, self.axis) and (i == self.axis or i == after):
+            q = self.anchor[i] + joints[other] - self.anchor[other]
+        elif self.has_begun and self.strikes(FROZEN_ENCODER, i):
             q = self.anchor[i]
         elif self.has_begun and self.strikes(REVERSED_ENCODER, i):
             q = 2.0 * self.anchor[i] - q

@@ -89,7 +89,7 @@ cdef class Physics(Plant):
         cdef double reading, blend = _settled(h, self.speed_lag)
         cdef int i
         for i in range(self.axes.count):
-            reading = _quantized(&self.axes.each[i], self.hazards.reading(i, self.bodies.q[i]))
+            reading = _quantized(&self.axes.each[i], self.hazards.reading(i, self.bodies.q))
             self.sensed.qd[i] += blend * ((reading - self.sensed.q[i]) / h - self.sensed.qd[i])
             self.sensed.q[i] = self.sensed.reading[i] = reading
             self.sensed.switches[i] = self.hazards.switches(i, self.bodies.q[i])

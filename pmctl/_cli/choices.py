@@ -14,5 +14,3 @@ ANALYSES = {
     "reactions": ("motion", "force", "moment", "frame"),
 }
 """With the options that each takes."""
-
-TEMPLATES = ("delta", "linear-delta", "stewart", "hexa")

@@ -24,12 +24,19 @@ def actuators_of(spec: RigSpec, document: Document) -> tuple[Actuator, ...]:
     omega, ratio = math.tau * spec.servo.bandwidth, spec.servo.damping_ratio
     tuned = []
     for actuator, given, mass in zip(
-        actuators, spec.actuators.values(), felt_masses(mechanism, actuators).tolist(), strict=True
+        actuators, spec.actuators.values(), servo_masses(mechanism, actuators).tolist(), strict=True
     ):
         kp = mass * omega**2 if given.kp is None else given.kp
         kd = 2 * ratio * math.sqrt(kp * mass) if given.kd is None else given.kd
         tuned.append(replace(actuator, kp=kp, kd=kd))
     return tuple(tuned)
+
+
+def servo_masses(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Array:
+    """Redundant actuators share theirs. Then kp = m omega^2 makes omega the RMS of the natural frequencies."""
+    jacobian = mechanism._levers[:, None] * mechanism.jacobian(mechanism.home)
+    masses: Array = felt_masses(mechanism, actuators) * np.diag(jacobian @ np.linalg.pinv(jacobian))
+    return masses
 
 
 def felt_masses(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Array:

@@ -1,6 +1,5 @@
 """Commands that set up a new rig."""
 
-from pmctl._cli.choices import TEMPLATES
 from pmctl._cli.parser.common import Commands, add_command, add_link_options, add_rig_command
 
 
@@ -8,9 +7,14 @@ def add_to(commands: Commands) -> None:
     add_command(commands, "rigs", "list the catalogue and the templates")
 
     init = add_command(commands, "init", "write a commented rig file to start from")
-    init.add_argument("template", metavar="TEMPLATE", help=f"{', '.join(TEMPLATES)}, or a catalogue name")
+    init.add_argument(
+        "template",
+        metavar="TEMPLATE",
+        help="delta, linear-delta, stewart, hexa, or another that `pmctl rigs` lists",
+    )
     init.add_argument("-o", "--output", metavar="FILE", help="the file to write (default: my-TEMPLATE.toml)")
     init.add_argument("--bandwidth", metavar="HZ", type=float, help="of the servos, for the starting gains")
+    init.add_argument("--overwrite", action="store_true", help="let it replace an existing file")
 
     purpose = "check the PC, the rig file and the link; exit status 1 if it finds a problem"
     doctor = add_rig_command(commands, "doctor", purpose, takes_motion=False, rig="")

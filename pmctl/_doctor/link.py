@@ -1,0 +1,37 @@
+"""The link and the drives, which are found and configured but not enabled."""
+
+from collections.abc import Iterator
+from contextlib import closing
+
+from pmctl._doctor.finding import Finding, advice, from_error, ok
+from pmctl._errors import PmctlError
+from pmctl._rig.rig import Rig
+from pmctl._run.connection import Connection
+from pmctl._run.options import Options
+
+
+def check_link(rig: Rig, options: Options) -> Iterator[Finding]:
+    if options.backend == "sim":
+        yield advice("link", "none was checked", "name yours with --backend, as in serial:/dev/ttyACM0")
+        return
+    try:
+        with closing(Connection(rig, options.completed(rig))) as connection:
+            buses, entry = connection.report()["buses"], connection.entry
+    except PmctlError as error:
+        yield from_error("link", error)
+        return
+
+    for bus in buses:
+        yield ok(
+            "link",
+            f"all drives on {bus['name']} answer in {bus['round_trip_us'] / 1000:.2f} ms; "
+            f"{options.rate:g} Hz loads it to {bus['load']:.0%}",
+        )
+        if bus["rejected"]:
+            message = f"{bus['rejected']} damaged frames came in on {bus['name']}"
+            yield advice("link", message, "check its shield, ground and termination")
+    if not entry.seeks:
+        yield ok(
+            "encoders",
+            f"they put the platform near {rig._spec.coordinates.describe(entry.pose.round(4) + 0.0)}",
+        )

@@ -1,0 +1,107 @@
+"""Which mistake in the wiring explains how a rig escaped from its servos.
+
+A wiring is two signed permutations: from the drives' forces to the joints', and from the readings to the
+joints' motion. The right one makes the last moments before the fault obey the rig's dynamics.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmctl._arrays import Array
+from pmctl._doctor.finding import Finding, problem
+from pmctl._ext.supervisor import STATE_NAMES
+from pmctl._log.reader import Log
+from pmctl._rig.assemble import inertia_at_home
+from pmctl._rig.rig import Rig
+from pmctl._run.preflight import own_forces
+
+_LOOK_BACK = 0.15  # s
+_SMOOTHING = 0.008  # s
+_EXPLAINS = 0.5  # the most of the misfit that a true mistake leaves
+_RIVAL = 1.3  # another mistake whose misfit is within this factor may be the true one
+
+
+@dataclass(frozen=True)
+class _Mistake:
+    part: str
+    """"motor" or "encoder"."""
+    axes: tuple[int, ...]
+    """One that is reversed, or two that are swapped."""
+
+    def undone(self, values: Array) -> Array:
+        changed = values.copy()
+        changed[:, self.axes] = values[:, self.axes[::-1]] * (-1 if len(self.axes) == 1 else 1)
+        return changed
+
+    def words(self, names: tuple[str, ...]) -> str:
+        if len(self.axes) == 1:
+            return f"the {self.part} of {names[self.axes[0]]} is reversed"
+        return f"the {self.part}s of {names[self.axes[0]]} and {names[self.axes[1]]} are swapped"
+
+    @property
+    def remedy(self) -> str:
+        if len(self.axes) == 2:
+            return f"exchange their {self.part} cables"
+        return (
+            f"reverse that {self.part} in its drive or its wiring, or calibrate the drive again; "
+            f"`sign` turns motor and encoder together, and cannot mend this"
+        )
+
+
+def explain(rig: Rig, log: Log) -> Iterator[Finding]:
+    """Nothing, if no mistake fits."""
+    escape, count = _Escape(rig, log), len(rig.actuators)
+    places = [*((i,) for i in range(count)), *itertools.combinations(range(count), 2)]
+    suspects = [_Mistake(part, axes) for part in ("motor", "encoder") for axes in places]
+    found: list[_Mistake] = []
+    while escape.is_known and len(found) < count:
+        misfits = {each: escape.misfit([*found, each]) for each in suspects if each not in found}
+        best = min(misfits, key=misfits.__getitem__)
+        if not misfits[best] < _EXPLAINS * escape.misfit(found):
+            return
+        found.append(best)
+        rivals = sorted(
+            (each for each in misfits if misfits[each] <= _RIVAL * misfits[best]), key=misfits.__getitem__
+        )
+        words = ", or else ".join(each.words(rig.mechanism.actuator_names) for each in rivals[:3])
+        yield problem("wiring", words, best.remedy)
+
+
+class _Escape:
+    """The motion is small, so the dynamics at home serve."""
+
+    def __init__(self, rig: Rig, log: Log) -> None:
+        t, mechanism, home = log["t"], rig.mechanism, rig.mechanism.home
+        period, end = 1 / log.run["rate"], t[np.argmax(log["state"] == STATE_NAMES.index("fault"))]
+        grid = np.arange(max(t[0], end - _LOOK_BACK), end + period / 2, period)
+        window = np.hanning(2 * round(_SMOOTHING / period / 2) + 3)
+        self.is_known = len(grid) > len(window) + 4 and bool(np.isfinite(log["q"][t <= end]).all())
+        if not self.is_known:
+            return
+
+        def smoothed(values: Array) -> Array:
+            even = [np.interp(grid, t, column) for column in values.T]
+            return np.transpose([np.convolve(each, window / window.sum(), "valid") for each in even])
+
+        q = smoothed(log["q"])
+        self._rig, self._tau = rig, smoothed(log["tau"])[1:-1]
+        self._qd, self._qdd = (q[2:] - q[:-2]) / (2 * period), np.diff(q, 2, axis=0) / period**2
+
+        # While a brake or a support holds the rig, its forces are unknown.
+        speed = (np.abs(self._qd) / [each.max_speed for each in rig.actuators]).max(axis=1)
+        self._weight = (speed > 0.02 * speed.max())[:, None] * mechanism._levers
+        self._jacobian, self._gravity = mechanism.jacobian(home), mechanism.gravity_vector(home)
+        self._response = np.linalg.solve(inertia_at_home(mechanism, rig.actuators), self._jacobian.T)
+
+    def misfit(self, mistakes: list[_Mistake]) -> float:
+        tau, qd, qdd = self._tau, self._qd, self._qdd
+        for each in mistakes:
+            if each.part == "motor":
+                tau = each.undone(tau)
+            else:
+                qd, qdd = each.undone(qd), each.undone(qdd)
+        force = (tau - own_forces(self._rig, qd, 0 * qd)) @ self._jacobian - self._gravity
+        return float(np.linalg.norm(self._weight * (force @ self._response - qdd)))

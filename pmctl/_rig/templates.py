@@ -1,0 +1,59 @@
+"""Rig files to start from."""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from pmctl._errors import InputError
+from pmctl._files.schema import suggest
+from pmctl._rig.gains import servo_masses
+from pmctl._rig.rig import CATALOGUE, load_rig
+
+_SERVO = '[servo]\nbandwidth = "{:g} Hz"'
+_TO_SETTLE = {
+    "link": """
+# [link]
+# drive = "pmctl"                        # or odrive, cia402, moteus, mit: see docs/drives.md
+# baud_rate = 1000000                    # of a serial port; bit_rate is CAN's
+""",
+    "homing": """
+# [homing]                               # without this table, the encoders are taken to be absolute
+# method = "hard-stop"                   # or "switch"; then give each actuator a home_position
+""",
+    "stop": """
+# [stop]                                 # without this table the drives switch off when a run ends,
+# policy = "damp"                        # and a platform without brakes falls; also "park" and "brake"
+""",
+}
+
+
+def listed(*folders: str) -> dict[str, Path]:
+    return {path.stem: path for folder in folders for path in sorted((CATALOGUE / folder).glob("*.toml"))}
+
+
+def templates() -> dict[str, Path]:
+    return listed(".", "templates", "chains")
+
+
+def template_text(name: str, bandwidth: float | None) -> str:
+    """Its gains follow from a bandwidth, so that they keep up with changes to the masses."""
+    known = templates()
+    if name not in known:
+        raise InputError(f"there is no template {name!r}; {suggest(name, known)}")
+    text, rig = known[name].read_text(encoding="utf-8"), load_rig(known[name])
+    if rig._spec.servo is None:
+        gains = np.array([each.kp for each in rig.actuators]) / servo_masses(rig.mechanism, rig.actuators)
+        servo = _SERVO.format(bandwidth or round(math.sqrt(gains.min()) / math.tau))
+        text = _without_gains(text) + f"\n{servo:49}# kp and kd follow from it and the masses\n"
+    elif bandwidth:
+        text = text.replace(_SERVO.format(rig._spec.servo.bandwidth), _SERVO.format(bandwidth))
+
+    unsettled = [lines for table, lines in _TO_SETTLE.items() if table not in rig._spec.model_fields_set]
+    return text + "\n# Settle these before you drive hardware.\n" + "".join(unsettled)
+
+
+def _without_gains(text: str) -> str:
+    text = re.sub(r"(?m)^k[pd] = .*\n", "", text)
+    return re.sub(r', k[pd] = "[^"]*"', "", text)

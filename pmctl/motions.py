@@ -10,6 +10,7 @@ from pmctl._motion.shapes import (
     sinusoid,
 )
 from pmctl._motion.waypoints import waypoints
+from pmctl._retime.retime import retime
 
 __all__ = [
     "actuator_space",
@@ -17,6 +18,7 @@ __all__ = [
     "pick_and_place",
     "point_to_point",
     "polynomial",
+    "retime",
     "sequence",
     "sinusoid",
     "waypoints",

@@ -4,13 +4,14 @@ import json
 from argparse import Namespace
 
 from pmctl._cli.display import show_check
+from pmctl._cli.motion import chosen_motion
 from pmctl._rig.rig import load_rig
 from pmctl._run.check import check
 
 
 def execute(arguments: Namespace) -> int:
     rig = load_rig(arguments.rig, dict(arguments.set))
-    report = check(rig, arguments.motion)
+    report = check(rig, chosen_motion(rig, arguments))
     if arguments.json:
         print(json.dumps(report))
     else:

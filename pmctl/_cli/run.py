@@ -12,9 +12,11 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from pmctl._cli.display import SINKING, progress_line, show_summary
+from pmctl._cli.motion import chosen_motion
 from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
-from pmctl._rig.rig import as_motion, load_rig
+from pmctl._rig.rig import load_rig
+from pmctl._run.check import retiming_of
 from pmctl._run.options import Options
 from pmctl._run.plan import plan_motion
 from pmctl._run.session import Session
@@ -34,7 +36,7 @@ def execute(arguments: Namespace) -> int:
             file=sys.stderr,
         )
     rig = load_rig(arguments.rig, dict(arguments.set))
-    motion = as_motion(rig, arguments.motion)
+    motion = chosen_motion(rig, arguments, arguments.duration)
     log = None if arguments.no_log else arguments.log or _fresh_log(rig.name)
 
     with ExitStack() as stack:
@@ -60,7 +62,7 @@ def execute(arguments: Namespace) -> int:
                 session.submit(plan.moves, ticket)
                 session.wait(meanwhile)
 
-        summary = session.summary()
+        summary = session.summary() | retiming_of(motion)
         with suppress(OSError):
             if summary["fault"]:
                 print(f"pmctl: {summary['fault_message']}", file=sys.stderr)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pmctl._arrays import Array, finite_array, within
 from pmctl._errors import InputError
@@ -28,6 +28,8 @@ class Motion:
     """A twice differentiable path in time. Make one with `pmctl.motions` or `pmctl.load_motion`."""
 
     _sources: tuple["Source", ...] = ()
+    _notes: tuple[str, ...] = ()  # for whoever runs or checks it
+    _retiming: dict[str, float] | None = None
 
     def __init__(self, times: ArrayLike, knots: ArrayLike) -> None:
         self._spline = Spline(times, knots)
@@ -66,6 +68,10 @@ def checked_duration(duration: float) -> float:
 def at_rest(pose: Array) -> Array:
     """The knot that stands still at `pose`."""
     return np.array([pose, np.zeros_like(pose), np.zeros_like(pose)])
+
+
+def are_at_rest(knots: Array) -> NDArray[np.bool_]:
+    return np.asarray((np.abs(knots[:, 1:]).max(axis=2) <= _SAME[1:]).all(axis=1))
 
 
 def first_jump(before: Array, after: Array) -> int | None:

@@ -2,10 +2,16 @@
 
 from typing import Any
 
+from pmctl._motion.motion import Motion
 from pmctl._rig.rig import MotionLike, RigLike, as_motion, as_rig
 from pmctl._run.ending import parking_pose
 from pmctl._run.entry import homed_pose
 from pmctl._run.plan import plan_motion
+
+
+def retiming_of(motion: Motion) -> dict[str, Any]:
+    """What a report says of a retimed motion."""
+    return {"retiming": dict(motion._retiming)} if motion._retiming else {}
 
 
 def check(rig: RigLike, motion: MotionLike | None = None) -> dict[str, Any]:
@@ -23,4 +29,5 @@ def check(rig: RigLike, motion: MotionLike | None = None) -> dict[str, Any]:
         "duration": motion.duration,
         **plan.survey.report(),
         "notes": plan.notes,
+        **retiming_of(motion),
     }

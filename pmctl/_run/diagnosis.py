@@ -112,7 +112,7 @@ def roughness(rig: Rig, source: Source, time: float, least_share: float) -> str 
     return (
         f"{source.place(time)}: the path is too rough to differentiate: its rows scatter by about "
         f"{' and '.join(found)} (rounding or noise, in the pose or in t), which alone takes about "
-        f"{share:.0%} of an acceleration limit; save it with more digits, or smooth it "
+        f"{share:.0%} of an acceleration limit as it is timed; save it with more digits, or smooth it "
         f"{'more ' * bool(source.tolerance)}with --smooth {','.join(offered)} "
         f'(in a segment or in Python, smooth = "{", ".join(offered)}")'
     )

@@ -11,7 +11,7 @@ from pmctl._ext.spline import Spline
 from pmctl._motion.motion import LONGEST, Motion, at_rest, first_jump
 from pmctl._motion.shapes import point_to_point, sequence
 from pmctl._rig.rig import Rig
-from pmctl._run.preflight import Survey
+from pmctl._run.preflight import GEOMETRY, Survey
 
 # Moves that pmctl times by itself are gentle: they use this share of the speed and acceleration limits.
 _GENTLE = 0.25
@@ -76,14 +76,14 @@ def plan_motion(rig: Rig, motion: Motion, start: Array, duration: float | None =
         [*(Move(part._spline) for part in lead_in), body, *(Move(part._spline) for part in lead_out)],
         _total(lead_in) + (duration or motion.duration) + _total(lead_out) * math.isinf(body.brake_at),
         survey,
-        [*survey.remarks(), *notes],
+        [*motion._notes, *survey.remarks(), *notes],
     )
 
 
 def gentle_move(rig: Rig, start: Array, end: Array, what: str) -> Motion:
     """A straight move, timed to stay well within the limits."""
     trial = Survey(rig, point_to_point(start, end, 1.0))
-    if any(violation.limit in ("reach", "singularity", "travel") for violation in trial.violations):
+    if any(violation.limit in GEOMETRY for violation in trial.violations):
         trial.require_pass(f"{what}, tried over 1 s,")
     least = max(
         _SHORTEST_TRAVEL, trial.usage("speed") / _GENTLE, math.sqrt(trial.usage("acceleration") / _GENTLE)

@@ -22,8 +22,9 @@ _PER_PIECE = (4, 4096)
 _CHUNK = 50_000  # samples in memory at a time
 _ROUGH = 0.2  # of the acceleration limit, and of the peak: scatter that takes more is named
 
-_KINDS = ("reach", "singularity", "travel", "speed", "acceleration", "force")
+GEOMETRY = ("reach", "singularity", "travel")
 RATES = ("speed", "acceleration", "force")
+_KINDS = (*GEOMETRY, *RATES)
 
 
 def limit_of(actuator: Actuator, kind: str) -> tuple[float, str]:
@@ -79,9 +80,9 @@ class Survey:
             head = [f"{what} is refused: {cause}.", "As it stands:"] if cause else [f"{what} is refused:"]
             raise PreflightError("\n".join([*head, *lines]), violations)
 
-    def remarks(self) -> list[str]:
-        """On rows that pass, but would shake the rig."""
-        return [f"{rough}."] if (rough := self._roughness()) else []
+    def remarks(self, pace: float = 1.0) -> list[str]:
+        """On rows that pass, but would shake the rig at this multiple of their own pace."""
+        return [f"{rough}."] if (rough := self._roughness(pace)) else []
 
     def _source(self, time: float) -> Source | None:
         return next((each for each in self._motion._sources if each.covers(time)), None)
@@ -97,10 +98,10 @@ class Survey:
         source = self._source(violations[0].time)
         return missing_unit(self._rig, source) if source else None
 
-    def _roughness(self) -> str | None:
+    def _roughness(self, pace: float = 1.0) -> str | None:
         share, time = self._hardest
         source = self._source(time)
-        return roughness(self._rig, source, time, _ROUGH * max(1.0, share)) if source else None
+        return roughness(self._rig, source, time, _ROUGH * max(1 / pace**2, share)) if source else None
 
     def report(self) -> dict[str, Any]:
         return {

@@ -15,7 +15,19 @@ def add_to(commands: Commands) -> None:
     log.add_argument("--log", metavar="FILE", help="the MCAP log to write (default: logs/RIG-DATE-TIME.mcap)")
     log.add_argument("--no-log", action="store_true", help="write no log")
     run.add_argument("--overwrite", action="store_true", help="let --log replace an existing file")
-    add_rig_command(commands, "check", "test a motion against the rig's reach and limits, without moving")
+    check = add_rig_command(
+        commands, "check", "test a motion against the rig's reach and limits, without moving"
+    )
+    for command in (run, check):
+        command.add_argument(
+            "--smooth",
+            metavar="TOLERANCE",
+            help="smooth a rounded or noisy CSV path, keeping within this of every row, as in 0.05mm or "
+            "0.05mm,0.01deg",
+        )
+        command.add_argument(
+            "--retime", action="store_true", help="take the same path as fast as the actuators allow"
+        )
 
     emulate = add_rig_command(
         commands, "emulate", "put the simulated rig behind a link, to run against", takes_motion=False

@@ -1,0 +1,18 @@
+"""The motion that MOTION, --smooth and --retime ask for."""
+
+from argparse import Namespace
+
+from pmctl._errors import InputError
+from pmctl._motion.motion import Motion
+from pmctl._retime.retime import retime
+from pmctl._rig.rig import ONLY_CSV, Rig, load_motion
+
+
+def chosen_motion(rig: Rig, arguments: Namespace, duration: float | None = None) -> Motion:
+    if arguments.motion is not None:
+        motion = load_motion(rig, arguments.motion, smooth=arguments.smooth)
+    elif arguments.smooth is None:
+        motion = rig.demo
+    else:
+        raise InputError(f"--smooth: {ONLY_CSV}")
+    return retime(rig, motion, repeated=duration is not None) if arguments.retime else motion

@@ -1,0 +1,1 @@
+"""The same path in the least time that the actuators allow."""

@@ -1,0 +1,141 @@
+"""What a retimed motion may ask of the rig, and uniform time scaling up to that."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmctl._arrays import Array
+from pmctl._errors import PreflightError, Violation
+from pmctl._motion.motion import LONGEST, Motion, are_at_rest
+from pmctl._rig.rig import Rig
+from pmctl._run.plan import ramp_of
+from pmctl._run.preflight import Survey, own_forces
+
+_SHORTEST_DWELL = 5e-3  # s
+_PRECISION = 2e-4  # of the pace
+_HALVINGS = 10
+_HEAT_STEP = 1e-3  # s
+_CHUNK = 50_000  # samples
+
+
+def dwelling(motion: Motion) -> NDArray[np.bool_]:
+    """Which of its pieces are part of a dwell."""
+    times, knots = motion._spline.times, motion._spline.knots
+    rests = are_at_rest(knots)
+    still = rests[:-1] & rests[1:] & (np.abs(np.diff(knots[:, 0], axis=0)).max(axis=1) < 1e-12)
+    runs = np.cumsum(~still)
+    return still & (np.bincount(runs, np.diff(times) * still)[runs] >= _SHORTEST_DWELL * (1 - 1e-6))
+
+
+def paced(motion: Motion, pace: float, dwells: NDArray[np.bool_]) -> Motion:
+    """So many times as fast. Dwells keep their length: a gripper or a process needs it."""
+    steps = np.diff(motion._spline.times) / np.where(dwells, 1.0, pace)
+    knots = motion._spline.knots * (pace ** np.arange(3))[:, None]
+    return Motion(np.concatenate([[0], np.cumsum(steps)]), knots)
+
+
+@dataclass(frozen=True)
+class Allowance:
+    rig: Rig
+    share: float
+    """Of each limit."""
+    repeated: bool
+
+    def of(self, key: str) -> Array:
+        """Each actuator's share of the limit with this key. One that it lacks is infinite."""
+        return self.share * np.array([getattr(each, key) or math.inf for each in self.rig.actuators])
+
+    def require_holding(self, survey: Survey) -> None:
+        shares = survey.peak["holding"] / self.of("max_force")
+        if shares.max() >= 1:
+            actuator = self.rig.actuators[int(shares.argmax())]
+            raise _refusal(
+                actuator.name,
+                f"even at rest {actuator.name} needs {survey.peak['holding'][shares.argmax()]:.4g} "
+                f"{actuator.force_unit}, which leaves less than {1 - self.share:.0%} of max_force = "
+                f"{actuator.max_force:.6g} {actuator.force_unit} for feedback",
+            )
+
+    def fastest(self, motion: Motion, survey: Survey, dwells: NDArray[np.bool_]) -> Motion:
+        """The motion scaled uniformly up to the first limit that it meets."""
+        from scipy.optimize import brentq  # slow to import
+
+        @cache
+        def excess(log_pace: float) -> float:
+            return self._usage(paced(motion, math.exp(log_pace), dwells)) - 1
+
+        # Speed grows with the pace, and acceleration with its square. The other limits need a search.
+        needs = max(survey.usage("speed") / self.share, math.sqrt(survey.usage("acceleration") / self.share))
+        fast = slow = -math.log(max(needs, 1 / LONGEST)) - _PRECISION
+        for step in (4 * _PRECISION, 0.02, *[math.log(2)] * _HALVINGS):
+            if excess(slow) <= 0 or motion.duration * math.exp(step - slow) > LONGEST:
+                break
+            fast, slow = slow, slow - step
+        if excess(slow) > 0:
+            raise self._hopeless(paced(motion, math.exp(slow), dwells))
+        if fast - slow > 5 * _PRECISION:
+            found = brentq(excess, slow, fast, xtol=_PRECISION / 2)
+            slow = next(each for each in (found, found - _PRECISION, slow) if excess(each) <= 0)
+        return paced(motion, math.exp(slow), dwells)
+
+    def heat(self, motion: Motion) -> Array:
+        """Each actuator's highest lagged RMS force, as the supervisor finds it, over what is allowed.
+
+        The motors start cold, or as warm as endless repeats make them.
+        """
+        from scipy.signal import lfilter  # slow to import
+
+        allowed, rig = self.of("continuous_force"), self.rig
+        if np.isinf(allowed).all():
+            return np.zeros(len(allowed))
+        count = int(np.clip(motion.duration / _HEAT_STEP, 1000, 100 * _CHUNK))
+        step, lag = motion.duration / count, rig._spec.limits.thermal_time
+        warming, state, squares = -math.expm1(-step / lag), np.zeros((1, len(allowed))), []
+        for first in range(0, count, _CHUNK):
+            sampled = motion.sample((np.arange(first, min(first + _CHUNK, count)) + 0.5) * step)
+            force = rig.mechanism.inverse_dynamics(*sampled, rig._wrench)
+            force += own_forces(rig, *rig.mechanism.actuator_motion(*sampled)[1:])
+            lagged, state = lfilter([warming], [1, warming - 1], force**2, axis=0, zi=state)
+            squares.append(lagged)
+        heat = np.concatenate(squares)
+        if self.repeated:
+            start = heat[-1] / -math.expm1(-motion.duration / lag)
+            heat += start * np.exp(-step / lag * np.arange(1, count + 1))[:, None]
+        shares: Array = np.sqrt(heat.max(axis=0)) / allowed
+        return shares
+
+    def _usage(self, motion: Motion) -> float:
+        survey = Survey(self.rig, motion)
+        usage = max(
+            survey.usage("speed") / self.share,
+            survey.usage("acceleration") / self.share,
+            survey.usage("force") / self.share,
+            float(self.heat(motion).max()),
+        )
+        try:
+            if usage <= 1:
+                self._require_ramps(motion)
+        except PreflightError:
+            return 2.0
+        return usage
+
+    def _require_ramps(self, motion: Motion) -> None:
+        ramp_of(self.rig, motion._first, -1)
+        ramp_of(self.rig, motion._last, +1)
+
+    def _hopeless(self, slowest: Motion) -> PreflightError:
+        self._require_ramps(slowest)
+        heat, force = self.heat(slowest), Survey(self.rig, slowest).peak["force"] / self.of("max_force")
+        key, shares = ("max_force", force) if force.max() > 1 else ("continuous_force", heat)
+        name = self.rig.actuators[int(shares.argmax())].name
+        return _refusal(name, f"at any pace {name} needs more than {self.share:.0%} of its {key}")
+
+
+def _refusal(actuator: str, cause: str) -> PreflightError:
+    message = f"{cause}; lighten the load or move the path"
+    return PreflightError(
+        f"the motion cannot be retimed: {message}", [Violation("force", 0.0, actuator, message)]
+    )

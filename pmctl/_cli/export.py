@@ -1,6 +1,8 @@
 """pmctl export"""
 
 import json
+import os
+import sys
 import zlib
 from argparse import Namespace
 from pathlib import Path
@@ -8,12 +10,61 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from pmctl._bridge.actuator import Actuator
+from pmctl._cli.logs import announce, read_through, refuse_overrides, require_output
+from pmctl._errors import InputError
 from pmctl._files.output import replacing, require_writable
 from pmctl._linkage.mjcf import mjcf
+from pmctl._log.export import headings, write_csv, write_npz
+from pmctl._log.stream import LogStream, is_log
 from pmctl._rig.rig import load_rig
+
+_TABLES = ("csv", "npz")
 
 
 def execute(arguments: Namespace) -> int:
+    if is_log(Path(arguments.rig)):
+        return _export_log(arguments)
+    if arguments.format in _TABLES:
+        raise InputError(
+            f"{arguments.rig} is no log, and only a log has {arguments.format}; give the .mcap file that a "
+            f"run wrote, or for a rig --format mjcf"
+        )
+    return _export_rig(arguments)
+
+
+def _export_log(arguments: Namespace) -> int:
+    refuse_overrides(arguments)
+    log, path = LogStream(Path(arguments.rig)), None if arguments.output is None else Path(arguments.output)
+    suffix = path.suffix.lower()[1:] if path else "csv"
+    kind = arguments.format or suffix
+    if kind not in _TABLES:
+        raise InputError(
+            "a log exports as csv or npz; end the output's name with one, or give it as --format"
+        )
+    if path and suffix in _TABLES and suffix != kind:
+        raise InputError(f"{path} would hold {kind}; end its name with .{kind}, or leave out --format")
+    if path is None and (kind == "npz" or arguments.json):
+        raise InputError(f"this export needs a file; add -o run.{kind}")
+
+    columns = headings(log)
+    if path is None:
+        try:
+            write_csv(columns, read_through(log), sys.stdout.buffer)
+            sys.stdout.flush()
+        except BrokenPipeError:  # as into `head`; Python must not flush again at its exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    require_output(path, arguments.overwrite, [log])
+    with replacing(path) as file:
+        if kind == "csv":
+            write_csv(columns, read_through(log), file)
+        else:
+            write_npz(log, read_through(log), file, path.parent)
+    announce(arguments, path, format=kind, cycles=log.cycles, complete=log.complete)
+    return 0
+
+
+def _export_rig(arguments: Namespace) -> int:
     rig = load_rig(arguments.rig, dict(arguments.set))
     text = mjcf(rig.name, rig._drawn(), {actuator.name: _motor(actuator) for actuator in rig.actuators})
     if arguments.output is None:
@@ -26,7 +77,7 @@ def execute(arguments: Namespace) -> int:
     require_writable(path, arguments.overwrite or _is_untouched_export(path))
     with replacing(path) as file:
         file.write(text.encode() + _seal(text.encode()))
-    print(json.dumps({"format": "mjcf", "file": str(path)}) if arguments.json else f"wrote {path}")
+    announce(arguments, path, format="mjcf")
     return 0
 
 

@@ -19,10 +19,12 @@ _CLOSURE = {"solref": f"{4 * TIMESTEP:g} 1", "solimp": "0.9999 0.9999 0.001"}
 _LEAST_MASS, _LEAST_INERTIA = 1e-6, 1e-8
 _PIN, _ROD = 0.1, 0.012  # shares of the linkage's size: half a closing hinge's length, and a rod's radius
 
+_NOT_XML = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]")  # which no escape can write
+
 
 def mjcf(name: str, linkage: Linkage, motors: Mapping[str, Mapping[str, ArrayLike]]) -> str:
     """`motors` has each actuator's further attributes for its joint, and optionally its `ctrlrange`."""
-    root = xml.Element("mujoco", model=re.sub("[\x00-\x1f\ud800-\udfff]", "?", name))
+    root = xml.Element("mujoco", model=_NOT_XML.sub("?", name))
     _add(root, "compiler", angle="radian", autolimits="true")
     _add(_add(root, "option", timestep=TIMESTEP, gravity=linkage.gravity), "flag", contact="disable")
     _add(_add(root, "default"), "geom", type="capsule", size=_ROD * linkage.size)

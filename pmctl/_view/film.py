@@ -1,0 +1,109 @@
+"""What the viewer plays: a rig's demo, a log, or a log that is still growing."""
+
+import bisect
+import math
+import os
+from pathlib import Path
+
+import numpy as np
+
+from pmctl._arrays import Array
+from pmctl._errors import InputError
+from pmctl._ext.supervisor import STATE_NAMES
+from pmctl._log.origin import rig_of
+from pmctl._log.stream import MAGIC, Block, LogStream
+from pmctl._rig.rig import Rig
+
+_SPACING = 0.005  # s between frames
+_MOST_FRAMES = 1_000_000  # then every other one is dropped
+_HEAD = 16384  # bytes; the time of day among them tells one run from the next
+
+
+class Film:
+    """Poses against time. Each frame is one cycle as it was logged."""
+
+    def __init__(self, rig: Rig, log: LogStream | None = None) -> None:
+        self.rig, self.log = rig, log
+        self._dof, self._spacing = len(rig.mechanism.pose_names), _SPACING
+        self._frames, self._count = np.empty((1024, 2 + 2 * self._dof)), 0
+
+    @classmethod
+    def of_rig(cls, rig: Rig) -> "Film":
+        """Its demo; or without one, home."""
+        film, t, pose = cls(rig), np.zeros(1), rig.mechanism.home[None]
+        if rig._spec.demo is not None:
+            t = np.linspace(0, rig.demo.duration, min(math.ceil(rig.demo.duration / _SPACING), _MOST_FRAMES))
+            pose = rig.demo.sample(t)[0]
+        film.add({"t": t, "state": np.full(len(t), np.nan), "pose": pose, "pose_reference": pose})
+        return film
+
+    def add(self, block: Block) -> None:
+        """The first cycle of each interval and of each state is kept, and the newest."""
+        rows = np.column_stack([block[name] for name in ("t", "state", "pose", "pose_reference")])
+        rows = rows[np.isfinite(rows[:, 0])]
+        is_kept = np.diff(rows[:, 0] // self._spacing, prepend=-np.inf) > 0
+        is_kept |= np.abs(np.diff(rows[:, 1], prepend=np.nan)) > 0
+        is_kept[-1:] = True
+        rows = rows[is_kept]
+        if self._count + len(rows) > _MOST_FRAMES:
+            self._frames, self._spacing = self._frames[: self._count : 2].copy(), 2 * self._spacing
+            self._count = len(self._frames)
+        if (count := self._count + len(rows)) > len(self._frames):
+            self._frames = np.pad(self._frames, ((0, count), (0, 0)))
+        self._frames[self._count : count], self._count = rows, count
+
+    def __len__(self) -> int:
+        return self._count
+
+    @property
+    def start(self) -> float:
+        return float(self._frames[0, 0])
+
+    @property
+    def end(self) -> float:
+        return float(self._frames[self._count - 1, 0])
+
+    def at(self, t: float) -> tuple[str, Array]:
+        """The state and the measured pose of the last frame up to then. A demo has no state."""
+        frame = self._frames[self._index(t)]
+        state = STATE_NAMES[int(frame[1])] if frame[1] in range(len(STATE_NAMES)) else ""
+        return state, frame[2 : 2 + self._dof]
+
+    def between(self, start: float, end: float) -> tuple[Array, Array]:
+        """The measured poses and the reference."""
+        frames = self._frames[self._index(start) : self._index(end) + 1]
+        return frames[:, 2 : 2 + self._dof], frames[:, 2 + self._dof :]
+
+    def _index(self, t: float) -> int:
+        return max(0, bisect.bisect_right(self._frames[: self._count, 0], t + 1e-9) - 1)
+
+
+class Follower:
+    """Reads on from where it was. It only reads the file, so the run cannot tell that it is there."""
+
+    def __init__(self, path: Path) -> None:
+        self._log, self._head = LogStream(path), b""
+        self._film: Film | None = None
+
+    def poll(self) -> Film | None:
+        """A log that has not begun is waited for. One that a new run has replaced gives a new film."""
+        path = self._log.path
+        try:
+            with path.open("rb") as file:
+                head, size = file.read(_HEAD), file.seek(0, os.SEEK_END)
+        except FileNotFoundError:
+            return self._film
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+        if not head.startswith(self._head) or size < self._log.offset:
+            self._log = LogStream(path)
+        self._head = head
+
+        if self._log.begins():
+            if self._film is None or self._film.log is not self._log:
+                self._film = Film(rig_of(self._log), self._log)
+            for block in self._log.blocks():
+                self._film.add(block)
+        elif self._log.complete or not MAGIC.startswith(head[: len(MAGIC)]):
+            self._log.open()  # which says what is wrong
+        return self._film

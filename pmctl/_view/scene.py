@@ -1,0 +1,135 @@
+"""A rig's shapes in viser's scene."""
+
+from contextlib import suppress
+
+import numpy as np
+import trimesh
+import viser
+from scipy.spatial.transform import Rotation
+
+from pmctl._arrays import Array
+from pmctl._errors import PmctlError
+from pmctl._linkage.parts import Z, unit
+from pmctl._rig.rig import Rig
+from pmctl._view.shapes import Shapes, Stance
+
+_TRAILS = {"measured": ((214, 36, 110), 2.5), "reference": ((31, 41, 51), 1.0)}  # colour, and pixels
+_TRAIL_POINTS = 400  # at most
+
+
+class Scene:
+    """All rods are one mesh, and all balls another, so that a frame is a few messages for any rig."""
+
+    def __init__(self, server: viser.ViserServer, rig: Rig) -> None:
+        self._mechanism, self._shapes, scene = rig.mechanism, Shapes(rig), server.scene
+        shapes, home = self._shapes, self._shapes.home
+        scene.reset()
+        self._rods = _batch(scene, "/rods", _cylinder(), [rod.colour for rod in shapes.rods])
+        self._balls = _batch(scene, "/balls", trimesh.creation.icosphere(2), [b.colour for b in shapes.balls])
+        self._balls.batched_scales = np.array([ball.radius for ball in shapes.balls], np.float32)
+        self._plates = [
+            scene.add_mesh_simple(
+                f"/plate{k}",
+                plate.vertices,
+                plate.faces,
+                color=plate.colour,
+                opacity=0.85 if plate.node else 0.4,
+                flat_shading=True,
+            )
+            for k, plate in enumerate(shapes.plates)
+        ]
+        self._trails = [
+            scene.add_line_segments(
+                f"/{name}", np.zeros((1, 2, 3)), colour, thickness=pixels, thickness_units="screen"
+            )
+            for name, (colour, pixels) in _TRAILS.items()
+        ]
+        scene.add_frame("/base", axes_length=8 * shapes.radius, axes_radius=shapes.radius / 4)
+        self._tip = scene.add_frame("/tip", axes_length=8 * shapes.radius, axes_radius=shapes.radius / 4)
+        self._place(home)
+        self._set_the_stage(server, home.place([end for rod in shapes.rods for end in (rod.start, rod.end)]))
+
+    def show(self, pose: Array) -> bool:
+        """False if the rig cannot stand so. It then stays as it was."""
+        if stance := self._shapes.stance(pose):
+            self._place(stance)
+        return stance is not None
+
+    def trace(self, *paths: Array) -> None:
+        """The tip's way along the measured poses, and along the reference."""
+        for trail, poses in zip(self._trails, paths, strict=True):
+            poses = poses[np.isfinite(poses).all(axis=1)][:: -(1 + len(poses) // _TRAIL_POINTS)]
+            points = np.zeros((2, 3))
+            with suppress(PmctlError):
+                points = self._mechanism.tip_pose(poses)[:, :3] if len(poses) > 1 else points
+            trail.points = np.stack([points[:-1], points[1:]], axis=1).astype(np.float32)
+
+    def _place(self, stance: Stance) -> None:
+        shapes = self._shapes
+        starts = stance.place([rod.start for rod in shapes.rods])
+        along = stance.place([rod.end for rod in shapes.rods]) - starts
+        radii, lengths = [rod.radius for rod in shapes.rods], np.linalg.norm(along, axis=1)
+        self._rods.batched_positions = (starts + along / 2).astype(np.float32)
+        self._rods.batched_wxyzs = _from_z(along).astype(np.float32)
+        self._rods.batched_scales = np.column_stack([radii, radii, lengths + 1e-9]).astype(np.float32)
+        self._balls.batched_positions = stance.place([ball.at for ball in shapes.balls]).astype(np.float32)
+        for handle, plate in zip(self._plates, shapes.plates, strict=True):
+            handle.wxyz, handle.position = _wxyz(stance.rotations[plate.node]), stance.shifts[plate.node]
+        self._tip.position = stance.place([shapes.tip])[0]
+        self._tip.wxyz = _wxyz(stance.rotations[shapes.tip[0]] @ shapes.tip_at_home.rotation)
+
+    def _set_the_stage(self, server: viser.ViserServer, points: Array) -> None:
+        """Gravity points down the screen, the whole rig is in view, and a grid lies under it."""
+        up = -unit(self._shapes.gravity) if self._shapes.gravity.any() else Z
+        middle = (points.min(axis=0) + points.max(axis=0)) / 2
+        reach = float(np.linalg.norm(points - middle, axis=1).max())
+        level = Rotation.align_vectors([up], [Z])[0].as_matrix()
+        cell = 10 ** np.floor(np.log10(reach / 2))
+        server.scene.set_up_direction(up)
+        server.scene.add_grid(
+            "/floor",
+            width=2 * cell * np.ceil(1.2 * reach / cell),
+            height=2 * cell * np.ceil(1.2 * reach / cell),
+            cell_size=cell,
+            section_size=10 * cell,
+            cell_color=(214, 219, 225),
+            section_color=(190, 197, 205),
+            wxyz=_wxyz(level),
+            position=middle + (((points - middle) @ up).min() - 0.25 * reach) * up,
+        )
+        camera = server.initial_camera
+        camera.look_at, camera.up, camera.fov = middle - 0.1 * reach * up, up, 0.6
+        camera.position = middle + 3.9 * reach * level @ unit([0.8, -1.0, 0.5])
+        camera.near = reach / 100
+
+
+def _batch(
+    scene: viser.SceneApi, name: str, mesh: trimesh.Trimesh, colours: list[tuple[int, int, int]]
+) -> viser.BatchedMeshHandle:
+    count = len(colours)
+    return scene.add_batched_meshes_simple(
+        name,
+        mesh.vertices,
+        mesh.faces,
+        np.tile([1.0, 0, 0, 0], (count, 1)),
+        np.zeros((count, 3)),
+        batched_colors=np.array(colours, np.uint8).reshape(count, 3),
+        lod="off",
+        visible=count > 0,
+    )
+
+
+def _cylinder() -> trimesh.Trimesh:
+    """Of unit radius and length, along z. Its ends have vertices of their own, so that its rims are sharp."""
+    return trimesh.graph.smooth_shade(trimesh.creation.cylinder(1.0, 1.0, sections=20), facet_minarea=None)
+
+
+def _from_z(directions: Array) -> Array:
+    """Quaternions that lay z along each, one way or the other."""
+    x, y, z = (directions * np.where(directions[:, 2:] < 0, -1, 1)).T
+    halfway = np.column_stack([np.sqrt(x * x + y * y + z * z) + z + 1e-30, -y, x, 0 * z])
+    return np.asarray(halfway / np.linalg.norm(halfway, axis=1)[:, None])
+
+
+def _wxyz(rotation: Array) -> Array:
+    return np.roll(Rotation.from_matrix(rotation).as_quat(), 1)

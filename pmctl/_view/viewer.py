@@ -1,0 +1,107 @@
+"""The viewer's controls, and the loop that plays its film."""
+
+import queue
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import viser
+
+from pmctl._report.markup import tag
+from pmctl._report.sections import POSITION
+from pmctl._view.film import Film, Follower
+from pmctl._view.player import Player
+from pmctl._view.scene import Scene
+
+_PERIOD = 1 / 30  # s between frames
+_TRAIL = 2.0  # s
+_SPEEDS = {f"{speed:g}\N{MULTIPLICATION SIGN}": speed for speed in (0.02, 0.1, 0.25, 1.0, 4.0, 20.0)}
+_STYLE = "padding: 2px 12px 8px; font-size: 13px; font-variant-numeric: tabular-nums; overflow-wrap: anywhere"
+
+
+class Viewer:
+    """viser calls back on threads of its own. They only queue what is asked for; `serve` does it."""
+
+    def __init__(self, server: viser.ViserServer, source: Film | Follower) -> None:
+        self._server, self._source, gui = server, source, server.gui
+        self._player = Player(is_live=isinstance(source, Follower))
+        self._requests: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
+        self._film: Film | None = None
+        self._scene: Scene | None = None
+        self._shown: object = None
+
+        self._heading = gui.add_html(tag("div", "Waiting for the run to begin.", style=_STYLE))
+        self._button = gui.add_button("Pause")
+        self._slider = gui.add_slider("Time [s]", 0.0, 1.0, 0.001, 0.0)
+        speed = gui.add_dropdown("Speed", list(_SPEEDS), "1\N{MULTIPLICATION SIGN}")
+        self._live = gui.add_checkbox("Live", self._player.is_live, visible=self._player.is_live)
+        self._readout = gui.add_html("")
+        self._button.on_click(self._queued(lambda _: self._player.toggle()))
+        self._slider.on_update(self._queued(self._player.seek))
+        speed.on_update(self._queued(lambda label: setattr(self._player, "speed", _SPEEDS.get(label, 1.0))))
+        self._live.on_update(self._queued(self._player.go_live))
+        self._step(0.0)
+
+    def serve(self, until: Callable[[], bool]) -> None:
+        last = time.monotonic()
+        while not until():
+            time.sleep(max(_PERIOD / 2, last + _PERIOD - time.monotonic()))
+            before, last = last, time.monotonic()
+            self._step(last - before)
+
+    def _queued(self, action: Callable[[Any], object]) -> Callable[[viser.GuiEvent[Any]], Any]:
+        async def on_event(event: viser.GuiEvent[Any]) -> None:  # a coroutine keeps the events in order
+            if event.client_id is not None:  # else it is our own change
+                self._requests.put(partial(action, event.target.value))
+
+        return on_event
+
+    def _step(self, elapsed: float) -> None:
+        film = self._source.poll() if isinstance(self._source, Follower) else self._source
+        if not film:
+            return
+        if film is not self._film or self._scene is None:
+            self._film, self._scene, self._shown = film, Scene(self._server, film.rig), None
+            self._player.time = film.start
+        while not self._requests.empty():
+            self._requests.get()()
+        player = self._player
+        player.advance(elapsed, film.start, film.end)
+        heading = self._heading_of(film)
+        if self._shown != (now := (player.time, player.is_playing, player.is_live, film.end, heading)):
+            with self._server.atomic():
+                self._heading.content, self._shown = heading, now
+                self._show(film, self._scene)
+
+    def _show(self, film: Film, scene: Scene) -> None:
+        player = self._player
+        state, pose = film.at(player.time)
+        stands = scene.show(pose)
+        scene.trace(*film.between(player.time - _TRAIL, player.time))
+        self._button.label = "Pause" if player.is_playing or player.is_live else "Play"
+        self._slider.min, self._slider.max = round(film.start, 3), round(max(film.end, film.start + 1e-3), 3)
+        self._slider.value, self._live.value = round(player.time, 3), player.is_live
+
+        rows = {"t": f"{player.time:.3f} s"} | ({"state": state} if state else {})
+        for (name, dimension), value in zip(film.rig._spec.coordinates.dimensions.items(), pose, strict=True):
+            unit, scale = POSITION[dimension.si]
+            rows[name] = f"{round(scale * value, 2) + 0:.2f} {unit}" if np.isfinite(value) else "unknown"
+        lines = (
+            tag("div", tag("span", name), " ", tag("span", text, style="float: right"))
+            for name, text in rows.items()
+        )
+        doubt = "" if stands and state != "homing" else "The pose is not known here."
+        self._readout.content = tag("div", lines, tag("b", doubt), id="readout", style=_STYLE)
+
+    def _heading_of(self, film: Film) -> str:
+        log, fault = film.log, None
+        if log is None:
+            what = "its demo, as planned" if len(film) > 1 else "at home"
+        elif log.complete:
+            what, fault = f"{log.path.name}, ended", (log.summary or {}).get("fault_message")
+        else:
+            what = f"{log.path.name}, {'following' if isinstance(self._source, Follower) else 'cut short'}"
+        alarm = [tag("div", str(fault), style="color: #d1242f")] if fault else []
+        return tag("div", tag("b", film.rig.name), f": {what}", alarm, id="heading", style=_STYLE)

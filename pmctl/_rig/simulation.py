@@ -1,7 +1,7 @@
 """The [simulation] table of a rig file."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -41,9 +41,34 @@ class Mishap(_Event):
         "emergency_stop",
         "dead_switch",
         "stuck_switch",
+        "swapped_motors",
+        "swapped_encoders",
     ]
     actuator: str | None = None
     size: Annotated[float, Field(ge=-1e6, le=1e6)] = 2.0
+
+
+class Truth(Table):
+    """Keys of the model that are otherwise in the simulated rig. `false` takes one away."""
+
+    platform: dict[str, Any] = Field(default_factory=dict)
+    modules: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    limbs: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    actuators: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+    def over(self, data: dict[str, Any]) -> dict[str, Any]:
+        """`data` is the rig file, with its defaults merged in."""
+        return _overlay(data, {group: keys for group, keys in self if keys})
+
+
+def _overlay(below: object, above: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(below) if isinstance(below, dict) else {}
+    for key, value in above.items():
+        if value is False:
+            merged.pop(key, None)
+        else:
+            merged[key] = _overlay(merged.get(key), value) if isinstance(value, dict) else value
+    return merged
 
 
 class Simulation(Table):
@@ -63,3 +88,4 @@ class Simulation(Table):
     payload: Body | None = None
     push: Push | None = None
     mishap: Mishap | None = None
+    truth: Truth | None = None

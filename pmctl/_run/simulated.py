@@ -20,6 +20,7 @@ from pmctl._rig.assemble import assemble
 from pmctl._rig.drawing import draw
 from pmctl._rig.gains import felt_masses
 from pmctl._rig.rig import Rig
+from pmctl._rig.truth import machine_of
 from pmctl._run.options import require_drivable
 
 _WATCHDOG = 0.05  # s, and at least three cycles
@@ -49,6 +50,12 @@ def starting_pose(rig: Rig, table: str, start: Mapping[str, object]) -> Array:
 def imperfect_copy(rig: Rig, pose: Array) -> Physics:
     """At rest at `pose`. The seed decides which masses and frictions are too high and which too low."""
     require_drivable(rig)
+    model, rig = rig, machine_of(rig)
+    offsets = [
+        believed.zero - true.zero for believed, true in zip(model.actuators, rig.actuators, strict=True)
+    ]
+    if rig is not model and not rig._spec.homing.seeks:
+        pose = _true_pose(model, rig, offsets, pose)
     settings = rig._spec.simulation
     dice = random.Random(settings.seed)  # its `random` stream is the same in every Python version
 
@@ -88,14 +95,30 @@ def imperfect_copy(rig: Rig, pose: Array) -> Physics:
             RungeKutta(solver) if settings.physics == "multibody" else in_mujoco(layout, solver, armature)
         )
     lift_time = rig._spec.limits.ramp_time if settings.lift_time is None else settings.lift_time
-    return Physics(bodies, Axes(actuators), _hazards(rig, pose), weight, settings, lift_time)
+    return Physics(bodies, Axes(actuators), _hazards(rig, pose, offsets), weight, settings, lift_time)
 
 
-def _hazards(rig: Rig, pose: Array) -> Hazards:
+def _true_pose(model: Rig, machine: Rig, offsets: list[float], pose: Array) -> Array:
+    """Where the machine stands when its encoders read what the model expects at `pose`."""
+    q = model.mechanism.inverse_kinematics(pose) - offsets
+    try:
+        if (machine.mechanism.inverse_kinematics(pose) == q).all():
+            return pose
+        return machine.mechanism.forward_kinematics(q, pose)
+    except KinematicsError as error:
+        raise InputError(
+            f"{model._document.path}: simulation.truth: the simulated rig cannot stand where it starts: "
+            f"{error._cause}; bring its geometry nearer to the model's, or remove the table"
+        ) from None
+
+
+def _hazards(rig: Rig, pose: Array, offsets: list[float]) -> Hazards:
     mechanism, method, settings = rig.mechanism, rig._spec.homing.method, rig._spec.simulation
     masses = felt_masses(mechanism, rig.actuators)
     mountings = []
-    for actuator, mass, q in zip(rig.actuators, masses, mechanism.inverse_kinematics(pose), strict=True):
+    for actuator, mass, q, misreading in zip(
+        rig.actuators, masses, mechanism.inverse_kinematics(pose), offsets, strict=True
+    ):
         (lowest, highest), mark = actuator.travel, actuator.home_position
         room = _OVERTRAVEL * actuator.max_following_error
         stops = [lowest - room, highest + room]
@@ -106,7 +129,7 @@ def _hazards(rig: Rig, pose: Array) -> Hazards:
             stops[is_upper] = mark if method == "hard-stop" else outermost
 
         # An incremental encoder starts at the motor's zero, wherever that is switched on.
-        offset = 0.0 if method == "absolute" else actuator.zero - q
+        offset = misreading + (0.0 if method == "absolute" else actuator.zero - q)
         mountings.append((stops, mass, mark if method == "switch" else None, offset))
 
     hazards = Hazards(Axes(rig.actuators), mountings)

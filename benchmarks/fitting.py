@@ -1,0 +1,93 @@
+"""What `pmctl identify` and `pmctl calibrate` gain on machines that differ from their rig files.
+
+python benchmarks/fitting.py [identify|calibrate] [RIG...]
+"""
+
+import os
+import sys
+import tempfile
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+
+import pmctl
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
+
+from fit.machines import Misbuilt, command, setting, tracking, unknown_load, with_force_noise
+
+from support import CATALOGUE, CHAINS, OTHERS, rig, source
+
+SEEDS = range(5)
+FORCE_NOISE = 0.02  # of max_force, in every cycle
+POSES = 40
+TARGETS = {
+    "identify": (5, ("delta", "stewart", "3rpapar")),
+    "calibrate": (10, ("delta", "stewart", "hexa", "linear_delta")),
+}
+
+
+def identified(name: str, seed: int) -> list[float]:
+    """How many times the tracking error falls: on the command's second motion, and on the demo."""
+    truth = unknown_load(name, seed)
+
+    def noisy(path: Path) -> object:
+        return with_force_noise(pmctl.read_log(path), rig(name), FORCE_NOISE, [seed, path.stat().st_size])
+
+    with patch("pmctl._cli.identify.read_log", noisy):
+        status, report, errors = command(
+            "identify", source(name), "--fast", "-o", "new.toml", "--overwrite", *setting(truth)
+        )
+    if status:
+        raise pmctl.PmctlError(errors)
+    own = report["tracking_rms"]
+    return [own["before"] / own["after"], tracking(source(name), truth) / tracking("new.toml")]
+
+
+def calibrated(name: str, seed: int) -> list[float]:
+    """How many times the error along the demo falls, in what is measured: full poses, or positions alone."""
+    machine, gains = Misbuilt(name, seed), []
+    poses = np.array(command("calibrate", source(name), "--suggest", POSES, "--overwrite")[1]["poses"])
+    positions = [each for each in machine.mechanism.pose_names if each[-1] in "xyz"]
+    for names in (None, positions):
+        machine.measure("measured.csv", poses, names=names)
+        status, _, errors = command(
+            "calibrate", source(name), "measured.csv", "-o", "new.toml", "--overwrite"
+        )
+        if status:
+            raise pmctl.PmctlError(errors)
+        before, after = (
+            machine.pose_error(model, machine.demo_poses(), names)
+            for model in (rig(name), pmctl.load_rig("new.toml"))
+        )
+        gains.append(before / after)
+    return gains
+
+
+def main() -> None:
+    parts = {
+        "identify": (identified, "second motion", "demo"),
+        "calibrate": (calibrated, "full poses", "positions alone"),
+    }
+    asked = [word for word in sys.argv[1:] if word in parts]
+    names = [word for word in sys.argv[1:] if word not in parts] or [*CATALOGUE, *OTHERS, *CHAINS]
+    for part in asked or parts:
+        (trial, *headings), (target, promised) = parts[part], TARGETS[part]
+        print(f"{part:14}", *(f"{each:>18}" for each in headings), " times less error; least to most")
+        for name in names:
+            try:
+                gains = np.array([trial(name, seed) for seed in SEEDS[: None if name in promised else 2]])
+            except pmctl.PmctlError as error:
+                print(f"{name:14} FAILED: {error}", flush=True)
+                continue
+            least = gains.min() if part == "identify" else gains[:, 0].min()
+            verdict = f" at least {target}: {'met' if least >= target else 'MISSED'}" * (name in promised)
+            spans = (f"{f'{each.min():.1f} to {each.max():.1f}':>18}" for each in gains.T)
+            print(f"{name:14}", *spans, f" {len(gains)} seeds{verdict}", flush=True)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        main()

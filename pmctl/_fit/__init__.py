@@ -1,0 +1,1 @@
+"""Fitting a rig file to measurements: its masses and friction, and its geometry."""

@@ -1,0 +1,242 @@
+"""Geometry from measured poses, by Gauss-Newton steps with a prior."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtri
+
+from pmctl._arrays import Array
+from pmctl._errors import InputError, KinematicsError
+from pmctl._fit.dimensions import Dimensions, size_of
+from pmctl._fit.estimate import Estimate
+from pmctl._fit.measurements import Measurements, anchors
+from pmctl._fit.parameters import Edits
+from pmctl._rig.rig import Rig
+
+_DIGITS = 7
+_NUDGE = 1e-4  # of a spread, for derivatives
+_SETTLED = 0.02  # of the noise
+_MOST_STEPS = 25
+_LEAST_NOISE = 1e-6  # of the rig's size; for angles, in radians
+_FALSE_ALARM = 1e-5  # the chance that a sound row is called an outlier
+_MOST_OUTLIERS = 0.2  # of the rows
+_IMPLAUSIBLE = 0.1  # of the rig's size, between a measured position and the model's; for angles, 3 times that
+_SPARE = 1.25  # measured numbers for each that they must determine
+_SUSPECT = 4.0  # spreads
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    edits: Edits
+    report: dict[str, Any]
+
+
+class Sensitivity:
+    """How far the measurements are from the model at `steps`, and how that changes with each unknown.
+
+    The columns are the measured coordinates, then what redundant actuators disagree by.
+    """
+
+    def __init__(self, unknowns: Dimensions, data: Measurements, steps: Array, guess: Array) -> None:
+        mechanism = unknowns.rig_at(steps).mechanism
+        levers, gauge, q = mechanism._levers, data.gauge, data.q + unknowns.shifts(steps)
+        poses = anchors(mechanism, gauge, q, data.measured, guess)
+        self.steps, self.poses, spare = steps, poses, q.shape[1] - poses.shape[1]
+
+        # A gap between the readings and the pose's q moves the pose by J^+ gap. No motion closes the rest.
+        jacobian = mechanism.jacobian(poses) * levers[:, None]
+        fights = np.linalg.svd(jacobian)[0][:, :, poses.shape[1] :].swapaxes(1, 2)
+        answer = np.hstack([gauge.slopes(mechanism, poses) @ np.linalg.pinv(jacobian), fights])
+
+        def misfit(steps: Array) -> Array:
+            model = unknowns.rig_at(steps).mechanism
+            gap = (data.q + unknowns.shifts(steps) - model.inverse_kinematics(poses)) * levers
+            off = np.pad(gauge.difference(data.measured, gauge.read(model, poses)), ((0, 0), (0, spare)))
+            left: Array = off - (answer @ gap[..., None])[..., 0]
+            return left
+
+        self.misfit = misfit(steps)
+        self.kinds = np.append(gauge.is_angle, [2] * spare).astype(int)
+        """Of each column: 0 a length, 1 an angle, 2 a disagreement."""
+
+        self.slopes = np.zeros((*self.misfit.shape, len(unknowns)))
+        for k in np.flatnonzero(unknowns.free):
+            self.slopes[..., k] = (self.misfit - misfit(steps + _NUDGE * np.eye(len(unknowns))[k])) / _NUDGE
+
+
+class _Linear:
+    """The fit to some rows of a linearised model. Each kind of column is weighted by its own noise."""
+
+    def __init__(self, at: Sensitivity, rows: Mask, size: float) -> None:
+        slopes, sides = at.slopes[rows], (at.misfit + at.slopes @ at.steps)[rows]
+        self.noise = least = _LEAST_NOISE * np.where(at.kinds == 1, 1.0, size)
+        for _ in range(8):
+            self._scaled = slopes / self.noise[:, None]
+            self._weights = 1 / self.noise
+            self.estimate = Estimate(self._scaled.reshape(-1, len(at.steps)), (sides / self.noise).ravel())
+            self.misfit = sides - slopes @ self.estimate.best
+            # I - H, for each row: the covariance of its misfit, in units of the noise.
+            self._left = np.eye(len(least)) - self._scaled @ self.estimate.covariance @ self._scaled.swapaxes(
+                1, 2
+            )
+            squares, freedoms = (
+                np.bincount(at.kinds, each)[at.kinds]
+                for each in ((self.misfit**2).sum(0), np.einsum("nii->i", self._left))
+            )
+            self.noise = np.maximum(least, np.sqrt(squares / freedoms))
+
+    def held_out(self) -> Array:
+        """Each row's misfit in a fit to all the others."""
+        whitened = (self.misfit * self._weights)[..., None]
+        misfit: Array = np.linalg.solve(self._left, whitened)[..., 0] / self._weights
+        return misfit
+
+    def worst(self) -> int | None:
+        """The row that noise explains least, if it clearly does not. Outliers swell a mean, not a median."""
+        scores = (self.held_out() * self.misfit * self._weights**2).sum(1)
+        width, worst = self.misfit.shape[1], int(scores.argmax())
+        usual = max(np.median(scores) / chdtri(width, 0.5), 1e-12)
+        # The noise, had that row not been there.
+        freedoms = np.einsum("nii->", self._left) - width
+        others = (((self.misfit * self._weights) ** 2).sum() - scores[worst]) / max(freedoms, 1.0)
+        bar = chdtri(width, _FALSE_ALARM) * (1 + 20 / max(freedoms, 1.0))
+        return worst if scores[worst] > bar * max(min(1.5 * usual, others), 0.01) else None
+
+
+def calibrate(rig: Rig, given: Measurements) -> Calibrated:
+    unknowns, size = Dimensions(rig), size_of(rig)
+    if not len(given):
+        raise InputError(f"{given.path}: it has no rows; add one for each measured pose")
+    home = np.tile(rig.mechanism.home, (len(given), 1))
+    poses = anchors(rig.mechanism, given.gauge, given.q, given.measured, home)
+    plausible = _plausible(rig, given, poses, size)
+    data = given[plausible]
+    try:
+        at = first = Sensitivity(unknowns, data, np.zeros(len(unknowns)), poses[plausible])
+        _require_enough(first, data, size)
+        for _ in range(_MOST_STEPS):
+            fit, kept = _without_outliers(at, size)
+            if np.abs(at.slopes @ (fit.estimate.best - at.steps) / fit.noise).max() < _SETTLED:
+                break
+            try:
+                at = Sensitivity(unknowns, data, fit.estimate.best, at.poses)
+            except InputError:
+                raise KinematicsError("the fit leads to an impossible limb") from None
+        else:
+            raise KinematicsError("the fit does not settle")
+    except KinematicsError as error:
+        raise InputError(
+            f"{given.path}: no geometry near the rig file's fits ({error._cause}); check that the "
+            f"poses are in base axes, and the actuators' columns, signs and gear ratios"
+        ) from None
+
+    steps, lengths, angles = fit.estimate.best, at.kinds == 0, at.kinds == 1
+    misfits = {"before": first.misfit[kept], "fitted": fit.misfit, "held_out": fit.held_out()}
+    left_out = at.misfit[~kept]
+    outliers: list[dict[str, Any]] = [
+        {"line": int(line), "position": None, "angle": None} for line in given.lines[~plausible]
+    ]
+    outliers += [
+        {"line": int(line), "position": _rms(row[None], lengths), "angle": _rms(row[None], angles)}
+        for line, row in zip(data.lines[~kept], left_out, strict=True)
+    ]
+    report = {
+        "rows": int(kept.sum()),
+        "measured": list(data.gauge.places),
+        "position_error": {name: _rms(each, lengths) for name, each in misfits.items()},
+        "angle_error": {name: _rms(each, angles) for name, each in misfits.items()},
+        "outliers": sorted(outliers, key=lambda each: each["line"]),
+        **fit.estimate.findings(unknowns, steps),
+    }
+    return Calibrated(
+        unknowns.edits(steps, _DIGITS), report | {"warnings": _warnings(rig, unknowns, steps, report)}
+    )
+
+
+def _plausible(rig: Rig, data: Measurements, poses: Array, size: float) -> Mask:
+    """The rows that no error in the geometry could explain are dropped first. Many of them are a refusal."""
+    mechanism, gauge, limits = (
+        rig.mechanism,
+        data.gauge,
+        _IMPLAUSIBLE * np.where(data.gauge.is_angle, 3.0, size),
+    )
+    gaps = np.abs(data.q - mechanism.inverse_kinematics(poses)) * mechanism._levers
+    offs = np.abs(gauge.difference(data.measured, gauge.read(mechanism, poses)))
+    plausible: Mask = np.all(np.hstack([gaps <= _IMPLAUSIBLE * size, offs <= limits]), axis=1)
+    if (~plausible).mean() <= _MOST_OUTLIERS:
+        return plausible
+
+    row = int(plausible.argmin())
+    where, others = (
+        f"{data.path}: line {data.lines[row]}",
+        f"{(~plausible).sum() - 1} more row(s) are as far off",
+    )
+    try:
+        expected = gauge.read(mechanism, mechanism.forward_kinematics(data.q[[row]]))[0]
+    except KinematicsError:
+        actuator = rig.actuators[int(gaps[row].argmax())]
+        raise InputError(
+            f"{where}: {actuator.name} is {data.q[row, gaps[row].argmax()]:.6g} {actuator.unit}, which does "
+            f"not go with the pose, and {others}; give q as pmctl reports it, and put each column's unit in "
+            f"its heading, as in {actuator.name} [{'deg' if actuator.revolute else 'mm'}] and x [mm]"
+        ) from None
+    column = int((np.abs(gauge.difference(data.measured[row], expected)) / limits).argmax())
+    name, dimension = list(gauge.dimensions.items())[column]
+    raise InputError(
+        f"{where}: {name} is {data.measured[row, column]:.6g} {dimension.si}, but the readings put it at "
+        f"{expected[column]:.6g} {dimension.si}, and {others}; put each column's unit in its heading, as in "
+        f"{name} [{'deg' if gauge.is_angle[column] else 'mm'}], and give the platform's origin in base axes"
+    )
+
+
+def _require_enough(at: Sensitivity, data: Measurements, size: float) -> None:
+    """With no numbers to spare, any noise would be fitted and pass for geometry."""
+    scaled = at.slopes / np.where(at.kinds == 1, 1.0, size)[:, None]
+    strengths = np.linalg.svd(scaled.reshape(-1, scaled.shape[-1]), compute_uv=False)
+    rank, width = int((strengths > 1e-5 * strengths[0]).sum()), len(at.kinds)
+    distinct = len(np.unique((at.poses / (1e-3 * size)).round(), axis=0))
+    if distinct * width < _SPARE * rank + width:
+        raise InputError(
+            f"{data.path}: {distinct} different pose(s) are too few to fit and to check the geometry; "
+            f"measure about {math.ceil(2 * scaled.shape[-1] / width)}, all over the workspace: --suggest "
+            f"lists good ones"
+        )
+
+
+def _without_outliers(at: Sensitivity, size: float) -> tuple[_Linear, Mask]:
+    kept = np.ones(len(at.misfit), dtype=bool)
+    fit = _Linear(at, kept, size)
+    while (worst := fit.worst()) is not None and (~kept).sum() + 1 <= _MOST_OUTLIERS * len(kept):
+        kept[np.flatnonzero(kept)[worst]] = False
+        fit = _Linear(at, kept, size)
+    return fit, kept
+
+
+def _warnings(rig: Rig, unknowns: Dimensions, steps: Array, report: dict[str, Any]) -> list[str]:
+    warnings = []
+    errors = [each for each in (report["position_error"], report["angle_error"]) if each["before"]]
+    if any(each["held_out"] > 0.5 * each["before"] for each in errors):
+        warnings.append(
+            "The fit does not halve the error. Either the geometry was as good as the instrument, or the "
+            "error is not geometric: look for play, sag, or a wrong gear ratio or lead."
+        )
+    if any(each["held_out"] > 3 * each["fitted"] for each in errors):
+        warnings.append("Poses that are held out fit far worse than the others. Measure more.")
+    if unseen := [name for name in rig.mechanism.pose_names if name not in report["measured"]]:
+        warnings.append(f"Not measured, and so not checked: {', '.join(unseen)}.")
+    if far := [name for name, step in zip(unknowns.names, steps, strict=True) if abs(step) > _SUSPECT]:
+        warnings.append(
+            f"Far from the old value: {', '.join(far)}. If that surprises you, check that the instrument "
+            f"gives the platform's origin in base axes."
+        )
+    return warnings
+
+
+def _rms(misfit: Array, columns: Mask) -> float | None:
+    """Of each row's distance."""
+    return float(np.sqrt((misfit[:, columns] ** 2).sum(1).mean())) if columns.any() else None

@@ -1,0 +1,112 @@
+"""The geometry of a rig file, as unknowns: joints' places, links' lengths, axes and encoder zeros."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import BaseModel
+
+from pmctl._arrays import Array
+from pmctl._errors import InputError
+from pmctl._files.document import dotted
+from pmctl._files.schema import Key
+from pmctl._files.units import ANGLE, LENGTH
+from pmctl._fit.parameters import EXACT, Block, Edits, Parameters, plain_block, tables_in, trial
+from pmctl._linkage.parts import squares, turn, unit
+from pmctl._rig.assemble import check_home
+from pmctl._rig.limbs.crank_link import CrankLinkSpec
+from pmctl._rig.limbs.slider_link import SliderLinkSpec
+from pmctl._rig.rig import Rig
+
+_SPREAD = 0.005  # of the rig's size
+_PLACES = (
+    *("attachment", "foot", "pivot", "origin", "point"),
+    *("length", "a", "d", "tie_at", "crank_height", "rocker_height"),
+    *("outer_hinge", "inner_hinge", "strut_foot", "strut_head", "up", "down"),
+)
+_ONLY_MASS = ("cylinder", "piston")  # their lengths move no joint
+
+
+class Dimensions(Parameters):
+    def __init__(self, rig: Rig) -> None:
+        self._rig, mechanism = rig, rig.mechanism
+        blocks = [each for name in rig._spec.limbs for each in _of_limb(rig, name, _SPREAD * size_of(rig))]
+        for name, module in list(rig._spec.modules.items())[1:]:
+            key = ("modules", name)
+            blocks += [
+                plain_block(rig, (*key, "origin"), LENGTH, module.origin, _SPREAD * size_of(rig)),
+                plain_block(rig, (*key, "azimuth"), ANGLE, module.azimuth, _SPREAD),
+            ]
+
+        # Homing sets q at the switch or stop, and the motor's zero then plays no part.
+        datum = "home_position" if rig._spec.homing.seeks else "zero"
+        zeros = []
+        for actuator, lever in zip(rig.actuators, mechanism._levers, strict=True):
+            key, dimension = ("actuators", actuator.name), ANGLE if actuator.revolute else LENGTH
+            spread = 2 * _SPREAD * size_of(rig) / lever
+            zeros.append(plain_block(rig, (*key, datum), dimension, getattr(actuator, datum), spread))
+        # A limb's type may tie some down, as it does a planar linkage's pivots to its plane.
+        free = {block: [_may_move(rig, block, k) for k in range(len(block.names))] for block in blocks}
+        super().__init__([block for block in blocks if any(free[block])] + zeros)
+        self.free = np.array([each for block in self.blocks for each in free.get(block, [True])])
+
+    def at(self, steps: Array) -> Array:
+        return super().at(steps * self.free)
+
+    def rig_at(self, steps: Array) -> Rig:
+        return trial(self._rig, self.edits(steps))
+
+    def shifts(self, steps: Array) -> Array:
+        """From the old file's readings to q."""
+        return (steps * self.spreads)[-len(self._rig.actuators) :]
+
+
+def _may_move(rig: Rig, block: Block, k: int) -> bool:
+    try:
+        moved = trial(rig, block.edits(block.values + 0.01 * np.diag(block.spreads)[k], EXACT))
+        with moved._document.blaming():
+            check_home(moved.mechanism, moved.actuators)
+    except InputError:
+        return False
+    return True
+
+
+def size_of(rig: Rig) -> float:
+    """Roughly the length of a limb, in metres."""
+    lengths = [float(np.linalg.norm(rig.mechanism.tip_pose(rig.mechanism.home)[:3])) / len(rig._spec.storeys)]
+    for limb in rig._spec.limbs.values():
+        lengths += [float(np.linalg.norm(value)) for _, value in _places(limb, ())]
+    return max(lengths)
+
+
+def _places(limb: BaseModel, at: Key) -> Iterator[tuple[Key, float | tuple[float, ...]]]:
+    for key, table in tables_in(limb, at):
+        if not (key and key[-1] in _ONLY_MASS):
+            yield from (((*key, name), value) for name, value in table if name in _PLACES)
+
+
+def _of_limb(rig: Rig, name: str, spread: float) -> Iterator[Block]:
+    limb, key = rig._spec.limbs[name], ("limbs", name)
+    for at, value in _places(limb, key):
+        yield plain_block(rig, at, LENGTH, value, spread)
+
+    # Only between ball joints can an axis lean without jamming the limb.
+    if isinstance(limb, CrankLinkSpec):
+        yield _leaning(key, {"axis": limb.axis, "zero_direction": limb.direction()})
+    if isinstance(limb, SliderLinkSpec) and limb.ends == "ball":
+        yield _leaning(key, {"rail": limb.rail})
+
+
+def _leaning(key: Key, directions: dict[str, tuple[float, float, float]]) -> Block:
+    """Two small turns of the first direction, about axes square to it. The others go along."""
+    name = next(iter(directions))
+    first, second = squares(unit(directions[name]))
+
+    def edits(angles: Array, digits: int) -> Edits:
+        rotation = turn(first, angles[0]) @ turn(second, angles[1])
+        return {
+            (*key, each): ((rotation @ direction).round(min(EXACT, digits + 1)) + 0.0).tolist()
+            for each, direction in directions.items()
+        }
+
+    names = [f"{dotted((*key, name))}.lean{k}" for k in (1, 2)]
+    return Block(names, ["rad"] * 2, np.zeros(2), np.full(2, _SPREAD), edits)

@@ -1,0 +1,69 @@
+"""Least squares with a prior, and what its data leave open.
+
+Every unknown has a prior of zero mean and unit variance, and every row is divided by its noise.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.sparse.csgraph import connected_components
+
+from pmctl._arrays import Array
+from pmctl._fit.parameters import Parameters
+
+_DETERMINED = 0.2  # of the prior's standard deviation is left, at most
+_UNSEEN = 0.98  # or at least
+_COUPLED = 0.3  # the correlation from which two unknowns are named together
+
+
+class Estimate:
+    """Minimises |rows x - sides|^2 + |x|^2."""
+
+    def __init__(self, rows: Array, sides: Array) -> None:
+        eigenvalues, directions = np.linalg.eigh(rows.T @ rows)
+        self.strengths = eigenvalues.clip(0)
+        """Along each direction, how many times more the data know than the prior."""
+        self._root = directions / np.sqrt(1 + self.strengths)
+        self.covariance = self._root @ self._root.T
+        self.best: Array = self._root @ (self._root.T @ (rows.T @ sides))
+
+    def within(self, normals: Array, bounds: Array) -> Array:
+        """The best x with normals x >= bounds: Lawson and Hanson's least distance, through its dual."""
+        facets = np.vstack([(normals @ self._root).T, bounds - normals @ self.best])
+        if (facets[-1] <= 0).all():
+            return self.best
+        facets /= np.linalg.norm(facets[:-1], axis=0)
+        far = facets[-1].max()  # the dual is well conditioned for distances near 1
+        facets[-1] /= far
+        aim = np.eye(len(facets))[-1]
+        miss = facets @ nnls(facets, aim, maxiter=100 * facets.shape[1])[0] - aim
+        constrained: Array = self.best - far * self._root @ miss[:-1] / miss[-1]
+        return constrained
+
+    def findings(self, parameters: Parameters, steps: Array) -> dict[str, Any]:
+        """For the report. Unknowns beyond the `parameters` are nuisances, and left out."""
+        count, names = len(parameters), parameters.names
+        covariance = self.covariance[:count, :count]
+        left = np.sqrt(np.diag(covariance))
+        is_open, is_unseen = left > _DETERMINED, left > _UNSEEN
+        coupled = np.abs(covariance / np.outer(left, left)) > _COUPLED
+        labels = connected_components(coupled & np.outer(is_open, is_open), directed=False)[1]
+        groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+        status = np.where(is_unseen, "unseen", np.where(is_open, "weak", "determined")).astype(object)
+        for group in (together := [group for group in groups if len(group) > 1]):
+            status[group] = "combined"
+        return {
+            "parameters": {
+                name: {
+                    "unit": parameters.units[k],
+                    "old": float(parameters.values[k]),
+                    "new": float(new),
+                    "deviation": float(left[k] * parameters.spreads[k]),
+                    "status": status[k],
+                }
+                for k, (name, new) in enumerate(zip(names, parameters.at(steps), strict=True))
+            },
+            "combined": [[names[k] for k in group] for group in together],
+            "undetermined_directions": int((np.linalg.eigvalsh(covariance) > _DETERMINED**2).sum()),
+        }

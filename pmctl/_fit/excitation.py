@@ -1,0 +1,136 @@
+"""A motion that shows a rig's masses and friction, and is safe although they are not yet known."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pmctl._arrays import Array
+from pmctl._errors import InputError
+from pmctl._fit.workspace import is_roomy, reach_from_home
+from pmctl._motion.motion import Motion, at_rest
+from pmctl._motion.shapes import sinusoid
+from pmctl._rig.assemble import assemble
+from pmctl._rig.geometry import body_from
+from pmctl._rig.rig import Rig
+from pmctl._run.plan import gentle_move
+from pmctl._run.preflight import Survey, own_forces
+
+# Each coordinate is a sum of sines. Slow and wide ones show weight and friction; fast ones show inertia.
+_HARMONICS = np.array([1.0, 2.2, 4.1, 7.0])  # cycles in a lap
+_WEIGHTS = _HARMONICS**-1.2
+_DETUNING = 0.2
+_KNOTS_A_LAP = 160
+_LAP_TIMES = 1.8 * 1.08 ** np.arange(32)  # s: nothing is faster than 5 Hz
+_SIZES = 0.93 ** np.arange(64)
+
+# The rig may be this much heavier than its file, and carry its platform's mass once more.
+_HEAVIER = 1.3
+_LAG = 0.5  # of max_following_error, for the force that the feedforward may then lack
+
+
+def exciting_motion(rig: Rig, reach: float, effort: float) -> Motion:
+    """It spans `reach` of the room round home, with at most `effort` of the actuators' limits."""
+    return _motion(rig, 6, 0, reach, effort)
+
+
+def validating_motion(rig: Rig, reach: float, effort: float) -> Motion:
+    """A shorter one, with other frequencies and phases."""
+    return _motion(rig, 2, 1, reach, effort)
+
+
+def _motion(rig: Rig, laps: int, seed: int, reach: float, effort: float) -> Motion:
+    home, (down, up) = rig.mechanism.home, reach_from_home(rig)
+    times = np.linspace(0, laps, laps * _KNOTS_A_LAP + 1)
+    shape = _waves(times, len(home), seed) * (up - down) / 2
+    shape[:, 0] += (up + down) / 2
+    fits = next((size for size in _SIZES if is_roomy(rig, home + size * shape[:, 0]).all()), 0.0)
+
+    demands = _Demands(rig, effort)
+    for size in reach * fits * _SIZES if fits and (up > down).all() else ():
+        knots = at_rest(home) + size * shape
+        if not demands.can_stand(knots[:, 0]):
+            continue
+        for lap_time in _LAP_TIMES:
+            timed = knots / lap_time ** np.arange(3)[:, None]
+            if demands.can_follow(timed):
+                motion = Motion(times * lap_time, timed)
+                Survey(rig, motion).require_pass("the exciting motion")
+                gentle_move(rig, home, knots[0, 0], "the way to the exciting motion")
+                return motion
+    raise InputError(
+        f"{rig._document.path}: there is no room for an exciting motion round home; move [home] away from "
+        f"singularities and the ends of travel, check max_force and continuous_force against the weight, "
+        f"or raise --effort"
+    )
+
+
+def _waves(times: Array, width: int, seed: int) -> Array:
+    """Knots within [-1, 1], at rest at both ends."""
+    dice, zero = np.random.default_rng(seed), np.zeros(width)
+    total = np.zeros((3, len(times), width))
+    for harmonic, weight in zip(_HARMONICS, _WEIGHTS, strict=True):
+        # No two coordinates share a frequency.
+        places = (dice.permutation(width) + dice.uniform(0.2, 0.8, width)) / width
+        frequency = harmonic * (1 + _DETUNING * (2 * places - 1))
+        phase = dice.uniform(0, 2 * np.pi, width)
+        total += sinusoid(zero, zero + weight, frequency, times[-1], phase=phase, ramp=0.5).sample(times)
+    knots: Array = (total / np.abs(total[0]).max(0)).swapaxes(0, 1)
+    return knots
+
+
+class _Demands:
+    """What a motion may ask, if the rig is heavier than its file says."""
+
+    def __init__(self, rig: Rig, effort: float) -> None:
+        self._rig = rig
+        actuators, top = rig.actuators, rig._spec.storeys[-1].platform
+        payload = body_from(top.mass, top.center_of_mass, top.inertia)
+        self._heavy = rig._carrying(payload)
+        self._heavy.mechanism = assemble(rig._spec, actuators, lambda: _HEAVIER, payload)
+        self._heavy.actuators = tuple(
+            replace(
+                each,
+                rotor_inertia=_HEAVIER * each.rotor_inertia,
+                coulomb_friction=2 * each.coulomb_friction,
+                viscous_friction=2 * each.viscous_friction,
+            )
+            for each in actuators
+        )
+        self._rates = effort * np.array([[each.max_speed, each.max_acceleration] for each in actuators]).T
+        self._limits = np.array(
+            [
+                [
+                    each.max_force,
+                    each.continuous_force or each.max_force,
+                    _LAG * each.kp * each.max_following_error,
+                ]
+                for each in actuators
+            ]
+        ).T
+
+        # A rig that bears its load at home is granted a little beyond that, whatever the guess at its weight.
+        self._at_home = self._forces(at_rest(rig.mechanism.home)[None])
+        room = np.maximum(
+            self._limits - self._at_home, (self._limits - self._at_home[0] + self._at_home[2]) / 4
+        )
+        self._allowed = room * np.array([[effort], [effort], [1.0]])
+
+    def can_stand(self, poses: Array) -> bool:
+        knots = np.stack([poses, 0 * poses, 0 * poses], axis=1)
+        return bool((self._forces(knots) - self._at_home <= 0.7 * self._allowed).all())
+
+    def can_follow(self, knots: Array) -> bool:
+        rates = np.abs(self._rig.mechanism.actuator_motion(*knots.swapaxes(0, 1))[1:]).max(1)
+        return bool(
+            (rates <= self._rates).all() and (self._forces(knots) - self._at_home <= self._allowed).all()
+        )
+
+    def _forces(self, knots: Array) -> Array:
+        """For each actuator: the heavy rig's peak force, its RMS force, and the most that the model lacks."""
+        state = knots.swapaxes(0, 1)
+        _, qd, qdd = self._rig.mechanism.actuator_motion(*state)
+        light, heavy = (
+            rig.mechanism.inverse_dynamics(*state) + own_forces(rig, qd, qdd)
+            for rig in (self._rig, self._heavy)
+        )
+        return np.array([np.abs(heavy).max(0), np.sqrt((heavy**2).mean(0)), np.abs(heavy - light).max(0)])

@@ -1,0 +1,137 @@
+"""Actuator readings with externally measured poses, and what a model expects those poses to be."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmctl._arrays import Array
+from pmctl._errors import InputError
+from pmctl._ext.mechanism import Mechanism
+from pmctl._files.table import read_table
+from pmctl._files.units import ANGLE, LENGTH, Dimension
+from pmctl._rig.rig import Rig
+
+MOST_ROWS = 5000
+_TIP = ("x", "y", "z", "alpha", "beta", "gamma")
+_TRUST = 10.0  # in a measurement, over a reading
+_LONGEST_STEP = 0.5  # of the platform's radius
+_LEAST_MARGIN = 1e-3
+_NUDGE = 1e-6  # m or rad
+_SETTLED = 1e-8  # m
+_MOST_STEPS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    """Coordinates that can be measured: places in the pose, or beyond it in the tip's six."""
+
+    places: dict[str, int]
+    dimensions: dict[str, Dimension]
+
+    @classmethod
+    def of(cls, rig: Rig) -> "Gauge":
+        """The pose; then the coordinates that depend on it, or a stack's tip."""
+        pose, platform = dict(rig._spec.coordinates.dimensions), rig._spec.platform
+        tip = {name: platform.places[name] for name in platform.dependent} if platform else {}
+        tip = tip if platform else {name: k for k, name in enumerate(_TIP)}
+        return cls(
+            {name: k for k, name in enumerate(pose)} | {name: len(pose) + k for name, k in tip.items()},
+            pose | {name: LENGTH if k < 3 else ANGLE for name, k in tip.items()},
+        )
+
+    def only(self, names: list[str]) -> "Gauge":
+        return Gauge(
+            {name: self.places[name] for name in names}, {name: self.dimensions[name] for name in names}
+        )
+
+    @property
+    def is_angle(self) -> NDArray[np.bool_]:
+        return np.array([each is ANGLE for each in self.dimensions.values()])
+
+    def read(self, mechanism: Mechanism, poses: Array) -> Array:
+        return np.hstack([poses, mechanism.tip_pose(poses)])[:, list(self.places.values())]
+
+    def slopes(self, mechanism: Mechanism, poses: Array) -> Array:
+        """By the pose's coordinates, along the last axis."""
+        here, nudges = self.read(mechanism, poses), _NUDGE * np.eye(poses.shape[1])
+        return (
+            np.dstack([self.difference(self.read(mechanism, poses + each), here) for each in nudges]) / _NUDGE
+        )
+
+    def difference(self, first: Array, second: Array) -> Array:
+        """An instrument may give 359 degrees for -1."""
+        change = first - second
+        return change - self.is_angle * 2 * np.pi * np.round(change / (2 * np.pi))
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    path: Path
+    gauge: Gauge
+    q: Array
+    measured: Array
+    lines: NDArray[np.int64]
+
+    def __len__(self) -> int:
+        return len(self.q)
+
+    def __getitem__(self, rows: NDArray[np.bool_]) -> "Measurements":
+        return replace(self, q=self.q[rows], measured=self.measured[rows], lines=self.lines[rows])
+
+
+def actuator_columns(rig: Rig) -> dict[str, Dimension]:
+    """An actuator with a coordinate's name has q_ before it."""
+    taken = {name.lower() for name in Gauge.of(rig).places}
+    return {
+        "q_" * (each.name.lower() in taken) + each.name: ANGLE if each.revolute else LENGTH
+        for each in rig.actuators
+    }
+
+
+def read_measurements(rig: Rig, path: Path) -> Measurements:
+    gauge, actuators = Gauge.of(rig), actuator_columns(rig)
+    table = read_table(path, actuators | gauge.dimensions, optional=gauge.dimensions)
+    found = [name for name in gauge.places if name in table.columns]
+    if not found:
+        raise InputError(
+            f"{path}: no column holds a measured coordinate; add some of {', '.join(gauge.places)}"
+        )
+    if len(table.lines) > MOST_ROWS:
+        raise InputError(
+            f"{path}: it has {len(table.lines)} rows; keep at most {MOST_ROWS}, one for each pose"
+        )
+    q, measured = (np.column_stack([table.columns[name] for name in names]) for names in (actuators, found))
+    return Measurements(path, gauge.only(found), q, measured, np.array(table.lines))
+
+
+def anchors(mechanism: Mechanism, gauge: Gauge, q: Array, measured: Array, guess: Array) -> Array:
+    """The reachable poses that agree with the measurements, and in all else with the readings.
+
+    Forward kinematics would not do: with the geometry still wrong, it may have no answer.
+    """
+    poses, levers, weights = (
+        guess.copy(),
+        mechanism._levers,
+        _TRUST * np.where(gauge.is_angle, mechanism._arcs.min(), 1.0),
+    )
+    longest = _LONGEST_STEP * np.array([module.radius for module in mechanism._modules]).min()
+    for _ in range(_MOST_STEPS):
+        slopes = np.hstack(
+            [mechanism.jacobian(poses) * levers[:, None], gauge.slopes(mechanism, poses) * weights[:, None]]
+        )
+        gaps = np.hstack(
+            [
+                (q - mechanism.inverse_kinematics(poses)) * levers,
+                gauge.difference(measured, gauge.read(mechanism, poses)) * weights,
+            ]
+        )
+        step = (np.linalg.pinv(slopes) @ gaps[..., None])[..., 0]
+        step *= longest / np.abs(step * mechanism._arcs).max(1, keepdims=True).clip(longest)
+        for share in (0.5, 0.5, 0.5, 0.25, 0.0):
+            step[(mechanism._survey(poses + step)[0] <= _LEAST_MARGIN).any(1)] *= share
+        poses += step
+        if np.abs(step * mechanism._arcs).max() < _SETTLED:
+            break
+    return poses

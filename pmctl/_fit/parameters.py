@@ -1,0 +1,123 @@
+"""Numbers in a rig file that a fit may move, and the file with other values for them."""
+
+import copy
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BaseModel
+
+from pmctl._arrays import Array
+from pmctl._files.document import dotted, lookup
+from pmctl._files.schema import Key
+from pmctl._files.units import Dimension
+from pmctl._rig.rig import Rig
+from pmctl._rig.truth import variant
+
+EXACT = 17  # digits
+
+Edits = dict[Key, Any]
+"""Values as a file holds them, by their keys."""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Numbers that are written together, such as a point's three. All are in SI."""
+
+    names: Sequence[str]
+    units: Sequence[str]
+    values: Array
+    spreads: Array
+    """How far off each may be before the fit, as a standard deviation."""
+    edits: Callable[[Array, int], Edits]
+    """For other values, to so many digits."""
+
+
+def quantity(rig: Rig, key: Key, dimension: Dimension, values: ArrayLike, digits: int) -> str:
+    """In the unit that the file has there."""
+    unit = re.sub(r"^\s*(\[.*\]|[-+]?[\d.]+([eE][-+]?\d+)?)\s*", "", str(lookup(rig._document.data, key)))
+    try:
+        factor = dimension.factor(unit)
+    except ValueError:
+        unit = "mm" if "mm" in dimension.units else dimension.si
+        factor = dimension.factor(unit)
+    scaled = np.asarray(values, dtype=float) / factor
+    if digits < EXACT:  # the same decimals for all, so that rounding leaves no 1e-17
+        scaled = scaled.round(digits - 1 - int(np.floor(np.log10(np.abs(scaled).max() or 1.0)))) + 0.0
+    numbers = ", ".join(f"{each:.{digits}g}" for each in scaled.ravel())
+    return f"[{numbers}] {unit}" if scaled.ndim else f"{numbers} {unit}"
+
+
+def plain_block(rig: Rig, key: Key, dimension: Dimension, value: ArrayLike, spread: float) -> Block:
+    """One quantity, or a point."""
+    values = np.array(value, dtype=float)
+    names = [f"{dotted(key)}.{axis}" for axis in "xyz"] if values.ndim else [dotted(key)]
+    return Block(
+        names,
+        [dimension.si] * len(names),
+        values.ravel(),
+        np.full(len(names), spread),
+        lambda new, digits: {key: quantity(rig, key, dimension, new.reshape(values.shape), digits)},
+    )
+
+
+def tables_in(table: BaseModel, key: Key) -> Iterator[tuple[Key, BaseModel]]:
+    """The table itself, and all that are nested in it."""
+    yield key, table
+    for name, value in table:
+        if isinstance(value, BaseModel):
+            yield from tables_in(value, (*key, name))
+        for k, row in enumerate(value) if isinstance(value, list) else ():
+            if isinstance(row, BaseModel):
+                yield from tables_in(row, (*key, name, k))
+
+
+def edited(data: dict[str, Any], edits: Edits) -> dict[str, Any]:
+    """A copy. Limbs share the tables of their defaults, so all on the way to a key are copied too."""
+    data = dict(data)
+    for key, value in edits.items():
+        table: Any = data
+        for part in key[:-1]:
+            table[part] = copy.copy(lookup(table, (part,)) or {})
+            table = table[part]
+        table[key[-1]] = value
+    return data
+
+
+def trial(rig: Rig, edits: Edits) -> Rig:
+    return variant(rig, replace(rig._document, data=edited(rig._document.data, edits)))
+
+
+class Parameters:
+    """Blocks, end to end. A fit works in `steps`: each number's change, in units of its spread."""
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self.blocks = blocks
+        self.names = [name for block in blocks for name in block.names]
+        self.units = [unit for block in blocks for unit in block.units]
+        self.values = np.concatenate([block.values for block in blocks])
+        self.spreads = np.concatenate([block.spreads for block in blocks])
+        ends = np.cumsum([len(block.names) for block in blocks]).tolist()
+        self.places = {
+            block: slice(end - len(block.names), end) for block, end in zip(blocks, ends, strict=True)
+        }
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def at(self, steps: Array) -> Array:
+        values: Array = self.values + steps * self.spreads
+        return values
+
+    def edits(self, steps: Array, digits: int = EXACT) -> Edits:
+        """Of the blocks that move."""
+        values, least = self.at(steps), 10.0**-digits
+        return {
+            key: value
+            for block, place in self.places.items()
+            if np.abs(steps[place]).max() > least
+            for key, value in block.edits(values[place], digits).items()
+        }

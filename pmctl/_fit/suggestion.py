@@ -1,0 +1,68 @@
+"""Poses that are worth measuring: each in turn is the one that tells most about the geometry."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pmctl._arrays import Array
+from pmctl._errors import InputError
+from pmctl._files.units import ANGLE
+from pmctl._fit.calibration import Sensitivity
+from pmctl._fit.dimensions import Dimensions, size_of
+from pmctl._fit.measurements import Gauge, Measurements, actuator_columns
+from pmctl._fit.workspace import is_roomy, reach_from_home
+from pmctl._rig.rig import Rig
+
+_CANDIDATES = 8  # for each pose that is chosen
+_NOISE = 5e-5  # of the rig's size, assumed; for angles, four times that in radians
+_SHARES = np.linspace(0, 1, 41)[1:]
+
+
+def suggested_poses(rig: Rig, count: int, reach: float) -> Array:
+    """A greedy D-optimal design. The straight way from home to each is clear."""
+    mechanism, gauge, unknowns = rig.mechanism, Gauge.of(rig), Dimensions(rig)
+    poses = _candidates(rig, max(200, _CANDIDATES * count), reach)
+    if len(poses) < count:
+        raise InputError(
+            f"{rig._document.path}: there is no room round home; move [home] away from singularities and the "
+            f"ends of travel"
+        )
+    q, lines = mechanism.inverse_kinematics(poses), np.arange(len(poses))
+    perfect = Measurements(Path(), gauge, q, gauge.read(mechanism, poses), lines)
+    at = Sensitivity(unknowns, perfect, np.zeros(len(unknowns)), poses)
+    slopes = at.slopes / (_NOISE * np.where(at.kinds == 1, 4.0, size_of(rig)))[:, None]
+
+    covariance, chosen = np.eye(len(unknowns)), list[int]()
+    for _ in range(count):
+        surprise = np.eye(len(at.kinds)) + slopes @ covariance @ slopes.swapaxes(1, 2)
+        gains = np.linalg.slogdet(surprise)[1]
+        gains[chosen] = -np.inf
+        chosen.append(best := int(gains.argmax()))
+        shared = slopes[best] @ covariance
+        covariance -= shared.T @ np.linalg.solve(surprise[best], shared)
+    return poses[chosen]
+
+
+def _candidates(rig: Rig, count: int, reach: float) -> Array:
+    home, (down, up), dice = rig.mechanism.home, reach_from_home(rig), np.random.default_rng(0)
+    rays = dice.uniform(-1, 1, (count, len(home)))
+    rays *= np.where(rays > 0, up, -down) / np.abs(rays).max(1, keepdims=True)
+    along = home + _SHARES[:, None, None] * rays
+    clear = is_roomy(rig, along.reshape(-1, len(home))).reshape(len(_SHARES), count)
+    furthest = np.logical_and.accumulate(clear).mean(0)
+    # Some stay well inside, as the rim alone would not tell a length from an offset.
+    poses: Array = home + (reach * furthest * dice.choice([0.5, 1.0, 1.0], count))[:, None] * rays
+    return np.compress(furthest > 0, poses, axis=0)
+
+
+def worksheet(rig: Rig, poses: Array) -> str:
+    """A CSV file with the targets, and empty columns for the readings and the measurements."""
+    targets = {f"target_{name}": each for name, each in rig._spec.coordinates.dimensions.items()}
+    gauge = Gauge.of(rig).dimensions
+    blank = actuator_columns(rig) | {
+        name: each for name, each in gauge.items() if rig._spec.platform or f"target_{name}" not in targets
+    }
+    units = {name: "deg" if each is ANGLE else "mm" for name, each in (targets | blank).items()}
+    factors = [each.factor(units[name]) for name, each in targets.items()]
+    rows = [",".join(f"{value:.2f}" for value in pose / factors) + "," * len(blank) for pose in poses]
+    return "\n".join([",".join(f"{name} [{unit}]" for name, unit in units.items()), *rows, ""])

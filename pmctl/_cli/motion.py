@@ -1,18 +1,23 @@
-"""The motion that MOTION, --smooth and --retime ask for."""
+"""The motion that MOTION, --smooth, --retime and --reserve ask for."""
 
 from argparse import Namespace
 
 from pmctl._errors import InputError
 from pmctl._motion.motion import Motion
-from pmctl._retime.retime import retime
+from pmctl._retime.retime import RESERVE, retime
 from pmctl._rig.rig import ONLY_CSV, Rig, load_motion
 
 
 def chosen_motion(rig: Rig, arguments: Namespace, duration: float | None = None) -> Motion:
+    if arguments.reserve is not None and not arguments.retime:
+        raise InputError("--reserve has no effect by itself; add --retime")
     if arguments.motion is not None:
         motion = load_motion(rig, arguments.motion, smooth=arguments.smooth)
     elif arguments.smooth is None:
         motion = rig.demo
     else:
         raise InputError(f"--smooth: {ONLY_CSV}")
-    return retime(rig, motion, repeated=duration is not None) if arguments.retime else motion
+    if not arguments.retime:
+        return motion
+    reserve = RESERVE if arguments.reserve is None else arguments.reserve
+    return retime(rig, motion, repeated=duration is not None, reserve=reserve)

@@ -113,7 +113,10 @@ def _parse(path: Path, text: str) -> tuple[str, dict[str, Any]]:
 
 def check_format(path: Path, version: object, newest: int) -> None:
     if type(version) is not int or version < 1:
-        raise InputError(f"{path}: format: no valid format version; start the file with: format = {newest}")
+        raise InputError(
+            f"{path}: format: no valid format version; start the file with: format = {newest}"
+            + ", without quotes" * isinstance(version, str)
+        )
     if version > newest:
         raise InputError(f"{path}: format: this pmctl reads up to {newest}, not {version}; upgrade pmctl")
 

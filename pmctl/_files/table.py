@@ -61,7 +61,7 @@ def read_table(
 
     for _ in islice(cursor, last_line):
         pass
-    values, lines = _Body(path, header, cursor).read()
+    values, lines = _Body(path, header, units, cursor).read()
     values *= factors
     return Table(dict(zip(units, values.T, strict=True)), lines, units)
 
@@ -73,7 +73,7 @@ def _units(
     units = {name: found[0][1] for name, found in header.headings.items()}
     number = next((k for k in range(header.line, len(top)) if top[k].strip()), None)
     cells = [] if number is None else split(top[number], header.delimiter)
-    below = {name: "".join(cells[at : at + 1]).strip("#[]() \t\n") for name, at in header.places.items()}
+    below = {name: "".join(cells[at : at + 1]).strip("#[]()- \t\n") for name, at in header.places.items()}
     if number is None or not any(below.values()) or not all(is_unit(below[n], wanted[n]) for n in below):
         return units, header.line
     for name, unit in below.items():
@@ -104,7 +104,8 @@ class _Cursor:
 class _Body:
     """The rows, a block at a time. NumPy reads a plain block; any other is read cell by cell."""
 
-    def __init__(self, path: Path, header: Header, cursor: _Cursor) -> None:
+    def __init__(self, path: Path, header: Header, units: dict[str, str], cursor: _Cursor) -> None:
+        self._units = units
         self._path, self._header, self._cursor, self._places = path, header, cursor, header.places
         self._mark = ""  # the decimal one, once it is seen
         self._is_decimal = False  # some number shows that it does not group digits
@@ -157,7 +158,7 @@ class _Body:
                 raise self._error("a cell has no end; close its quotes", line) from None
             if cursor.line > line and self._hides_rows(cells):
                 raise self._error("a cell runs on over the rows below; close its quotes", line)
-            if "".join(cells).strip() and not _is_comment(cells):
+            if "".join(cells).strip() and not _is_comment(cells, self._header.delimiter):
                 rows.append(self._row(cells, line))
                 lines.append(line)
         return np.reshape(np.array(rows, float), (len(rows), len(self._places))), np.array(lines, np.int64)
@@ -185,7 +186,10 @@ class _Body:
         ]
 
     def _cell(self, name: str, text: str, line: int) -> float:
-        value = _number(text)
+        value, unit = _number(text), self._units[name]
+        if math.isnan(value) and math.isfinite(_number(text.removesuffix(unit))):  # the heading's unit again
+            text = text.removesuffix(unit).strip()
+            value = _number(text)
         if not abs(value) <= LARGEST:
             raise self._error(f"column {name} holds {_shown(text)}; {_remedy(name, text)}", line)
         mark = "." if "." in text else "," if "," in text else ""
@@ -216,7 +220,7 @@ class _Body:
 def _remedy(name: str, text: str) -> str:
     if re.fullmatch(r"[-+]?\d+([.,' \N{RIGHT SINGLE QUOTATION MARK}]\d+)+", text):
         return "do not group digits, and use one decimal mark"
-    if re.fullmatch(r"[-+]?[\d.,]+ ?[^\d\s.,]{1,7}", text):
+    if re.fullmatch(r"[-+]?[\d.,]+ ?[^\d\s.,+-]{1,7}", text):
         return f"give a plain number, and its unit in the header, as in '{name} [UNIT]'"
     return "give a plain number in every row" + ", or start the line with # to skip it" * bool(text)
 
@@ -225,9 +229,10 @@ def _shown(text: str) -> str:
     return repr(text if len(text) < 40 else text[:37] + "...")
 
 
-def _is_comment(cells: list[str]) -> bool:
+def _is_comment(cells: list[str], delimiter: str) -> bool:
     first = cells[0].strip()
-    return first.startswith("#") and not (_CELL_ERROR.fullmatch(first) and "".join(cells[1:]).strip())
+    is_row = delimiter != " " and _CELL_ERROR.fullmatch(first) and "".join(cells[1:]).strip()
+    return first.startswith("#") and not is_row
 
 
 def _number(text: str) -> float:

@@ -42,6 +42,6 @@ def read_csv(path: Path, pose: Coordinates, smooth: object = None) -> Motion:
         motion = smoothed(t, points, pose, tolerance) if tolerance else waypoints(t, points)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    bare = tuple(name for name in pose.dimensions if not units[name])
+    bare = tuple(name for name, unit in units.items() if not unit)
     motion._sources = (Source(path, lines, t - t[0], points, bare, tolerance),)
     return motion

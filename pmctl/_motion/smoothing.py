@@ -28,6 +28,7 @@ KINDS = (LENGTH, ANGLE)
 _DEGREE = 5
 _FEWEST_SAMPLES = 12
 _CHUNK = 200_000  # rows
+_THINNING = 16
 _SHARE = 0.999  # of the tolerance; the rest is for rounding
 _EXAMPLE = '"0.05 mm", or "0.05 mm, 0.01 deg" if the pose has angles'
 
@@ -45,7 +46,9 @@ def read_tolerance(given: object) -> tuple[float, float]:
             try:
                 part = KINDS[kind].value(part)
             except ValueError as error:
-                raise InputError(f"smooth: {error}") from None
+                raise InputError(
+                    f"smooth: {str(error).partition(';')[0]}; give it as in {_EXAMPLE}"
+                ) from None
         if kind < len(KINDS) and type(part) is not bool and isinstance(part, Real):
             found |= {kind: float(part)} if 0 < float(part) < LARGEST else {}
     if not 0 < len(found) == len(parts):
@@ -110,12 +113,12 @@ class _Stretch:
 
     def fit(self, starts_at_rest: bool, ends_at_rest: bool) -> "BSpline":
         """A densely sampled end is at rest only if that takes no harder acceleration than the path has."""
-        t, none = self._t, np.empty(0, np.intp)
+        t = self._t
         start, end = (
             rests or len(t) < _FEWEST_SAMPLES or np.diff(near).max() > SAMPLE_SPACING
             for rests, near in ((starts_at_rest, t[:_FEWEST_SAMPLES]), (ends_at_rest, t[-_FEWEST_SAMPLES:]))
         )
-        free, knots = self._refine(none, start, end)
+        free, knots = self._refine(self._first_knots(start, end), start, end)
         if start and end:
             return free
         resting, _ = self._refine(knots, True, True)
@@ -123,7 +126,7 @@ class _Stretch:
         probes = np.linspace(breaks[:-1], breaks[1:], 16).ravel()
         hardest = 1.5**2 * self._misses(free(probes, 2)).max()
         for_start, for_end = (
-            self._misses(resting(np.linspace(*span, 200), 2)).max() <= hardest
+            self._misses(resting(np.linspace(span[0], span[1], 200), 2)).max() <= hardest
             for span in (
                 resting.t[[0, min(9, len(resting.t) - 1)]],
                 resting.t[[max(-10, -len(resting.t)), -1]],
@@ -133,6 +136,14 @@ class _Stretch:
         if wanted == (start, end):
             return free
         return resting if all(wanted) else self._refine(knots, *wanted)[0]
+
+    def _first_knots(self, starts_at_rest: bool, ends_at_rest: bool) -> Rows:
+        """A long stretch finds most of its knots in a thinned copy."""
+        if len(self._t) < _CHUNK:
+            return np.empty(0, np.intp)
+        rows = np.linspace(0, len(self._t) - 1, len(self._t) // _THINNING).round().astype(np.intp)
+        thinned = _Stretch(self._t[rows], self._points[rows], self._gauge)
+        return rows[thinned._refine(np.empty(0, np.intp), starts_at_rest, ends_at_rest)[1]]
 
     def _misses(self, offsets: Array) -> Array:
         squares: Array = (offsets**2 @ self._gauge).max(axis=1)

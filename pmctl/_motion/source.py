@@ -17,7 +17,7 @@ class Source:
     """Each row's, in the motion's time."""
     points: Array
     bare: tuple[str, ...]
-    """The pose's columns that have no unit, and were read as SI."""
+    """The columns that have no unit, and were read as SI."""
     tolerance: tuple[float, float] | None
     """Of smoothing."""
 

@@ -1,7 +1,8 @@
 """What the actuators need at points of a path, as functions of the time law's x, x' and x''.
 
-With ' for d/du:   qd = q' sqrt(x)    qdd = q'' x + q' x' / 2    jerk = sqrt(x) (q''' x + 3 q'' x' / 2 + q' x'' / 2)
-and the force is linear in x, x' and sqrt(x), the last from viscous friction.
+With ' for d/du:
+    qd = q' sqrt(x)      qdd = q'' x + q' x' / 2      jerk = sqrt(x) (q''' x + 3 q'' x' / 2 + q' x'' / 2)
+The force is linear in x, x' and sqrt(x), the last from viscous friction.
 """
 
 import numpy as np

@@ -43,7 +43,7 @@ class Grid:
 
     def places(self, fractions: Array) -> Array:
         """u at these fractions of each span."""
-        return self.starts[:, None] + self.widths[:, None] * fractions
+        return np.asarray(self.starts[:, None] + self.widths[:, None] * fractions)
 
     def basis(self, fractions: Array) -> Array:
         """From a span's four coefficients to x, x' and x'': shape (spans, fractions, 3, 4)."""

@@ -1,8 +1,8 @@
 """The least time within the limits, by a primal-dual interior-point method.
 
-Without jerk, viscous friction and heat, the problem is convex (Verscheure's form of time-optimal path
-tracking); those three are linearised at each step. A limit touches four neighbouring coefficients, so Newton's
-matrix is banded and a step takes linear time. Heat adds one dense row for each actuator.
+Without jerk, viscous friction and heat, the problem is convex; those three are linearised at each step. A
+limit touches four neighbouring coefficients, so Newton's matrix is banded and a step takes linear time. Heat
+adds one dense row for each actuator.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from pmctl._arrays import Array
 from pmctl._retime.demands import Demands
 from pmctl._retime.grid import Grid
 
-_MOST_STEPS = 80
+_MOST_STEPS = 100
 _GAP = 2e-4  # of the duration
 _MOST_EXCESS = 1e-3  # of a limit
 _CENTRING = (0.1, 0.8)
@@ -43,9 +43,10 @@ def least_time(
     now = problem.linearise(law)
     slack = np.maximum(-now.excess, 0.05)
     price = now.duration / len(slack) / slack
-    centring = _CENTRING[1]
+    centring, progress = _CENTRING[1], now.duration
     for _ in range(_MOST_STEPS):
-        gap = float(slack @ price)
+        # While the duration still changes, the barrier must stay high enough to steer.
+        gap = max(float(slack @ price), progress)
         if gap < _GAP * now.duration and now.excess.max() < _MOST_EXCESS:
             break
         # Newton's step towards  excess + slack = 0,  slack price = target,  and a stationary Lagrangian.
@@ -62,7 +63,8 @@ def least_time(
         dual = _reach(price, price_step, _TO_BOUNDARY)
         law, slack, price = law + primal * step, slack + primal * slack_step, price + dual * price_step
         centring = float(np.clip((1 - min(primal, dual)) ** 2, *_CENTRING))
-        now = problem.linearise(law)
+        before, now = now, problem.linearise(law)
+        progress = abs(before.duration - now.duration)
     return law
 
 
@@ -85,7 +87,7 @@ class _Problem:
     def gather(self, by_state: Array) -> Array:
         """The transpose of `Demands.spread`."""
         by_span = np.einsum("snik,sni->sk", self.demands.basis, by_state)
-        return np.asarray(np.bincount(self.grid.terms.ravel(), by_span.ravel()), float) * ~self.pinned
+        return np.where(self.pinned, 0.0, np.bincount(self.grid.terms.ravel(), by_span.ravel()))
 
     def factorise(self, by_state: Array, diagonal: Array) -> Callable[[Array], Array]:
         """The solver for the matrix whose 3 x 3 blocks at each point are `by_state`."""

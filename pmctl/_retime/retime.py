@@ -25,7 +25,7 @@ _FEWEST_SPANS = (8, 100)  # in a stretch, and in all
 _MOST_WORK = 100_000  # spans times actuators
 _POINTS, _FINE_POINTS = 4, 13  # in a span: those that are constrained, and those that are checked
 _OVERSHOOT = 2e-3  # of a limit, between the constrained points
-_MOST_TIGHTENINGS = 3
+_MOST_ROUGH_LAWS, _MOST_TIGHTENINGS = 6, 3
 
 
 def retime(
@@ -97,30 +97,30 @@ def optimise(
     allowance: Allowance, path: Motion, stretches: list[tuple[float, float]], jerk_time: float
 ) -> tuple[Grid, Array]:
     """The fastest time law for a path that is feasible as it stands."""
-    most = max(_MOST_WORK // len(allowance.rig.actuators), 1)
+    most = _MOST_WORK // len(allowance.rig.actuators)
 
     # A rough law shows where the time goes, and the next grid is even in that time.
-    grid = _grid(
-        [np.array(each) for each in stretches],
-        [np.array(each) for each in stretches],
-        4 * _SPAN_TIME,
-        most // 4,
-    )
-    for span_time in (2 * _SPAN_TIME, _SPAN_TIME):
+    places = clocks = [np.array(each) for each in stretches]
+    for _ in range(_MOST_ROUGH_LAWS):
+        grid = _grid(places, clocks, 4 * _SPAN_TIME, most // 8)
         demands = Demands(allowance, path, grid, _POINTS, jerk_time)
-        law = _solve(allowance, path, grid, demands, np.ones(1))
-        clock = np.split(grid.durations(law), np.flatnonzero(np.diff(grid.owners)) + 1)
-        grid = _grid(
-            grid.stretches,
-            [np.cumsum([0, *each]) for each in clock],
-            span_time,
-            int(most * _SPAN_TIME / span_time),
+        durations = grid.durations(
+            _solve(allowance, path, grid, demands, np.ones(1), _guess(grid, places, clocks))
         )
+        before = sum(clock[-1] - clock[0] for clock in clocks)
+        places = list(grid.stretches)
+        clocks = [
+            np.cumsum([0, *each]) for each in np.split(durations, np.flatnonzero(np.diff(grid.owners)) + 1)
+        ]
+        if durations.sum() > 0.6 * before:
+            break
 
+    grid = _grid(places, clocks, _SPAN_TIME, most)
+    law = _guess(grid, places, clocks)
     demands, fine = (Demands(allowance, path, grid, count, jerk_time) for count in (_POINTS, _FINE_POINTS))
     bounds = np.ones((len(grid.starts), 1, 1 + 3 * len(allowance.rig.actuators)))
     for _ in range(1 + _MOST_TIGHTENINGS):
-        law = _solve(allowance, path, grid, demands, bounds)
+        law = _solve(allowance, path, grid, demands, bounds, law)
         seen, true = (
             np.abs(each.at(each.spread(law))[0]).max(axis=1, keepdims=True) for each in (demands, fine)
         )
@@ -142,11 +142,23 @@ def _grid(places: Sequence[Array], clocks: Sequence[Array], span_time: float, mo
     return Grid(stretches)
 
 
-def _solve(allowance: Allowance, path: Motion, grid: Grid, demands: Demands, bounds: Array) -> Array:
+def _guess(grid: Grid, places: Sequence[Array], clocks: Sequence[Array]) -> Array:
+    """A law that about keeps these clocks, and is rather too slow than too fast."""
+    steps = [
+        np.diff(np.interp(edges, u, t)) for edges, u, t in zip(grid.stretches, places, clocks, strict=True)
+    ]
+    law = np.full(grid.size, np.inf)
+    np.minimum.at(law, grid.terms, (grid.widths / np.concatenate(steps))[:, None] ** 2)
+    return law
+
+
+def _solve(
+    allowance: Allowance, path: Motion, grid: Grid, demands: Demands, bounds: Array, guess: Array
+) -> Array:
     # An end that is under way keeps its speed and acceleration: its run-up fits, and a loop stays closed.
     pinned = np.zeros(grid.size, bool)
     pinned[:2], pinned[-2:] = ~are_at_rest(path._spline.knots[[0, -1]])
-    return least_time(grid, demands, bounds, _heat(allowance, path, grid), pinned, np.full(grid.size, 0.9))
+    return least_time(grid, demands, bounds, _heat(allowance, path, grid), pinned, 0.9 * guess)
 
 
 def _heat(allowance: Allowance, path: Motion, grid: Grid) -> Heat | None:

@@ -27,7 +27,8 @@ def dwelling(motion: Motion) -> NDArray[np.bool_]:
     rests = are_at_rest(knots)
     still = rests[:-1] & rests[1:] & (np.abs(np.diff(knots[:, 0], axis=0)).max(axis=1) < 1e-12)
     runs = np.cumsum(~still)
-    return still & (np.bincount(runs, np.diff(times) * still)[runs] >= _SHORTEST_DWELL * (1 - 1e-6))
+    lengths = np.bincount(runs, np.diff(times) * still)[runs]
+    return np.asarray(still & (lengths >= _SHORTEST_DWELL * (1 - 1e-6)))
 
 
 def paced(motion: Motion, pace: float, dwells: NDArray[np.bool_]) -> Motion:
@@ -46,7 +47,14 @@ class Allowance:
 
     def of(self, key: str) -> Array:
         """Each actuator's share of the limit with this key. One that it lacks is infinite."""
-        return self.share * np.array([getattr(each, key) or math.inf for each in self.rig.actuators])
+        actuators = self.rig.actuators
+        allowed: Array = self.share * np.array([getattr(each, key) or math.inf for each in actuators])
+        if key == "max_force":  # friction is known least, so the reserve is taken of it once more
+            friction = [
+                (a.coulomb_friction + a.viscous_friction * a.max_speed) / a.max_force for a in actuators
+            ]
+            allowed *= 1 - (1 - self.share) * np.minimum(friction, 1)
+        return allowed
 
     def require_holding(self, survey: Survey) -> None:
         shares = survey.peak["holding"] / self.of("max_force")
@@ -55,7 +63,7 @@ class Allowance:
             raise _refusal(
                 actuator.name,
                 f"even at rest {actuator.name} needs {survey.peak['holding'][shares.argmax()]:.4g} "
-                f"{actuator.force_unit}, which leaves less than {1 - self.share:.0%} of max_force = "
+                f"{actuator.force_unit}, which leaves too little of max_force = "
                 f"{actuator.max_force:.6g} {actuator.force_unit} for feedback",
             )
 
@@ -112,7 +120,7 @@ class Allowance:
         usage = max(
             survey.usage("speed") / self.share,
             survey.usage("acceleration") / self.share,
-            survey.usage("force") / self.share,
+            float((survey.peak["force"] / self.of("max_force")).max()),
             float(self.heat(motion).max()),
         )
         try:

@@ -68,6 +68,17 @@ def missing_unit(rig: Rig, source: Source) -> str | None:
     )
 
 
+def missing_time_unit(source: Source) -> str | None:
+    """Many rows, whole seconds apart, are more likely samples in milliseconds."""
+    steps = np.diff(source.times[:_NEAR])
+    if "t" not in source.bare or len(steps) < 4 * _FEWEST_ROWS or steps.min() < 1:
+        return None
+    return (
+        f"{source.path}: column t has no unit, so the motion lasts {np.ptp(source.times):g} s; if it is in "
+        "milliseconds, write t [ms] in the header"
+    )
+
+
 def _first_stray(rig: Rig, poses: Array) -> int | None:
     """The first pose that is out of reach or travel, or too near a singularity."""
     try:
@@ -106,8 +117,8 @@ def roughness(rig: Rig, source: Source, time: float, least_share: float) -> str 
         zip(factors.items(), sizes, before, strict=True), moves
     ):
         found.append(f"{size / factor:.2g} {unit}")
-        offered.append(f"{_round_up(max(5 * size / factor, 2 * old / factor, 1e-6)):g}{unit}")
-    if source.tolerance and (np.array(before) >= 5 * sizes).all():
+        offered.append(f"{_round_up(max(4 * size / factor, 2 * old / factor, 1e-6)):g}{unit}")
+    if source.tolerance and (np.array(before) >= 6 * sizes).all():
         return None
     return (
         f"{source.place(time)}: the path is too rough to differentiate: its rows scatter by about "

@@ -14,7 +14,7 @@ from pmctl._errors import KinematicsError, PreflightError, Violation
 from pmctl._motion.motion import Motion, at_rest
 from pmctl._motion.source import Source
 from pmctl._rig.rig import Rig
-from pmctl._run.diagnosis import missing_unit, roughness
+from pmctl._run.diagnosis import missing_time_unit, missing_unit, roughness
 
 # Each quintic piece is sampled every _SPACING, but no less or more often than _PER_PIECE.
 _SPACING = 0.5e-3  # s
@@ -81,8 +81,9 @@ class Survey:
             raise PreflightError("\n".join([*head, *lines]), violations)
 
     def remarks(self, pace: float = 1.0) -> list[str]:
-        """On rows that pass, but would shake the rig at this multiple of their own pace."""
-        return [f"{rough}."] if (rough := self._roughness(pace)) else []
+        """On rows that pass, but are doubtful, or would shake the rig at this multiple of their own pace."""
+        doubts = [*map(missing_time_unit, self._motion._sources), self._roughness(pace)]
+        return [f"{each}." for each in doubts if each]
 
     def _source(self, time: float) -> Source | None:
         return next((each for each in self._motion._sources if each.covers(time)), None)

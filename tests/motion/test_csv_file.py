@@ -52,3 +52,15 @@ def test_errors_name_file_and_line(text, message):
     with pytest.raises(pmctl.InputError) as caught:
         load(text)
     assert str(caught.value).startswith(f"path.csv: {message}")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Title\nt [ms],y,z,alpha\n0,0,0,0\n\n20,0,0,0\n10,0,0,0\n", "line 6: t goes from 20 to 10.*sort"),
+        ("t,y,z,alpha\n0,0,0,0\n2e9,0,0,0\n", "line 3: t is over.*unit"),
+    ],
+)
+def test_bad_times_are_named_in_the_files_unit(text, message):
+    with pytest.raises(pmctl.InputError, match=message):
+        load(text)

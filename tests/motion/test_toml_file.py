@@ -48,3 +48,18 @@ def test_errors_name_file_key_and_remedy(segments, message):
     with pytest.raises(pmctl.InputError) as caught:
         load(*segments)
     assert str(caught.value).startswith(f"motion.toml: {message}")
+
+
+def test_letter_case_and_decimal_commas_mean_nothing():
+    Path("motion.toml").write_text(
+        'Format = 1\n[[Segments]]\nType = " Sinusoid"\nAmplitude = { X = "2,5 CM" }\n'
+        'FREQUENCY = { x = "0,25 hz" }\nDuration = "1 S"\nSpace = "POSE"\n',
+        encoding="utf-16",
+        newline="\r\n",
+    )
+    assert pmctl.load_motion("delta", "motion.toml").sample(1)[0] == pytest.approx([0.025, 0, -0.38])
+
+
+def test_a_coordinate_may_not_stand_twice():
+    with pytest.raises(pmctl.InputError, match=r"segments\.1\.to\.x: it stands twice"):
+        load('type = "move", to = { x = "1 mm", X = "2 mm" }')

@@ -1,4 +1,5 @@
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,8 @@ def edited(name, old, new):
         ('"0.5 kg"', "0.5", 'platform.mass: 0.5 is not a quantity; give mass with its unit, as in "1.5 kg"'),
         ('"0.5 kg"', '"0.5 m"', "platform.mass: 'm' is not a unit of mass; use one of kg, g"),
         ('"0.5 kg"', '"-1 kg"', "platform.mass: '-1 kg' is not allowed; make it greater than or equal to 0"),
+        ('"0.5 kg"', '"1,500 kg"', "platform.mass: '1,500 kg' is ambiguous; write 1.500 or 1500"),
+        ('mass = "0.5 kg"', 'mass = "0.5 kg"\nMass = "1 kg"', "platform.mass: it stands twice"),
         ('"0.5 kg"', "0.5 kg", "not valid TOML"),
         (
             "gear_ratio = 10",
@@ -140,3 +143,43 @@ def test_demos_start_and_end_at_rest(name):
 def test_a_whole_rig_pickles():
     copy = pickle.loads(pickle.dumps(rig("3rpapar")))
     assert pmctl.check(copy) == pmctl.check(rig("3rpapar"))
+
+
+def shouted(text):
+    return re.sub(r"\b(TRUE|FALSE|MN)\b", lambda match: match[0].lower(), text.upper())
+
+
+@pytest.mark.parametrize("name", [*CATALOGUE, "chains/3-rps"])
+def test_a_rig_file_in_capitals_is_the_same_rig(name):
+    text = (FOLDER / f"{name}.toml").read_text()
+    # `dependent` lists coordinates by their exact names.
+    lines = [line if line.startswith("dependent") else shouted(line) for line in text.splitlines()]
+    Path("mine.toml").write_text("\n".join(lines))
+    mine, theirs = (pmctl.check(each)["actuators"] for each in ("mine.toml", FOLDER / f"{name}.toml"))
+    assert list(mine.values()) == list(theirs.values())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_rig_file_as_a_european_windows_saves_it(encoding):
+    text = (FOLDER / "delta.toml").read_text().replace(' deg"', '\N{DEGREE SIGN}"')
+    text = text.replace("urad", "\N{MICRO SIGN}rad").replace("cm^2", "cm\N{SUPERSCRIPT TWO}")
+    text = re.sub(r'= "(-?\d+)\.(\d+ [^"]*)"', "=\N{NO-BREAK SPACE}\u201e \\1,\\2 \u201c", text)
+    assert "0,5 kg" in text
+    Path("mine.toml").write_text(text, encoding=encoding, newline="\r\n")
+    assert pmctl.load_rig("mine.toml").actuators == rig("delta").actuators
+    assert pmctl.check("mine.toml")["actuators"] == pmctl.check("delta")["actuators"]
+
+
+def test_an_own_key_and_an_override_win_in_any_letter_case():
+    path = edited("delta", "theta2 = {}", 'theta2 = { KP = "50 N m/rad" }')
+    changed = pmctl.load_rig(path, {"Actuators.THETA3.Kp": 60})
+    assert [actuator.kp for actuator in changed.actuators] == [90, 50, 60]
+
+
+@pytest.mark.parametrize(
+    ("new", "remedy"),
+    [("gear_ratio = 10,5", "decimal point"), ("gear_ratio = True", "lower case"), ("My rig", "with #")],
+)
+def test_slips_in_the_syntax_get_their_own_remedy(new, remedy):
+    with pytest.raises(pmctl.InputError, match=f"at line 36.*{remedy}"):
+        pmctl.load_rig(edited("delta", "gear_ratio = 10", new))

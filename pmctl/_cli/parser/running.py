@@ -28,6 +28,12 @@ def add_to(commands: Commands) -> None:
         command.add_argument(
             "--retime", action="store_true", help="take the same path as fast as the actuators allow"
         )
+        command.add_argument(
+            "--reserve",
+            metavar="SHARE",
+            type=float,
+            help="the share of each limit that --retime leaves for feedback (default: 0.1)",
+        )
 
     emulate = add_rig_command(
         commands, "emulate", "put the simulated rig behind a link, to run against", takes_motion=False

@@ -26,9 +26,9 @@ def execute(arguments: Namespace) -> int:
         raise InputError(f"--port is {arguments.port}; give {_PORTS[0]} to {_PORTS[-1]}, or 0 for any")
     if find_spec("viser") is None:
         raise InputError('the viewer needs the extra `view`; in pmctl\'s folder, run: pip install ".[view]"')
+    source = _source(arguments)
     if arguments.follow:
         os.nice(_NICENESS)  # a run on this PC, and the thread that writes its log, go first
-    source = _source(arguments)
 
     from pmctl._view.server import Server
     from pmctl._view.viewer import Viewer

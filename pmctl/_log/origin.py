@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pmctl._errors import InputError
 from pmctl._files.document import Document, check_format
+from pmctl._files.schema import as_known
 from pmctl._log.stream import LogStream
 from pmctl._rig.rig import Rig
 from pmctl._rig.spec import FORMAT
@@ -20,7 +21,7 @@ def rig_of(log: LogStream) -> Rig:
     overrides = log.run.get("overrides", {})
     if not data or not isinstance(overrides, dict):
         raise InputError(f"{log.path}: the rig file in it is missing or damaged; use a good copy")
-    check_format(path, data.get("format"), FORMAT)
+    check_format(path, data.get(as_known("format", data)), FORMAT)
     rig = Rig(Document(path, log.rig_file, data), overrides)
     rig.name = str(log.run.get("rig", "rig"))
     if (rig.mechanism.pose_names, rig.mechanism.actuator_names) != (members["pose"], members["q"]):

@@ -4,9 +4,10 @@ import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
-import matplotlib
 import numpy as np
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -23,7 +24,7 @@ PALETTE = (
 
 _HEIGHT = 175  # px, of a panel with its margins
 _LEFT, _RIGHT, _TOP, _BOTTOM = 54, 14, 26, 24
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "pmctl",
     "font.size": 11,
@@ -89,9 +90,7 @@ def svg(
     """A line marks the `moment`."""
     rows = -(-len(panels) // columns)
     cell, height = width / columns, rows * _HEIGHT
-    with matplotlib.rc_context():
-        matplotlib.rcdefaults()  # the page looks the same whatever the user's matplotlibrc
-        matplotlib.rcParams.update(_STYLE)
+    with style.context(_STYLE, after_reset=True):  # whatever the user's matplotlibrc
         figure = Figure(figsize=(width / 72, height / 72))
         for k, panel in enumerate(panels):
             left, bottom = k % columns * cell + _LEFT, (rows - 1 - k // columns) * _HEIGHT + _BOTTOM

@@ -1,9 +1,9 @@
 """All that the report needs of a run, gathered in one pass over its log."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._errors import InputError
@@ -28,13 +28,13 @@ class Digest:
     def __init__(self, log: LogStream) -> None:
         self.log, self.rig = log, rig_of(log)
         self.units = units_of(self.rig)
-        self.feedforward = Feedforward(self.rig, log.run.get("controller"))
+        self.feedforward = Feedforward(self.rig, log.run)
         self.whole, self.motion, self.close_up = Envelope(), Envelope(), CloseUp()
         self.fault_time: float | None = None
         """Of the first."""
         self.missed = self.not_finite = 0
         self._sums: dict[str, Array] = {}  # of squares, and how many
-        self._timing: dict[str, list[Any]] = {"lateness": [], "compute": []}
+        self._timing: dict[str, list[NDArray[np.float32]]] = {"lateness": [], "compute": []}
 
     def take(self, blocks: Iterable[Block]) -> None:
         for block in blocks:
@@ -46,7 +46,7 @@ class Digest:
     def rms(self, name: str) -> Array:
         """Over the motion. NaN without one."""
         squares, counts = self._sums[name]
-        return np.sqrt(squares / np.where(counts, counts, np.nan))
+        return np.asarray(np.sqrt(squares / np.where(counts, counts, np.nan)))
 
     def peak(self, name: str) -> Array:
         """Over the motion. NaN without one."""

@@ -1,6 +1,9 @@
 """The feedforward part of each actuator's force."""
 
+from collections.abc import Mapping
+
 import numpy as np
+from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._errors import PmctlError
@@ -12,7 +15,7 @@ from pmctl._run.preflight import own_forces
 _HOLDING, _MOVING, _STOPPING, _DISABLED = map(
     STATE_NAMES.index, ("holding", "moving", "stopping", "disabled")
 )
-_PAST = 3  # cycles
+_PAST = 32  # cycles; more than any delay
 
 
 class Feedforward:
@@ -22,9 +25,11 @@ class Feedforward:
     the sum, so it is computed again: the model's force along the logged reference.
     """
 
-    def __init__(self, rig: Rig, controller: object) -> None:
+    def __init__(self, rig: Rig, run: Mapping[str, object]) -> None:
         self._rig = rig
-        self.is_recomputed = controller not in ("feedforward", "pd")
+        self.is_recomputed = run.get("controller") not in ("feedforward", "pd")
+        # Cycles until a command acts. A link's are not logged, and most links have one.
+        self._delay = rig._spec.simulation.delay_cycles if run.get("backend") == "sim" else 1
         self._past: Block = {}
         self._enabled_at = 0.0
 
@@ -38,14 +43,16 @@ class Feedforward:
         self._past = {name: values[-_PAST:] for name, values in rows.items()}
 
         before = {name: values[_PAST - 1 : -1] for name, values in rows.items()}
-        force = before["tau_command"].copy()
+        force = rows["tau_command"][_PAST - 1 - self._delay : -1 - self._delay].copy()
         if self.is_recomputed and (runs := self._law_runs(before)).any():
-            pose, velocity, acceleration = _half_a_cycle_back(rows["t"], rows["pose_reference"])
+            pose, velocity, acceleration = _half_a_cycle_back(
+                rows["t"][_PAST - 3 :], rows["pose_reference"][_PAST - 3 :]
+            )
             moves = (before["state"] != _HOLDING)[:, None]
             force[runs] = self._model(pose[runs], (moves * velocity)[runs], (moves * acceleration)[runs])
         return force
 
-    def _law_runs(self, cycles: Block) -> np.typing.NDArray[np.bool_]:
+    def _law_runs(self, cycles: Block) -> NDArray[np.bool_]:
         """At other times the drives servo, whatever the law: while enabled, homed, let go, or in a fault."""
         state, t = cycles["state"], cycles["t"]
         is_on = np.isin(state, (_HOLDING, _MOVING, _STOPPING))

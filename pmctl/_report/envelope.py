@@ -45,7 +45,7 @@ class Envelope:
 
     def peak(self, name: str) -> Array:
         """Of the magnitude."""
-        return np.asarray(np.fmax(-self.least(name), self.greatest(name))) + 0.0
+        return np.asarray(np.fmax(np.abs(self.least(name)), np.abs(self.greatest(name))))
 
     @property
     def times(self) -> Array:

@@ -4,6 +4,7 @@ import bisect
 import math
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,16 @@ from pmctl._log.stream import MAGIC, Block, LogStream
 from pmctl._rig.rig import Rig
 
 _SPACING = 0.005  # s between frames
+_ROUNDING = 1e-9  # s
 _MOST_FRAMES = 1_000_000  # then every other one is dropped
 _HEAD = 16384  # bytes; the time of day among them tells one run from the next
+
+
+class Frame(NamedTuple):
+    t: float
+    state: str
+    """A demo has none."""
+    pose: Array
 
 
 class Film:
@@ -41,7 +50,7 @@ class Film:
         """The first cycle of each interval and of each state is kept, and the newest."""
         rows = np.column_stack([block[name] for name in ("t", "state", "pose", "pose_reference")])
         rows = rows[np.isfinite(rows[:, 0])]
-        is_kept = np.diff(rows[:, 0] // self._spacing, prepend=-np.inf) > 0
+        is_kept = np.diff((rows[:, 0] + _ROUNDING) // self._spacing, prepend=-np.inf) > 0
         is_kept |= np.abs(np.diff(rows[:, 1], prepend=np.nan)) > 0
         is_kept[-1:] = True
         rows = rows[is_kept]
@@ -63,11 +72,11 @@ class Film:
     def end(self) -> float:
         return float(self._frames[self._count - 1, 0])
 
-    def at(self, t: float) -> tuple[str, Array]:
-        """The state and the measured pose of the last frame up to then. A demo has no state."""
+    def at(self, t: float) -> Frame:
+        """The last frame up to then."""
         frame = self._frames[self._index(t)]
         state = STATE_NAMES[int(frame[1])] if frame[1] in range(len(STATE_NAMES)) else ""
-        return state, frame[2 : 2 + self._dof]
+        return Frame(float(frame[0]), state, frame[2 : 2 + self._dof])
 
     def between(self, start: float, end: float) -> tuple[Array, Array]:
         """The measured poses and the reference."""
@@ -75,7 +84,7 @@ class Film:
         return frames[:, 2 : 2 + self._dof], frames[:, 2 + self._dof :]
 
     def _index(self, t: float) -> int:
-        return max(0, bisect.bisect_right(self._frames[: self._count, 0], t + 1e-9) - 1)
+        return max(0, bisect.bisect_right(self._frames[: self._count, 0], t + _ROUNDING) - 1)
 
 
 class Follower:

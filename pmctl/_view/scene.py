@@ -1,5 +1,6 @@
 """A rig's shapes in viser's scene."""
 
+import itertools
 from contextlib import suppress
 
 import numpy as np
@@ -15,6 +16,7 @@ from pmctl._view.shapes import Shapes, Stance
 
 _TRAILS = {"measured": ((214, 36, 110), 2.5), "reference": ((31, 41, 51), 1.0)}  # colour, and pixels
 _TRAIL_POINTS = 400  # at most
+_NUMBERS = itertools.count()  # a page would give a new plate the place of an old one with its name
 
 
 class Scene:
@@ -24,19 +26,20 @@ class Scene:
         self._mechanism, self._shapes, scene = rig.mechanism, Shapes(rig), server.scene
         shapes, home = self._shapes, self._shapes.home
         scene.reset()
+        scene.configure_default_lights(cast_shadow=False)  # they would cost a PC without a GPU dearly
         self._rods = _batch(scene, "/rods", _cylinder(), [rod.colour for rod in shapes.rods])
         self._balls = _batch(scene, "/balls", trimesh.creation.icosphere(2), [b.colour for b in shapes.balls])
         self._balls.batched_scales = np.array([ball.radius for ball in shapes.balls], np.float32)
         self._plates = [
             scene.add_mesh_simple(
-                f"/plate{k}",
+                f"/plate{next(_NUMBERS)}",
                 plate.vertices,
                 plate.faces,
                 color=plate.colour,
-                opacity=0.85 if plate.node else 0.4,
+                opacity=0.8 if plate.node else 0.5,
                 flat_shading=True,
             )
-            for k, plate in enumerate(shapes.plates)
+            for plate in shapes.plates
         ]
         self._trails = [
             scene.add_line_segments(
@@ -97,10 +100,17 @@ class Scene:
             wxyz=_wxyz(level),
             position=middle + (((points - middle) @ up).min() - 0.25 * reach) * up,
         )
-        camera = server.initial_camera
-        camera.look_at, camera.up, camera.fov = middle - 0.1 * reach * up, up, 0.6
-        camera.position = middle + 3.9 * reach * level @ unit([0.8, -1.0, 0.5])
-        camera.near = reach / 100
+        position = middle + 4.1 * reach * level @ unit([0.8, -1.0, 0.5])
+        if np.allclose(server.initial_camera.position, position):
+            return  # another run of the same rig: the user's view stays
+        server.initial_camera.up = up
+        cameras: list[viser.InitialCameraConfig | viser.CameraHandle] = [server.initial_camera]
+        for client in server.get_clients().values():
+            client.camera.up_direction = up
+            cameras.append(client.camera)
+        for camera in cameras:
+            camera.position, camera.look_at = position, middle
+            camera.fov, camera.near = 0.6, reach / 100
 
 
 def _batch(
@@ -113,7 +123,7 @@ def _batch(
         mesh.faces,
         np.tile([1.0, 0, 0, 0], (count, 1)),
         np.zeros((count, 3)),
-        batched_colors=np.array(colours, np.uint8).reshape(count, 3),
+        batched_colors=(255 * (np.reshape(colours, (count, 3)) / 255) ** 2.2).astype(np.uint8),  # linear
         lod="off",
         visible=count > 0,
     )
@@ -121,7 +131,9 @@ def _batch(
 
 def _cylinder() -> trimesh.Trimesh:
     """Of unit radius and length, along z. Its ends have vertices of their own, so that its rims are sharp."""
-    return trimesh.graph.smooth_shade(trimesh.creation.cylinder(1.0, 1.0, sections=20), facet_minarea=None)
+    whole = trimesh.creation.cylinder(1.0, 1.0, sections=20)
+    parted: trimesh.Trimesh = trimesh.graph.smooth_shade(whole, facet_minarea=None)
+    return parted
 
 
 def _from_z(directions: Array) -> Array:

@@ -13,6 +13,7 @@ class Server(viser.ViserServer):
         super().__init__(HOST, port, label="pmctl view", verbose=False)
         self._websock_server.on_client_connect(self._turn_away_other_sites)
         self.gui.configure_theme(show_logo=False, show_share_button=False, brand_color=(31, 111, 208))
+        self.gui.main_panel.dock_right()
 
     @property
     def url(self) -> str:

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import ConvexHull
 
 from pmctl._arrays import Array
@@ -17,10 +18,10 @@ Colour = tuple[int, int, int]
 Anchor = tuple[int, Array]
 """A node of the solver's tree, and a point on it as drawn."""
 
-_LINK, _DRIVEN, _JOINT = (176, 186, 198), (240, 128, 24), (52, 62, 76)
-_FRAME, _PLATFORM = (120, 132, 148), (46, 122, 220)
+_LINK, _DRIVEN, _JOINT = (140, 152, 168), (232, 104, 10), (52, 62, 76)
+_FRAME, _PLATFORM = (96, 110, 128), (20, 92, 196)
 _ROD = 0.02  # of the linkage's size: a link's radius
-_FLAT = 0.15  # a body whose joints lie this near a plane, for its width, is a plate
+_FLAT = 0.1  # a body whose joints lie this near a plane, for its width, is a plate
 
 
 @dataclass(frozen=True)
@@ -79,11 +80,13 @@ class Shapes:
         # Where each body is held. A platform's own freedoms are no joint that anyone builds.
         self._holds: dict[Part, list[Array]] = {part: [] for part in self._layout.node}
         self._decks = {linkage.ground: _FRAME} | {part: _PLATFORM for part, _ in linkage.platforms}
+        self._has_rails = False
         joints = [joint for joint in linkage.joints if joint.pair.kind not in ("free", "guide")]
         for joint in joints:
             self._add_joint(joint)
-        for part, at in linkage.platforms:
-            self._holds[part].append(at.shift)
+        for part, at in linkage.platforms:  # a stalk leads to an origin that is off the platform
+            node, middle = self._layout.node[part], np.mean(self._holds[part] or [at.shift], axis=0)
+            self.rods.append(Rod((node, middle), (node, at.shift), 0.7 * self.radius, _PLATFORM))
         driven = {joint.child for joint in joints if joint.pair.actuator and joint.pair.kind == "R"}
         for part in self._holds:
             if part in self._decks:
@@ -112,18 +115,19 @@ class Shapes:
             self.rods.append(Rod((parent, ends[0]), (parent, ends[1]), 0.8 * radius, _FRAME))
             self.rods.append(self._stub(child, point, axis, 3.0, 2.2, colour))
             self._holds[joint.parent] += ends
+            self._has_rails = True
         elif pair.kind == "P":  # a telescope
             foot = (parent, self._holds[joint.parent][0] if self._holds[joint.parent] else point)
-            self.rods.append(Rod(foot, (child, point), 0.7 * radius, _LINK))
+            self.rods.append(Rod(foot, (child, point), radius, _LINK))
             for start, end in _rods_of(joint.parent):
-                self.rods.append(Rod((parent, start), (parent, end), 1.6 * radius, colour))
+                self.rods.append(Rod((parent, start), (parent, end), 1.7 * radius, colour))
         else:
             self._holds[joint.parent].append(point)
             if pair.kind == "R":
                 size = (3.0, 2.8) if pair.actuator else (1.9, 1.5)
                 self.rods.append(self._stub(parent, point, pair.axes[0], *size, colour))
             elif pair.kind != "weld":
-                self.balls.append(Ball((parent, point), 1.9 * radius, colour))
+                self.balls.append(Ball((parent, point), 2 * radius, colour))
 
     def _stub(self, node: int, middle: Array, axis: Array, half: float, radius: float, colour: Colour) -> Rod:
         """Its sizes are in links' radii."""
@@ -141,17 +145,18 @@ class Shapes:
         self.rods += [Rod((node, start), (node, end), self.radius, colour) for start, end in rods]
 
     def _add_deck(self, part: Part) -> None:
-        """A base or a platform: the hull of its joints. A base that is not flat would hide the rig."""
+        """The hull of its joints. A base that is not flat would hide the rig: it is bars."""
         node, colour, points = self._layout.node[part], self._decks[part], np.array(self._holds[part])
         if not len(points):
             return
         spread = np.linalg.svd(np.pad(points - points.mean(axis=0), ((0, 2), (0, 0))), compute_uv=False)
-        if node or spread[2] <= _FLAT * spread[0]:
+        if node or spread[2] <= _FLAT * spread[1] + self.radius:
             corners = np.array([each for each in product((-1, 0, 1), repeat=3) if any(each)], float)
             rounded = points[:, None] + self.radius * corners / np.linalg.norm(corners, axis=1)[:, None]
             self.plates.append(Plate(node, *_hull(rounded.reshape(-1, 3)), colour))
         else:
-            self.rods += [Rod((node, a), (node, b), 0.5 * self.radius, colour) for a, b in _cage(points)]
+            bars = _cage(points) if self._has_rails else _shortest_tree(points)
+            self.rods += [Rod((node, a), (node, b), 0.5 * self.radius, colour) for a, b in bars]
 
 
 def _rods_of(part: Part) -> Iterator[tuple[Array, Array]]:
@@ -171,6 +176,11 @@ def _hull(points: Array) -> tuple[Array, NDArray[np.intp]]:
     is_inward = np.einsum("ni,ni->n", np.cross(b - a, c - a), hull.equations[:, :3]) < 0
     faces[is_inward] = faces[is_inward, ::-1]
     return points, faces
+
+
+def _shortest_tree(points: Array) -> list[tuple[Array, Array]]:
+    tree = minimum_spanning_tree(np.linalg.norm(points[:, None] - points, axis=2))
+    return [(points[first], points[second]) for first, second in np.argwhere(tree.toarray())]
 
 
 def _cage(points: Array) -> list[tuple[Array, Array]]:

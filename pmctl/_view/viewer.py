@@ -32,10 +32,10 @@ class Viewer:
         self._scene: Scene | None = None
         self._shown: object = None
 
-        self._heading = gui.add_html(tag("div", "Waiting for the run to begin.", style=_STYLE))
+        self._heading = gui.add_html(_box("heading", "Waiting for the run to begin."))
         self._button = gui.add_button("Pause")
         self._slider = gui.add_slider("Time [s]", 0.0, 1.0, 0.001, 0.0)
-        speed = gui.add_dropdown("Speed", list(_SPEEDS), "1\N{MULTIPLICATION SIGN}")
+        speed = gui.add_dropdown("Speed", list(_SPEEDS), initial_value="1\N{MULTIPLICATION SIGN}")
         self._live = gui.add_checkbox("Live", self._player.is_live, visible=self._player.is_live)
         self._readout = gui.add_html("")
         self._button.on_click(self._queued(lambda _: self._player.toggle()))
@@ -77,14 +77,15 @@ class Viewer:
 
     def _show(self, film: Film, scene: Scene) -> None:
         player = self._player
-        state, pose = film.at(player.time)
+        t, state, pose = film.at(player.time)
         stands = scene.show(pose)
         scene.trace(*film.between(player.time - _TRAIL, player.time))
         self._button.label = "Pause" if player.is_playing or player.is_live else "Play"
         self._slider.min, self._slider.max = round(film.start, 3), round(max(film.end, film.start + 1e-3), 3)
-        self._slider.value, self._live.value = round(player.time, 3), player.is_live
+        self._slider.value = round(player.time, 3)  # type: ignore[misc]  # mypy misses the setter
+        self._live.value = player.is_live  # type: ignore[misc]
 
-        rows = {"t": f"{player.time:.3f} s"} | ({"state": state} if state else {})
+        rows = {"t": f"{t:.3f} s"} | ({"state": state} if state else {})
         for (name, dimension), value in zip(film.rig._spec.coordinates.dimensions.items(), pose, strict=True):
             unit, scale = POSITION[dimension.si]
             rows[name] = f"{round(scale * value, 2) + 0:.2f} {unit}" if np.isfinite(value) else "unknown"
@@ -93,7 +94,7 @@ class Viewer:
             for name, text in rows.items()
         )
         doubt = "" if stands and state != "homing" else "The pose is not known here."
-        self._readout.content = tag("div", lines, tag("b", doubt), id="readout", style=_STYLE)
+        self._readout.content = _box("readout", *lines, tag("b", doubt))
 
     def _heading_of(self, film: Film) -> str:
         log, fault = film.log, None
@@ -104,4 +105,8 @@ class Viewer:
         else:
             what = f"{log.path.name}, {'following' if isinstance(self._source, Follower) else 'cut short'}"
         alarm = [tag("div", str(fault), style="color: #d1242f")] if fault else []
-        return tag("div", tag("b", film.rig.name), f": {what}", alarm, id="heading", style=_STYLE)
+        return _box("heading", tag("b", film.rig.name), f": {what}", *alarm)
+
+
+def _box(name: str, *children: str) -> str:
+    return str(tag("div", children, id=name, style=_STYLE))  # viser sends no subclass of str

@@ -10,6 +10,7 @@ from scipy.special import chdtri
 
 from pmctl._arrays import Array
 from pmctl._errors import InputError, KinematicsError
+from pmctl._ext.mechanism import Mechanism
 from pmctl._fit.dimensions import Dimensions, size_of
 from pmctl._fit.estimate import Estimate
 from pmctl._fit.measurements import Measurements, anchors
@@ -53,20 +54,19 @@ class Sensitivity:
         fights = np.linalg.svd(jacobian)[0][:, :, poses.shape[1] :].swapaxes(1, 2)
         answer = np.hstack([gauge.slopes(mechanism, poses) @ np.linalg.pinv(jacobian), fights])
 
-        def misfit(steps: Array) -> Array:
-            model = unknowns.rig_at(steps).mechanism
+        def misfit(steps: Array, model: Mechanism) -> Array:
             gap = (data.q + unknowns.shifts(steps) - model.inverse_kinematics(poses)) * levers
             off = np.pad(gauge.difference(data.measured, gauge.read(model, poses)), ((0, 0), (0, spare)))
             left: Array = off - (answer @ gap[..., None])[..., 0]
             return left
 
-        self.misfit = misfit(steps)
+        self.misfit = misfit(steps, mechanism)
         self.kinds = np.append(gauge.is_angle, [2] * spare).astype(int)
         """Of each column: 0 a length, 1 an angle, 2 a disagreement."""
 
         self.slopes = np.zeros((*self.misfit.shape, len(unknowns)))
-        for k in np.flatnonzero(unknowns.free):
-            self.slopes[..., k] = (self.misfit - misfit(steps + _NUDGE * np.eye(len(unknowns))[k])) / _NUDGE
+        for k, moved, rig in unknowns.nudged(steps, _NUDGE):
+            self.slopes[..., k] = (self.misfit - misfit(moved, rig.mechanism)) / _NUDGE
 
 
 class _Linear:

@@ -55,6 +55,14 @@ class Dimensions(Parameters):
     def rig_at(self, steps: Array) -> Rig:
         return trial(self._rig, self.edits(steps))
 
+    def nudged(self, steps: Array, size: float) -> Iterator[tuple[int, Array, Rig]]:
+        """For each free unknown: its place, the steps with `size` added there, and their rig."""
+        base = self.rig_at(steps)
+        for block, place in self.places.items():
+            for k in np.flatnonzero(self.free[place]) + place.start:
+                moved = steps + size * np.eye(len(self))[k]
+                yield k, moved, trial(base, block.edits(self.at(moved)[place], EXACT))
+
     def shifts(self, steps: Array) -> Array:
         """From the old file's readings to q."""
         return (steps * self.spreads)[-len(self._rig.actuators) :]

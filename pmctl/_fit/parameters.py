@@ -88,7 +88,12 @@ def edited(data: dict[str, Any], edits: Edits) -> dict[str, Any]:
 
 
 def trial(rig: Rig, edits: Edits) -> Rig:
-    return variant(rig, replace(rig._document, data=edited(rig._document.data, edits)))
+    """A fit needs hundreds, so only the platforms, limbs and actuators that change are read again."""
+    document, tables = replace(rig._document, data=edited(rig._document.data, edits)), dict(rig._spec)
+    for key in {key[: 1 + (key[0] != "platform")] for key in edits}:
+        old = lookup(tables, key)
+        tables = edited(tables, {key: replace(document, data=lookup(document.data, key)).validate(type(old))})
+    return variant(rig, document, rig._spec.model_copy(update=tables))
 
 
 class Parameters:

@@ -37,7 +37,7 @@ def revised(rig: Rig, edits: Edits, path: Path, origin: str, keeps_machine: bool
     changes = {key: value for key in overridden + changed if (value := lookup(new, key)) is not None}
     text = _keeping_layout(rig._document, changes, new) or tomlkit.dumps(new)
 
-    machine = machine_data(rig) if keeps_machine else new
+    machine = edited(machine_data(rig), {} if keeps_machine else edits)
     truth = {
         key: value
         for group in Truth.model_fields

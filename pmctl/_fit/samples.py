@@ -123,11 +123,13 @@ def _mean_force(rig: Rig, stretch: Stretch, feedforward: Array, error: Array, pe
     # The commanded speed is held, so within a period the force ripples by this. Delays explain a gap too.
     ripple = kd * stretch.qdd * period
     causes = [ripple, stretch.slope(stretch.tau), kp * stretch.qd]
-    columns = stretch.in_band(np.dstack([feedforward + servo - stretch.tau, *causes])).reshape(-1, 4)
-    shares = np.linalg.lstsq(columns[:, 1:], columns[:, 0], rcond=None)[0]
-    unexplained = np.sqrt(((columns[:, 0] - columns[:, 1:] @ shares) ** 2).mean())
-    agrees = unexplained < _AGREEMENT * stretch.in_band(stretch.tau).std(0).mean() and abs(shares[0]) < 1
-    force: Array = feedforward + servo if agrees else stretch.tau + shares[0].clip(0, 0.5) * ripple
+    columns = stretch.in_band(np.dstack([feedforward + servo - stretch.tau, *causes])).swapaxes(0, 1)
+    gaps, slopes = columns[..., :1], columns[..., 1:]
+    shares = np.linalg.pinv(slopes) @ gaps
+    unexplained = np.sqrt(((gaps - slopes @ shares) ** 2).mean((1, 2)))
+    share = float(np.median(shares[:, 0]))
+    agrees = (unexplained < _AGREEMENT * stretch.in_band(stretch.tau).std(0)).all() and abs(share) < 1
+    force: Array = feedforward + servo if agrees else stretch.tau + min(max(share, 0.0), 0.5) * ripple
     return force
 
 

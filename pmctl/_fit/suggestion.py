@@ -19,7 +19,7 @@ _SHARES = np.linspace(0, 1, 41)[1:]
 
 
 def suggested_poses(rig: Rig, count: int, reach: float) -> Array:
-    """A greedy D-optimal design. The straight way from home to each is clear."""
+    """A greedy D-optimal design. The way to each is clear from home, and if it can be from the last."""
     mechanism, gauge, unknowns = rig.mechanism, Gauge.of(rig), Dimensions(rig)
     poses = _candidates(rig, max(200, _CANDIDATES * count), reach)
     if len(poses) < count:
@@ -36,8 +36,10 @@ def suggested_poses(rig: Rig, count: int, reach: float) -> Array:
     for _ in range(count):
         surprise = np.eye(len(at.kinds)) + slopes @ covariance @ slopes.swapaxes(1, 2)
         gains = np.linalg.slogdet(surprise)[1]
-        gains[chosen] = -np.inf
-        chosen.append(best := int(gains.argmax()))
+        ranked = [k for k in np.argsort(-gains).tolist() if k not in chosen]
+        last = poses[chosen[-1]] if chosen else mechanism.home
+        ways = (k for k in ranked if is_roomy(rig, last + np.outer(_SHARES, poses[k] - last)).all())
+        chosen.append(best := next(ways, ranked[0]))
         shared = slopes[best] @ covariance
         covariance -= shared.T @ np.linalg.solve(surprise[best], shared)
     return poses[chosen]

@@ -8,14 +8,15 @@ from pmctl._files.document import Document, dotted, lookup
 from pmctl._files.schema import Key, KeyProblem, suggest
 from pmctl._rig.assemble import assemble, check_home
 from pmctl._rig.rig import Rig, _validated
+from pmctl._rig.spec import RigSpec
 
 _PHYSICAL = ("rotor_inertia", "coulomb_friction", "viscous_friction", "zero", "home_position")
 
 
-def variant(rig: Rig, document: Document) -> Rig:
-    """`document` has its defaults merged in. Gains that come from a bandwidth are left at zero."""
+def variant(rig: Rig, document: Document, spec: RigSpec) -> Rig:
+    """Gains that come from a bandwidth are left at zero."""
     other = copy.copy(rig)
-    other._document, other._spec = document, _validated(document)
+    other._document, other._spec = document, spec
     other.actuators = tuple(each.build(name) for name, each in other._spec.actuators.items())
     with document.blaming():
         other.mechanism = assemble(other._spec, other.actuators)
@@ -47,7 +48,8 @@ def machine_of(rig: Rig) -> Rig:
             return dotted(whole)
         return f"{document.name_key(key)} (with simulation.truth)"
 
-    machine = variant(rig, replace(document, data=machine_data(rig), name_key=name_key))
+    overlaid = replace(document, data=machine_data(rig), name_key=name_key)
+    machine = variant(rig, overlaid, _validated(overlaid))
     with machine._document.blaming():
         if machine.mechanism.pose_names != rig.mechanism.pose_names:
             raise KeyProblem(("platform",), "the pose has other coordinates than the model's; keep them")

@@ -14,7 +14,7 @@ V1 = HERE / "samples" / "v1"
 # A release may add to these lists, at their ends, and nothing else.
 ARGUMENTS = {
     "load_rig": "source overrides",
-    "load_motion": "rig source",
+    "load_motion": "rig source smooth",
     "check": "rig motion",
     "connect": "rig backend rate controller fast log overwrite drive",
     "read_log": "path",
@@ -77,6 +77,7 @@ ARGUMENTS = {
     "motions.pick_and_place": "start end lift duration",
     "motions.actuator_space": "mechanism law",
     "motions.waypoints": "times poses",
+    "motions.retime": "rig motion repeated reserve wrench",
     "motions.sequence": "motions",
 }
 

@@ -41,10 +41,12 @@ def read_table(
     wanted: Mapping[str, Dimension],
     optional: Collection[str] = (),
     aliases: Mapping[str, str] | None = None,
+    doubts: list[str] | None = None,
 ) -> Table:
     """The `wanted` columns, of which those in `optional` may be missing. There may be no rows.
 
-    `aliases` maps other headings, in lower case, to wanted names.
+    `aliases` maps other headings, in lower case, to wanted names. What may be meant otherwise than it is read
+    is refused, unless there is a list of `doubts` to add it to.
     """
     cursor = _Cursor(read_text(path, MOST_MEGABYTES))
     if cursor.text.count("\n") > MOST_LINES:
@@ -61,7 +63,12 @@ def read_table(
 
     for _ in islice(cursor, last_line):
         pass
-    values, lines = _Body(path, header, units, cursor).read()
+    body = _Body(path, header, units, cursor)
+    values, lines = body.read()
+    for doubt in body.doubts():
+        if doubts is None:
+            raise doubt
+        doubts.append(str(doubt))
     values *= factors
     return Table(dict(zip(units, values.T, strict=True)), lines, units)
 
@@ -119,15 +126,17 @@ class _Body:
         while cursor.at < len(cursor.text):
             end = cursor.end_of_line(cursor.at + _BLOCK)
             blocks.append((len(blocks) > 1 and self._read_plain(end)) or self._read_cells(end))
+        values, lines = zip(*blocks, strict=True)
+        return np.concatenate(values), np.concatenate(lines)
+
+    def doubts(self) -> Iterator[InputError]:
         if self._doubt and not self._is_decimal:
-            raise self._doubt
+            yield self._doubt
         if self._short_line and self._spare_numbers:
-            raise self._error(
+            yield self._error(
                 "fewer cells than the header has, so they may have slipped; fill in the missing one",
                 self._short_line,
             )
-        values, lines = zip(*blocks, strict=True)
-        return np.concatenate(values), np.concatenate(lines)
 
     def _read_plain(self, end: int) -> tuple[Array, Lines] | None:
         cursor, delimiter = self._cursor, self._header.delimiter

@@ -69,7 +69,7 @@ class Dimension:
             if "," in number and may_group_digits(number):
                 readings = f"{number.replace(',', '.')} or {number.replace(',', '')}"
                 raise ValueError(f"{text!r} is ambiguous; write {readings}")
-        if count != len(numbers) and _may_hold_decimal_commas(match["many"] or ""):
+        if count not in (None, len(numbers)) and _may_hold_decimal_commas(match["many"] or ""):
             raise ValueError(
                 f"{text!r} may hold decimal commas; use decimal points and a space after each comma, or part "
                 "the values by semicolons"

@@ -17,7 +17,8 @@ from pmctl._motion.waypoints import waypoints
 
 def read_csv(path: Path, pose: Coordinates, smooth: object = None) -> Motion:
     tolerance = None if smooth is None else read_tolerance(smooth)
-    table = read_table(path, {"t": TIME, **pose.dimensions}, aliases={"time": "t"})
+    doubts: list[str] = []  # format 1 defines how these are read, so they are told and not refused
+    table = read_table(path, {"t": TIME, **pose.dimensions}, aliases={"time": "t"}, doubts=doubts)
     values, lines = np.column_stack(list(table.columns.values())), table.lines
     units = table.units
     del table
@@ -43,5 +44,5 @@ def read_csv(path: Path, pose: Coordinates, smooth: object = None) -> Motion:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     bare = tuple(name for name, unit in units.items() if not unit)
-    motion._sources = (Source(path, lines, t - t[0], points, bare, tolerance),)
+    motion._sources = (Source(path, lines, t - t[0], points, bare, tolerance, tuple(doubts)),)
     return motion

@@ -20,6 +20,7 @@ class Source:
     """The columns that have no unit, and were read as SI."""
     tolerance: tuple[float, float] | None
     """Of smoothing."""
+    doubts: tuple[str, ...] = ()
 
     def covers(self, time: float) -> bool:
         return bool(self.times[0] <= time <= self.times[-1])

@@ -1,6 +1,7 @@
 """Points, directions and bodies, as rig files give them."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -48,7 +49,7 @@ def _direction(given: Any) -> tuple[float, ...]:
 
 
 def _link_inertia(given: Any) -> tuple[float, ...]:
-    values = INERTIA.values(given, 3 if "," in str(given) else 1)
+    values = INERTIA.values(given, 3 if "[" in str(given) and re.search("[,;]", str(given)) else 1)
     if min(values) < 0:
         raise ValueError(f"{given!r} is negative; give zero or more")
     return values if len(values) == 3 else (0.0, values[0], values[0])

@@ -83,6 +83,7 @@ class Survey:
     def remarks(self, pace: float = 1.0) -> list[str]:
         """On rows that pass, but are doubtful, or would shake the rig at this multiple of their own pace."""
         doubts = [*map(missing_time_unit, self._motion._sources), self._roughness(pace)]
+        doubts += [f"Doubtful: {doubt}" for source in self._motion._sources for doubt in source.doubts]
         return [f"{each}." for each in doubts if each]
 
     def _source(self, time: float) -> Source | None:

@@ -54,7 +54,7 @@ def test_semicolons_part_a_list_with_decimal_commas():
     assert units.LENGTH.values("[1,5,2] m", None) == (1, 5, 2)
 
 
-@pytest.mark.parametrize("count", [None, 2])
-def test_commas_of_two_kinds_are_refused(count):
+def test_commas_of_two_kinds_are_named_where_the_count_is_wrong():
+    assert units.LENGTH.values("[1,5, 2,5] m", None) == (1, 5, 2, 5)
     with pytest.raises(ValueError, match="may hold decimal commas"):
-        units.LENGTH.values("[1,5, 2,5] m", count)
+        units.LENGTH.values("[1,5, 2,5] m", 2)

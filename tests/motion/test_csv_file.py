@@ -64,3 +64,16 @@ def test_errors_name_file_and_line(text, message):
 def test_bad_times_are_named_in_the_files_unit(text, message):
     with pytest.raises(pmctl.InputError, match=message):
         load(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("t;x[mm];y;z[mm]\n0;0;0;-380\n1;1,234;0;-380\n", "line 3: column x holds '1,234'"),
+        ("t,x[mm],y,z[mm],n\n0,0,0,-380,7\n1,1.234,0,-380\n", "line 3: fewer cells"),
+    ],
+)
+def test_what_format_1_reads_is_still_read_and_the_doubt_is_told(text, doubt):
+    Path("path.csv").write_text(text)
+    assert pmctl.load_motion("delta", "path.csv").sample(1)[0][0] == pytest.approx(1.234e-3)
+    assert doubt in " ".join(pmctl.check("delta", "path.csv")["notes"])

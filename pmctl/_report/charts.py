@@ -120,6 +120,9 @@ def _draw(axes: Axes, panel: Panel, ticks: int) -> None:
             axes.fill_between(
                 trace.t, trace.low, trace.high, color=trace.colour, linewidth=trace.width, zorder=2
             )
+        is_gap = np.pad(np.isnan(trace.high), 1, constant_values=True)
+        if (is_alone := is_gap[:-2] & ~is_gap[1:-1] & is_gap[2:]).any():  # no line would show these
+            axes.plot(trace.t[is_alone], trace.high[is_alone], ".", color=trace.colour, clip_on=False)
     for limit in panel.limits:
         if span[0] <= limit <= span[1]:
             axes.axhline(limit, color=ALARM, linewidth=1, linestyle="--")

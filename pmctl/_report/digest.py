@@ -85,8 +85,8 @@ class Digest:
 
         error, feedforward = block["q_reference"] - block["q"], self.feedforward.of(block)
         lowest, highest = limit("travel").T
-        # Until the rig is homed, neither its pose nor its place in the travel is known.
-        known = np.where(block["state"] == _HOMING, np.nan, 1.0)
+        # Until the rig is homed, neither its pose nor its place in the travel is known, and the margin is 0.
+        known = np.where((block["state"] == _HOMING) | (block["singularity_margin"] == 0), np.nan, 1.0)
         pose, pose_reference = (known[:, None] * block[name] for name in ("pose", "pose_reference"))
         return {name: block[name] for name in (*_LOGGED, "lateness", "compute", "missed")} | {
             "pose": pose,

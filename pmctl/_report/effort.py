@@ -12,8 +12,8 @@ from pmctl._log.stream import Block
 from pmctl._rig.rig import Rig
 from pmctl._run.preflight import own_forces
 
-_HOLDING, _MOVING, _STOPPING, _DISABLED = map(
-    STATE_NAMES.index, ("holding", "moving", "stopping", "disabled")
+_HOLDING, _MOVING, _STOPPING, _FAULT, _DISABLED = map(
+    STATE_NAMES.index, ("holding", "moving", "stopping", "fault", "disabled")
 )
 _PAST = 32  # cycles; more than any delay
 
@@ -50,6 +50,7 @@ class Feedforward:
             )
             moves = (before["state"] != _HOLDING)[:, None]
             force[runs] = self._model(pose[runs], (moves * velocity)[runs], (moves * acceleration)[runs])
+            force[runs & (block["state"] == _FAULT)] = np.nan  # a halt makes the reference jump
         return force
 
     def _law_runs(self, cycles: Block) -> NDArray[np.bool_]:

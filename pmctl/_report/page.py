@@ -65,7 +65,7 @@ def _one(run: Digest, title: str) -> Markup:
         "header",
         tag("h1", title, " ", _badge(run)),
         tag("p", figures.setting(run), class_="faint"),
-        _notes(run),
+        _notes([run], [title]),
         (
             tag("dl", (tag("div", tag("dt", name), _cell("dd", cell)) for name, cell in some), class_=kind)
             for kind, some in (("tiles large", cells[:_TILES]), ("tiles", cells[_TILES:]))
@@ -84,8 +84,8 @@ def _several(runs: Sequence[Digest], names: list[str], title: str) -> Markup:
     return tag(
         "header",
         tag("h1", title),
-        tag("div", tag("table", rows), class_="card"),
-        (note for run, name in zip(runs, names, strict=True) for note in _notes(run, f"{name}: ")),
+        tag("div", tag("table", rows, style=f"min-width: {275 + 170 * len(runs)}px"), class_="card"),
+        _notes(runs, names),
         tag(
             "figure",
             tag("figcaption", labels),
@@ -100,9 +100,15 @@ def _badge(run: Digest) -> Markup:
     return tag("span", verdict, class_=f"badge {verdict.split()[0]}")
 
 
-def _notes(run: Digest, prefix: str = "") -> Iterator[Markup]:
-    yield from (tag("p", tag("b", prefix), words, class_="note alarm") for words in figures.alarms(run))
-    yield from (tag("p", tag("b", prefix), words, class_="note") for words in figures.remarks(run))
+def _notes(runs: Sequence[Digest], names: list[str]) -> Iterator[Markup]:
+    """Faults first. What holds for several runs is said once."""
+    for kind, notes_on in (("note alarm", figures.alarms), ("note", figures.remarks)):
+        whose: dict[str, list[str]] = {}
+        for run, name in zip(runs, names, strict=True):
+            for words in notes_on(run):
+                whose.setdefault(words, []).append(name)
+        for words, some in whose.items():
+            yield tag("p", [tag("b", f"{', '.join(some)}: ")] * (len(runs) > 1), words, class_=kind)
 
 
 def _key() -> Markup:
@@ -119,8 +125,12 @@ def _key() -> Markup:
 def _section(section: Section, runs: Sequence[Digest], names: list[str]) -> Markup:
     """Each run has a column."""
     each, abreast = [section.panels(run) for run in runs], {1: 1, 2: 2, 4: 2}.get(len(runs), 3)
+    alike: dict[tuple[str, ...], list[Panel]] = {}  # by the actuators, which a tuned copy of a rig keeps
+    for run, panels in zip(runs, each, strict=True):
+        alike.setdefault(run.rig.mechanism.actuator_names, []).extend(panels)
     cards = []
-    for run, label, panels in zip(runs, _labels(names), _on_shared_scales(each), strict=True):
+    for run, label, own in zip(runs, _labels(names), each, strict=True):
+        panels = [_scaled(panel, alike[run.rig.mechanism.actuator_names]) for panel in own]
         shading, moment = (
             (run.close_up.envelope, run.close_up.time) if section.is_close_up else (run.whole, None)
         )
@@ -140,20 +150,16 @@ def _section(section: Section, runs: Sequence[Digest], names: list[str]) -> Mark
 
 def _columns(panels: int, abreast: int) -> int:
     if abreast > 1:
-        return 2 if abreast == 2 and panels > 6 else 1
+        return 2 if abreast == 2 and panels > 3 else 1
     return {1: 1, 2: 2, 4: 2}.get(panels, 3)
 
 
-def _on_shared_scales(groups: list[list[Panel]]) -> list[list[Panel]]:
+def _scaled(panel: Panel, others: list[Panel]) -> Panel:
     """Panels of one title share a scale. One that would be a flat line on it keeps its own, and says so."""
-
-    def scaled(panel: Panel) -> Panel:
-        ends = [end for panels in groups for each in panels if each.title == panel.title for end in each.span]
-        if panel.span[1] - panel.span[0] < _FLAT * (max(ends) - min(ends)):
-            return replace(panel, title=f"{panel.title}, on a finer scale")
-        return replace(panel, shared_span=(min(ends), max(ends)))
-
-    return [list(map(scaled, panels)) for panels in groups]
+    ends = [end for each in others if each.title == panel.title for end in each.span]
+    if panel.span[1] - panel.span[0] < _FLAT * (max(ends) - min(ends)):
+        return replace(panel, title=f"{panel.title}, on a finer scale")
+    return replace(panel, shared_span=(min(ends), max(ends)))
 
 
 def _details(run: Digest, label: Markup) -> Markup:

@@ -85,8 +85,8 @@ def _effort(run: Digest) -> list[Panel]:
             f"{actuator.name} [{actuator.force_unit}]",
             [
                 _trace(run.whole, "tau", k, 1, "measured", _GREY, 3),
-                _trace(run.whole, "feedback", k, 1, "feedback", _ORANGE),
                 _trace(run.whole, "feedforward", k, 1, label, _BLUE),
+                _trace(run.whole, "feedback", k, 1, "feedback", _ORANGE),
             ],
             [-actuator.max_force, actuator.max_force],
             includes=[0.0],

@@ -1,5 +1,6 @@
 """The report's numbers, against the loop's own and the simulated rig's."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from pmctl._log.stream import LogStream
 from pmctl._report import figures
 from pmctl._report.digest import Digest
 from pmctl._report.effort import Feedforward
-from support import PERFECT, connect, homing, push, rig
+from support import HERE, PERFECT, connect, homing, mishap, push, rig
 
 
 def recorded(name, overrides=None, **options):
@@ -71,6 +72,13 @@ def test_feedback_is_the_force_that_the_model_does_not_know_of(law):
     assert run.feedforward.is_recomputed == (law != "feedforward")
 
 
+def test_a_halt_puts_no_spike_in_recomputed_feedforward():
+    with pytest.raises(pmctl.FaultError):
+        recorded("delta", mishap("encoder_jump", "theta1", 0.8, size=10), controller="computed-torque")
+    sent = np.abs(pmctl.read_log("run.mcap")["tau_command"]).max(axis=0)
+    assert digest().whole.peak("feedforward") == pytest.approx(sent, rel=0.15)
+
+
 def test_pd_has_no_feedforward():
     recorded("delta", controller="pd")
     assert figures.headlines(digest())["Feedback's share of the force"].text == "100 %"
@@ -81,3 +89,10 @@ def test_homing_beyond_the_travel_is_no_use_of_it():
     log = pmctl.read_log("run.mcap")
     assert log["q"].min() < rig("delta").actuators[0].travel[0]
     assert digest().whole.greatest("travel").max() < 1
+
+
+def test_a_pose_that_is_not_known_yet_is_no_singularity():
+    shutil.copy(HERE / "samples" / "v1" / "supervised.mcap", "run.mcap")
+    margins = pmctl.read_log("run.mcap")["singularity_margin"]
+    assert margins[0] == 0
+    assert 0.05 < digest().whole.least("singularity_margin") <= margins[-1]

@@ -31,6 +31,8 @@ bench: build .venv/extra-bench
 	$(BIN)/python benchmarks/stream.py
 	$(BIN)/python benchmarks/allocations.py
 	$(BIN)/python benchmarks/endurance.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/fitting.py
+	$(BIN)/python benchmarks/retiming.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/timing.py
 
 figures: build .venv/extra-bench

@@ -1,12 +1,15 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
 
 import pytest
 
 import pmctl
+from pmctl._cli.parser import build_parser
 from support import HERE
 
 PAGES = [HERE.parent / "README.md", *sorted((HERE.parent / "docs").glob("*.md"))]
@@ -46,3 +49,29 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+
+@pytest.mark.parametrize("template", ["linear-delta", "hexa"])
+def test_the_tutorial_leads_to_a_tuned_run(template):
+    blocks = [each.values[0] for each in examples("sh") if each.id == "tutorial.md"]
+    script = f'pmctl() {{ "{sys.executable}" -m pmctl "$@"; }}\n' + "".join(blocks).replace(
+        "linear-delta", template
+    )
+    Path("tutorial.sh").write_text(script)
+    result = subprocess.run(["bash", "-e", "tutorial.sh"], input="y\n", capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "agree" in result.stdout
+
+    first, tuned, fast = (pmctl.read_log(f"{name}.mcap").summary for name in ("first", "tuned", "fast"))
+    assert tuned["tracking_rms"] < first["tracking_rms"] / 5
+    assert fast["cycles"] < tuned["cycles"]
+    assert "fast.mcap" in Path("report.html").read_text()
+
+
+def test_the_reference_lists_every_option_and_public_name():
+    text = (HERE.parent / "docs" / "reference.md").read_text()
+    for name, command in build_parser()._subparsers._group_actions[0].choices.items():
+        (row,) = re.findall(rf"^\| \[`{name}`\].*", text, re.MULTILINE)
+        options = {each for each in command._option_string_actions if each.startswith("--")}
+        assert set(re.findall(r"`(--[\w-]+)`", row)) == options - {"--help", "--json", "--set"}
+    assert all(f"`{name}`" in text for name in pmctl.__all__)

@@ -26,6 +26,8 @@ _SIZES = 0.93 ** np.arange(64)
 # The rig may be this much heavier than its file, and carry its platform's mass once more.
 _HEAVIER = 1.3
 _LAG = 0.5  # of max_following_error, for the force that the feedforward may then lack
+_SOFTER = 0.12  # of kp: how much more stiffness the load may take than at home
+_NUDGE = 1e-6  # m or rad
 
 
 def exciting_motion(rig: Rig, reach: float, effort: float) -> Motion:
@@ -114,16 +116,19 @@ class _Demands:
             self._limits - self._at_home, (self._limits - self._at_home[0] + self._at_home[2]) / 4
         )
         self._allowed = room * np.array([[effort], [effort], [1.0]])
+        self._softening_at_home = self._softening(at_rest(rig.mechanism.home)[None])
 
     def can_stand(self, poses: Array) -> bool:
-        knots = np.stack([poses, 0 * poses, 0 * poses], axis=1)
-        return bool((self._forces(knots) - self._at_home <= 0.7 * self._allowed).all())
+        """With some room left for moving."""
+        return self._bears(np.stack([poses, 0 * poses, 0 * poses], axis=1), 0.7)
 
     def can_follow(self, knots: Array) -> bool:
         rates = np.abs(self._rig.mechanism.actuator_motion(*knots.swapaxes(0, 1))[1:]).max(1)
-        return bool(
-            (rates <= self._rates).all() and (self._forces(knots) - self._at_home <= self._allowed).all()
-        )
+        return bool((rates <= self._rates).all()) and self._bears(knots, 1.0)
+
+    def _bears(self, knots: Array, share: float) -> bool:
+        within_limits = bool((self._forces(knots) - self._at_home <= share * self._allowed).all())
+        return within_limits and self._softening(knots) - self._softening_at_home <= share * _SOFTER
 
     def _forces(self, knots: Array) -> Array:
         """For each actuator: the heavy rig's peak force, its RMS force, and the most that the model lacks."""
@@ -134,3 +139,17 @@ class _Demands:
             for rig in (self._rig, self._heavy)
         )
         return np.array([np.abs(heavy).max(0), np.sqrt((heavy**2).mean(0)), np.abs(heavy - light).max(0)])
+
+    def _softening(self, knots: Array) -> float:
+        """The largest share of the servos' stiffness that the load takes away in kp + dtau/dq.
+
+        Towards a singularity the load grows as the rig gives way, so it can buckle on a clear path.
+        """
+        mechanism, (pose, *rates) = self._heavy.mechanism, knots[::3].swapaxes(0, 1)
+        tau, nudges = mechanism.inverse_dynamics(pose, *rates), _NUDGE * np.eye(pose.shape[1])
+        slopes = (
+            np.dstack([mechanism.inverse_dynamics(pose + each, *rates) - tau for each in nudges]) / _NUDGE
+        )
+        give = np.array([each.kp or np.inf for each in self._rig.actuators]) ** -0.5
+        load = give[:, None] * (slopes @ np.linalg.pinv(mechanism.jacobian(pose))) * give
+        return max(0.0, -float(np.linalg.eigvalsh(load + load.swapaxes(1, 2)).min()) / 2)

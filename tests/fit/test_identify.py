@@ -144,6 +144,13 @@ def test_the_motion_suits_a_heavier_rig(name):
         assert needs[actuator.name]["peak_force"] < 0.85 * actuator.max_force
 
 
+def test_the_motion_keeps_clear_of_where_a_soft_rig_would_buckle():
+    machine = pmctl.load_rig("6dof-3a", unknown_load("6dof-3a", seed=1))
+    with pmctl.connect(machine, fast=True) as robot:
+        robot.follow(exciting_motion(machine, 0.6, 0.5))
+    assert robot.summary["state"] == "done"
+
+
 def test_a_dry_run_shows_the_span_and_writes_nothing():
     wide, narrow = (command("identify", "delta", "--dry-run", "--reach", each)[1] for each in (0.6, 0.3))
     assert np.ptp(wide["spans"]["x"]) == pytest.approx(2 * np.ptp(narrow["spans"]["x"]))

@@ -33,7 +33,8 @@ def identified(name: str, seed: int) -> list[float]:
     truth = unknown_load(name, seed)
 
     def noisy(path: Path) -> object:
-        return with_force_noise(pmctl.read_log(path), rig(name), FORCE_NOISE, [seed, path.stat().st_size])
+        log = pmctl.read_log(path)
+        return with_force_noise(log, rig(name), FORCE_NOISE, [seed, len(log["t"])])
 
     with patch("pmctl._cli.identify.read_log", noisy):
         status, report, errors = command(

@@ -1,4 +1,4 @@
-"""Draws the README's plot from two runs of the 3-RPaPaR's demo on the real clock."""
+"""Draws the manual's plot from two runs of the 3-RPaPaR's demo on the real clock."""
 
 import sys
 import tempfile

@@ -140,6 +140,13 @@ def test_supervision_keys_version_1():
         assert log["wrench"][log["state"] == 1, 2].mean() == pytest.approx(-2.2, abs=1)
 
 
+def test_servo_and_truth_keys_version_1():
+    with pmctl.connect(V1 / "fitted.toml", fast=True) as robot:
+        robot.follow(robot.rig.demo, 1.0)
+    assert robot.rig.actuators[2].coulomb_friction == 2.191
+    assert robot.summary["tracking_rms"] < 5e-6  # only against the machine that it was fitted to
+
+
 def test_motion_files_version_1():
     motion = pmctl.load_motion("delta", V1 / "motion.toml")
     millimetres = {0: [10, 0, 0], 1.5: [0, 0, 0], 2.4: [20, 10, -10], 3.5: [0, 10, 0], 4.5: [20, 0, -20]}

@@ -24,16 +24,8 @@ class Trial:
     def run(self, motion: Motion, duration: float, gives_up: Callable[[], bool] = lambda: False) -> None:
         with closing(self._session) as session:
             plan = plan_motion(session.rig, motion, session.resting_pose, duration)
-            ticket = session.take_ticket()
             session.start(gives_up)
-
-            def meanwhile() -> None:
-                if gives_up():
-                    session.ask_to_stop()
-
-            meanwhile()
-            session.submit(plan.moves, ticket)
-            session.wait(meanwhile)
+            session.perform(plan.moves, gives_up)
         self.summary = session.summary()
 
     def raise_fault(self) -> None:

@@ -49,7 +49,8 @@ def progress_line(session: "Session", duration: float) -> Iterator[Callable[[], 
         elapsed, state = float(row["t"]) - began, STATE_NAMES[int(row["state"])]
         missed = session.runtime.loop.tally.missed
         line = f"{elapsed:.1f}/{duration:.1f} s  {state}  error {error:>11}  missed {missed}"
-        progress.update(task, completed=elapsed, description=line, refresh=True)
+        with suppress(OSError):  # the terminal may be gone
+            progress.update(task, completed=elapsed, description=line, refresh=True)
 
     progress.start()
     try:

@@ -12,7 +12,6 @@ from tempfile import TemporaryDirectory
 from rich.table import Table
 
 from pmctl._cli.console import console
-from pmctl._cli.display import SINKING
 from pmctl._cli.live import agrees, enabled
 from pmctl._cli.signals import caught_signals
 from pmctl._doctor import nudge, wiring
@@ -67,11 +66,11 @@ def execute(arguments: Namespace) -> int:
 
 
 def _nudge(rig: Rig, options: Options, is_agreed: bool, gives_up: Callable[[], bool]) -> Iterator[Finding]:
+    homes = ", the rig will home" * rig._spec.homing.seeks
     warning = (
-        f"The drives will be enabled{', the rig will home' * rig._spec.homing.seeks}, and each axis will move by "
-        f"{nudge.SHARE:.0%} of its travel. A miswired one can jerk, and then all drives switch off. "
-        f"{f'{SINKING} ' * ('policy' not in rig._spec.stop.model_fields_set)}"
-        f"Put a soft support under the platform, stand clear, and hold the emergency stop.\nGo ahead?"
+        f"The drives will be enabled{homes}, and each axis will move by {nudge.SHARE:.0%} of its travel.\n"
+        "A miswired axis can jerk. The drives switch off then, and at the end: without brakes the platform "
+        "falls.\nPut a soft support under it, stand clear, and hold the emergency stop.\nGo ahead?"
     )
     if not (is_agreed or agrees(warning, gives_up)):
         yield advice("wiring", "nothing was nudged", "answer y to consent, or add --yes")

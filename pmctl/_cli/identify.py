@@ -132,22 +132,12 @@ class _Experiment:
             plan = plan_motion(rig, motion, session.resting_pose)
             _tell(f"Run {self._runs + 1} of 3, {plan.duration:.0f} s: {what}")
             self._heed_signals()
-            ticket = session.take_ticket()
             session.start(gives_up=lambda: bool(self._caught))
             for lacking, why in () if self._runs else session.runtime.lacking.items():
                 _tell(f"Running without {lacking}: {why}")
             self._runs += 1
             with progress_line(session, plan.duration) as show_progress:
-
-                def meanwhile() -> None:
-                    if self._caught:
-                        session.ask_to_stop()
-                    with suppress(OSError):  # the terminal may be gone
-                        show_progress()
-
-                meanwhile()
-                session.submit(plan.moves, ticket)
-                session.wait(meanwhile)
+                session.perform(plan.moves, lambda: bool(self._caught), show_progress)
 
         summary = session.summary()
         if names := ", ".join(summary["unconfirmed"]):

@@ -132,9 +132,8 @@ class Jog:
         ]
         cells[k] = f"\x1b[7m{cells[k]}\x1b[0m"
         if self._is_person:  # the line is cut at the terminal's edge, not wrapped
-            self._write(
-                f"\r\x1b[?7lstep {_STEPS[self._step]:g} {self._units[k][0]} | {'  '.join(cells)}\x1b[K\x1b[?7h"
-            )
+            line = f"step {_STEPS[self._step]:g} {self._units[k][0]} | {'  '.join(cells)}"
+            self._write(f"\r\x1b[?7l{line}\x1b[K\x1b[?7h")
 
     def _say(self, text: str) -> None:
         self._write("\r\x1b[K" * self._is_person + text + "\n")

@@ -45,22 +45,12 @@ def execute(arguments: Namespace) -> int:
             for note in (*_remarks(session), *plan.notes):
                 print(note, file=sys.stderr)
             caught = stack.enter_context(caught_signals())
-            ticket = session.take_ticket()
             session.start(gives_up=lambda: bool(caught))
             for what, why in session.runtime.lacking.items():
                 print(f"Running without {what}: {why}", file=sys.stderr)
 
             with progress_line(session, plan.duration) as show_progress:
-
-                def meanwhile() -> None:
-                    if caught:
-                        session.ask_to_stop()
-                    with suppress(OSError):  # the terminal may be gone
-                        show_progress()
-
-                meanwhile()
-                session.submit(plan.moves, ticket)
-                session.wait(meanwhile)
+                session.perform(plan.moves, lambda: bool(caught), show_progress)
 
         summary = session.summary() | retiming_of(motion)
         with suppress(OSError):

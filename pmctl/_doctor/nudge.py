@@ -63,7 +63,10 @@ def nudge_all(robot: Robot, witness: Witness, gives_up: Callable[[], bool]) -> I
             yield problem("wiring", message, f"{mend_sign}; or the direction of `gravity`")
         elif (seen := witness(_question(rig, pose, i, float(wanted)))) is False:
             message = f"{actuator.name} did not move as the rig file says"
-            remedy = f"if it went the other way, {mend_sign}; if another moved, mend the order of [actuators] or their `node`"
+            remedy = (
+                f"if it went the other way, {mend_sign}; "
+                "if another moved, mend the order of [actuators] or their `node`"
+            )
             yield problem("wiring", message, remedy)
         else:
             is_unseen |= seen is None

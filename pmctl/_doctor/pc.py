@@ -35,7 +35,7 @@ def _kernel() -> Iterator[Finding]:
         yield advice(
             "kernel",
             f"{name} is no real-time kernel, so the loop can stall for milliseconds",
-            "the defaults ride that out; for tight timing boot one with PREEMPT_RT, such as Debian's linux-image-rt-amd64",
+            "the defaults ride that out; for tight timing, boot one with PREEMPT_RT",
         )
     governor = _read("devices/system/cpu/cpu0/cpufreq/scaling_governor")
     if governor not in ("", "performance"):

@@ -93,7 +93,7 @@ def _gains(rig: Rig) -> Iterator[Finding]:
             "are more than a drive's own lag allows; lower servo.bandwidth, or kd": (
                 each.kd / mass * _DRIVE_LAG > _MOST_PHASE
             ),
-            "turn one encoder count into a tenth of max_force; check encoder_step, or lower servo.bandwidth": (
+            "make one encoder count a tenth of max_force; check encoder_step, or lower servo.bandwidth": (
                 each.kp * each.encoder_step > 0.1 * each.max_force
             ),
         }

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 
 LARGEST = 1e12  # in SI; beyond any rig, and far from overflow
 
@@ -106,6 +107,7 @@ def _may_hold_decimal_commas(listed: str) -> bool:
     return ";" not in listed and "." not in listed and ", " in listed and bool(re.search(r"\d,\d", listed))
 
 
+@lru_cache(maxsize=512)
 def _folded(unit: str) -> str:
     unit = unit.lower()
     for word, symbol in _WORDS.items():

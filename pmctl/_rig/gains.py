@@ -33,7 +33,7 @@ def actuators_of(spec: RigSpec, document: Document) -> tuple[Actuator, ...]:
 
 
 def servo_masses(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Array:
-    """Redundant actuators share theirs. Then kp = m omega^2 makes omega the RMS of the natural frequencies."""
+    """Redundant actuators share theirs. With kp = m omega^2, omega is the RMS natural frequency."""
     jacobian = mechanism._levers[:, None] * mechanism.jacobian(mechanism.home)
     masses: Array = felt_masses(mechanism, actuators) * np.diag(jacobian @ np.linalg.pinv(jacobian))
     return masses

@@ -128,6 +128,21 @@ class Session:
             self.stop()
             raise
 
+    def perform(
+        self, moves: Sequence[Move], gives_up: Callable[[], bool], watch: Callable[[], None] = nothing
+    ) -> None:
+        """Submit and wait, for a command. It stops the rig once it `gives_up`."""
+
+        def meanwhile() -> None:
+            if gives_up():
+                self.ask_to_stop()
+            watch()
+
+        ticket = self.take_ticket()
+        meanwhile()
+        self.submit(moves, ticket)
+        self.wait(meanwhile)
+
     def ask_to_stop(self) -> None:
         """Safe from any thread, and from a signal handler."""
         self._stopped_ticket = self.ticket

@@ -18,6 +18,7 @@ from pmctl._cli.status import FAULTED
 from pmctl._errors import InputError
 from pmctl._files.output import replacing, require_writable
 from pmctl._rig.rig import as_motion, load_rig
+from pmctl._run.ending import may_sink_unawares
 from pmctl._run.options import Options, require_drivable
 from pmctl._run.plan import plan_motion
 from pmctl._version import VERSION
@@ -34,7 +35,7 @@ def execute(arguments: Namespace) -> int:
     plan_motion(rig, motion, rig.mechanism.home, arguments.duration)
     if options.completed(rig).addresses and steps:
         print(f"The rig moves, and is switched off and on between {len(steps)} runs.", file=sys.stderr)
-        if "policy" not in rig._spec.stop.model_fields_set:
+        if may_sink_unawares(rig, options):
             print(SINKING, file=sys.stderr)
 
     with progress_bar("model"), costs.stopwatch(rig, motion) as watch:

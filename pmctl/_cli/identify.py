@@ -27,6 +27,7 @@ from pmctl._log.reader import read_log
 from pmctl._motion.motion import Motion
 from pmctl._rig.rig import Rig, load_rig
 from pmctl._run.check import check
+from pmctl._run.ending import may_sink_unawares
 from pmctl._run.options import Options, require_drivable
 from pmctl._run.plan import plan_motion
 from pmctl._run.session import Session
@@ -66,7 +67,7 @@ def execute(arguments: Namespace) -> int:
         return _show_plan(rig, arguments, motions)
     path = fresh_path(output, arguments.overwrite, sources)
     log = arguments.log and fresh_path(arguments.log, arguments.overwrite, [*sources, path])
-    if options.addresses and "policy" not in rig._spec.stop.model_fields_set:
+    if may_sink_unawares(rig, options):
         _tell(SINKING)
     with caught_signals() as caught:
         return _Experiment(rig, options, log, caught).conclude(arguments, path, *motions)

@@ -16,6 +16,7 @@ from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
 from pmctl._errors import FaultError, PreflightError
 from pmctl._rig.rig import load_rig
+from pmctl._run.ending import may_sink_unawares
 from pmctl._run.options import Options
 from pmctl._run.robot import Robot
 
@@ -30,7 +31,7 @@ _POLL = 0.02  # s
 def execute(arguments: Namespace) -> int:
     rig = load_rig(arguments.rig, dict(arguments.set))
     options = Options(backend=arguments.backend, drive=arguments.drive, rate=arguments.rate)
-    if options.addresses and "policy" not in rig._spec.stop.model_fields_set:
+    if may_sink_unawares(rig, options):
         print(SINKING, file=sys.stderr)
     fault, pose = None, None
     with caught_signals() as caught:

@@ -17,6 +17,7 @@ from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
 from pmctl._rig.rig import load_rig
 from pmctl._run.check import retiming_of
+from pmctl._run.ending import may_sink_unawares
 from pmctl._run.options import Options
 from pmctl._run.plan import plan_motion
 from pmctl._run.session import Session
@@ -69,7 +70,7 @@ def execute(arguments: Namespace) -> int:
 
 def _remarks(session: Session) -> Iterator[str]:
     options, entry = session.options, session.connection.entry
-    if options.addresses and "policy" not in session.rig._spec.stop.model_fields_set:
+    if may_sink_unawares(session.rig, options):
         yield SINKING
     if entry.seeks:
         yield "The rig homes first."

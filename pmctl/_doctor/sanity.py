@@ -13,12 +13,11 @@ from pmctl._rig.gains import servo_masses
 from pmctl._rig.rig import Rig
 from pmctl._run.ending import parking_pose
 from pmctl._run.entry import homed_pose
+from pmctl._run.impedance import DRIVE_LAG, MOST_PHASE
 from pmctl._run.options import Options, require_drivable
 
 _RADII = (0.002, 5.0)  # m; a platform beyond them was likely given in the wrong unit
 _LEAST_DAMPING_RATIO = 0.3
-_MOST_PHASE = 0.8  # rad that a damper may lag at its own crossover; it oscillates at pi / 2
-_DRIVE_LAG = 0.5e-3  # s; assumed
 _UNKNOWN_LOAD = 0.2  # of the weight, which the servos must bear before the rig is identified
 _LONGEST_TRIAL = 10.0  # s
 
@@ -91,7 +90,7 @@ def _gains(rig: Rig) -> Iterator[Finding]:
                 each.kd < 2 * _LEAST_DAMPING_RATIO * math.sqrt(each.kp * mass)
             ),
             "are more than a drive's own lag allows; lower servo.bandwidth, or kd": (
-                each.kd / mass * _DRIVE_LAG > _MOST_PHASE
+                each.kd / mass * DRIVE_LAG > MOST_PHASE
             ),
             "make one encoder count a tenth of max_force; check encoder_step, or lower servo.bandwidth": (
                 each.kp * each.encoder_step > 0.1 * each.max_force

@@ -4,6 +4,7 @@ from pmctl._arrays import Array
 from pmctl._errors import PreflightError
 from pmctl._files.schema import KeyProblem
 from pmctl._rig.rig import Rig
+from pmctl._run.options import Options
 from pmctl._run.preflight import require_pose
 
 _BRIEFLY = 1e-9  # s: no longer than the force takes to fade
@@ -23,6 +24,11 @@ def parking_pose(rig: Rig) -> Array | None:
         except PreflightError as error:
             raise KeyProblem(("park",), str(error)) from None
     return pose
+
+
+def may_sink_unawares(rig: Rig, options: Options) -> bool:
+    """Whether real drives will switch off only because the rig file names no policy."""
+    return bool(options.addresses) and "policy" not in rig._spec.stop.model_fields_set
 
 
 def policy_in_place(rig: Rig) -> str:

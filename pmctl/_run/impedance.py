@@ -12,15 +12,15 @@ from pmctl._rig.rig import Rig
 
 _DAMPING_RATIO = 0.8
 _LEAST_DECAY = 5.0  # 1/s: a platform that is let go coasts to rest
-_DRIVE_LAG = 0.5e-3  # s; assumed, for the current loop and the speed estimate
-_MOST_PHASE = 0.8  # rad that the damper may lag at its own crossover; it oscillates at pi / 2
+DRIVE_LAG = 0.5e-3  # s; assumed, for the current loop and the speed estimate
+MOST_PHASE = 0.8  # rad that the damper may lag at its own crossover; it oscillates at pi / 2
 
 
 class Gains:
     """Taken at home."""
 
     def __init__(self, rig: Rig, period: float, delay: float) -> None:
-        self._rig, self._lag = rig, delay + period / 2 + _DRIVE_LAG
+        self._rig, self._lag = rig, delay + period / 2 + DRIVE_LAG
         self._inertia = inertia_at_home(rig.mechanism, rig.actuators)
         jacobian = rig.mechanism.jacobian(rig.mechanism.home)
         self.servo_stiffness: Array = np.array([each.kp for each in rig.actuators]) @ jacobian**2
@@ -54,9 +54,9 @@ class Gains:
                     f"{spring:.4g} needs a damping of {2 * spring * self._lag:.4g}; lower the stiffness, or "
                     f"raise the damping or the rate"
                 )
-        if (phase := self._phase(dampers)) > _MOST_PHASE:
+        if (phase := self._phase(dampers)) > MOST_PHASE:
             raise InputError(
-                f"the damping is {phase / _MOST_PHASE:.3g} times what a delay of {1e3 * self._lag:.3g} ms "
+                f"the damping is {phase / MOST_PHASE:.3g} times what a delay of {1e3 * self._lag:.3g} ms "
                 f"allows; lower the damping or the stiffness, or raise the rate"
             )
         return springs, dampers
@@ -64,7 +64,7 @@ class Gains:
     def _damping_for(self, stiffness: Array) -> Array:
         mass = np.diag(self._inertia)
         damping: Array = np.maximum(2 * _DAMPING_RATIO * np.sqrt(stiffness * mass), _LEAST_DECAY * mass)
-        return damping * min(1.0, 0.99 * _MOST_PHASE / self._phase(damping))
+        return damping * min(1.0, 0.99 * MOST_PHASE / self._phase(damping))
 
     def _phase(self, damping: Array) -> float:
         return float(

@@ -1,8 +1,8 @@
 """Preflight: test a whole motion against every limit before anything moves."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ from pmctl._motion.motion import Motion, at_rest
 from pmctl._motion.source import Source
 from pmctl._rig.rig import Rig
 from pmctl._run.diagnosis import missing_time_unit, missing_unit, roughness
+
+if TYPE_CHECKING:
+    from pmctl._run.plan import Move
 
 # Each quintic piece is sampled every _SPACING, but no less or more often than _PER_PIECE.
 _SPACING = 0.5e-3  # s
@@ -224,6 +227,21 @@ def require_pose(rig: Rig, pose: Array, what: str) -> None:
             return
     violations = Survey(rig, Motion([0, 1], [at_rest(pose)] * 2), [np.zeros(1)]).violations
     raise PreflightError(f"{what} is refused: {'; '.join(each.message for each in violations)}", violations)
+
+
+def require_remainder(
+    rig: Rig, moves: Sequence["Move"], start_time: float, what: str, heat: Array | None = None
+) -> None:
+    """That `rig` can do what is left of `moves`, from `start_time` seconds into the first, with its repeats.
+
+    `heat` is each actuator's mean squared force at that moment; by default the motors are cold.
+    """
+    for move in moves:
+        motion = Motion(move.spline.times, move.spline.knots)
+        first = min(max(0.0, start_time - (move.repeats - 1) * motion.duration), motion.duration)
+        left = (np.maximum(chunk, first) for chunk in sample_times(motion) if chunk[-1] >= first)
+        Survey(rig, motion, left).require_pass(what)
+        start_time = 0.0
 
 
 def sample_times(motion: Motion) -> Iterator[Array]:

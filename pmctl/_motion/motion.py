@@ -21,7 +21,9 @@ SHORTEST, LONGEST = 1e-6, 1e6  # s
 # Position (m or rad), velocity and acceleration that differ by less than this are the same.
 _SAME = np.array([1e-9, 1e-7, 1e-5])
 _FIT_TOLERANCE = 1e-11
-_MOST_KNOTS = 5_000_000
+_LONG_FIT_TOLERANCE = 2e-6  # beyond _MANY_KNOTS
+_MANY_KNOTS, _MOST_KNOTS = 500_000, 2_000_000
+_CHUNK = 20_000  # pieces
 
 
 class Motion:
@@ -83,25 +85,44 @@ def first_jump(before: Array, after: Array) -> int | None:
 def fit(law: Law, breaks: ArrayLike, longest_piece: float) -> Motion:
     """Follow `law`, which is smooth between `breaks`, halving each piece until its middle agrees.
 
-    `longest_piece` must be short enough that no feature of the law can hide inside one.
+    `longest_piece` must be short enough that no feature of the law can hide inside one. A motion of very many
+    pieces is followed less closely, to bound its memory.
     """
-    times = np.unique(np.asarray(breaks, dtype=float))
-    while len(times) <= _MOST_KNOTS:
-        with np.errstate(all="ignore"):  # an overflow is reported by Motion
-            motion = Motion(times, law(times).swapaxes(0, 1))
-            lengths = np.diff(times)
-            middles = times[:-1] + lengths / 2
-            exact = law(middles)
-            error = np.abs(motion._spline.sample(middles) - exact)
-        coarse = (error[0] + error[1] * lengths[:, None]).max(axis=1) > _FIT_TOLERANCE * max(
-            1.0, np.abs(exact[0]).max()
-        )
-        coarse = (coarse & (lengths > SHORTEST)) | (lengths > longest_piece)
-        if not coarse.any():
-            return motion
-        if times[-1] / longest_piece > _MOST_KNOTS:
-            break
-        times = np.union1d(times, middles[coarse])
+    edges = np.unique(np.asarray(breaks, dtype=float))
+    counts = np.ceil(np.diff(edges) / longest_piece)
+    if counts.sum() <= _MOST_KNOTS:
+        times = np.interp(np.arange(counts.sum() + 1), np.append(0, counts.cumsum()), edges)
+        while len(times) <= _MOST_KNOTS:
+            errors = np.concatenate(
+                [_errors(law, times[k : k + _CHUNK + 1]) for k in range(0, len(times) - 1, _CHUNK)]
+            )
+            errors[np.diff(times) <= SHORTEST] = 0
+            coarse = np.flatnonzero(errors > _FIT_TOLERANCE)
+            if len(times) + len(coarse) > _MANY_KNOTS:
+                coarse = np.flatnonzero(errors > _LONG_FIT_TOLERANCE)
+            if not len(coarse):
+                return Motion(times, _knots(law, times))
+            times = np.insert(times, coarse + 1, (times[coarse] + times[coarse + 1]) / 2)
     raise InputError(
         f"the motion needs over {_MOST_KNOTS} pieces; describe a shorter one and repeat it with --duration"
     )
+
+
+def _knots(law: Law, times: Array) -> Array:
+    with np.errstate(all="ignore"):  # an overflow is reported by Motion
+        knots = np.empty((len(times), 3, law(times[:1]).shape[2]))
+        for k in range(0, len(times), _CHUNK):
+            knots[k : k + _CHUNK] = law(times[k : k + _CHUNK]).swapaxes(0, 1)
+    return knots
+
+
+def _errors(law: Law, times: Array) -> Array:
+    """At the middle of each piece, in m or rad; or relative, if the values are above one."""
+    lengths, motion = np.diff(times), Motion(times - times[0], _knots(law, times))
+    middles = times[:-1] + lengths / 2
+    with np.errstate(all="ignore"):
+        exact = law(middles)
+        error = np.abs(motion._spline.sample(middles - times[0]) - exact)
+        return np.asarray(
+            (error[0] + error[1] * lengths[:, None]).max(axis=1) / max(1.0, np.abs(exact[0]).max())
+        )

@@ -111,3 +111,10 @@ def test_a_densely_sampled_motion_keeps_its_speed_at_the_ends():
 def test_bad_arguments_are_named(make, message):
     with pytest.raises(pmctl.InputError, match=message):
         make()
+
+
+def test_a_very_long_motion_has_few_pieces_and_stays_within_a_micrometre(monkeypatch):
+    monkeypatch.setattr("pmctl._motion.motion._MANY_KNOTS", 5000)
+    motion, t = motions.sinusoid([0], [0.1], 1, 1000), np.linspace(0, 1000, 20_011)
+    assert len(motion._spline.times) < 13 * 1000
+    assert motion.sample(t)[0][:, 0] == pytest.approx(0.1 * np.sin(2 * np.pi * t), abs=1e-6)

@@ -15,6 +15,8 @@ from pmctl._files.coordinates import Coordinates
 from pmctl._files.header import is_unit
 from pmctl._files.units import ANGLE, LARGEST, LENGTH
 from pmctl._motion.motion import Motion, checked_duration
+from pmctl._motion.overshoot import without_overshoot
+from pmctl._motion.sampling import Sampling
 from pmctl._motion.waypoints import SAMPLE_SPACING, dwells_in
 
 if TYPE_CHECKING:
@@ -91,7 +93,17 @@ def smoothed(t: Array, points: Array, pose: Coordinates, tolerance: tuple[float,
         knots[-1][-1] = part[0]
         times.append(breaks[1:])
         knots.append(part[1:])
-    return Motion(np.concatenate(times), np.concatenate(knots))
+    fitted = Motion(np.concatenate(times), np.concatenate(knots))
+
+    # The tolerance holds at the rows. Where they are few for a piece, it may swing out between them.
+    breaks = np.searchsorted(t, fitted._spline.times)
+    if np.diff(breaks).min() > 2 and np.diff(t).max() <= min(SAMPLE_SPACING, 3 * np.median(np.diff(t))):
+        return fitted
+    at_rows = np.ascontiguousarray(fitted._spline.sample(t).swapaxes(0, 1))
+    at_rows[breaks] = fitted._spline.knots
+    sparse = ~Sampling(t).recorded
+    at_rows[sparse, 0] = np.clip(at_rows[sparse, 0], points.min(axis=0), points.max(axis=0))
+    return without_overshoot(t, at_rows)
 
 
 def _true_dwells(t: Array, points: Array, gauge: Array) -> Rows:

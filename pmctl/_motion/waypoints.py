@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from pmctl._arrays import Array, finite_array, vector
 from pmctl._errors import InputError
 from pmctl._motion.motion import SHORTEST, Motion, at_rest, checked_duration
+from pmctl._motion.overshoot import without_overshoot
 
 # Rows this close or closer may be samples of a motion; rows further apart are places to visit.
 SAMPLE_SPACING = 0.1 + 1e-9  # s
@@ -17,8 +18,9 @@ _END_ROWS = 6
 def waypoints(times: ArrayLike, poses: ArrayLike) -> Motion:
     """A quintic spline through `poses` at `times`, counted from the first.
 
-    It starts and ends at rest, unless an end is a densely sampled motion, which keeps its own speed. A pose
-    repeated for more than 0.1 s is held exactly.
+    Between sparse rows, each coordinate goes from one value to the next without overshoot. It starts and ends
+    at rest, unless an end is a densely sampled motion, which keeps its own speed. A pose repeated for more
+    than 0.1 s is held exactly.
     """
     t, points = vector("times", times), finite_array("poses", poses)
     if points.ndim != 2 or len(points) != len(t) or len(t) < 2 or points.size == 0:
@@ -41,7 +43,7 @@ def waypoints(times: ArrayLike, poses: ArrayLike) -> Motion:
         for end, rest in zip((first, last), rests, strict=True):
             if rest:
                 knots[end] = at_rest(points[end])
-    return Motion(t, knots)
+    return without_overshoot(t, knots)
 
 
 def dwells_in(t: Array, points: Array) -> NDArray[np.intp]:

@@ -9,7 +9,8 @@ from typing import Any
 from pmctl._bridge.drives.driver import Driver
 from pmctl._bridge.drives.protocols import DRIVERS
 from pmctl._bridge.links.frame import Medium
-from pmctl._bridge.links.port import Port
+from pmctl._bridge.links.port import NoAnswerError, Port
+from pmctl._bridge.links.stream import SlcanLink
 from pmctl._bridge.station import Station, spread
 from pmctl._errors import InputError, LinkError
 
@@ -18,7 +19,7 @@ _ROUND_TRIP_MARGIN = 1.1
 _ADAPTER_LATENCY = 0.5e-3  # s; assumed until it has been measured
 _LATENCY_TIMER = 8e-3  # s: a slower round trip suggests a USB converter that holds bytes back
 _ROUND_TRIPS = 21
-_MOST_MISSES = 12
+_STRAY_MISSES, _MOST_MISSES = 2, 12
 _ROUND_RATES = (20000, 10000, 5000, 4000, 2500, 2000, 1000, 800, 500, 400, 250, 200, 125, 100, 50, 40, 20, 10)
 
 
@@ -42,6 +43,7 @@ class Bus:
             "rejected": driver.port.link.rejected,
             "ignored": driver.ignored,
             "clipped": driver.clipped,
+            "notes": list(driver.notes),
         }
 
 
@@ -69,7 +71,7 @@ def commission(driver: Driver, port: Port) -> Bus:
     """Discover and configure the drives, and see that their answers come in time."""
     driver.attach(port)
     port.make_room(len(driver.traffic()[0]) + len(driver.stations))  # enabling adds a frame for each drive
-    driver.prepare()
+    _prepare_when_booted(driver)
     bus = Bus(driver, _measure_round_trip(driver))
     if bus.lag > driver.most_lag:
         remedy = "use a faster adapter or more buses"
@@ -82,6 +84,20 @@ def commission(driver: Driver, port: Port) -> Bus:
             f"{1 / driver.period:g} Hz; use --rate {_rate_for(driver, bus.round_trip)}, or else {remedy}"
         )
     return bus
+
+
+def _prepare_when_booted(driver: Driver) -> None:
+    clock, timeout = driver.port.time, driver.settings.boot_timeout
+    deadline = clock.now() + timeout
+    while True:
+        is_last_try = clock.now() >= deadline  # only a try that begins now can find all that are in time
+        try:
+            return driver.prepare()
+        except NoAnswerError as error:
+            if is_last_try:
+                raise LinkError(
+                    f"{error}. If it is slow to start, raise link.boot_timeout, which is {timeout:g} s"
+                ) from None
 
 
 def _check_load(driver: Driver) -> None:
@@ -99,16 +115,29 @@ def _check_load(driver: Driver) -> None:
 def _measure_round_trip(driver: Driver) -> float:
     """The median, which a stall of the PC does not move."""
     times: list[float] = []
-    misses = 0
-    while len(times) < _ROUND_TRIPS and misses < _MOST_MISSES:
+    misses: list[int] = []
+    while len(times) < _ROUND_TRIPS and len(misses) < (_MOST_MISSES if times else _MOST_MISSES // 2):
         seconds, silent = driver.round_trip()
-        if not silent:
-            times.append(seconds)
-        elif times or misses < _MOST_MISSES // 2:
-            misses += 1
+        if silent:
+            misses.append(min(silent))
         else:
-            raise driver.absence(min(silent))
+            times.append(seconds)
+    if len(misses) > _STRAY_MISSES:
+        worst = statistics.mode(misses)
+        problem = f"answers alone, but {len(misses)} of {len(misses) + len(times)} cycles lost an answer"
+        if len(misses) > len(times):
+            raise driver.refusal(worst, f"{problem}; {_loss_remedy(driver)}")
+        driver.note(worst, f"{problem}; {_loss_remedy(driver)}")
     return statistics.median(times)
+
+
+def _loss_remedy(driver: Driver) -> str:
+    if isinstance(driver.port.link, SlcanLink):
+        return (
+            "check the wiring and the adapter: a CANable 1 with slcan firmware drops frames that come in a "
+            "burst, so give it candleLight firmware and use can:socketcan"
+        )
+    return "check the wiring, the termination and the adapter"
 
 
 def _times(driver: Driver) -> list[float]:

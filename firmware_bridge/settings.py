@@ -23,11 +23,14 @@ class LinkSettings(Table):
     watchdog: Annotated[Duration, Field(ge=0.001, le=30)] = 0.1
     timeout: Annotated[Duration, Field(le=30)] = 0.05
     max_dropped: Count = 25
+    boot_timeout: Annotated[Delay, Field(le=3600)] = 5.0
 
 
 class EmulatorSettings(Table):
     start: dict[str, object] = Field(default_factory=dict)
     odrive_firmware: Literal["0.5", "0.6"] = "0.6"
+    boot_time: Delay = 0.0
+    adapter_dead_time: Delay = 0.0
     delay: Delay = 0.0
     loss: Chance = 0.0
     corruption: Chance = 0.0

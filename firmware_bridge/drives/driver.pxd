@@ -47,6 +47,8 @@ cdef class Driver:
     cdef readonly object settings, medium, port
     cdef readonly double period
     cdef readonly long clipped, ignored
+    cdef readonly list notes
+    cdef public dict originals
     cdef bint torque_only
     cdef Link link
     cdef int count

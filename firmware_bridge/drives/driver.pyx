@@ -1,6 +1,9 @@
 """The interface of a drive protocol, and what all protocols share."""
 from libc.math cimport ceil, isnan
 
+import logging
+
+from pmctl._bridge.links.port import NoAnswerError
 from pmctl._errors import LinkError
 
 cdef int MOST_FRAMES = 512  # read in one cycle; more than a CAN socket holds
@@ -20,6 +23,9 @@ cdef class Driver:
 
     Its constructor refuses a rig that the protocol cannot carry. With `torque_only`, the host closes the
     loop; but after a fault, `servo` is set for any controller.
+
+    `prepare` is called again while a drive may still be booting. Before it changes a setting, it keeps the
+    first value in `originals`, which outlives a reconnection. `restore` puts those back at the end.
     """
 
     name = ""
@@ -34,6 +40,7 @@ cdef class Driver:
         self.medium, self.settings = medium, medium.settings
         self.period, self.torque_only = period, torque_only
         self.senses_velocity, self.answered_tick = True, -1
+        self.notes, self.originals = [], {}
         for i, station in enumerate(stations):
             self.motors[i].ratio = station.actuator.ratio
             if self.nodes:
@@ -60,6 +67,9 @@ cdef class Driver:
 
     def prepare(self):
         raise NotImplementedError
+
+    def restore(self):
+        """On every way out, once the loop has ended. A drive that is still on keeps its watchdog."""
 
     def explain(self, index, report):
         raise NotImplementedError
@@ -147,10 +157,17 @@ cdef class Driver:
         return LinkError(f"{self.title(index)} {problem}")
 
     def absence(self, int index):
-        return self.refusal(
-            index, f"does not answer to --drive {self.name}; check its power, node and bit rate, and the "
-            f"wiring and termination"
+        return NoAnswerError(
+            f"{self.title(index)} does not answer to --drive {self.name}; check its power, node and bit "
+            f"rate, and the wiring and termination"
         )
+
+    def note(self, index, remark):
+        """Tell the user of something that does not stop the run. `index` is None for the bus as a whole."""
+        message = f"{self.port.name if index is None else self.title(index)} {remark}"
+        if message not in self.notes:
+            self.notes.append(message)
+            logging.getLogger("pmctl").warning(message)
 
     cdef int find(self, int node) noexcept nogil:
         """The motor's index, or -1."""

@@ -21,6 +21,7 @@ from pmctl._bridge.protocol cimport (
 import struct
 
 from pmctl._bridge.links.frame import Frame
+from pmctl._bridge.links.port import NoAnswerError
 from pmctl._errors import LinkError
 
 
@@ -124,7 +125,7 @@ cdef class Microcontroller(Driver):
                     if message.startswith(header) and len(message) > len(header):
                         return message[len(header):]
         speed = "link.baud_rate" if self.is_serial else "link.bit_rate"
-        raise LinkError(
+        raise NoAnswerError(
             f"no pmctl device answers on {self.port.name}; check its power, its firmware, {speed} and --drive"
         )
 

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._bridge.drives.driver cimport (
-    DISABLE, ENABLE, FAILED, OFF, ON, RUN, Driver, Motor, answer, midway,
+    ASK, DISABLE, ENABLE, FAILED, OFF, ON, RUN, Driver, Motor, answer, midway,
 )
 from pmctl._bridge.links.link cimport Packet
 
@@ -28,12 +28,14 @@ cdef enum:  # Damiao's registers
     TIMEOUT = 9
     CONTROL_MODE = 10
     FIRST_RANGE = 21
+    DAMIAO_ENABLED = 1  # a state in its replies
 
 cdef uint64_t ALL_ONES = 0xFFFFFFFFFFFFFF00ULL
 cdef uint64_t NEUTRAL = 0x7FFF7FF0000007FFULL  # eight zero bytes would be full negative torque
 cdef double MAX_KP = 500.0, MAX_KD = 5.0
 cdef double TIMEOUT_STEP = 50e-6  # s
 
+_READ_BACKS = 10
 _DAMIAO_STATES = {
     0: "is disabled; it may have restarted: check its supply", 8: "reports over-voltage",
     9: "reports under-voltage", 10: "reports over-current", 11: "reports hot transistors",
@@ -55,6 +57,7 @@ cdef struct Unit:
     double kp
     double kd
     bint entered          # as last told; a CubeMars does not say
+    bint is_silent_when_off  # outside motor mode, it answers only the frames that enter and leave it
 
 
 @cython.final
@@ -119,21 +122,60 @@ cdef class Mit(Driver):
         for i in range(self.count):
             if self.units[i].is_damiao:
                 self._prepare_damiao(i)
-        # A CubeMars has nothing to read or set; the round trip finds it.
+            elif self._exchange(i, NEUTRAL, tries=2) is None:
+                if self._exchange(i, ALL_ONES | EXIT) is None:
+                    raise self.absence(i)
+                self.units[i].is_silent_when_off = True
+
+    def restore(self):
+        for i in range(self.count):
+            if not (registers := self.originals.get(self.motors[i].node)):
+                continue
+            reply = self._exchange(i, NEUTRAL, tries=2)
+            if reply is None or reply.data[0] >> 4 == DAMIAO_ENABLED:
+                state = "does not answer" if reply is None else "is still enabled"
+                self.note(i, f"{state}, so it keeps this run's mode and timeout until it restarts")
+                continue
+            for number, value in registers.items():
+                self._register(i, number, "<I", value)
+
+    def _exchange(self, int i, uint64_t word, tries=3):
+        """The motor's reply to one command, or None."""
+        question = Frame(self.motors[i].node, struct.pack(">Q", word))
+        return self.port.ask(question, lambda frame: self._is_reply(i, frame), tries)
+
+    def _is_reply(self, int i, frame):
+        if frame.extended or len(frame.data) < 6:
+            return False
+        return _is_from(frame.id, frame.data[0], self.motors[i].node, &self.units[i])
 
     def _prepare_damiao(self, int i):
         """A wrong range would scale all values and show no error, so the drive's own are used."""
         station, ranges = self.stations[i], {}
         self.units[i].reply_id = self._register(i, MASTER_ID, "<I") & 0x7FF
+        if self.find(self.units[i].reply_id) not in (-1, i):
+            raise self.refusal(
+                i, f"replies on id {self.units[i].reply_id:#x}, which commands another motor; set its master "
+                f"id to {0x10 + self.motors[i].node:#x} with the vendor's tool"
+            )
         for number, (key, stated) in enumerate(station.wiring.mit.ranges.items(), start=FIRST_RANGE):
             ranges[key] = self._register(i, number, "<f")
             if stated is not None and not math.isclose(stated, ranges[key], rel_tol=1e-4):
-                raise station.refusal(f"mit.{key}", f"the drive has {ranges[key]:g}; mend one of the two")
+                raise station.refusal(f"mit.{key}", f"the drive has {ranges[key]:g}; correct one of the two")
         self._take_ranges(i, ranges)
         for number, value in ((CONTROL_MODE, 1), (TIMEOUT, round(self.settings.watchdog / TIMEOUT_STEP))):
-            self._register(i, number, "<I", value)
-            if self._register(i, number, "<I") != value:
-                raise self.refusal(i, f"did not take {value} in register {number}; update its firmware")
+            self._change(i, number, value)
+
+    def _change(self, int i, number, value):
+        if (found := self._register(i, number, "<I")) == value:
+            return
+        self.originals.setdefault(self.motors[i].node, {}).setdefault(number, found)
+        self._register(i, number, "<I", value)
+        for _ in range(_READ_BACKS):  # the vendor's own code allows half a second for a change of mode
+            if self._register(i, number, "<I") == value:
+                return
+            self.port.idle(0.05)
+        raise self.refusal(i, f"did not take {value} in register {number}; update its firmware")
 
     def _register(self, int i, number, layout, value=None):
         head = struct.pack("<HBB", self.motors[i].node, READ if value is None else WRITE, number)
@@ -159,7 +201,7 @@ cdef class Mit(Driver):
     cdef uint64_t _word(self, const Motor* motor, Unit* unit) noexcept nogil:
         """Some firmware resumes its last command, so a neutral one goes before entering and leaving."""
         cdef long step = self.enabling_step(motor)
-        if motor.wish == DISABLE and motor.wished_for % 2:
+        if _must_exit(motor, unit, step):
             unit.entered = False
             return ALL_ONES | EXIT
         if motor.wish == ENABLE and motor.status != ON and (step < 3 or not unit.is_damiao):
@@ -187,22 +229,31 @@ cdef class Mit(Driver):
         if packet.flags or packet.length < 6:
             return False
         for i in range(self.count):
-            if _is_from(packet, self.motors[i].node, &self.units[i]):
+            if _is_from(packet.id, packet.data[0], self.motors[i].node, &self.units[i]):
                 return _on_reply(packet, &self.motors[i], &self.units[i])
         return False
 
 
-cdef bint _is_from(const Packet* packet, int node, const Unit* unit) noexcept nogil:
+cdef bint _must_exit(const Motor* motor, const Unit* unit, long step) noexcept nogil:
+    if not unit.is_silent_when_off:
+        return motor.wish == DISABLE and motor.wished_for % 2
+    # The exit frame is also how to ask for feedback. One neutral command still precedes entering and leaving.
+    if motor.wish == ENABLE:
+        return step == 0 and motor.status != ON
+    return motor.wish == ASK or (motor.wish == DISABLE and motor.wished_for > 0)
+
+
+cdef bint _is_from(int can_id, int first_byte, int node, const Unit* unit) noexcept nogil:
     if unit.is_damiao:
-        return <int>packet.id == unit.reply_id and packet.data[0] & 15 == node
-    return packet.data[0] == node and (packet.id == 0 or <int>packet.id == node)
+        return can_id == unit.reply_id and first_byte & 15 == node
+    return first_byte == node and (can_id == 0 or can_id == node)
 
 
 cdef bint _on_reply(const Packet* packet, Motor* motor, const Unit* unit) noexcept nogil:
     cdef const uint8_t* data = &packet.data[0]
     if unit.is_damiao:
         motor.report = data[0] >> 4
-        motor.status = OFF if motor.report == 0 else ON if motor.report == 1 else FAILED
+        motor.status = OFF if motor.report == 0 else ON if motor.report == DAMIAO_ENABLED else FAILED
     else:
         motor.report = data[7] if packet.length == 8 else 0
         motor.status = FAILED if motor.report else ON if unit.entered else OFF

@@ -19,6 +19,7 @@ class Cable:
         self.medium, self.settings, self._dice = medium, settings, dice
         self.plugged, self.is_faulty = True, False
         self._free_at = [0.0, 0.0]
+        self._adapter_free_at = 0.0
         self._order = itertools.count()
         self._under_way: list[tuple[float, int, bool, Frame]] = []
 
@@ -29,11 +30,15 @@ class Cable:
     def put(self, frame: Frame, time: float, to_host: bool) -> None:
         lane, settings = to_host and self.medium.is_serial, self.settings
         chance = self._dice.random if self.is_faulty else lambda: 1.0
-        if not self.plugged or self._free_at[lane] > time + _QUEUE:
+        if not self.plugged or time < settings.boot_time or self._free_at[lane] > time + _QUEUE:
             return
         self._free_at[lane] = max(time, self._free_at[lane]) + self.medium.seconds(frame)
         if chance() < settings.loss:
             return
+        if to_host and not self.medium.is_serial:  # a CANable 1 drops what arrives while its USB is busy
+            if self._free_at[lane] < self._adapter_free_at:
+                return
+            self._adapter_free_at = self._free_at[lane] + settings.adapter_dead_time
         if chance() < settings.corruption and frame.data:
             data = bytearray(frame.data)
             data[int(chance() * len(data))] ^= 1 << int(chance() * 8)

@@ -16,6 +16,9 @@ _DAMIAO_STATES = {"disabled": 0, "enabled": 1, "watchdog": 0xD, "fault": 0xC}
 class Mit(Drive):
     """Ranges that the rig file does not give are those of a motor with a quarter to spare."""
 
+    answers_when_off = True
+    """A CubeMars need not: outside motor mode, it may heed only the frames that enter and leave it."""
+
     def __init__(self, site: Site, station: Station) -> None:
         super().__init__(site, station)
         self._servo = Servo(site.machine, station, station.mit_ratio)
@@ -54,6 +57,8 @@ class Mit(Drive):
         if self._state == "watchdog" and not self._is_damiao:  # it resumes without a word
             self._enter("enabled")
         special = frame.data[7] if frame.data[:7] == b"\xff" * 7 and frame.data[7] >= 0xFB else None
+        if special is None and self._state == "disabled" and not self.answers_when_off:
+            return []
         if special is None:
             self._obey(int.from_bytes(frame.data, "big"))
         elif special == 0xFC and self._state == "disabled":

@@ -1,10 +1,9 @@
 """From a backend's name to an open port. pyserial and python-can open it; the cycle uses its descriptor."""
 
-import errno
-import fcntl
 import os
 import socket
 import termios
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pmctl._bridge.links.locking import lock_port, withhold_from_children
 from pmctl._bridge.links.port import Port
 from pmctl._bridge.links.socketcan import SocketCanLink
 from pmctl._bridge.links.stream import SerialLink, SlcanLink
@@ -19,12 +19,7 @@ from pmctl._bridge.settings import LinkSettings
 from pmctl._errors import InputError, LinkError
 
 _BYTES_A_FRAME = 512  # of a socket's send buffer, which the kernel doubles
-_REMEDIES = {
-    errno.ENOENT: "check the cable, and look in /dev/serial/by-id",
-    errno.EACCES: "add your user to the group that owns it, usually dialout",
-    errno.EAGAIN: "close the other program",
-    errno.EBUSY: "close the other program",
-}
+_LOOK_EVERY = 0.1  # s
 
 
 @dataclass(frozen=True)
@@ -66,6 +61,7 @@ def open_port(address: Address, settings: LinkSettings, fd: bool, undo: ExitStac
     )
     pump = Pump(_open_bus(address, "check the adapter, its driver and the channel", undo, **rates))
     undo.callback(pump.close)
+    withhold_from_children(pump.link.fd, undo)
     return Port(
         str(address),
         pump.link,
@@ -78,7 +74,7 @@ def open_port(address: Address, settings: LinkSettings, fd: bool, undo: ExitStac
 def _open_serial(address: Address, settings: LinkSettings, undo: ExitStack) -> Port:
     import serial
 
-    _claim(address.channel, undo)
+    _claim(address.channel, settings, undo)
     try:
         port = serial.Serial(address.channel, settings.baud_rate)
     except (OSError, ValueError) as error:
@@ -89,7 +85,7 @@ def _open_serial(address: Address, settings: LinkSettings, undo: ExitStack) -> P
 
 def _open_slcan(address: Address, settings: LinkSettings, fd: bool, undo: ExitStack) -> Port:
     path = address.channel.partition("@")[0]  # python-can takes a baud rate after it
-    _claim(path, undo)
+    _claim(path, settings, undo)
 
     # python-can waits 2 s for adapters that restart when they are opened. A pseudo-terminal does not.
     options = {"sleep_after_open": 0} if os.path.realpath(path).startswith("/dev/pts/") else {}
@@ -107,6 +103,7 @@ def _open_slcan(address: Address, settings: LinkSettings, fd: bool, undo: ExitSt
 def _open_socketcan(address: Address, fd: bool, undo: ExitStack) -> Port:
     name = address.channel
     bus = _open_bus(address, f"look for it with `ip link show {name}`; the kernel needs CAN", undo, fd=fd)
+    withhold_from_children(bus.fileno(), undo)
 
     def make_room(frames: int) -> None:
         _bound_queue(bus.socket, 2, frames)
@@ -138,22 +135,17 @@ def _open_bus(address: Address, remedy: str, undo: ExitStack, **options: Any) ->
     return bus
 
 
-def _claim(path: str, undo: ExitStack) -> None:
-    """Take the port's advisory lock before anything is written to it."""
-    try:
-        descriptor = os.open(path, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
-        undo.callback(os.close, descriptor)
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        cause = "it is in use" if error.errno == errno.EAGAIN else error.strerror
-        remedy = _REMEDIES.get(error.errno or 0, "check the path")
-        raise LinkError(f"{path} cannot be opened ({cause}); {remedy}") from None
-    if not os.isatty(descriptor):
-        raise LinkError(f"{path} is not a serial port; look in /dev/serial/by-id")
+def _claim(path: str, settings: LinkSettings, undo: ExitStack) -> None:
+    """A USB port appears only once its device has booted. By default, a wrong path is refused at once."""
+    deadline = time.monotonic() + settings.boot_timeout * ("boot_timeout" in settings.model_fields_set)
+    while not os.access(path, os.R_OK | os.W_OK) and time.monotonic() < deadline:
+        time.sleep(_LOOK_EVERY)
+    lock_port(path, undo)
 
 
 def _tune(port: Any, undo: ExitStack) -> int:
     """Returns the descriptor of a pyserial port."""
+    withhold_from_children(port.fileno(), undo)
     with suppress(ValueError, OSError, NotImplementedError):  # only USB converters have a latency timer
         port.set_low_latency_mode(True)
 

@@ -13,6 +13,10 @@ from pmctl._errors import LinkError
 _MOST_AT_ONCE = 4096
 
 
+class NoAnswerError(LinkError):
+    """A device is silent. It may still be booting."""
+
+
 class Timebase(Protocol):
     def now(self) -> float: ...
 
@@ -40,6 +44,8 @@ class Port:
     explain_loss: Callable[[], str | None] = lambda: None
     dropped_beyond: Callable[[], int] = lambda: 0
     """Frames that the link took, and that were dropped further on."""
+    on_frame: Callable[[Frame], None] = lambda frame: None
+    """Sees every frame that `listen` takes, also those that nobody waits for."""
 
     @property
     def loss(self) -> str | None:
@@ -62,6 +68,7 @@ class Port:
             for _ in range(_MOST_AT_ONCE):  # singly, so that what the caller does not take stays in the link
                 if not (frames := self.link.receive(1)):
                     break
+                self.on_frame(frames[0])
                 yield frames[0]
 
     def idle(self, seconds: float = 0.0) -> None:

@@ -14,13 +14,15 @@ from pmctl._bridge.commission import Bus, commission, make_drivers
 from pmctl._bridge.drives.driver import Driver
 from pmctl._bridge.emulator.emulator import Emulator
 from pmctl._bridge.links.frame import Medium
+from pmctl._bridge.links.locking import lock_bus
 from pmctl._bridge.links.opening import open_port
 from pmctl._bridge.links.port import Port
 from pmctl._bridge.wire import Wire
-from pmctl._errors import InputError
+from pmctl._errors import InputError, LinkError
 from pmctl._rig.rig import Rig
 from pmctl._run.emulated import emulate, link_kinds, link_pair
 from pmctl._run.entry import Entry, entry_at_rest, entry_by_homing, homed_pose
+from pmctl._run.interrupts import shielded
 from pmctl._run.options import Options, drive_for, require_drivable
 from pmctl._run.simulated import imperfect_copy, simulate, starting_pose
 
@@ -40,9 +42,13 @@ class Connection:
         self.emulator: Emulator | None = None
         self._buses: list[Bus] = []
         self._ports: list[Port] = []
-        self._undo = ExitStack()
+        self._configured: list[Driver] = []
+        self._undo, self._locks = ExitStack(), ExitStack()
         self._check_homing()
         try:
+            for address in options.addresses:
+                if address.interface not in (None, "slcan"):  # a serial port is locked when it is opened
+                    lock_bus(str(address.interface), address.channel, self._locks)
             start = None
             if options.backend == "sim":
                 start = starting_pose(rig, "simulation", rig._spec.simulation.start)
@@ -72,7 +78,18 @@ class Connection:
             self._prepare(q, entry_by_homing(rig, q))
 
     def close(self) -> None:
-        self._undo.close()
+        """Put the drives' settings back, and free the ports."""
+        with shielded(), self._locks, self._undo:
+            drivers, self._configured = self._configured, []
+            for driver in drivers:
+                self._restore(driver)
+
+    def _restore(self, driver: Driver) -> None:
+        if self._ports:  # else they were lost, and could not be opened again
+            try:
+                driver.restore()
+            except LinkError as error:
+                driver.note(None, f"may keep settings of this run until its drives restart: {error}")
 
     @property
     def was_enabled(self) -> bool:
@@ -138,6 +155,12 @@ class Connection:
                 open_port(address, self._rig._spec.link, driver.uses_fd(driver.medium), self._undo)
                 for address, driver in zip(addresses, drivers, strict=True)
             ]
+        for driver, port in zip(drivers, self._ports, strict=True):
+            driver.attach(port)
+        for driver, earlier in zip(drivers, self._configured, strict=False):
+            driver.originals = earlier.originals
+            driver.notes.extend(earlier.notes)
+        self._configured = drivers
         self._buses = list(map(commission, drivers, self._ports))
         q = np.empty(len(self._rig.actuators))
         for driver in drivers:

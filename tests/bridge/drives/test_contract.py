@@ -227,7 +227,14 @@ def test_a_missing_drive_is_named_before_anything_is_enabled(form, monkeypatch):
     install = device.install
     monkeypatch.setattr(device, "install", lambda site, stations: install(site, stations[:2]))
     with pytest.raises(pmctl.LinkError, match=r"has 2 axes|theta3 .* does not answer"):
-        connect(form)
+        connect(form, {"link.boot_timeout": "0 s"})
+
+
+def test_drives_that_boot_late_are_waited_for_as_long_as_the_file_says(wired):
+    late = {"emulator.boot_time": "4 s"}
+    with pytest.raises(pmctl.LinkError, match=r"answer.*raise link\.boot_timeout, which is 0 s"):
+        wired(late | {"link.boot_timeout": "0 s"})
+    assert wired(late).enable().fault is None
 
 
 def test_a_rate_that_does_not_fit_is_refused_and_the_one_named_runs(wired):
@@ -245,6 +252,12 @@ def test_a_latency_timer_is_refused_with_the_rate_that_it_allows(wired):
         wired(slow, rate=500)
     rate = int(str(caught.value).split("--rate ")[1].split(",")[0])
     assert wired(slow, rate=rate).enable().fault is None
+
+
+@pytest.mark.parametrize("form", ["cia402-csp", "damiao"])
+def test_an_adapter_that_drops_bursts_is_named(wired):
+    with pytest.raises(pmctl.LinkError, match=r"theta\d .* answers alone, but .* CANable 1 .* candleLight"):
+        wired({"emulator.adapter_dead_time": "0.2 ms"})
 
 
 def test_a_rig_that_moves_before_enabling_is_not_enabled(wired):

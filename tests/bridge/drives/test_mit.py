@@ -6,6 +6,7 @@ from wiring import CUBEMARS, by_hand, frame_of, golden
 import pmctl
 from pmctl._bridge.emulator.mit import Mit
 from pmctl._bridge.links.frame import Frame
+from support import Bench
 
 NEUTRAL = bytes.fromhex("7fff7ff0000007ff")
 
@@ -26,8 +27,8 @@ def fields(data):
     return [word >> 48, *(word >> shift & 4095 for shift in (36, 24, 12, 0))]
 
 
-def connect(overrides=()):
-    return pmctl.connect(pmctl.load_rig("delta", dict(overrides)), "emulator", 250, drive="mit")
+def connect(overrides=(), rate=250):
+    return pmctl.connect(pmctl.load_rig("delta", dict(overrides)), "emulator", rate, drive="mit")
 
 
 @pytest.mark.parametrize("case", golden("mit", "command") + golden("mit", "command, clamped"))
@@ -107,3 +108,35 @@ def test_a_stated_range_must_be_the_drives(alter):
     with connect() as robot:
         robot.follow(robot.rig.demo)
     assert robot.summary["tracking_rms"] < 6e-4
+
+
+@pytest.mark.parametrize("rate", [40, 250])
+def test_a_cubemars_that_is_silent_outside_motor_mode(monkeypatch, rate):
+    monkeypatch.setattr(Mit, "answers_when_off", False)
+    with connect({"defaults.actuator.mit": CUBEMARS}, rate) as robot:
+        emulator = robot._session.connection.emulator
+        robot.move_to([0.01, 0, -0.39], 1)
+        assert emulator.machine.plant.true_pose == pytest.approx([0.01, 0, -0.39], abs=5e-4)
+    assert (robot.summary["state"], robot.summary["unconfirmed"]) == ("done", [])
+    assert {device.state for device in emulator.devices} == {"disabled"}
+
+
+def test_a_damiao_gets_its_mode_and_timeout_back(alter):
+    alter(Mit, lambda drive: drive.registers.update({9: 7, 10: 2}))
+    with connect() as robot:
+        drives = robot._session.connection.emulator.devices
+        assert [(each.registers[9], each.registers[10]) for each in drives] == [(2000, 1)] * 3
+    assert [(each.registers[9], each.registers[10]) for each in drives] == [(7, 2)] * 3
+
+
+def test_a_damiao_that_is_still_on_keeps_its_timeout():
+    bench = Bench("delta", backend="emulator", drive="mit", rate=250).enable()
+    bench.connection.close()
+    assert [each.registers[9] for each in bench.emulator.devices] == [2000] * 3
+    assert "is still enabled" in bench.connection.report()["buses"][0]["notes"][0]
+
+
+def test_a_damiao_whose_replies_would_command_another_is_refused(alter):
+    alter(Mit, lambda drive: drive.registers.update({7: 2}))
+    with pytest.raises(pmctl.LinkError, match=r"theta1 .* replies on id 0x2, which commands"):
+        connect()

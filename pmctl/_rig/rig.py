@@ -43,6 +43,7 @@ class Rig:
         self.description = self._spec.description
         self.actuators = actuators_of(self._spec, self._document)
         self._wrench = np.zeros(6)  # the one that is expected
+        self._controller = "feedforward"  # the control law that preflight assumes
         with self._document.blaming():
             self.mechanism = assemble(self._spec, self.actuators)
             check_home(self.mechanism, self.actuators)
@@ -66,6 +67,12 @@ class Rig:
         laden = copy.copy(self)
         laden._wrench = wrench
         return laden
+
+    def _under(self, controller: object) -> "Rig":
+        """`controller` is a law's name, or a user's own law."""
+        other = copy.copy(self)
+        other._controller = controller if isinstance(controller, str) else "user"
+        return other
 
     def _drawn(self, guided: bool = False) -> Linkage:
         with self._document.blaming():

@@ -41,10 +41,10 @@ class Session:
     def __init__(
         self, rig: Rig, options: Options, log: str | os.PathLike[str] | None = None, overwrite: bool = False
     ) -> None:
-        self.rig = self.laden = rig
+        self.rig, self.laden = rig, rig._under(options.controller)
         self.options = options.completed(rig)
         self.layout = Layout(rig.mechanism.pose_names, rig.mechanism.actuator_names)
-        self._park = parking_pose(rig)
+        self._park = parking_pose(self.laden)
         self.connection = Connection(rig, self.options)
         try:
             ring_size = 0 if log is None else int(np.clip(_RING_SECONDS * options.rate, *_RING_ROWS))

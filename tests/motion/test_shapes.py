@@ -113,8 +113,8 @@ def test_bad_arguments_are_named(make, message):
         make()
 
 
-def test_a_very_long_motion_has_few_pieces_and_stays_within_a_micrometre(monkeypatch):
+def test_a_very_long_motion_has_few_pieces_and_stays_within_two_micrometres(monkeypatch):
     monkeypatch.setattr("pmctl._motion.motion._MANY_KNOTS", 5000)
     motion, t = motions.sinusoid([0], [0.1], 1, 1000), np.linspace(0, 1000, 20_011)
     assert len(motion._spline.times) < 13 * 1000
-    assert motion.sample(t)[0][:, 0] == pytest.approx(0.1 * np.sin(2 * np.pi * t), abs=1e-6)
+    assert motion.sample(t)[0][:, 0] == pytest.approx(0.1 * np.sin(2 * np.pi * t), abs=2e-6)

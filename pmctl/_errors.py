@@ -1,11 +1,23 @@
 """The exception tree, split by what the caller can do about each."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+# Control characters, marks that reverse the direction of text, and bytes of a path that are not UTF-8.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str, keep: str = "\n\t") -> str:
+    """With each character that a terminal would obey written as an escape, such as \\x1b."""
+    return _UNPRINTABLE.sub(lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], text)
 
 
 class PmctlError(Exception):
     """The root of every error that pmctl raises."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())  # messages quote users' files
 
 
 class InputError(PmctlError, ValueError):

@@ -22,6 +22,7 @@ from pmctl._motion.csv_file import read_csv
 from pmctl._motion.motion import Motion, first_jump
 
 FORMAT = 1
+_LEAST_SLOPE = 0.5  # of a rig's plane of motion, for a lift: 30 degrees
 
 Quantities = dict[str, object]
 """By coordinate name. Their units depend on the rig, so `Coordinates` reads them."""
@@ -34,8 +35,7 @@ class Setting:
     mechanism: Mechanism
     pose: Coordinates
     actuators: Coordinates
-    up: float
-    """+1 if z points against gravity, else -1."""
+    gravity: Array
     here: Array
     folder: Path = Path()
 
@@ -78,9 +78,20 @@ class _PickAndPlace(_Transfer):
     lift: Offset
 
     def build(self, setting: Setting) -> Motion:
-        lift = np.zeros(len(setting.pose))
-        lift[setting.pose.index("z", "lift")] = setting.up * self.lift
+        lift = self.lift * _upwards(setting)
         return shapes.pick_and_place(setting.here, self.target(setting), lift, self.duration)
+
+
+def _upwards(setting: Setting) -> Array:
+    """The shortest change of pose that gains a metre of height. Without gravity, it is along z."""
+    weight = np.linalg.norm(setting.gravity)
+    up = dict(zip("xyz", -setting.gravity / weight if weight else (0, 0, 1), strict=True))
+    slopes = np.array([up.get(name, 0.0) for name in setting.pose.dimensions])
+    if slopes @ slopes < _LEAST_SLOPE**2:
+        raise KeyProblem(
+            ("lift",), "the pose has no x, y or z that rises against gravity; use segments of type move"
+        )
+    return np.asarray(slopes / (slopes @ slopes))
 
 
 class _Circle(_Segment):

@@ -11,7 +11,7 @@ import numpy as np
 from pmctl import _catalogue
 from pmctl._arrays import Array
 from pmctl._bridge.station import Station
-from pmctl._errors import InputError
+from pmctl._errors import InputError, printable
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.document import Document
 from pmctl._files.schema import suggest
@@ -39,7 +39,7 @@ class Rig:
         self._overrides = dict(overrides)
         self._document = flatten(document, overrides)
         self._spec = _validated(self._document)
-        self.name = document.path.stem
+        self.name = printable(document.path.stem, keep="")
         self.description = self._spec.description
         self.actuators = actuators_of(self._spec, self._document)
         self._wrench = np.zeros(6)  # the one that is expected
@@ -92,7 +92,7 @@ class Rig:
             self.mechanism,
             pose=self._spec.coordinates,
             actuators=Coordinates({each.name: ANGLE if each.revolute else LENGTH for each in self.actuators}),
-            up=-1.0 if self._spec.gravity[2] > 0 else 1.0,
+            gravity=np.array(self._spec.gravity),
             here=self.mechanism.home,
         )
 

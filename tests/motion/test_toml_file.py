@@ -19,6 +19,28 @@ def test_lift_is_against_gravity():
     assert load(segment, name="3rpapar").sample(0.5)[0][2] == pytest.approx(0.106)  # its z points down
 
 
+@pytest.mark.parametrize(
+    ("name", "gravity", "rise"),
+    [
+        ("delta", [0, -9.81, 0], [0, 1, 0]),
+        ("delta", [6, 0, -8], [-0.6, 0, 0.8]),
+        ("delta", [0, 0, 0], [0, 0, 1]),
+        ("2t1r", [6, 0, -8], [0, 1.25, 0]),  # it has no x, and gains the height along its own z
+    ],
+)
+def test_lift_is_against_gravity_however_the_rig_is_mounted(name, gravity, rise):
+    load('type = "pick-and-place", by = {}, lift = "4 mm"')
+    mounted = pmctl.load_rig(name, {"gravity": f"{gravity} m/s^2"})
+    top = pmctl.load_motion(mounted, "motion.toml").sample(0.5)[0]
+    assert top - mounted.mechanism.home == pytest.approx(0.004 * np.array(rise))
+
+
+def test_a_level_rig_cannot_lift():
+    load('type = "pick-and-place", by = {}, lift = "4 mm"')
+    with pytest.raises(pmctl.InputError, match=r"segments\.1\.lift: .*against gravity"):
+        pmctl.load_motion(pmctl.load_rig("2t1r", {"gravity": "[9.81, 0, 0] m/s^2"}), "motion.toml")
+
+
 def test_a_circle_may_go_round_from_where_the_rig_is():
     motion = load('type = "circle", center = { y = "30 mm" }')
     expected = np.array([[0, 0, -0.38], [0, 0.06, -0.38], [0, 0, -0.38]])

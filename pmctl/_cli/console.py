@@ -2,15 +2,24 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
+from rich.text import Text
+
+from pmctl._errors import printable
+
+
+class _Console(Console):
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(printable(text), **options)
 
 
 def console() -> Console:
-    return Console(markup=False, highlight=False, emoji=False)  # names and paths are users' text
+    return _Console(markup=False, highlight=False, emoji=False)  # names and paths are users' text
 
 
 def table(first: str, *others: str) -> Table:

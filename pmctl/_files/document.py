@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from pmctl._errors import InputError
+from pmctl._errors import InputError, printable
+from pmctl._files import toml
 from pmctl._files.schema import Key, KeyProblem, Table, as_known, suggest
 from pmctl._files.spelling import Spelling
 from pmctl._files.text import read_text
@@ -43,7 +44,7 @@ _EXPECTED = {
 
 def dotted(key: Key) -> str:
     """As users write it; lists count from 1."""
-    return ".".join(part if isinstance(part, str) else str(part + 1) for part in key)
+    return ".".join(printable(part, keep="") if isinstance(part, str) else str(part + 1) for part in key)
 
 
 def lookup(data: Any, key: Key) -> Any:
@@ -97,18 +98,18 @@ class Document:
 def _parse(path: Path, text: str) -> tuple[str, dict[str, Any]]:
     try:
         try:
-            return text, tomllib.loads(text)
+            return text, toml.loads(text)
         except tomllib.TOMLDecodeError:
             text = text.translate(_STRAIGHT_QUOTES)  # a word processor curls them
-            return text, tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{path}: not valid TOML: its brackets nest too deeply; close them") from None
+            return text, toml.loads(text)
+    except toml.TooLarge as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
     except ValueError as error:
         number = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1][:200] if number else "="
         remedies = [remedy for slip, remedy in _SLIPS.items() if re.search(slip, line)]
         usual = 'mend that line (a quantity needs quotes, as in "150 mm")'
-        raise InputError(f"{path}: not valid TOML: {error}; {[*remedies, usual][0]}") from None
+        raise InputError(f"{path}: not valid TOML: {str(error)[-300:]}; {[*remedies, usual][0]}") from None
 
 
 def check_format(path: Path, version: object, newest: int) -> None:

@@ -1,9 +1,9 @@
 """The rig that a log was made with, and the units that it gives the log's fields."""
 
-import tomllib
 from pathlib import Path
 
-from pmctl._errors import InputError
+from pmctl._errors import InputError, printable
+from pmctl._files import toml
 from pmctl._files.document import Document, check_format
 from pmctl._files.schema import as_known
 from pmctl._log.stream import LogStream
@@ -15,15 +15,15 @@ def rig_of(log: LogStream) -> Rig:
     """From the log's own rig file and overrides, whatever has become of the file on disk."""
     members, path = log.open().members, Path(f"{log.path} (its rig file)")
     try:
-        data = tomllib.loads(log.rig_file)
-    except tomllib.TOMLDecodeError:
+        data = toml.loads(log.rig_file)
+    except ValueError:
         data = {}
     overrides = log.run.get("overrides", {})
     if not data or not isinstance(overrides, dict):
         raise InputError(f"{log.path}: the rig file in it is missing or damaged; use a good copy")
     check_format(path, data.get(as_known("format", data)), FORMAT)
     rig = Rig(Document(path, log.rig_file, data), overrides)
-    rig.name = str(log.run.get("rig", "rig"))
+    rig.name = printable(str(log.run.get("rig", "rig")), keep="")
     if (rig.mechanism.pose_names, rig.mechanism.actuator_names) != (members["pose"], members["q"]):
         raise InputError(f"{log.path}: its columns are not those of the rig file in it; use a good copy")
     return rig

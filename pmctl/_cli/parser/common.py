@@ -4,6 +4,8 @@ import argparse
 import tomllib
 from typing import TypeAlias
 
+from pmctl._files import toml
+
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 DRIVES = "pmctl, odrive, cia402, moteus or mit (default: the rig file's link.drive, or pmctl)"
@@ -100,6 +102,8 @@ def override(text: str) -> tuple[str, object]:
     if not (equals and key.strip()):
         raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE; write, say, platform.mass=3.5kg")
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
+        return key, toml.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         return key, value.strip()  # text whose quotes the shell has taken
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None

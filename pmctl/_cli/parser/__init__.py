@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Iterable
+from collections.abc import Mapping
 from typing import Any, NoReturn
 
 from pmctl._cli.parser import commissioning, fitting, pictures, running, studies
@@ -18,13 +18,17 @@ class _Parser(argparse.ArgumentParser):
 class _Program(_Parser):
     """A command's options may stand before its name."""
 
-    commands: Iterable[str] = ()
+    commands: Mapping[str, argparse.ArgumentParser]
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         words = list(sys.argv[1:] if args is None else args)
-        named = [place for place, word in enumerate(words) if word in self.commands]
-        if named and words[0].startswith("-") and words[0] not in self._option_string_actions:
-            words.insert(0, words.pop(named[0]))
+        if words and words[0].startswith("-") and words[0] not in self._option_string_actions:
+            actions = [action for command in self.commands.values() for action in command._actions]
+            with_value = {name for action in actions if action.nargs != 0 for name in action.option_strings}
+            for place in range(1, len(words)):
+                if words[place] in self.commands and words[place - 1] not in with_value:
+                    words.insert(0, words.pop(place))
+                    break
         return super().parse_known_args(words, namespace)
 
 

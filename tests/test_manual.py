@@ -41,6 +41,12 @@ def test_motion_examples_pass_preflight(language):
     assert pmctl.check("delta", f"motion.{language}")["ok"]
 
 
+def test_the_relative_table_passes_preflight():
+    (text,) = (each.values[0] for each in examples("csv") if each.id == "tables.md")
+    Path("waves.csv").write_text(text)
+    assert pmctl.check("stewart", pmctl.load_motion("stewart", "waves.csv", relative=True))["ok"]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):

@@ -14,7 +14,7 @@ V1 = HERE / "samples" / "v1"
 # A release may add to these lists, at their ends, and nothing else.
 ARGUMENTS = {
     "load_rig": "source overrides",
-    "load_motion": "rig source smooth",
+    "load_motion": "rig source smooth relative",
     "check": "rig motion",
     "connect": "rig backend rate controller fast log overwrite drive",
     "read_log": "path",

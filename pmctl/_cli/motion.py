@@ -1,18 +1,20 @@
-"""The motion that MOTION, --smooth, --retime and --reserve ask for."""
+"""The motion that MOTION, --relative, --smooth, --retime and --reserve ask for."""
 
 from argparse import Namespace
 
 from pmctl._errors import InputError
 from pmctl._motion.motion import Motion
 from pmctl._retime.retime import RESERVE, retime
-from pmctl._rig.rig import ONLY_CSV, Rig, load_motion
+from pmctl._rig.rig import ONLY_CSV, ONLY_ROWS, Rig, load_motion
 
 
 def chosen_motion(rig: Rig, arguments: Namespace, duration: float | None = None) -> Motion:
     if arguments.reserve is not None and not arguments.retime:
         raise InputError("--reserve has no effect by itself; add --retime")
     if arguments.motion is not None:
-        motion = load_motion(rig, arguments.motion, smooth=arguments.smooth)
+        motion = load_motion(rig, arguments.motion, smooth=arguments.smooth, relative=arguments.relative)
+    elif arguments.relative:
+        raise InputError(f"--relative: {ONLY_ROWS}")
     elif arguments.smooth is None:
         motion = rig.demo
     else:

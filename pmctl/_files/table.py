@@ -1,251 +1,236 @@
-"""Columns of numbers from a CSV file, however it was saved."""
+"""Columns of numbers from a CSV, Excel, NumPy or MATLAB file, however it was saved."""
 
-import csv
-import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+import zipfile
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._errors import InputError
-from pmctl._files.header import MOST_TITLE_LINES, Header, factor_of, find_header, is_unit, split
+from pmctl._files.arrays import Arrays, Values, read_arrays
+from pmctl._files.header import (
+    MOST_TITLE_LINES,
+    Header,
+    Vocabulary,
+    factor_of,
+    find_header,
+    headings_in,
+    split,
+)
+from pmctl._files.rows import Cursor, Lines, Rows, is_comment
+from pmctl._files.stated_units import StatedUnits
 from pmctl._files.text import read_text
-from pmctl._files.units import LARGEST, Dimension, may_group_digits
-
-Lines = NDArray[np.int64]
+from pmctl._files.timestamps import LARGE, Clock, epoch_unit
+from pmctl._files.units import ANGLE, LARGEST, TIME, Dimension
+from pmctl._files.workbook import sheets
 
 MOST_MEGABYTES = 2000
 MOST_LINES = 20_000_000
-
-_BLOCK = 200_000  # characters
-_CELL_ERROR = re.compile(r"#+|#[A-Z][^\sa-z]*")  # a spreadsheet's #N/A, #REF! or ####
 
 
 @dataclass(frozen=True)
 class Table:
     columns: dict[str, Array]
-    """In SI, in the order wanted. An optional column that the file lacks is left out."""
+    """In SI, in the order wanted. Timestamps are counted from the first."""
     lines: Lines
-    """Each row's line number."""
+    """Each row's line number; in a workbook or an array, its row number."""
     units: dict[str, str]
     """As the file gives them; empty where it gives none."""
+    watched: dict[str, Array]
+    """As they are written, with NaN for what is no number."""
+    notes: list[str]
+    """How the file was understood."""
 
 
-def read_table(
-    path: Path,
-    wanted: Mapping[str, Dimension],
-    optional: Collection[str] = (),
-    aliases: Mapping[str, str] | None = None,
-    doubts: list[str] | None = None,
-) -> Table:
-    """The `wanted` columns, of which those in `optional` may be missing. There may be no rows.
-
-    `aliases` maps other headings, in lower case, to wanted names. What may be meant otherwise than it is read
-    is refused, unless there is a list of `doubts` to add it to.
-    """
-    cursor = _Cursor(read_text(path, MOST_MEGABYTES))
-    if cursor.text.count("\n") > MOST_LINES:
-        raise InputError(f"{path}: longer than the limit of {MOST_LINES:,} lines; split it, or thin it out")
-    top = list(islice(_Cursor(cursor.text), MOST_TITLE_LINES))
-    header = find_header(path, top, wanted, optional, aliases or {})
-    units, last_line = _units(path, header, top, wanted)
-    factors = []
-    for name, unit in units.items():
-        try:
-            factors.append(factor_of(unit, wanted[name]))
-        except ValueError as error:
-            raise InputError(f"{path}: line {header.line}: column {name}: {error}") from None
-
-    for _ in islice(cursor, last_line):
-        pass
-    body = _Body(path, header, units, cursor)
-    values, lines = body.read()
-    for doubt in body.doubts():
-        if doubts is None:
-            raise doubt
-        doubts.append(str(doubt))
-    values *= factors
-    return Table(dict(zip(units, values.T, strict=True)), lines, units)
+def read_table(path: Path, wanted: Mapping[str, Dimension], optional: Collection[str] = ()) -> Table:
+    """The `wanted` columns, of which those in `optional` may be missing. There may be no rows."""
+    needed = [name for name in wanted if name not in optional]
+    file = TableFile(path, Vocabulary(wanted, needed, wanted))
+    file.require(needed)
+    return file.read(list(file.header.headings))
 
 
-def _units(
-    path: Path, header: Header, top: list[str], wanted: Mapping[str, Dimension]
-) -> tuple[dict[str, str], int]:
-    """From the headings, or from a row of units right below them; and the last line that they take."""
-    units = {name: found[0][1] for name, found in header.headings.items()}
-    number = next((k for k in range(header.line, len(top)) if top[k].strip()), None)
-    cells = [] if number is None else split(top[number], header.delimiter)
-    below = {name: "".join(cells[at : at + 1]).strip("#[]()- \t\n") for name, at in header.places.items()}
-    if number is None or not any(below.values()) or not all(is_unit(below[n], wanted[n]) for n in below):
-        return units, header.line
-    for name, unit in below.items():
-        if unit and units[name] and unit.lower() != units[name].lower():
+class TableFile:
+    """A file whose header has been found, so that its reader can choose the columns."""
+
+    def __init__(self, path: Path, vocabulary: Vocabulary) -> None:
+        self.path, self._vocabulary = path, vocabulary
+        self._notes: list[str] = []
+        self._content: str | Arrays
+        self.unnamed: list[str] = []
+        """Matrices that may hold columns, but whose columns have no names."""
+        suffix = _binary_suffix(path)
+        if suffix in (".npy", ".npz", ".mat"):
+            self._content = arrays = read_arrays(path, vocabulary.usual)
+            self.header = Header(cells=arrays.headings, headings=headings_in(arrays.headings, vocabulary))
+            self._notes, self.unnamed = arrays.notes, arrays.unnamed
+            return
+        found = sheets(path) if suffix else [("", read_text(path, MOST_MEGABYTES))]
+        headers = [find_header(path, _top(text), vocabulary) for _, text in found]
+        chosen = next((k for k, header in enumerate(headers) if len(header.headings) > 1), 0)
+        (name, self._content), self.header = found[chosen], headers[chosen]
+        if len(found) > 1:
+            self._notes.append(f"{path}: the sheet {name!r} is read, and no other")
+        if self._content.count("\n") > MOST_LINES:
             raise InputError(
-                f"{path}: line {number + 1}: column {name} is in {unit}, but its heading says {units[name]}; "
-                "give one unit"
-            )
-    return {name: unit or below[name] for name, unit in units.items()}, number + 1
-
-
-class _Cursor:
-    """The lines of a text, one by one: a list of them all would take several times its memory."""
-
-    def __init__(self, text: str) -> None:
-        self.text, self.at, self.line = text, 0, 0
-
-    def __iter__(self) -> Iterator[str]:
-        while self.at < len(self.text):
-            start, self.at = self.at, self.end_of_line(self.at)
-            self.line += 1
-            yield self.text[start : self.at]
-
-    def end_of_line(self, at: int) -> int:
-        return self.text.find("\n", at) + 1 or len(self.text)
-
-
-class _Body:
-    """The rows, a block at a time. NumPy reads a plain block; any other is read cell by cell."""
-
-    def __init__(self, path: Path, header: Header, units: dict[str, str], cursor: _Cursor) -> None:
-        self._units = units
-        self._path, self._header, self._cursor, self._places = path, header, cursor, header.places
-        self._mark = ""  # the decimal one, once it is seen
-        self._is_decimal = False  # some number shows that it does not group digits
-        self._doubt: InputError | None = None  # the first number in which it might
-        self._short_line = 0
-        self._spare_numbers = False  # a column after the wanted ones holds numbers
-
-    def read(self) -> tuple[Array, Lines]:
-        cursor = self._cursor
-        blocks = [(np.empty((0, len(self._places))), np.empty(0, np.int64))]
-        while cursor.at < len(cursor.text):
-            end = cursor.end_of_line(cursor.at + _BLOCK)
-            blocks.append((len(blocks) > 1 and self._read_plain(end)) or self._read_cells(end))
-        values, lines = zip(*blocks, strict=True)
-        return np.concatenate(values), np.concatenate(lines)
-
-    def doubts(self) -> Iterator[InputError]:
-        if self._doubt and not self._is_decimal:
-            yield self._doubt
-        if self._short_line and self._spare_numbers:
-            yield self._error(
-                "fewer cells than the header has, so they may have slipped; fill in the missing one",
-                self._short_line,
+                f"{path}: longer than the limit of {MOST_LINES:,} lines; split it, or thin it out"
             )
 
-    def _read_plain(self, end: int) -> tuple[Array, Lines] | None:
-        cursor, delimiter = self._cursor, self._header.delimiter
-        block = cursor.text[cursor.at : end]
-        strange = {'"', "#", ".", ","} - {delimiter, self._mark if self._is_decimal else ""}
-        if any(each in block for each in strange) or self._mark == delimiter:
-            return None
-        lines = (block.replace(",", ".") if self._mark == "," else block).removesuffix("\n").split("\n")
-        if {line.count(delimiter) for line in lines} != {len(self._header.cells) - 1} or not all(lines):
-            return None
-        try:
-            values = np.loadtxt(lines, delimiter=delimiter, usecols=list(self._places.values()), ndmin=2)
-        except ValueError:
-            return None
-        if len(values) != len(lines) or not (np.abs(values) <= LARGEST).all():
-            return None
-        cursor.at, cursor.line = end, cursor.line + len(lines)
-        return values, np.arange(cursor.line - len(lines), cursor.line) + 1
+    def error(self, problem: str) -> InputError:
+        """About the header."""
+        line = f" line {self.header.line}:" if isinstance(self._content, str) else ""
+        return InputError(f"{self.path}:{line} {problem}")
 
-    def _read_cells(self, end: int) -> tuple[Array, Lines]:
-        cursor, rows, lines = self._cursor, [], []
-        reader = csv.reader(cursor, delimiter=self._header.delimiter, skipinitialspace=True)
-        while cursor.at < end:
-            line = cursor.line + 1
-            try:
-                cells = next(reader)
-            except csv.Error:
-                raise self._error("a cell has no end; close its quotes", line) from None
-            if cursor.line > line and self._hides_rows(cells):
-                raise self._error("a cell runs on over the rows below; close its quotes", line)
-            if "".join(cells).strip() and not _is_comment(cells, self._header.delimiter):
-                rows.append(self._row(cells, line))
-                lines.append(line)
-        return np.reshape(np.array(rows, float), (len(rows), len(self._places))), np.array(lines, np.int64)
-
-    def _hides_rows(self, cells: list[str]) -> bool:
-        hidden = (split(line, self._header.delimiter) for cell in cells for line in cell.split("\n")[1:])
-        return any(sum(math.isfinite(_number(cell)) for cell in row) >= len(self._places) for row in hidden)
-
-    def _row(self, cells: list[str], line: int) -> list[float]:
-        width = len(self._header.cells)
-        if "".join(cells[width:]).strip():
-            raise self._error(
-                "more cells than the header has; name each column, and with decimal commas part the cells "
-                "by semicolons",
-                line,
+    def require(self, names: Sequence[str], otherwise: str = "") -> None:
+        if missing := [name for name in names if name not in self.header.headings]:
+            example = f"{missing[0]} [{self._vocabulary.dimensions[missing[0]].si}]"
+            raise self.error(
+                f"no column {', '.join(missing)}; the header must name {', '.join(names)}, each with an "
+                f"optional unit as in '{example}'{otherwise}"
             )
-        if len(cells) < width and "".join(self._header.cells[len(cells) :]).strip():
-            self._short_line = self._short_line or line
-        elif not self._spare_numbers:
-            spare = cells[max(self._places.values(), default=0) + 1 :]
-            self._spare_numbers = any(math.isfinite(_number(cell)) for cell in spare)
-        return [
-            self._cell(name, cells[place].strip() if place < len(cells) else "", line)
-            for name, place in self._places.items()
-        ]
 
-    def _cell(self, name: str, text: str, line: int) -> float:
-        value, unit = _number(text), self._units[name]
-        if math.isnan(value) and math.isfinite(_number(text.removesuffix(unit))):  # the heading's unit again
-            text = text.removesuffix(unit).strip()
-            value = _number(text)
-        if not abs(value) <= LARGEST:
-            raise self._error(f"column {name} holds {_shown(text)}; {_remedy(name, text)}", line)
-        mark = "." if "." in text else "," if "," in text else ""
-        if not mark or (mark == self._mark and self._is_decimal):
-            return value
-        if self._mark not in ("", mark):
-            raise self._error(
-                f"the numbers use both decimal points and commas (column {name} holds {text!r}); use one, "
-                "and do not group digits",
-                line,
-            )
-        self._mark = mark
-        # Where commas part the cells, a point groups nothing.
-        self._is_decimal = not may_group_digits(text) or (mark, self._header.delimiter) == (".", ",")
-        if not (self._is_decimal or self._doubt):
-            whole = text.replace(mark, "")
-            self._doubt = self._error(
-                f"column {name} holds {text!r}, which may be {value:g} or {whole}, and no other number "
-                f"tells; write {text}0 or {whole}",
-                line,
-            )
-        return value
+    def read(
+        self, names: Sequence[str], watched: Sequence[str] = (), doubts: list[str] | None = None
+    ) -> Table:
+        """What may be meant otherwise than it is read is refused, unless there are `doubts` to add it to."""
+        for name in names:
+            if len(self.header.headings[name]) > 1:
+                raise self.error(f"column {name} stands twice; rename or remove one")
+        wanted = {name: self._vocabulary.dimensions[name] for name in names}
+        stated = StatedUnits(self.path, self.header, wanted)
+        if isinstance(self._content, str):
+            values, lines, first_time = self._read_text(self._content, wanted, watched, stated, doubts)
+        else:
+            values, lines, first_time = self._read_arrays(self._content, wanted, watched, stated)
 
-    def _error(self, problem: str, line: int) -> InputError:
-        return InputError(f"{self._path}: line {line}: {problem}")
+        time = next((name for name in names if wanted[name] is TIME), None)
+        if time and first_time is None:
+            stated.override(time, "s")
+        elif time and first_time and not stated.units[time] and (unit := epoch_unit(first_time)):
+            stated.override(time, unit)
+            self._notes.append(f"{self.path}: column {time} has no unit, and is read as Unix time in {unit}")
+        units = stated.settle()
+        values[:, : len(names)] *= [factor_of(units[name], wanted[name]) for name in names]
+        columns = dict(zip([*names, *watched], values.T, strict=True))
+        others = {name: columns.pop(name) for name in watched}
+        self._check_bare_angles(columns, units)
+        return Table(columns, lines, units, others, self._notes + stated.notes)
+
+    def _check_bare_angles(self, columns: dict[str, Array], units: dict[str, str]) -> None:
+        """Degrees that are read as radians may well be within reach."""
+        angles = [name for name in columns if self._vocabulary.dimensions[name] is ANGLE]
+        angles.sort(key=self.header.places.__getitem__)
+        given = [name for name in angles if factor_of(units[name], ANGLE) != 1]
+        bare = [name for name in angles if not units[name] and columns[name].any()]
+        if given and bare:
+            problem = f"column {given[0]} is in {units[given[0]]}, but {bare[0]} has no unit"
+            if not any(units[name] for name in angles[1:]):
+                raise self.error(f"{problem}; write '{bare[0]} [{units[given[0]]}]' or '{bare[0]} [rad]'")
+            self._notes.append(f"{self.path}: {problem}, and is read as radians")
+
+    def _read_text(
+        self,
+        text: str,
+        wanted: Mapping[str, Dimension],
+        watched: Sequence[str],
+        stated: StatedUnits,
+        doubts: list[str] | None,
+    ) -> tuple[Array, Lines, float | None]:
+        """Also the time from which the others are counted: None for a clock time."""
+        header, top = self.header, _top(text)
+        for number, line in enumerate(top[: header.line - 1], start=1):
+            stated.read_remark(number, line)
+        last = header.line
+        for number, line in enumerate(top[last:], start=last + 1):
+            cells = split(line, header.delimiter)
+            if cells and is_comment(cells, header.delimiter):
+                stated.read_remark(number, line)
+            elif line.strip(f' \t\n"{header.delimiter}') and not (
+                stated.read_row(number, line) or stated.read_statement(number, line)
+            ):
+                break
+            last = number
+        if _has_row_names(header, top[last:]):
+            header = header.after_a_column()
+            self._notes.append(f"{self.path}: each row's first cell has no heading, and is taken as its name")
+
+        cursor = Cursor(text)
+        for _ in islice(cursor, last):
+            pass
+        rows = Rows(self.path, header, cursor, wanted, watched, stated.units, stated.read_prose)
+        values, lines = rows.read()
+        for doubt in rows.doubts():
+            if doubts is None:
+                raise doubt
+            doubts.append(str(doubt))
+        return (
+            values,
+            lines,
+            None if isinstance(rows.timer, Clock) else rows.timer.origin if rows.timer else 0,
+        )
+
+    def _read_arrays(
+        self, arrays: Arrays, wanted: Mapping[str, Dimension], watched: Sequence[str], stated: StatedUnits
+    ) -> tuple[Array, Lines, float | None]:
+        for remark in arrays.remarks:
+            stated.read_remark(1, remark)
+        stored = {name: arrays.columns[self.header.places[name]] for name in (*wanted, *watched)}
+        first = next(iter(wanted))
+        values = np.full((len(stored[first]), len(stored)), np.nan)
+        first_time: float | None = 0
+        for place, (name, column) in enumerate(stored.items()):
+            if wanted.get(name) is TIME and len(column):
+                column, first_time = _elapsed(column)
+            if len(column) == len(values) and column.dtype.kind in "biuf":
+                values[:, place] = column
+            elif name in wanted:
+                raise self.error(f"{name} does not hold one real number for each of {first}; give it one")
+            largest = np.inf if wanted.get(name) is TIME else LARGEST
+            for row in np.flatnonzero(~(np.abs(values[:, place]) < largest))[: name in wanted]:
+                raise self.error(
+                    f"row {row + 1}: {name} holds {column[row]}; give a plain number in every row"
+                )
+        return values, np.arange(len(values)) + 1, first_time
 
 
-def _remedy(name: str, text: str) -> str:
-    if re.fullmatch(r"[-+]?\d+([.,' \N{RIGHT SINGLE QUOTATION MARK}]\d+)+", text):
-        return "do not group digits, and use one decimal mark"
-    if re.fullmatch(r"[-+]?[\d.,]+ ?[^\d\s.,+-]{1,7}", text):
-        return f"give a plain number, and its unit in the header, as in '{name} [UNIT]'"
-    return "give a plain number in every row" + ", or start the line with # to skip it" * bool(text)
+def _binary_suffix(path: Path) -> str:
+    """Empty for a text file, whatever it is called."""
+    if (suffix := path.suffix.lower()) not in (".xlsx", ".xlsm", ".npy", ".npz", ".mat"):
+        return ""
+    with suppress(OSError), path.open("rb") as file:  # the reader of text words the error
+        if not path.is_file() or b"\0" not in file.read(200):
+            return ""
+        size = path.stat().st_size
+        with suppress(zipfile.BadZipFile, NotImplementedError, ValueError), zipfile.ZipFile(file) as archive:
+            size = sum(each.file_size for each in archive.infolist())
+        if size > MOST_MEGABYTES * 1e6:
+            raise InputError(f"{path}: larger than the limit of {MOST_MEGABYTES} MB; split it")
+        return suffix
+    return ""
 
 
-def _shown(text: str) -> str:
-    return repr(text if len(text) < 40 else text[:37] + "...")
+def _top(text: str) -> list[str]:
+    return list(islice(Cursor(text), MOST_TITLE_LINES))
 
 
-def _is_comment(cells: list[str], delimiter: str) -> bool:
-    first = cells[0].strip()
-    is_row = delimiter != " " and _CELL_ERROR.fullmatch(first) and "".join(cells[1:]).strip()
-    return first.startswith("#") and not is_row
+def _has_row_names(header: Header, lines: Sequence[str]) -> bool:
+    """R's write.table gives them no heading. They are in quotes, or else they count from 1."""
+    rows = [(line, split(line, header.delimiter)) for line in lines if line.strip()]
+    if not rows or any(len(cells) != len(header.cells) + 1 or not cells[-1].strip() for _, cells in rows):
+        return False
+    are_quoted = all(re.match(r'"[^"]*".[^"]', line) for line, _ in rows)
+    return are_quoted or [cells[0] for _, cells in rows] == [str(k + 1) for k in range(max(2, len(rows)))]
 
 
-def _number(text: str) -> float:
-    try:
-        return math.nan if "_" in text else float(text.replace(",", "."))
-    except ValueError:
-        return math.nan
+def _elapsed(times: Values) -> tuple[Values, float | None]:
+    if times.dtype.kind in "Mm":
+        return (times - times[0]) / np.timedelta64(1, "s"), None
+    if not LARGE < abs(first := float(times[0])) < np.inf:
+        return times, 0
+    exact = times.astype(np.int64) if times.dtype.kind in "iu" else times
+    return exact - exact[0], first

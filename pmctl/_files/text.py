@@ -23,14 +23,14 @@ _PLAIN = {
     "\N{MINUS SIGN}": "-",
     "\x1a": "",  # DOS's end of file
 }
-_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
+_WORKBOOKS = (".xls", ".xlsb", ".ods", ".numbers")
 
 
 def read_text(path: Path, most_megabytes: int) -> str:
     """The file's text, with Unix line ends and plain spaces and minus signs."""
     try:
         if path.suffix.lower() in _WORKBOOKS and path.is_file():
-            raise InputError(f"{path}: a workbook, not a text file; export its sheet as CSV")
+            raise InputError(f"{path}: a kind of workbook that pmctl cannot read; save it as .xlsx or CSV")
         if path.is_char_device() or path.is_block_device():
             raise InputError(f"{path}: a device, not a text file; check the path")
         if path.stat().st_size > most_megabytes * 1e6:
@@ -44,8 +44,12 @@ def read_text(path: Path, most_megabytes: int) -> str:
         text = "\0"
     if "\0" in text:
         raise InputError(f"{path}: not a text file; save it as plain text in UTF-8")
-    for typed, plain in _PLAIN.items():
-        text = text.replace(typed, plain)
+    return plain(text)
+
+
+def plain(text: str) -> str:
+    for typed, meant in _PLAIN.items():
+        text = text.replace(typed, meant)
     return text
 
 

@@ -34,6 +34,7 @@ _WORDS = {
     r"centi": "c",
     r"milli": "m",
     r"micro": "u",
+    r"nano": "n",
 }
 
 
@@ -130,7 +131,7 @@ def si_unit_of(text: object) -> str | None:
 
 LENGTH = Dimension("length", {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254})
 ANGLE = Dimension("angle", {"rad": 1.0, "mrad": 1e-3, "urad": 1e-6, "deg": math.pi / 180, "rev": math.tau})
-TIME = Dimension("time", {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0})
+TIME = Dimension("time", {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0})
 FREQUENCY = Dimension("frequency", {"Hz": 1.0, "rad/s": 1 / math.tau})
 MASS = Dimension("mass", {"kg": 1.0, "g": 1e-3})
 INERTIA = Dimension(
@@ -150,3 +151,5 @@ ANGULAR_STIFFNESS = Dimension("angular stiffness", {"N m/rad": 1.0, "N m/deg": 1
 ANGULAR_DAMPING = Dimension("angular damping", {"N m s/rad": 1.0, "N m s/deg": 180 / math.pi})
 
 _DIMENSIONS = [value for value in list(globals().values()) if isinstance(value, Dimension)]
+
+NUMBER = Dimension("a pure number", {"": 1.0, "-": 1.0, "1": 1.0})  # for a table's columns alone

@@ -1,48 +1,126 @@
-"""Waypoints from a CSV file: a column `t`, and one for each pose coordinate."""
+"""Waypoints from a table: a column of times, and columns for the pose or for the actuators."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from pmctl._errors import InputError
-from pmctl._files.coordinates import Coordinates
+from pmctl._arrays import Array
+from pmctl._errors import InputError, KinematicsError
 from pmctl._files.header import factor_of
-from pmctl._files.table import read_table
+from pmctl._files.rows import Lines
+from pmctl._files.table import Table, TableFile
 from pmctl._files.units import TIME
+from pmctl._motion.columns import TRACKED, Columns, KnownColumns, are
+from pmctl._motion.mapping import mapped
 from pmctl._motion.motion import LONGEST, SHORTEST, Motion
+from pmctl._motion.sampling import Sampling
+from pmctl._motion.setting import Setting
 from pmctl._motion.smoothing import read_tolerance, smoothed
 from pmctl._motion.source import Source
-from pmctl._motion.waypoints import waypoints
+from pmctl._motion.table_coordinates import TableCoordinates
+from pmctl._motion.waypoints import SAMPLE_SPACING, waypoints
+
+_MOST_LISTED = 5
 
 
-def read_csv(path: Path, pose: Coordinates, smooth: object = None) -> Motion:
+def read_waypoints(path: Path, setting: Setting, smooth: object = None, relative: bool = False) -> Motion:
+    """With `relative`, the rows are offsets from home."""
     tolerance = None if smooth is None else read_tolerance(smooth)
     doubts: list[str] = []  # format 1 defines how these are read, so they are told and not refused
-    table = read_table(path, {"t": TIME, **pose.dimensions}, aliases={"time": "t"}, doubts=doubts)
-    values, lines = np.column_stack(list(table.columns.values())), table.lines
-    units = table.units
-    del table
-    if len(repeats := np.flatnonzero((values[1:] == values[:-1]).all(axis=1))):
-        values, lines = np.delete(values, repeats + 1, axis=0), np.delete(lines, repeats + 1)
-    if len(values) < 2:
-        raise InputError(f"{path}: {len(values)} row(s) below the header; a motion needs at least two")
+    table, columns, notes = _read(path, setting, relative, doubts)
+    t = table.columns[columns.time]
+    own = TableCoordinates(path, table, columns, setting, relative)
+    points = own.poses()
 
-    t, points = values[:, 0], values[:, 1:]
+    # Sparse rows are joined in the table's own coordinates, which then stay in range. Redundant actuators
+    # cannot be: between the rows, no pose would fit them.
+    is_bent = not own.is_pose and own.rows.shape == points.shape and np.diff(t).max() > SAMPLE_SPACING
+    try:
+        if tolerance:
+            motion = smoothed(t, points, setting.pose, tolerance)
+        else:
+            motion = mapped(waypoints(t, own.rows), own.to_pose) if is_bent else waypoints(t, points)
+    except KinematicsError as error:
+        raise InputError(f"{path}: on the way between two rows, {error._reason}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+    notes += [*own.notes, *_gaps(t, table.lines)]
+    headings = {"t": columns.time, **(columns.sources if own.is_pose else {})}
+    motion._sources = (
+        Source(
+            path,
+            table.lines,
+            t - t[0],
+            points,
+            bare=tuple(name for name, heading in headings.items() if not table.units[heading]),
+            tolerance=tolerance,
+            doubts=tuple(doubts),
+            notes=(*table.notes, *(f"{path}: {note}" for note in notes)),
+            headings=headings,
+            relative=relative,
+        ),
+    )
+    return motion
+
+
+def _read(
+    path: Path, setting: Setting, relative: bool, doubts: list[str]
+) -> tuple[Table, Columns, list[str]]:
+    """The rows that make the motion, and notes on what is left out."""
+    known = KnownColumns(setting)
+    file = TableFile(path, known.vocabulary)
+    columns = Columns(file, known)
+    columns.refuse_lookalikes(by_unit=not relative)
+    is_log = TRACKED in file.header.headings and all("." in name for name in columns.read[1:])
+    table = file.read(columns.read, [*columns.ignored, *[TRACKED] * is_log], doubts)
+
+    notes = []
+    if columns.lacking:
+        unread = f"; not read: {', '.join(columns.unread[:_MOST_LISTED])}" * bool(columns.unread)
+        notes.append(f"{are(columns.lacking)} not given, and held at home{unread}")
+    if ignored := [name for name in columns.ignored if (np.abs(table.watched[name]) > 0).any()]:
+        notes.append(f"{are(ignored)} ignored, since only {are(columns.coordinates.dimensions)} set")
+
+    kept = np.ones(len(table.lines), bool)
+    kept[1:] = np.any([column[1:] != column[:-1] for column in table.columns.values()], axis=0)
+    if is_log and len(tracked := np.flatnonzero(table.watched[TRACKED] == 1)):
+        kept[: tracked[0]] = kept[tracked[-1] + 2 :] = False
+        notes.append(f"only the run's own motion is read, from line {table.lines[tracked[0]]}")
+    if not kept.all():
+        table = replace(
+            table, columns={name: each[kept] for name, each in table.columns.items()}, lines=table.lines[kept]
+        )
+    _check_times(path, table, columns.time)
+    return table, columns, notes
+
+
+def _check_times(path: Path, table: Table, name: str) -> None:
+    t, lines = table.columns[name], table.lines
+    if len(t) < 2:
+        raise InputError(f"{path}: {len(t)} row(s) below the header; a motion needs at least two")
     for row in np.flatnonzero(np.diff(t) < SHORTEST)[:1]:
-        before, after = t[row : row + 2] / factor_of(units["t"], TIME)
+        before, after = t[row : row + 2] / factor_of(table.units[name], TIME)
         remedy = "sort the rows by time" if after < before else "give it more digits if it is rounded"
         raise InputError(
-            f"{path}: line {lines[row + 1]}: t goes from {before:.12g} to {after:.12g}; make it rise by 1 us "
-            f"or more from row to row: mend this row, or {remedy}"
+            f"{path}: line {lines[row + 1]}: {name} goes from {before:.12g} to {after:.12g}; make it rise by "
+            f"1 us or more from row to row: fix this row, or {remedy}"
         )
     for row in np.flatnonzero(t - t[0] > LONGEST)[:1]:
         raise InputError(
-            f"{path}: line {lines[row]}: t is over {LONGEST:g} s after the first row's; check it and its unit"
+            f"{path}: line {lines[row]}: {name} is over {LONGEST:g} s after the first row's; check it and "
+            "its unit"
         )
-    try:
-        motion = smoothed(t, points, pose, tolerance) if tolerance else waypoints(t, points)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    bare = tuple(name for name, unit in units.items() if not unit)
-    motion._sources = (Source(path, lines, t - t[0], points, bare, tolerance, tuple(doubts)),)
-    return motion
+
+
+def _gaps(t: Array, lines: Lines) -> Iterator[str]:
+    steps = np.diff(t)
+    if steps.max() < 1.75 * steps.min() or not len(rows := Sampling(t).dropouts()):
+        return
+    longest = np.sort(rows[np.argsort(-steps[rows - 1], kind="stable")[:_MOST_LISTED]])
+    for row in longest:
+        yield f"line {lines[row]}: a gap of {steps[row - 1]:.3g} s before this row is bridged"
+    if len(rows) > len(longest):
+        yield f"{len(rows) - len(longest)} more gap(s) are bridged likewise, none of them longer"

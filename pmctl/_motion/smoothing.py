@@ -96,11 +96,11 @@ def smoothed(t: Array, points: Array, pose: Coordinates, tolerance: tuple[float,
     fitted = Motion(np.concatenate(times), np.concatenate(knots))
 
     # The tolerance holds at the rows. Where they are few for a piece, it may swing out between them.
-    breaks = np.searchsorted(t, fitted._spline.times)
-    if np.diff(breaks).min() > 2 and np.diff(t).max() <= min(SAMPLE_SPACING, 3 * np.median(np.diff(t))):
+    at_knots = np.searchsorted(t, fitted._spline.times)
+    if np.diff(at_knots).min() > 2 and np.diff(t).max() <= min(SAMPLE_SPACING, 3 * np.median(np.diff(t))):
         return fitted
     at_rows = np.ascontiguousarray(fitted._spline.sample(t).swapaxes(0, 1))
-    at_rows[breaks] = fitted._spline.knots
+    at_rows[at_knots] = fitted._spline.knots
     sparse = ~Sampling(t).recorded
     at_rows[sparse, 0] = np.clip(at_rows[sparse, 0], points.min(axis=0), points.max(axis=0))
     return without_overshoot(t, at_rows)

@@ -1,12 +1,13 @@
 """The rows from which a part of a motion was made, kept so that a refusal can name their lines."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._files.table import Lines
+from pmctl._files.rows import Lines
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,14 @@ class Source:
     tolerance: tuple[float, float] | None
     """Of smoothing."""
     doubts: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """How the table was understood."""
+    headings: Mapping[str, str] | None = None
+    """The column of the time, and of each pose coordinate that is read as it stands."""
+    relative: bool = False
+
+    def heading(self, name: str) -> str:
+        return (self.headings or {}).get(name, name)
 
     def covers(self, time: float) -> bool:
         return bool(self.times[0] <= time <= self.times[-1])

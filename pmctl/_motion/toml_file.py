@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,33 +11,21 @@ from pydantic import Field
 
 from pmctl._arrays import Array
 from pmctl._errors import InputError, KinematicsError
-from pmctl._ext.mechanism import Mechanism
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.document import Document
 from pmctl._files.schema import Delay, Duration, KeyProblem, Offset, Table
 from pmctl._files.spelling import Spelling
 from pmctl._files.units import ANGLE, FREQUENCY, Dimension
 from pmctl._motion import shapes
-from pmctl._motion.csv_file import read_csv
+from pmctl._motion.csv_file import read_waypoints
 from pmctl._motion.motion import Motion, first_jump
+from pmctl._motion.setting import Setting
 
 FORMAT = 1
 _LEAST_SLOPE = 0.5  # of a rig's plane of motion, for a lift: 30 degrees
 
 Quantities = dict[str, object]
 """By coordinate name. Their units depend on the rig, so `Coordinates` reads them."""
-
-
-@dataclass(frozen=True)
-class Setting:
-    """What a segment needs to know."""
-
-    mechanism: Mechanism
-    pose: Coordinates
-    actuators: Coordinates
-    gravity: Array
-    here: Array
-    folder: Path = Path()
 
 
 class _Segment(Table):
@@ -181,9 +169,10 @@ class _Waypoints(_Segment):
     type: Literal["waypoints"]
     file: str
     smooth: str | None = None
+    relative: bool = False
 
     def build(self, setting: Setting) -> Motion:
-        return read_csv(setting.folder / self.file, setting.pose, self.smooth)
+        return read_waypoints(setting.folder / self.file, setting, self.smooth, self.relative)
 
 
 _AnySegment = _Move | _Hold | _Polynomial | _Sinusoid | _Circle | _PickAndPlace | _Waypoints

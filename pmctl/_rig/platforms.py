@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.schema import Angle, KeyProblem, suggest
 from pmctl._files.units import ANGLE, LENGTH
+from pmctl._motion.setting import PlatformAxes
 from pmctl._rig.geometry import Body, Point
 
 # Each platform type's coordinates, by their place in (x, y, z, alpha, beta, gamma).
@@ -52,6 +53,11 @@ class PlatformSpec(Body):
     def coordinates(self, prefix: str, count: int | None = None) -> Coordinates:
         places = list(self.places.items())[:count]
         return Coordinates({prefix + name: LENGTH if place < 3 else ANGLE for name, place in places})
+
+    def axes(self, prefix: str) -> PlatformAxes:
+        own = {prefix + name: place for name, place in self.places.items() if name not in self.dependent}
+        follows = self.type == "tilt-torsion" or any(self.places[name] >= 3 for name in self.dependent)
+        return PlatformAxes(prefix, own, follows)
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:

@@ -17,10 +17,11 @@ from pmctl._files.document import Document
 from pmctl._files.schema import suggest
 from pmctl._files.units import ANGLE, LENGTH
 from pmctl._linkage.parts import Linkage
-from pmctl._motion.csv_file import read_csv
+from pmctl._motion.csv_file import read_waypoints
 from pmctl._motion.motion import Motion
+from pmctl._motion.setting import Setting
 from pmctl._motion.smoothing import Tolerance
-from pmctl._motion.toml_file import Setting, read_toml
+from pmctl._motion.toml_file import read_toml
 from pmctl._rig.assemble import assemble, check_home
 from pmctl._rig.drawing import draw
 from pmctl._rig.gains import actuators_of
@@ -30,6 +31,7 @@ from pmctl._rig.spec import FORMAT, RigSpec
 
 CATALOGUE = Path(_catalogue.__file__).parent
 ONLY_CSV = 'only a CSV file is smoothed; name one, or give a waypoints segment the key smooth = "0.05 mm"'
+ONLY_ROWS = "only a table's rows can be relative; name a table, or give a waypoints segment relative = true"
 
 
 class Rig:
@@ -91,7 +93,10 @@ class Rig:
         return Setting(
             self.mechanism,
             pose=self._spec.coordinates,
+            platforms=[storey.platform.axes(storey.prefix) for storey in self._spec.storeys],
             actuators=Coordinates({each.name: ANGLE if each.revolute else LENGTH for each in self.actuators}),
+            travel=np.array([each.travel for each in self.actuators]),
+            least_margin=self._spec.limits.min_singularity_margin,
             gravity=np.array(self._spec.gravity),
             here=self.mechanism.home,
         )
@@ -118,17 +123,22 @@ def load_rig(source: str | os.PathLike[str], overrides: Mapping[str, object] | N
     return Rig(Document.read(_find("rig", source, CATALOGUE), FORMAT), overrides or {})
 
 
-def load_motion(rig: RigLike, source: str | os.PathLike[str], *, smooth: Tolerance | None = None) -> Motion:
-    """The motion with this catalogue name, or in this TOML or CSV file, for `rig`.
+def load_motion(
+    rig: RigLike, source: str | os.PathLike[str], *, smooth: Tolerance | None = None, relative: bool = False
+) -> Motion:
+    """The motion of this catalogue name, or in this TOML, CSV, Excel, NumPy or MATLAB file, for `rig`.
 
-    With `smooth`, such as "0.05 mm" or "0.05 mm, 0.01 deg", it passes within that of a CSV file's rows.
+    With `smooth`, such as "0.05 mm" or "0.05 mm, 0.01 deg", it passes within that of a table's rows.
+    With `relative`, the rows are offsets from home.
     """
     setting = as_rig(rig)._setting
     path = _find("motion", source, CATALOGUE / "motions")
     if path.suffix.lower() != ".toml":
-        return read_csv(path, setting.pose, smooth)
+        return read_waypoints(path, setting, smooth, relative)
     if smooth is not None:
         raise InputError(f"{path}: {ONLY_CSV}")
+    if relative:
+        raise InputError(f"{path}: {ONLY_ROWS}")
     return read_toml(path, setting)
 
 

@@ -1,9 +1,10 @@
-"""Faults of a CSV file that preflight sees only by their symptoms: a missing unit, and rough rows."""
+"""Faults of a table whose symptoms alone preflight sees: a missing unit or --relative, and rough rows."""
 
 import itertools
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._errors import KinematicsError
@@ -31,22 +32,24 @@ _NEAR = 2000  # rows on each side of a breach
 
 def missing_unit(rig: Rig, source: Source) -> str | None:
     """The cause and remedy, if the rig cannot stand at the rows, but could if bare columns were not SI."""
-    pose = rig._spec.coordinates
-    names, points = list(pose.dimensions), source.points
+    pose, first_stray = rig._spec.coordinates, rig._setting.first_stray
+    origin = source.relative * rig.mechanism.home
+    names, points = list(pose.dimensions), source.points - origin
     bare = kinds_of(pose) & np.isin(names, source.bare) & points.any(axis=0)
-    extremes = [points.argmin(axis=0), points.argmax(axis=0)]
-    rows = np.union1d(np.arange(0, len(points), 1 + len(points) // _MOST_ROWS), extremes)
-    if not bare.any() or (stray := _first_stray(rig, points[rows])) is None:
+    rows = _some_rows(points)
+    if not bare.any() or (stray := first_stray(origin + points[rows])) is None:
         return None
 
     def fits(units: tuple[str, ...]) -> bool:
         factors = np.array([kind.factor(unit) for kind, unit in zip(KINDS, units, strict=True)])
-        return _first_stray(rig, points[rows] * np.where(bare, factors[:, None], 1).prod(axis=0)) is None
+        return first_stray(origin + points[rows] * np.where(bare, factors[:, None], 1).prod(axis=0)) is None
 
     options = [units if among.any() else units[:1] for units, among in zip(_LIKELY, bare, strict=True)]
-    fitting = next(filter(fits, itertools.product(*options)), None)
     size = sum(module.radius for module in rig.mechanism._modules) + np.abs(rig.mechanism.home).max()
     largest = np.where(bare, np.abs(points).max(axis=0), 0).max(axis=1)
+    if source.relative and largest[0] < size / 2:  # any offset fits once it is a thousand times smaller
+        options[0] = options[0][:1]
+    fitting = next(filter(fits, itertools.product(*options)), None)
     likely = fitting or ("mm" if largest[0] > _ABSURD * size else "m", "deg" if largest[1] > 7 else "rad")
 
     causes, headings = [], []
@@ -54,11 +57,11 @@ def missing_unit(rig: Rig, source: Source) -> str | None:
         if unit != kind.si:
             column = int(np.argmax(np.abs(points[rows[stray]]) * among + among))
             causes.append(
-                f"column {names[column]} has no unit, so {points[rows[stray], column]:g} is read as "
-                f"{_WORDS[kind.si]}, but it looks like {_WORDS[unit]}"
+                f"column {source.heading(names[column])} has no unit, so {points[rows[stray], column]:g} is "
+                f"read as {_WORDS[kind.si]}, but it looks like {_WORDS[unit]}"
             )
             own = np.isin(names, source.bare) & kinds_of(pose)[KINDS.index(kind)]
-            headings += [f"{name} [{unit}]" for name in itertools.compress(names, own)]
+            headings += [f"{source.heading(name)} [{unit}]" for name in itertools.compress(names, own)]
     if not causes:
         return None
     return (
@@ -73,22 +76,33 @@ def missing_time_unit(source: Source) -> str | None:
     steps = np.diff(source.times[:_NEAR])
     if "t" not in source.bare or len(steps) < 4 * _FEWEST_ROWS or steps.min() < 1:
         return None
+    name = source.heading("t")
     return (
-        f"{source.path}: column t has no unit, so the motion lasts {np.ptp(source.times):g} s; if it is in "
-        "milliseconds, write t [ms] in the header"
+        f"{source.path}: column {name} has no unit, so the motion lasts {np.ptp(source.times):g} s; if it is "
+        f"in milliseconds, write {name} [ms] in the header"
     )
 
 
-def _first_stray(rig: Rig, poses: Array) -> int | None:
-    """The first pose that is out of reach or travel, or too near a singularity."""
-    try:
-        q, margin = rig.mechanism.inverse_kinematics(poses), rig.mechanism.singularity_margin(poses)
-    except KinematicsError as error:
-        earlier = _first_stray(rig, poses[: error.sample]) if error.sample else None
-        return error.sample or 0 if earlier is None else earlier
-    lowest, highest = np.transpose([actuator.travel for actuator in rig.actuators])
-    strays = ((q < lowest) | (q > highest)).any(axis=1) | (margin < rig._spec.limits.min_singularity_margin)
-    return int(strays.argmax()) if strays.any() else None
+def missing_relative(rig: Rig, source: Source) -> str | None:
+    """The cause and remedy, if the rig cannot stand at the rows, but could with or without home added."""
+    setting, rows = rig._setting, source.points[_some_rows(source.points)]
+    home = rig.mechanism.home * ~(rows == rig.mechanism.home).all(axis=0)  # these may have no column
+    other = rows - home if source.relative else rows + home
+    if setting.first_stray(rows) is None or setting.first_stray(other) is not None:
+        return None
+    if source.relative:
+        return (
+            f"{source.path}: the rig can reach the rows as poses; if that is what they are, drop --relative"
+        )
+    return (
+        f"{source.path}: the rig can reach the rows as offsets from home; if that is what they are, add "
+        "--relative (in a segment, relative = true)"
+    )
+
+
+def _some_rows(points: Array) -> NDArray[np.intp]:
+    extremes = [points.argmin(axis=0), points.argmax(axis=0)]
+    return np.union1d(np.arange(0, len(points), 1 + len(points) // _MOST_ROWS), extremes)
 
 
 def roughness(rig: Rig, source: Source, time: float, least_share: float) -> str | None:

@@ -14,7 +14,7 @@ from pmctl._errors import KinematicsError, PreflightError, Violation
 from pmctl._motion.motion import Motion, at_rest
 from pmctl._motion.source import Source
 from pmctl._rig.rig import Rig
-from pmctl._run.diagnosis import missing_time_unit, missing_unit, roughness
+from pmctl._run.diagnosis import missing_relative, missing_time_unit, missing_unit, roughness
 
 if TYPE_CHECKING:
     from pmctl._run.plan import Move
@@ -87,6 +87,7 @@ class Survey:
         """On rows that pass, but are doubtful, or would shake the rig at this multiple of their own pace."""
         doubts = [*map(missing_time_unit, self._motion._sources), self._roughness(pace)]
         doubts += [f"Doubtful: {doubt}" for source in self._motion._sources for doubt in source.doubts]
+        doubts += [note for source in self._motion._sources for note in source.notes]
         return [f"{each}." for each in doubts if each]
 
     def _source(self, time: float) -> Source | None:
@@ -101,7 +102,7 @@ class Survey:
         if violations[0].limit in RATES:
             return self._roughness()
         source = self._source(violations[0].time)
-        return missing_unit(self._rig, source) if source else None
+        return missing_unit(self._rig, source) or missing_relative(self._rig, source) if source else None
 
     def _roughness(self, pace: float = 1.0) -> str | None:
         share, time = self._hardest

@@ -68,7 +68,7 @@ def test_nothing_is_guessed(text, message):
 
 @pytest.mark.parametrize(("delimiter", "mark"), [(",", "."), (";", ","), ("\t", "."), (" ", ".")])
 def test_a_long_file_keeps_its_values_and_lines(delimiter, mark, monkeypatch):
-    monkeypatch.setattr(table, "_BLOCK", 100)
+    monkeypatch.setattr("pmctl._files.rows._BLOCK", 100)
     rows = [f"{k}{mark}25{delimiter}-{k}" for k in range(300)]
     rows[100:100], rows[200:200] = [""], ["# remark"]
     found = read("\n".join([f"x{delimiter}phi", *rows]))

@@ -34,7 +34,7 @@ def add_rig_command(
             "motion",
             metavar="MOTION",
             nargs="?",
-            help="a TOML or CSV file or a catalogue name (default: the demo)",
+            help="a TOML file, a table or a catalogue name (default: the demo)",
         )
     sub.add_argument(
         "--set",

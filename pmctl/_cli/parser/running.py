@@ -19,6 +19,7 @@ def add_to(commands: Commands) -> None:
         commands, "check", "test a motion against the rig's reach and limits, without moving"
     )
     for command in (run, check):
+        command.add_argument("--relative", action="store_true", help="the table's rows are offsets from home")
         command.add_argument(
             "--smooth",
             metavar="TOLERANCE",

@@ -65,7 +65,7 @@ def _add_analysis(analyze: argparse.ArgumentParser) -> None:
     option("cells", "N", "along each axis", type=int)
     option("q", "NAME=VALUE", "an actuator that is not at home", **pairs)
     option("starts", "N", "of the search (default: 2000)", type=int)
-    option("motion", "MOTION", "a TOML or CSV file or a catalogue name (default: the demo)")
+    option("motion", "MOTION", "a TOML file, a table or a catalogue name (default: the demo)")
     option("force", "XYZ", 'on the tip, as in "[0, 0, -50] N"')
     option("moment", "XYZ", 'likewise, as in "[0, 0, 2] N m"')
     option("bending", "B", "of a passive guide: cantilever (default) or paper")

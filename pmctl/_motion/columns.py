@@ -1,0 +1,216 @@
+"""Which of a table's columns hold the time and the rig's coordinates, by their headings."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterable, Iterator
+
+from pmctl._files.header import Vocabulary, is_unit
+from pmctl._files.table import TableFile
+from pmctl._files.units import ANGLE, LENGTH, NUMBER, TIME, Dimension
+from pmctl._motion.setting import PlatformAxes, Setting
+
+EULER = ("x", "y", "z", "alpha", "beta", "gamma")
+NAUTICAL = ("surge", "sway", "heave", "roll", "pitch", "yaw")
+TRACKED = "tracked"  # in an exported log, 1 during the motion itself
+
+# In each list, the first that a table has is read.
+_TIMES = ("t", "timestamp", "time_stamp", "stamp", "datetime")
+_POSE_PREFIXES = ("", "pose_reference.", "pose.")
+_POSITION_PREFIXES = ("position.", "pose.position.", "position_", "pos_")
+_ACTUATOR_PREFIXES = ("", "q_", "q_reference.", "q.")
+_QUATERNION_PREFIXES = (
+    "q",
+    "q_",
+    "quat_",
+    "quaternion_",
+    "orientation.",
+    "pose.orientation.",
+    "orientation_",
+)
+
+# For each of EULER, what else people call it. Their conventions differ, so these are never read.
+_LOOKALIKES = (
+    "tx px xpos posx",
+    "ty py ypos posy",
+    "tz pz zpos posz height depth",
+    "rx rotx a phi theta angle tilt q1 qx",
+    "ry roty b theta angle tilt q2 qy",
+    "rz rotz c phi psi theta angle heading rotation q3 qz",
+)
+
+
+class Columns:
+    """Open a table and choose its columns. The pose is preferred to the actuators, and all to a part."""
+
+    def __init__(self, file: TableFile, known: "KnownColumns") -> None:
+        self._file, self._known, self._setting = file, known, known.setting
+        self.time = self._first(known.times) or "t"
+        self.sources: dict[str, str] = {}
+        """The column of each coordinate that has one."""
+        self.turned: dict[int, tuple[str, ...]] = {}
+        """The platforms, by number, that are given as roll, pitch and yaw; or as these columns x, y, z, w."""
+        for number, platform in enumerate(self._setting.platforms):
+            self._choose_for(number, platform)
+
+        actuators = {name: found for name, names in known.actuators.items() if (found := self._first(names))}
+        lacks_some = bool(self._lacking(self._setting.pose.dimensions))
+        has_all_actuators = len(actuators) == len(known.actuators)
+        has_pose = bool(self.sources or self.turned)
+        self.of_actuators = bool(actuators) and lacks_some and (has_all_actuators or not has_pose)
+        if self.of_actuators:
+            self.sources, self.turned = actuators, {}
+        self.coordinates = self._setting.actuators if self.of_actuators else self._setting.pose
+        self.lacking = self._lacking(self.coordinates.dimensions)
+
+        if self.lacking and file.unnamed:
+            name = file.unnamed[0]
+            raise file.error(
+                f"the columns of {name} have no names; save them as {name}_names, or save vectors"
+            )
+        if not (self.sources or self.turned):
+            others = ", ".join(names[0] for names in known.actuators.values())
+            file.require([self.time, *self.coordinates.dimensions], f"; or name the actuators, {others}")
+        file.require([self.time])
+
+    @property
+    def read(self) -> list[str]:
+        return [self.time, *self.sources.values(), *(name for four in self.turned.values() for name in four)]
+
+    @property
+    def ignored(self) -> list[str]:
+        """Those that name a coordinate of some platform, but are not read."""
+        read = self.read
+        return [name for name in self._file.header.headings if name in self._known.plain and name not in read]
+
+    @property
+    def unread(self) -> list[str]:
+        """The headings, as written, of all that are not read."""
+        header = self._file.header
+        taken = {header.places[name] for name in self.read}
+        return [cell.strip()[:40] for at, cell in enumerate(header.cells) if at not in taken and cell.strip()]
+
+    def refuse_lookalikes(self, by_unit: bool) -> None:
+        """A coordinate must not stay at home only because its heading is not understood."""
+        places = {name: at for platform in self._setting.platforms for name, at in platform.places.items()}
+        header, are_known = self._file.header, {self._file.header.places[name] for name in self.ignored}
+        known = {header.cells[at].strip()[:40] for at in are_known}
+        for heading in self.unread:
+            for name in self.lacking:
+                kind, place = self.coordinates.dimensions[name], None if self.of_actuators else places[name]
+                if _resembles(heading, name, kind, place, by_unit and heading not in known):
+                    raise self._file.error(
+                        f"no column {name}, and {heading!r} is not read; {self._remedy(name, kind)}"
+                    )
+
+    def _remedy(self, name: str, kind: Dimension) -> str:
+        angles = [each for each, own in self.coordinates.dimensions.items() if own is ANGLE]
+        if kind is ANGLE and len(angles) > 1 and not self.of_actuators:
+            return (
+                "name all the angles in one convention: roll, pitch, yaw for Rz Ry Rx (LinuxCNC's A, B, C), "
+                f"qw, qx, qy, qz for a quaternion, or {', '.join(angles)} for Rx Ry Rz; or remove it"
+            )
+        return f"if it is {name}, write '{name} [UNIT]'; if not, remove it or add a column {name}"
+
+    def _first(self, names: Iterable[str]) -> str | None:
+        return next((name for name in names if name in self._file.header.headings), None)
+
+    def _choose_for(self, number: int, platform: PlatformAxes) -> None:
+        known = self._known
+        self.sources |= {name: found for name in platform.places if (found := self._first(known.pose[name]))}
+        angles = {name: at for name, at in platform.places.items() if at >= 3}
+        if not angles or any(name in self.sources for name in angles):
+            return
+        if platform.prefix and platform.has_dependent_angles:  # only the tip's orientation is known
+            return
+        nautical = {name: platform.prefix + NAUTICAL[at] for name, at in angles.items()}
+        given = {name: each for name, each in nautical.items() if each in known.plain and self._first([each])}
+        fours = (four for four in known.quaternions[number] if all(self._first([each]) for each in four))
+        four = next(fours, ())
+        if four and len(given) < len(angles):
+            self.turned[number] = four
+        elif given:
+            self.sources |= given
+            self.turned[number] = ()
+
+    def _lacking(self, names: Collection[str]) -> list[str]:
+        platforms = [self._setting.platforms[number] for number, four in self.turned.items() if four]
+        turned = [name for platform in platforms for name, at in platform.places.items() if at >= 3]
+        return [name for name in names if name not in self.sources and name not in turned]
+
+
+class KnownColumns:
+    """Every heading that means something for a rig. The rig's own names come before all others."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self._dimensions: dict[str, Dimension] = {}
+        self._taken = {"time"}
+        self.times = self._claim(_TIMES[:1], TIME)
+        self._dimensions |= setting.pose.dimensions
+        self._taken |= {name.lower() for name in setting.pose.dimensions}
+        self.actuators = {
+            name: self._claim([name], kind) for name, kind in setting.actuators.dimensions.items()
+        }
+        for name, kind in setting.actuators.dimensions.items():
+            self.actuators[name] += self._claim((prefix + name for prefix in _ACTUATOR_PREFIXES[1:]), kind)
+        self.times += self._claim(_TIMES[1:], TIME)
+        self._claim([TRACKED], NUMBER)
+
+        self.pose: dict[str, list[str]] = {}
+        self.quaternions: list[list[tuple[str, ...]]] = []
+        self.plain = set(setting.pose.dimensions)
+        """The names of coordinates, also of those that this rig lacks."""
+        for platform in setting.platforms:
+            self._add(platform)
+        for prefix in {"", *(platform.prefix for platform in setting.platforms)}:
+            for at, name in (*enumerate(EULER), *enumerate(NAUTICAL), (5, "phi")):
+                self.plain.update(self._claim([prefix + name], LENGTH if at < 3 else ANGLE))
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary(self._dimensions, ["t", *self.setting.pose.dimensions], aliases={"time": "t"})
+
+    def _add(self, platform: PlatformAxes) -> None:
+        for name, at in platform.places.items():
+            kind = self.setting.pose.dimensions[name]
+            self.pose[name] = [name, *self._claim((prefix + name for prefix in _POSE_PREFIXES[1:]), kind)]
+            if at < 3:
+                nautical = self._claim([platform.prefix + NAUTICAL[at]], kind)
+                self.plain.update(nautical)
+                self.pose[name] += nautical + self._claim((each + name for each in _POSITION_PREFIXES), kind)
+        fours = [
+            tuple(self._claim((platform.prefix + prefix + axis for axis in "xyzw"), NUMBER))
+            for prefix in _QUATERNION_PREFIXES
+        ]
+        self.quaternions.append([four for four in fours if len(four) == 4])
+        self.plain.update(name for four in self.quaternions[-1] for name in four)
+
+    def _claim(self, names: Iterable[str], kind: Dimension) -> list[str]:
+        """Those that mean nothing else yet."""
+        free = [name for name in names if name.lower() not in self._taken]
+        self._taken.update(name.lower() for name in free)
+        self._dimensions |= dict.fromkeys(free, kind)
+        return free
+
+
+def are(names: Collection[str]) -> str:
+    return f"{', '.join(names)} {'is' if len(names) == 1 else 'are'}"
+
+
+def _resembles(heading: str, name: str, kind: Dimension, place: int | None, by_unit: bool) -> bool:
+    text, unit, *_ = *re.split(r"[\[\]()]", heading), ""
+    if unit and not is_unit(unit, kind):
+        return False
+    words = list(_words(text))
+    likely = {name.lower()}
+    if place is not None:
+        likely |= {EULER[place], NAUTICAL[place], *_LOOKALIKES[place].split()}
+    is_misspelt = any(difflib.get_close_matches(word, likely, cutoff=0.8) for word in words if len(word) > 3)
+    return bool(unit and by_unit) or is_misspelt or not likely.isdisjoint(words)
+
+
+def _words(text: str) -> Iterator[str]:
+    """Of PosX_1: posx_1, posx, pos and x."""
+    yield from re.findall(r"\w+", text.lower())
+    yield from re.findall(r"[a-z]+", text.lower())
+    yield from (word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", text) if len(text) > 2)

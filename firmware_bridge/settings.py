@@ -51,6 +51,7 @@ class Cia402Settings(Table):
     counts_per_turn: Count | None = None
     rated_torque: Torque | None = None
     mode: Literal["csp", "cst"] = "csp"
+    write_sync_period: bool = False
 
 
 class MitSettings(Table):

@@ -124,7 +124,8 @@ cdef class Wire(Backend):
         if self.cause == OVERSLEPT:
             return f"no setpoint went out for {self.max_pause:g} s; the PC stalled or was suspended"
         if self.cause == SILENT:
-            words = f"has not answered for {1e3 * self.timeout:.3g} ms; check its cable and supply"
+            words = f"has not answered for {1e3 * self.timeout:.3g} ms; "
+            words += driver.explain_silence(track.index, self.report)
         elif self.cause == OUTRUN:
             words = "fell behind while no setpoint reached it; the PC stalled, or the link lapsed"
         elif self.cause == MOVED:
@@ -281,6 +282,7 @@ cdef class Wire(Backend):
                 track.is_off &= not track.holds_alone
                 if track.motor.status == FAILED:  # it may be why the rig misbehaved
                     self._note(i, REPORTED, 0.0, 0.0)
+            all_off &= not track.motor.pending
             all_heard &= track.heard
             all_on &= track.motor.status == ON
             all_off &= track.is_off

@@ -1,7 +1,7 @@
 """CiA 402 drives on CANopen, in cyclic synchronous position (CSP) or torque (CST) mode."""
 cimport cython
 from libc.math cimport M_PI
-from libc.stdint cimport int32_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
 from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._bridge.drives.driver cimport (
@@ -10,10 +10,7 @@ from pmctl._bridge.drives.driver cimport (
 from pmctl._bridge.links.link cimport Packet
 from pmctl._bridge.protocol cimport get_i16, get_u16, get_u32, put_u16, put_u32
 
-import math
-
 from pmctl._bridge.links.frame import Frame
-from pmctl._errors import InputError
 
 
 cdef enum:  # CAN ids, to which all but SYNC add the node
@@ -21,13 +18,28 @@ cdef enum:  # CAN ids, to which all but SYNC add the node
     EMERGENCY = 0x080
     TPDO = 0x180
     RPDO = 0x200
+    SDO_REPLY = 0x580
+    SDO_REQUEST = 0x600
     HEARTBEAT = 0x700
     HOST_NODE = 127
     OPERATIONAL = 5
 
 
+cdef enum:  # the first byte of an SDO
+    DOWNLOAD_4_BYTES = 0x23
+    DOWNLOADED = 0x60
+
+
+cdef enum Request:  # an SDO that the loop sends
+    NO_REQUEST
+    SET_SYNC_PERIOD
+    CLEAR_SYNC_PERIOD
+    DISARM_WATCHDOG
+
+
 cdef enum:  # controlwords
     DISABLE_VOLTAGE = 0x00
+    STOP_QUICKLY = 0x02
     SHUT_DOWN = 0x06
     SWITCH_ON = 0x07
     ENABLE_OPERATION = 0x0F
@@ -40,27 +52,50 @@ cdef enum:  # the statusword
     SWITCHED_ON = 0x23
     ENABLED = 0x27
     QUICK_STOP = 0x07
+    OPERATION_ENABLED = 0x04
     FAULT = 0x08
     SWITCH_ON_DISABLED = 0x40
     FOLLOWS = 0x1000
     FOLLOWING_ERROR = 0x2000
 
 cdef double TURN = 2 * M_PI
+cdef double FOLLOWS_TIME = 1.0   # s that an enabled drive has to set FOLLOWS, which some never do
+cdef double RESUME_TIME = 0.25   # s that it has to go straight from quick stop to enabled, which is optional
+cdef double WARNING_TIME = 0.5   # s: an emergency that has not stopped it by then was a warning
+cdef double REQUEST_TIME = 0.05  # s over which the drives' SDOs may be spread, to spare the bus
+cdef int FEWEST_COUNTS = 20      # of torque, for max_force
 
 _CLASSES = {2: "current", 3: "voltage", 4: "temperature", 5: "hardware", 6: "software", 7: "a module",
             8: "monitoring"}
-_CODES = {0x8130: "its watchdog: the host's heartbeat was lost", 0x8210: "a PDO that is too short",
-          0x8611: "a following error"}
+_CODES = {
+    0x8100: "a fault of communication, such as a late SYNC", 0x8110: "an overrun of its CAN buffer",
+    0x8120: "errors on the bus", 0x8130: "its watchdog: the host's heartbeat was lost",
+    0x8140: "errors that took it off the bus", 0x8210: "a PDO that is too short",
+    0x8220: "a PDO that is too long", 0x8240: "a SYNC of the wrong length", 0x8250: "a PDO that came late",
+    0x8611: "a following error",
+}
 
 
 cdef struct Unit:
     bint is_csp
-    double counts        # for each radian
-    double torque_step   # N m
+    double counts         # for each radian
+    double torque_step    # N m
     double max_torque
+    bint takes_torque
+    uint32_t sync_period  # µs, or 0 if the drive is not to be told it
+    int watchdog_entry    # of object 0x1016, or 0 once it is disarmed
+
     int statusword
-    uint32_t emergency   # the last code
     bint restarted
+    uint32_t emergency    # the last code
+    int64_t emergency_tick
+    uint32_t warning      # the last code that did not stop it
+    int64_t off_tick      # when it was last seen not enabled
+    bint sets_follows
+    bint lacks_follows
+    bint expects_sync
+    bint refuses_sync_period
+    Request request       # sent, and not yet answered
 
 
 @cython.final
@@ -75,11 +110,13 @@ cdef class Cia402(Driver):
 
     cdef Unit[MAX_AXES] units
     cdef double heartbeat_interval, next_heartbeat
+    cdef int request_cycles  # from one of a drive's SDOs to the next
 
     def __init__(self, stations, medium, period, torque_only):
         super().__init__(stations, medium, period, torque_only)
         self.senses_velocity = False
         self.heartbeat_interval = self.settings.watchdog / 10
+        self.request_cycles = max(2, min(self.count, int(REQUEST_TIME / period)))
         for i, station in enumerate(stations):
             own = station.wiring.cia402
             if own.counts_per_turn is None:
@@ -87,6 +124,8 @@ cdef class Cia402(Driver):
                     "cia402.counts_per_turn", "missing; give the change of object 0x6064 for one motor turn"
                 )
             self.units[i].is_csp = own.mode == "csp" and not torque_only
+            self.units[i].takes_torque = True
+            self.units[i].sync_period = round(1e6 * period) if own.write_sync_period else 0
             self.units[i].counts = own.counts_per_turn / TURN
             if self.shaft(i).reach * self.units[i].counts >= 2.0**31:
                 raise station.refusal(
@@ -102,6 +141,12 @@ cdef class Cia402(Driver):
                 "cia402.rated_torque", f"max_force needs {most:.4g} N m of the motor, over 32 times its "
                 f"rated {rated:.4g} N m; check both"
             )
+        if 1000 * most < FEWEST_COUNTS * rated:
+            raise self.stations[i].refusal(
+                "cia402.rated_torque",
+                f"at {rated:.4g} N m, max_force is only {1000 * most / rated:.2g} counts; give the motor's "
+                f"torque at a target of 1000, since object 0x6076 may not be in mN m",
+            )
         self.units[i].torque_step, self.units[i].max_torque = rated / 1000, most
 
     def traffic(self):
@@ -113,8 +158,9 @@ cdef class Cia402(Driver):
         if self.units[index].restarted:
             return "has restarted; check its supply"
         if code:
-            cause = _CODES.get(code) or f"a fault of {_CLASSES.get(code >> 12, 'its own')}"
-            return f"was stopped by {cause} (emergency code {code:#06x}); see its manual"
+            return f"was stopped by {_emergency(code)}; see its manual"
+        if self.units[index].refuses_sync_period:
+            return "refuses object 0x1006 while it is operational; make cia402.write_sync_period false"
         if word & STATE == ENABLED:
             cause = "has a following error" if word & FOLLOWING_ERROR else "does not follow its target"
         else:
@@ -122,66 +168,79 @@ cdef class Cia402(Driver):
                 "is not enabled"
         return f"{cause} (statusword {word:#06x}); check its power stage and safety inputs"
 
-    # ---- Before the loop ----
+    def explain_silence(self, index, report):
+        if code := report >> 16:
+            return f"it last reported {_emergency(code)}"
+        return super().explain_silence(index, report)
+
+    def refusal(self, int index, problem):
+        code = self.units[index].emergency
+        return super().refusal(index, f"{problem}. It reports {_emergency(code)}" if code else problem)
+
+    # ---- Before and after the loop ----
 
     def prepare(self):
-        from pmctl._bridge.drives.canopen_node import Node  # canopen is slow to import
+        self.port.on_frame = self._overhear
+        setups = [self._setup(i) for i in range(self.count)]
+        ratings = [setup.identify() for setup in setups]
+        for i, rated in enumerate(ratings):  # all are checked before any is changed
+            self._take_rated_torque(i, rated)
+        for i, (setup, rated) in enumerate(zip(setups, ratings)):
+            configuration = setup.configure(rated, HOST_NODE)
+            self.units[i].max_torque = configuration.max_torque
+            self.units[i].takes_torque = configuration.takes_torque
+            self.units[i].watchdog_entry = configuration.watchdog_entry
 
-        interpolation = _interpolation_period(self.period)
+    def restore(self):
         for i in range(self.count):
-            node = Node(self.port, self.motors[i].node, lambda problem, i=i: self.refusal(i, problem))
-            if not node.reset():
-                raise self.absence(i)
-            self._configure(i, node, interpolation)
-            node.start()
+            if self.units[i].lacks_follows:
+                self.note(i, f"never set statusword bit 12, so enabling it took {FOLLOWS_TIME:g} s longer")
+            if self.units[i].warning:
+                self.note(i, f"went on running after {_emergency(self.units[i].warning)}; see its manual")
+            if self.motors[i].node in self.originals:
+                self._setup(i).restore()
 
-    def _configure(self, int i, node, interpolation):
-        is_csp, own = self.units[i].is_csp, self.stations[i].wiring.cia402
-        mode, modes = 8 if is_csp else 10, node.read(0x6502, 0, "I", optional=True)
-        if modes is not None and not modes >> (mode - 1) & 1:
-            lacking = "CSP" if is_csp else "CST"
-            raise self.refusal(i, f"has no {lacking} mode; change cia402.mode or --controller")
-        if is_csp and node.read(0x60B2, 0, "h", optional=True) is None:
-            raise self.refusal(i, 'has no torque offset (0x60B2) for feedforward; set cia402.mode = "cst"')
-        if not own.rated_torque:
-            self._take_rated_torque(i, node.read(0x6076, 0, "I") / 1000)
+    def _setup(self, int i):
+        from pmctl._bridge.drives.cia402_setup import DriveSetup  # canopen is slow to import
 
-        # Controlword, then position and torque offset, or torque; and back, statusword, position and torque.
-        node.map_pdo(0x1400, RPDO, [0x60400010, *([0x607A0020, 0x60B20010] if is_csp else [0x60710010])])
-        node.map_pdo(0x1800, TPDO, [0x60410010, 0x60640020, 0x60770010])
-        node.disable_other_pdos()
-        node.write(0x6060, 0, "b", mode)
-        node.write(0x6072, 0, "H", math.ceil(self.units[i].max_torque / self.units[i].torque_step - 1e-9))
-        node.write(0x60B1, 0, "i", 0, optional=True)  # offsets that someone else may have left
-        node.write(0x60B2, 0, "h", 0, optional=True)
-        node.write(0x60C2, 1, "B", interpolation[0], optional=not is_csp)
-        node.write(0x60C2, 2, "b", interpolation[1], optional=not is_csp)
-        node.write(0x1006, 0, "I", round(1e6 * self.period), optional=True)
+        return DriveSetup(self, i, self.motors[i].node, self.units[i].is_csp)
 
-        # The watchdog: a lost heartbeat is a fault, and the drive goes on answering.
-        node.write(0x1016, 1, "I", HOST_NODE << 16 | math.floor(1000 * self.settings.watchdog + 1e-6))
-        node.write(0x6007, 0, "h", 1, optional=True)
-        node.write(0x1029, 1, "B", 1, optional=True)
-        if (node.read(0x6061, 0, "b", optional=True) or mode) != mode:  # some show it only once enabled
-            raise self.refusal(i, f"stays in another mode than {mode}; check its manual")
+    def _overhear(self, frame):
+        cdef int i = self.find(frame.id - EMERGENCY)
+        if i >= 0 and len(frame.data) == 8 and not frame.extended:
+            self.units[i].emergency = int.from_bytes(frame.data[:2], "little")
 
     # ---- In a cycle ----
 
     cdef void encode(self) noexcept nogil:
         cdef Packet packet
+        cdef bint is_driving = False
         cdef int i
         packet.flags = 0
         for i in range(self.count):
             self._fill(&packet, &self.motors[i], &self.units[i])
             self.link.put(&packet)
+            is_driving |= self.motors[i].wish != ASK
         packet.id, packet.length = SYNC, 0
         self.link.put(&packet)
+        for i in range(self.count):
+            self._send_request(i, &packet)
 
         # From the loop itself, since a timer would outlive a loop that hangs. The first arms the watchdog.
-        if self.motors[0].wish != ASK and self.tick * self.period >= self.next_heartbeat:
+        if is_driving and self.tick * self.period >= self.next_heartbeat:
             self.next_heartbeat = self.tick * self.period + self.heartbeat_interval
             packet.id, packet.length, packet.data[0] = HEARTBEAT + HOST_NODE, 1, OPERATIONAL
             self.link.put(&packet)
+
+    cdef void _send_request(self, int i, Packet* packet) noexcept nogil:
+        """It is repeated until it is answered."""
+        cdef Motor* motor = &self.motors[i]
+        cdef Request due = _due_request(motor, &self.units[i])
+        motor.pending = due or (motor.wish == DISABLE and self.units[i].watchdog_entry)
+        if due and (self.tick - i) % self.request_cycles == 0:
+            self.units[i].request = due
+            _fill_request(packet, motor.node, &self.units[i])
+            self.link.put(packet)
 
     cdef void _fill(self, Packet* packet, const Motor* motor, const Unit* unit) noexcept nogil:
         cdef bint driving = motor.wish == ENABLE or motor.wish == RUN
@@ -189,13 +248,14 @@ cdef class Cia402(Driver):
         if driving:  # CSP takes a period to reach its target
             position = motor.target.position + self.period * motor.target.velocity
             torque = motor.target.torque
-        cdef uint8_t* at = put_u16(packet.data, _controlword(motor, unit.statusword))
+        cdef uint8_t* at = put_u16(packet.data, _controlword(motor, unit, self.period))
         if unit.is_csp:
             at = put_u32(at, <uint32_t>self.fit(position * unit.counts, -2147483648.0, 2147483647.0))
         elif driving and self.servo:
             torque += motor.correction
         cdef double most = <int>(unit.max_torque / unit.torque_step + 0.5)
-        at = put_u16(at, self.fit(torque / unit.torque_step, -most, most))
+        if unit.takes_torque:
+            at = put_u16(at, self.fit(torque / unit.torque_step, -most, most))
         packet.id, packet.length = RPDO + motor.node, at - packet.data
 
     cdef bint decode(self, const Packet* packet) noexcept nogil:
@@ -205,13 +265,18 @@ cdef class Cia402(Driver):
         cdef Motor* motor = &self.motors[i]
         cdef Unit* unit = &self.units[i]
         if kind == EMERGENCY:
-            unit.emergency = get_u16(packet.data)
+            if get_u16(packet.data) or motor.wish != RUN:  # one that has cleared may still have stopped it
+                unit.emergency, unit.emergency_tick = get_u16(packet.data), self.tick
+        elif kind == SDO_REPLY:
+            return _take_reply(packet, unit)
         elif kind == HEARTBEAT:
             if packet.data[0] == 0 and motor.wish != ASK:  # it has booted, and lost its mapping
                 unit.restarted, motor.status = True, FAILED
         elif kind == TPDO and not unit.restarted:
             unit.statusword = get_u16(packet.data)
-            motor.status = _status(unit.statusword, unit.is_csp)
+            motor.status = self._status(motor, unit)
+            if unit.emergency and motor.status == ON and self._since(unit.emergency_tick) > WARNING_TIME:
+                unit.warning, unit.emergency = unit.emergency, 0
             answer(
                 motor, <int32_t>get_u32(packet.data + 2) / unit.counts, 0.0,
                 get_i16(packet.data + 6) * unit.torque_step,
@@ -221,37 +286,87 @@ cdef class Cia402(Driver):
         motor.report = unit.emergency << 16 | unit.statusword
         return True
 
+    cdef Status _status(self, const Motor* motor, Unit* unit) noexcept nogil:
+        cdef int word = unit.statusword
+        if word & STATE != ENABLED or motor.wish == ASK:
+            unit.off_tick = self.tick
+        if word & FAULT:
+            return FAILED
+        if motor.wish == DISABLE:
+            return ON if _is_powered(word) else OFF
+        if word & STATE != ENABLED:
+            return OFF
+        if unit.is_csp and word & FOLLOWING_ERROR:
+            return FAILED
+        unit.sets_follows |= word & FOLLOWS != 0
+        unit.lacks_follows = not unit.sets_follows and self._since(unit.off_tick) > FOLLOWS_TIME
+        return ON if word & FOLLOWS or unit.lacks_follows else OFF
 
-cdef inline Status _status(int word, bint is_csp) noexcept nogil:
-    if word & STATE != ENABLED:
-        return FAILED if word & FAULT else OFF
-    return FAILED if is_csp and word & FOLLOWING_ERROR else ON if word & FOLLOWS else OFF
+    cdef double _since(self, int64_t tick) noexcept nogil:
+        return (self.tick - tick) * self.period
 
 
-cdef int _controlword(const Motor* motor, int word) noexcept nogil:
+cdef inline bint _is_powered(int word) noexcept nogil:
+    return word & OPERATION_ENABLED  # also set in quick stop, and while it reacts to a fault
+
+
+cdef Request _due_request(const Motor* motor, const Unit* unit) noexcept nogil:
+    """These cannot wait until the loop has ended: a drive that misses SYNC or heartbeat raises an error."""
+    if motor.wish == ENABLE and unit.sync_period and not unit.expects_sync:
+        return SET_SYNC_PERIOD
+    if motor.wish != DISABLE:
+        return NO_REQUEST
+    if unit.expects_sync or unit.request == SET_SYNC_PERIOD:
+        return CLEAR_SYNC_PERIOD
+    if unit.watchdog_entry and motor.wished_for and motor.answers and not _is_powered(unit.statusword):
+        return DISARM_WATCHDOG
+    return NO_REQUEST
+
+
+cdef void _fill_request(Packet* packet, int node, const Unit* unit) noexcept nogil:
+    packet.id, packet.length, packet.data[0] = SDO_REQUEST + node, 8, DOWNLOAD_4_BYTES
+    put_u16(packet.data + 1, _index(unit.request))
+    packet.data[3] = unit.watchdog_entry if unit.request == DISARM_WATCHDOG else 0
+    put_u32(packet.data + 4, unit.sync_period if unit.request == SET_SYNC_PERIOD else 0)
+
+
+cdef bint _take_reply(const Packet* packet, Unit* unit) noexcept nogil:
+    """A refusal ends a request too, but the drive is not enabled without its period."""
+    if unit.request == NO_REQUEST or get_u16(packet.data + 1) != _index(unit.request):
+        return False
+    if unit.request == DISARM_WATCHDOG:
+        unit.watchdog_entry = 0
+    else:
+        unit.expects_sync = unit.request == SET_SYNC_PERIOD and packet.data[0] == DOWNLOADED
+        unit.refuses_sync_period |= unit.request == SET_SYNC_PERIOD and not unit.expects_sync
+    unit.request = NO_REQUEST
+    return True
+
+
+cdef inline int _index(Request request) noexcept nogil:
+    return 0x1016 if request == DISARM_WATCHDOG else 0x1006
+
+
+cdef int _controlword(const Motor* motor, const Unit* unit, double period) noexcept nogil:
     """One step through the power state machine, from the state that the drive last gave."""
+    cdef int word = unit.statusword, state = word & STATE
     if motor.wish == RUN:
         return ENABLE_OPERATION
     if motor.wish == DISABLE:
-        return SWITCH_ON if word & STATE == ENABLED else SHUT_DOWN
-    if motor.wish == ASK:
-        return DISABLE_VOLTAGE
+        return SWITCH_ON if state == ENABLED else DISABLE_VOLTAGE if state == QUICK_STOP else SHUT_DOWN
+    if motor.wish == ASK or _due_request(motor, unit):  # this neither enables a drive nor ends its hold
+        return STOP_QUICKLY
     if word & FAULT:  # reset on a rising edge
         return RESET_FAULT if motor.wished_for % 2 else DISABLE_VOLTAGE
     if word & SWITCH_ON_DISABLED:
         return SHUT_DOWN
-    if word & STATE == READY:
+    if state == READY:
         return SWITCH_ON
-    return ENABLE_OPERATION if word & STATE == SWITCHED_ON or word & STATE == ENABLED else DISABLE_VOLTAGE
+    if state == QUICK_STOP and motor.wished_for * period < RESUME_TIME:
+        return ENABLE_OPERATION
+    return ENABLE_OPERATION if state == SWITCHED_ON or state == ENABLED else DISABLE_VOLTAGE
 
 
-def _interpolation_period(double period):
-    """As object 0x60C2 wants it: a byte, and a power of ten. Some drives take only whole milliseconds."""
-    for exponent in range(-3, -7, -1):
-        value = period / 10.0**exponent
-        if round(value) <= 255 and math.isclose(value, round(value), rel_tol=1e-6):
-            return round(value), exponent
-    raise InputError(
-        f"a CiA 402 drive cannot be told a period of {1e3 * period:.6g} ms; "
-        f"use --rate {1000 / math.ceil(1e3 * period):.7g}"
-    )
+def _emergency(code):
+    cause = _CODES.get(code) or f"a fault of {_CLASSES.get(code >> 12, 'its own')}"
+    return f"{cause} (emergency code {code:#06x})"

@@ -33,6 +33,7 @@ cdef struct Motor:
     long wished_for     # cycles
     Sample target       # the position on arrival; the mean velocity and torque over the following period
     double correction   # the servo's torque as the host sees it, for drives that only take torque
+    bint pending        # the driver needs more cycles before the loop may end
 
     # From the drive.
     int answers         # in this cycle

@@ -74,6 +74,10 @@ cdef class Driver:
     def explain(self, index, report):
         raise NotImplementedError
 
+    def explain_silence(self, index, report):
+        """From the last `report` before the drive fell silent."""
+        return "check its cable and supply"
+
     cdef void encode(self) noexcept nogil:
         pass
 

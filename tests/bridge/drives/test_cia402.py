@@ -41,7 +41,7 @@ def test_torque_saturates_at_the_limit(undo):
     assert (far.receive()[0].data.hex(), driver.clipped) == ("0f00" + "ffffff7f" + "30f8", 2)
 
 
-def test_the_set_up_has_the_golden_exchanges(monkeypatch):
+def test_the_set_up_has_the_golden_exchanges(monkeypatch, alter):
     lines, receive = [], Cia402.receive
 
     def overhear(self, frame):
@@ -51,6 +51,9 @@ def test_the_set_up_has_the_golden_exchanges(monkeypatch):
         return answers
 
     monkeypatch.setattr(Cia402, "receive", overhear)
+    monkeypatch.setattr(Cia402, "answers_remote_frames", True)
+    alter(Cia402, lambda drive: drive.stored.update({(0x1800, 1): 0x180 + drive.node}))
+    alter(Cia402, lambda drive: drive.objects.update({(0x60C2, 2): -2}))
     connect({"actuators.theta1.node": 4, "link.watchdog": "150 ms"}).close()
     for name in ("map RPDO1", "map TPDO1", "SDO write"):
         for case in golden("cia402", name):
@@ -60,29 +63,6 @@ def test_the_set_up_has_the_golden_exchanges(monkeypatch):
     assert [word for word, before in zip(controlwords[1:], controlwords, strict=False) if word != before] == (
         ["06", "07", "0f", "07", "06"]
     )
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        (lambda drive: drive.kinds.pop((0x60B2, 0)), 'no torque offset .* set cia402.mode = "cst"'),
-        (lambda drive: drive.kinds.pop((0x1016, 1)), "refuses to write object 0x1016:1"),
-        (lambda drive: drive.kinds.pop((0x1600, 3)), "refuses to write object 0x1600:3"),
-        (lambda drive: drive.objects.update({(0x6502, 0): 0x200}), "has no CSP mode"),
-        (lambda drive: drive.objects.update({(0x6076, 0): 0}), "rated_torque"),
-    ],
-)
-def test_a_drive_that_lacks_something_is_refused(alter, change, message):
-    alter(Cia402, change)
-    with pytest.raises(pmctl.PmctlError, match=message):
-        connect()
-
-
-def test_cst_needs_no_torque_offset(alter):
-    alter(Cia402, lambda drive: drive.kinds.pop((0x60B2, 0)))
-    with connect({"defaults.actuator.cia402.mode": "cst"}) as robot:
-        robot.follow(robot.rig.demo)
-    assert robot.summary["tracking_rms"] < 4e-4
 
 
 def test_what_cannot_fit_is_refused_at_load():

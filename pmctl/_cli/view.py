@@ -6,12 +6,12 @@ import os
 import sys
 from argparse import Namespace
 from contextlib import redirect_stdout
-from importlib.util import find_spec
 from pathlib import Path
 
 from pmctl._cli.logs import read_through, refuse_overrides
 from pmctl._cli.signals import caught_signals
 from pmctl._errors import InputError
+from pmctl._extras import require_extra
 from pmctl._log.origin import rig_of
 from pmctl._log.stream import LogStream, is_log
 from pmctl._rig.rig import load_rig
@@ -24,8 +24,7 @@ _NICENESS = 10
 def execute(arguments: Namespace) -> int:
     if arguments.port and arguments.port not in _PORTS:
         raise InputError(f"--port is {arguments.port}; give {_PORTS[0]} to {_PORTS[-1]}, or 0 for any")
-    if find_spec("viser") is None:
-        raise InputError('the viewer needs the extra `view`; in pmctl\'s folder, run: pip install ".[view]"')
+    require_extra("view", "viser", "the viewer")
     source = _source(arguments)
     if arguments.follow:
         os.nice(_NICENESS)  # a run on this PC, and the thread that writes its log, go first

@@ -7,19 +7,18 @@ from pathlib import Path
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._errors import InputError
 from pmctl._ext.integrators.mujoco import Mujoco
 from pmctl._ext.multibody.solver import Solver
+from pmctl._extras import require_extra
 from pmctl._linkage.layout import Layout
 from pmctl._linkage.mjcf import joint_names, mjcf
 
 
 def in_mujoco(layout: Layout, solver: Solver, armature: Mapping[str, float]) -> Mujoco:
     """It starts from the solver's state. Friction and hard stops stay with the simulated rig."""
-    try:
-        import mujoco
-    except ImportError:
-        raise InputError('simulation.physics = "mujoco" needs MuJoCo; pip install "pmctl[mujoco]"') from None
+    require_extra("mujoco", "mujoco", 'simulation.physics = "mujoco"')
+    import mujoco
+
     text = mjcf("rig", layout.linkage, {name: {"armature": value} for name, value in armature.items()})
     model = mujoco.MjModel.from_xml_string(text)
     data = mujoco.MjData(model)

@@ -65,7 +65,7 @@ def test_it_starts_anywhere_and_feels_a_push():
 
 def test_without_mujoco_the_remedy_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "mujoco", None)
-    with pytest.raises(pmctl.InputError, match=r"pip install .pmctl\[mujoco\]"):
+    with pytest.raises(pmctl.InputError, match=r'pip install "\.\[mujoco\]"'):
         connect("delta", {"simulation.physics": "mujoco"})
 
 

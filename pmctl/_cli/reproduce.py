@@ -2,7 +2,6 @@
 
 import json
 from argparse import Namespace
-from collections import Counter
 from dataclasses import asdict
 from importlib import import_module
 
@@ -11,7 +10,14 @@ from pmctl._cli.console import console, table
 from pmctl._cli.status import DIFFERS
 from pmctl._reproduce.ledger import Row, Value
 
-_STYLES = {"reproduced": None, "misprint": "yellow", "unchecked": "dim", "differs": "bold red"}
+_STYLES = {
+    "reproduced": None,
+    "misprint": "yellow",
+    "convention": "cyan",
+    "disagreement": "magenta",
+    "unchecked": "dim",
+    "differs": "bold red",
+}
 
 
 def execute(arguments: Namespace) -> int:
@@ -31,20 +37,29 @@ def _show(rows: list[Row]) -> None:
     for paper in dict.fromkeys(row.paper for row in rows):
         own = [row for row in rows if row.paper == paper]
         notes = list(dict.fromkeys(row.reason for row in own if row.reason))
-        listing = table(paper, "printed", "computed", "verdict", "note")
+        listing = table(paper, "printed", "computed", "expected", "verdict", "note")
         for row in own:
             mark = str(notes.index(row.reason) + 1) if row.reason else ""
             listing.add_row(
                 row.item,
                 _text(row.printed),
                 _text(row.computed),
-                row.verdict,
+                _text(row.expected),
+                _verdict(row),
                 mark,
-                style=_STYLES[row.verdict],
+                style=_STYLES[_verdict(row)],
             )
         console().print(listing, "", *(f"{k}. {note}" for k, note in enumerate(notes, start=1)), "", sep="\n")
-    counts: Counter[str] = Counter(row.verdict for row in rows)
-    console().print(", ".join(f"{verdict}: {counts[verdict]}" for verdict in _STYLES))
+    totals = table("verdict", "rows", "causes")
+    for verdict in _STYLES:
+        own = [row for row in rows if _verdict(row) == verdict]
+        causes = {(row.paper, row.reason) for row in own if row.kind}
+        totals.add_row(verdict, str(len(own)), str(len(causes) or ""))
+    console().print(totals)
+
+
+def _verdict(row: Row) -> str:
+    return row.kind or row.verdict
 
 
 def _text(value: Value) -> str:

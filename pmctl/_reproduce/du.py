@@ -1,13 +1,15 @@
 """Du et al. (2024): Tables I to VII, the decoupling and the workspace comparisons."""
 
+from functools import partial
 from itertools import product
+from operator import lt
 from typing import Any
 
 import numpy as np
 
 from pmctl._analysis.mobility import mobility
 from pmctl._arrays import Array
-from pmctl._reproduce.ledger import Ledger, agrees
+from pmctl._reproduce.ledger import Erratum, Ledger, agrees, parsed
 from pmctl.papers import du
 
 _RIGS = {"PM1": "6dof-3a", "PM2": "6dof-3c", "PM3": "6dof-1a2c", "PM4": "6dof-2a1c"}
@@ -70,6 +72,23 @@ _INVERSE = {
         ),
     ],
 }
+# What Tables IV and V should read. The paper cannot confirm these, except for the branch that assembles,
+# which meets its measured centre and inputs. They are our results, fixed here so that any change differs.
+_CORRECTED_IV = [
+    "178.4651 289.6744 291.5117 -0.1775i 1.9812i -0.8106",
+    "114.8404 274.8336 279.8467 -0.2385i 1.7054i -1.2281",
+    "302.1317 275.4238 283.9262 -0.0042 0.0117 0.0000",
+    "238.5070 260.5830 272.2612 -0.4308 2.2027 -0.0001",
+]
+_CORRECTED_V = [
+    (
+        "-0.0369 2.6059",
+        "1.3736 1.9029 0.6661 1.1954",
+        "0.3303 2.6963 -0.0628 2.0795 0.0722 1.5274 0.7576-0.4230i 0.7576+0.4230i",
+    ),
+    ("1.4147", "", "0.8117 1.4355"),
+    ("1.6321", "", "0.8128 1.0570"),
+]
 _NAMES = ("x [mm]", "y [mm]", "z [mm]", "alpha [rad]", "beta [rad]", "gamma [rad]")
 _MILLIMETRES = np.array([1e3, 1e3, 1e3, 1, 1, 1])
 _ASSEMBLES = 2e-4  # m: the inputs' rounding
@@ -79,8 +98,9 @@ def compute() -> Ledger:
     ledger = Ledger("Du")
     for name, rig in _RIGS.items():
         freedoms = mobility(rig).summary["mobility"]
-        misprint = freedoms == 6 - du._CHAINS[rig].count("C"), "each chain C takes one freedom away"
-        ledger.claim(f"Table I, {name}, degrees of freedom", 6, freedoms, freedoms == 6, misprint=misprint)
+        reason = "we find that each chain C takes one freedom away"
+        erratum = Erratum("disagreement", reason, 6 - du._CHAINS[rig].count("C"))
+        ledger.exact(f"Table I, {name}, degrees of freedom", 6, freedoms, erratum=erratum)
     for (table, name, count), rows in _FORWARD.items():
         _forward(ledger, table, name, count, rows)
     for (table, name), chains in _INVERSE.items():
@@ -90,12 +110,7 @@ def compute() -> Ledger:
         alone = " ".join(
             f"S{k + 1}" for k, row in enumerate(moves) if set(np.flatnonzero(row)) == {2 * k, 2 * k + 1}
         )
-        ledger.claim(
-            f"Decoupling, {name}, ball joints that follow their own chain alone",
-            printed,
-            alone,
-            alone == printed,
-        )
+        ledger.exact(f"Decoupling, {name}, ball joints that follow their own chain alone", printed, alone)
     _workspaces(ledger)
     return ledger
 
@@ -117,19 +132,17 @@ def _like(printed: str, value: complex) -> complex:
     """The paper drops an imaginary part, or gives either conjugate."""
     if "i" not in printed:
         return value.real
-    return min(value, value.conjugate(), key=lambda each: abs(each - complex(printed.replace("i", "j"))))
+    return min(value, value.conjugate(), key=lambda each: abs(each - parsed(printed)))
 
 
 def _forward(ledger: Ledger, table: str, name: str, count: int, rows: list[tuple[str, str]]) -> None:
     ours = du.forward(_RIGS[name], _INPUTS[name])
     theirs = du._forward(_RIGS[name], _INPUTS[name], misprinted=name == "PM3")
-    ledger.claim(f"Table {table}, {name}, branches", count, len(ours["signs"]), count == len(ours["signs"]))
-    closes = np.abs(theirs["balls"].imag).max(axis=(1, 2)) < 1e-9
+    ledger.exact(f"Table {table}, {name}, branches", count, len(ours["signs"]))
+    closes = np.abs(ours["balls"].imag).max(axis=(1, 2)) < 1e-9
     if name != "PM3":  # there the paper also wants real angles of the platform, but for rounding
-        closes &= np.abs(theirs["pose"].imag).max(axis=1) < 0.05
-    ledger.claim(
-        f"Table {table}, {name}, real branches", len(rows), int(closes.sum()), closes.sum() == len(rows)
-    )
+        closes &= np.abs(ours["pose"].imag).max(axis=1) < 0.05
+    ledger.exact(f"Table {table}, {name}, real branches", len(rows), int(closes.sum()))
 
     for number, (signs, entries) in enumerate(rows, start=1):
         branch = ours["signs"].tolist().index([int(f"{sign}1") for sign in signs])
@@ -140,13 +153,14 @@ def _forward(ledger: Ledger, table: str, name: str, count: int, rows: list[tuple
             else None
         )
         values = zip(_MILLIMETRES * ours["pose"][branch], _MILLIMETRES * theirs["pose"][branch], strict=True)
-        for label, entry, (value, misprinted) in zip(_NAMES, entries.split(), values, strict=True):
-            misprint = (
-                agrees(entry, _like(entry, misprinted)),
-                "it follows only with the spurious cosine of Eq. 21",
-            )
-            item = f"Table {table}, {name}, row {number}, {label}"
-            ledger.number(item, entry, _like(entry, value), misprint=misprint, note=note)
+        for k, (entry, (value, with_cosine)) in enumerate(zip(entries.split(), values, strict=True)):
+            erratum = None
+            if name == "PM3":
+                reason = "it follows only with a cosine in Eq. 21 that our derivation does not have"
+                expected = _CORRECTED_IV[number - 1].split()[k]
+                erratum = Erratum("disagreement", reason, expected, agrees(entry, _like(entry, with_cosine)))
+            item = f"Table {table}, {name}, row {number}, {_NAMES[k]}"
+            ledger.number(item, entry, _like(entry, value), erratum=erratum, note=note)
 
 
 def _roots(name: str, center: tuple[float, float, float]) -> list[tuple[Any, Any, Any]]:
@@ -161,29 +175,22 @@ def _inverse(ledger: Ledger, table: str, name: str, chains: list[tuple[str, str,
     ours, theirs = _roots(name, _CENTERS[name]), _roots(name, _MISTYPED)
     for k, printed in enumerate(chains):
         labels = f"theta{2 * k + 1}", f"alpha{k + 1}", f"theta{2 * k + 2}"
-        for label, entries, values, others in zip(labels, printed, ours[k], theirs[k], strict=True):
-            for number, (entry, value, other) in enumerate(
-                zip(entries.split(), values, others, strict=True), start=1
-            ):
-                misprint = (
-                    name == "PM3" and agrees(entry, _like(entry, other)),
-                    "it follows from y = 274.41, not 275.41",
-                )
-                if entry == "1.0386":
-                    misprint = (
-                        agrees("1.0398", value),
-                        "it should read 1.0398; the table's other entries fix the pose",
-                    )
-                ledger.number(
-                    f"Table {table}, {name}, {label} root {number} [rad]",
-                    entry,
-                    _like(entry, value),
-                    misprint=misprint,
-                )
+        for column, (label, entries) in enumerate(zip(labels, printed, strict=True)):
+            for n, (entry, value) in enumerate(zip(entries.split(), ours[k][column], strict=True)):
+                erratum = None
+                if name == "PM3":
+                    expected = _CORRECTED_V[k][column].split()[n]
+                    follows = agrees(entry, _like(entry, theirs[k][column][n]))
+                    erratum = Erratum("misprint", "it follows from y = 274.41, not 275.41", expected, follows)
+                elif entry == "1.0386":
+                    reason = "it should read 1.0398; the table's other entries fix the pose"
+                    erratum = Erratum("misprint", reason, "1.0398")
+                item = f"Table {table}, {name}, {label} root {n + 1} [rad]"
+                ledger.number(item, entry, _like(entry, value), erratum=erratum)
 
 
 def _workspaces(ledger: Ledger) -> None:
     note = "by the paper's inverse, which ignores the rocker: PM2 cannot really take those poses"
     for kind, printed, least in (("position", "much larger", 2), ("posture", "larger", 1)):
         ratio = volume("6dof-3a", kind) / volume("6dof-3c", kind)
-        ledger.claim(f"Workspace, {kind}, PM1 over PM2", printed, ratio, ratio > least, note=note)
+        ledger.claim(f"Workspace, {kind}, PM1 over PM2", printed, ratio, partial(lt, least), note=note)

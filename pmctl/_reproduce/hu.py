@@ -5,7 +5,7 @@ from scipy.optimize import linear_sum_assignment
 
 from pmctl._analysis.stiffness import stiffness
 from pmctl._arrays import Array
-from pmctl._reproduce.ledger import Ledger, agrees
+from pmctl._reproduce.ledger import Erratum, Ledger, negated, parsed
 from pmctl._rig.rig import Rig, load_rig
 from pmctl.papers.hu import forward_solutions
 
@@ -14,11 +14,12 @@ _SIDES = [(0.5, 0.45, 0.4), (0.4257, 0.4, 0.35), (0.3758, 0.35, 0.3)]
 _LEGS = np.array([[0.70, 0.66, 0.76, 0.80], [0.62, 0.58, 0.70, 0.75], [0.75, 0.61, 0.65, 0.78]])
 _RATE, _WRENCH, _YOUNG = 0.1, [-20, -30, -60, 0, 0, 0], 2.11e11
 
+# After a slash: what a misprinted entry should read.
 _TABLE_2 = [
     "0.10928 -0.10928 0.2222 -0.2222 6.95 -6.95 7.1614 -7.1614 "
     "0.079-0.218i -0.079+0.218i -0.73266i 0.733i -1.236i 1.236i 0.079+0.218i -0.079-0.218i",
     "0.16182 -0.16182 0.2718 -0.272 4.8737 -4.8737 4.9752 -4.975 "
-    "0.064-0.253i 0.064+0.253i -0.754i 0.754i -1.217i 1.2168i 0.064+0.253i -0.064-0.253i",
+    "0.064-0.253i 0.064+0.253i/-0.064+0.253i -0.754i 0.754i -1.217i 1.2168i 0.064+0.253i -0.064-0.253i",
     "0.19711 -0.19711 0.25784 -0.258 4.3722 -4.3722 4.5613 -4.561 "
     "0.273-0.069i -0.273+0.069i -0.849i 0.849i -1.1236i 1.1236i 0.273+0.069i -0.273-0.069i",
 ]
@@ -39,7 +40,6 @@ _TABLE_5 = [
     "128.99 -62.19 95.754 -93.604 3.4628 8.8176",
     "-298.21 330.93 -226.3 257.91 0.90207 -30.954",
 ]
-# After a slash: what a misprinted entry should read.
 _TABLE_6 = [
     "12.96 -7.73 10.78 -8.93 61.25 16.59/1.659 25.2 6.84/-6.84",
     "12.07 -5.44 10.12 -10.60 19.78 50.36/0.5036 9.03 2.30/-2.30",
@@ -65,7 +65,7 @@ _STIFFNESS = [
     "-0.1134 -0.5036 -0.0497 2.0427 -1.4824 0.8866",
     "-0.0659 0.3216 -0.1609 -1.1804 0.8866 -0.6532",
 ]
-_REVERSED = "the sign is reversed: Eq. 33 drops the minus of Eq. 27b"
+_REVERSED = "the opposite sign: Eq. 33 drops the minus of Eq. 27b, and so takes the reaction for the load"
 
 
 def compute() -> Ledger:
@@ -78,20 +78,24 @@ def compute() -> Ledger:
     return ledger
 
 
-def _entry(ledger: Ledger, item: str, entry: str, computed: float) -> None:
+def _entry(
+    ledger: Ledger, item: str, entry: str, computed: complex, slip: str = "a slip of scale, sign or digit"
+) -> None:
     printed, _, meant = entry.partition("/")
-    reason = f"a slip of scale, sign or digit: it should read {meant}"
-    ledger.number(item, printed, computed, misprint=(bool(meant) and agrees(meant, computed), reason))
+    erratum = Erratum("misprint", f"{slip}: it should read {meant}", meant) if meant else None
+    ledger.number(item, printed, computed, erratum=erratum)
+
+
+def _reversed(ledger: Ledger, item: str, entry: str, computed: float) -> None:
+    ledger.number(item, entry, computed, erratum=Erratum("convention", _REVERSED, negated(entry)))
 
 
 def _positions(ledger: Ledger, k: int, pose: Array) -> None:
     solutions, printed = forward_solutions(_LEGS[k], *_SIDES[k]), _TABLE_2[k].split()
-    values = np.array([complex(each.replace("i", "j")) for each in printed])
+    values = np.array([parsed(each.rpartition("/")[2]) for each in printed])
     roots = solutions["t"][linear_sum_assignment(np.abs(values[:, None] - solutions["t"]))[1]]
     for n, (entry, root) in enumerate(zip(printed, roots, strict=True), start=1):
-        is_twice = printed.count(entry) == 2 and agrees(entry, -root.conjugate())
-        misprint = is_twice, "it is listed twice; one should have a negative real part"
-        ledger.number(f"Table 2, PM {k + 1}, root {n} of tan(beta/2)", entry, root, misprint=misprint)
+        _entry(ledger, f"Table 2, PM {k + 1}, root {n} of tan(beta/2)", entry, root, "a root is listed twice")
 
     # Angles by the elimination, and the position by the controller's own forward kinematics.
     angles = np.degrees([solutions[name][0].real for name in ("alpha", "beta", "lambda")])
@@ -128,8 +132,8 @@ def _elasticity(ledger: Ledger, rig: Rig, pose: Array) -> None:
     area = forces[0, 0] * _LEGS[0, 0] / (_YOUNG * 1e-7 * float(first_row[0]))
     rigidity = forces[0, 4] * lengths[0] ** 3 / (3e-5 * float(first_row[4]))
     reason = "it is that of a 40 mm rod, but Table 6 and the stiffness follow only from one of 20 mm"
-    ledger.number("Section, S [m^2]", "0.0013", area, misprint=(agrees("0.000314", area), reason))
-    ledger.number("Section, EI [N m^2]", "26502", rigidity, misprint=(agrees("1656", rigidity), reason))
+    ledger.number("Section, S [m^2]", "0.0013", area, erratum=Erratum("misprint", reason, "0.000314"))
+    ledger.number("Section, EI [N m^2]", "26502", rigidity, erratum=Erratum("misprint", reason, "1656"))
 
     bends = np.array(list(found["guide_deflections"].values()))
     turns = 3 * bends * [1, -1] / lengths[:, None]  # Fp r0^2 / EI
@@ -145,14 +149,6 @@ def _elasticity(ledger: Ledger, rig: Rig, pose: Array) -> None:
         _entry(ledger, f"Table 7, analytic d{axis} [mm]", entry, 1e3 * value)
         ledger.unchecked(f"Table 7, finite elements d{axis} [mm]", simulated, "the model is not specified")
     for k, (entry, value) in enumerate(zip(_DEFORMATION.split(), found["deflection"], strict=True), start=1):
-        ledger.number(
-            f"Tip deformation, entry {k} [m or rad]",
-            entry,
-            value,
-            misprint=(agrees(entry, -value), _REVERSED),
-        )
+        _reversed(ledger, f"Tip deformation, entry {k} [m or rad]", entry, value)
     for (i, k), value in np.ndenumerate(found["stiffness"] / 1e4):
-        entry = _STIFFNESS[i].split()[k]
-        ledger.number(
-            f"Stiffness, K{i + 1}{k + 1} [1e4 SI]", entry, value, misprint=(agrees(entry, -value), _REVERSED)
-        )
+        _reversed(ledger, f"Stiffness, K{i + 1}{k + 1} [1e4 SI]", _STIFFNESS[i].split()[k], value)

@@ -1,33 +1,70 @@
-"""The rows, and how each gets its verdict."""
+"""The rows, and how each gets its verdict. A verdict is always a test of the value that the row shows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Literal
+from typing import Any, Literal
 
+Kind = Literal["misprint", "convention", "disagreement"]
 Verdict = Literal["reproduced", "misprint", "unchecked", "differs"]
 Value = float | str | list[float] | None
 """A complex number is its two parts."""
 
 
 @dataclass(frozen=True)
+class Erratum:
+    """A known cause of a difference from the paper. Rows with the same `reason` share one cause.
+
+    It explains a row only if the computed value is the `expected` one: exactly for a count, or else to
+    `digits` units of the last digit. `is_borne_out` is any further evidence for the reason.
+    """
+
+    kind: Kind
+    reason: str
+    expected: str | int
+    is_borne_out: bool = True
+    digits: float = 1.0
+
+    def explains(self, computed: complex) -> bool:
+        if isinstance(self.expected, int):
+            return self.is_borne_out and computed == self.expected
+        return self.is_borne_out and agrees(self.expected, computed, self.digits)
+
+
+@dataclass(frozen=True)
 class Row:
+    """The JSON format has one `verdict`, "misprint", for every explained difference. `kind` tells which."""
+
     paper: str
     item: str
     printed: Value
     computed: Value
     verdict: Verdict
     reason: str | None = None
+    kind: Kind | None = None
+    expected: Value = None
+
+
+def parsed(printed: str) -> complex:
+    return complex(printed.replace("i", "j"))
+
+
+def negated(printed: str) -> str:
+    """Of a real number, with the same digits."""
+    return printed[1:] if printed.startswith("-") else f"-{printed}"
 
 
 def agrees(printed: str, computed: complex, digits: float = 1.0) -> bool:
     """To so many units of the last digit printed. The papers round some numbers and cut others."""
-    value = complex(printed.replace("i", "j"))
+    value = parsed(printed)
     last = printed.rstrip("i").replace("e-", "e_").replace("+", "-").rpartition("-")[2].replace("e_", "e-")
     room = digits * 10.0 ** int(Decimal(last).as_tuple().exponent) * (1 + 1e-9)
-    return max(abs(value.real - computed.real), abs(value.imag - computed.imag)) <= room
+    return bool(abs(value.real - computed.real) <= room and abs(value.imag - computed.imag) <= room)
 
 
-def _plain(value: complex) -> Value:
+def _plain(value: complex | str) -> Value:
+    if isinstance(value, str | int):
+        return value
     return [float(value.real), float(value.imag)] if abs(value.imag) > 1e-12 else float(value.real)
 
 
@@ -42,28 +79,46 @@ class Ledger:
         printed: str,
         computed: complex,
         *,
-        misprint: tuple[bool, str] | None = None,
+        erratum: Erratum | None = None,
         note: str | None = None,
     ) -> None:
-        """`misprint` is whether a computation bears a reason out, and that reason."""
-        shown = _plain(complex(printed.replace("i", "j")))
-        self.claim(item, shown, _plain(computed), agrees(printed, computed), misprint=misprint, note=note)
+        shown = _plain(parsed(printed))
+        self.claim(item, shown, computed, lambda value: agrees(printed, value), erratum=erratum, note=note)
+
+    def exact(
+        self,
+        item: str,
+        printed: int | str,
+        computed: int | str,
+        *,
+        erratum: Erratum | None = None,
+        note: str | None = None,
+    ) -> None:
+        self.claim(item, printed, computed, lambda value: value == printed, erratum=erratum, note=note)
 
     def claim(
         self,
         item: str,
         printed: Value,
-        computed: Value,
-        holds: bool,
+        computed: Any,
+        holds: Callable[[Any], bool],
         *,
-        misprint: tuple[bool, str] | None = None,
+        erratum: Erratum | None = None,
         note: str | None = None,
     ) -> None:
-        is_explained, reason = misprint or (False, None)
-        verdict: Verdict = "reproduced" if holds else "misprint" if is_explained else "differs"
-        self.rows.append(
-            Row(self._paper, item, printed, computed, verdict, reason if verdict == "misprint" else note)
-        )
+        """`holds` is the paper's claim, as a test of the computed value."""
+        shown = self._paper, item, printed, _plain(computed)
+        if holds(computed):
+            self.rows.append(Row(*shown, "reproduced", note))
+        elif erratum is None:
+            self.rows.append(Row(*shown, "differs", note))
+        else:
+            expected = erratum.expected
+            value = expected if isinstance(expected, int) else _plain(parsed(expected))
+            if erratum.explains(computed):
+                self.rows.append(Row(*shown, "misprint", erratum.reason, erratum.kind, value))
+            else:
+                self.rows.append(Row(*shown, "differs", note, None, value))
 
     def unchecked(self, item: str, printed: Value, reason: str) -> None:
         self.rows.append(Row(self._paper, item, printed, None, "unchecked", reason))

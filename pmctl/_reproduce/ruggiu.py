@@ -13,8 +13,8 @@ _COINCIDE = 1e-5  # m: what a plot could show
 def compute() -> Ledger:
     ledger, level = Ledger("Ruggiu"), Multibody(load_rig("4puu", {"defaults.limb.ends": "ball"}))
     note = "with the platform taken as level, as in the paper"
-    ledger.claim("Coordinates", 16, level.coordinates, level.coordinates == 16, note=note)
-    ledger.claim("Constraints", 12, level.constraints, level.constraints == 12, note=note)
+    ledger.exact("Coordinates", 16, level.coordinates, note=note)
+    ledger.exact("Constraints", 12, level.constraints, note=note)
     for stance, gravity, duration, note in (
         ("hanging", 9.81, 2.0, "our motion: the paper does not print its own"),
         (
@@ -30,7 +30,7 @@ def compute() -> Ledger:
             f"Auto-test, {stance}, error in {duration:g} s [m]",
             "curves coincide",
             error,
-            error < _COINCIDE,
+            lambda value: value < _COINCIDE,
             note=note,
         )
     ledger.unchecked("Figures 5 and 8 to 11, forces", None, "inputs and results are only plotted")

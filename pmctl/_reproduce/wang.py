@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmctl._reproduce.ledger import Ledger
+from pmctl._reproduce.ledger import Erratum, Ledger
 from pmctl._rig.rig import load_rig
 from pmctl.papers import wang
 
@@ -17,16 +17,18 @@ def compute() -> Ledger:
         "Table 1 with Eq. 46, gap in the loops [m]",
         0,
         gap,
-        gap < 1e-9,
+        lambda value: value < 1e-9,
         note="but it is singular at t = 0 and 2 pi",
     )
     fitting = [step for step, time in _TABLE_2.items() if time <= _DURATION]
     ledger.claim(
-        "Table 2, steps that run in real time [s]",
-        "at most 0.005",
-        f"at least {min(fitting):g}",
-        min(_TABLE_2) in fitting,
-        misprint=(min(fitting) == 0.005, "the inequality is reversed: by its own table, 4 ms is too slow"),
+        "Table 2, shortest step that runs in real time [s]",
+        "any up to 0.005",
+        min(fitting),
+        lambda step: step == min(_TABLE_2),
+        erratum=Erratum(
+            "misprint", "the inequality is reversed: by its own table, 4 ms is too slow", "0.0050"
+        ),
     )
     ledger.unchecked("Figure 10, driving forces", None, "they are only plotted; see pmctl.papers.wang")
     ledger.unchecked(

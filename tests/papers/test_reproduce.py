@@ -1,19 +1,38 @@
 """pmctl reproduce"""
 
+import io
 import json
+import math
 from collections import Counter
+from contextlib import redirect_stdout
+from unittest import mock
 
 import pytest
 
+from pmctl import papers
 from pmctl._cli.main import main
-from pmctl._reproduce import hu
-from pmctl._reproduce.ledger import agrees
+from pmctl._reproduce import du, hu
+from pmctl._reproduce.ledger import Ledger, agrees
 from pmctl._rig.rig import load_rig
+from support import HERE
 
 
-def test_every_table_is_there_and_nothing_differs(capsys):
-    assert main(["reproduce", "--json"]) == 0
-    rows = json.loads(capsys.readouterr().out)
+@pytest.fixture(scope="module")
+def run():
+    """The rows, and the call that made each checked one."""
+    calls, claim = [], Ledger.claim
+
+    def recorded(ledger, *arguments, **options):
+        calls.append((arguments, options))
+        claim(ledger, *arguments, **options)
+
+    with mock.patch.object(Ledger, "claim", recorded), redirect_stdout(io.StringIO()) as output:
+        assert main(["reproduce", "--json"]) == 0
+    return json.loads(output.getvalue()), calls
+
+
+def test_every_table_is_there_and_nothing_differs(run):
+    rows, _ = run
     assert all(list(row)[:5] == ["paper", "item", "printed", "computed", "verdict"] for row in rows)
     assert all(row["reason"] for row in rows if row["verdict"] != "reproduced")
     assert all((row["computed"] is None) == (row["verdict"] == "unchecked") for row in rows)
@@ -37,6 +56,49 @@ def test_every_table_is_there_and_nothing_differs(capsys):
     assert {key: (counts[*key, "reproduced"], counts[*key, "misprint"]) for key in expected} == expected
     corrected = [row["computed"] for row in rows if row["item"].startswith("Table IV, PM3, row 3")]
     assert corrected[:3] == pytest.approx([302.1317, 275.4238, 283.9262], abs=1e-4)
+
+
+def test_differences_are_counted_by_kind_and_cause(run):
+    explained = [row for row in run[0] if row["verdict"] == "misprint"]
+    causes = Counter(kind for kind, _, _ in {(row["kind"], row["paper"], row["reason"]) for row in explained})
+    assert (len(explained), causes.total()) == (104, 22)
+    page = (HERE.parent / "docs" / "papers.md").read_text()
+    for kind, count in Counter(row["kind"] for row in explained).items():
+        assert f"| `{kind}` | {count} | {causes[kind]} |" in page
+
+
+def test_every_row_tests_the_value_that_it_shows(run):
+    rows, calls = run
+    assert len(calls) == sum(row["verdict"] != "unchecked" for row in rows)
+    ledger = Ledger("")
+    for (item, printed, computed, holds), options in calls:
+        if isinstance(computed, str):
+            wrong = [f"{computed}?"]
+        elif printed in ("under 4", "over 1", "larger", "much larger"):
+            wrong = [4 if printed == "under 4" else 1]
+        elif isinstance(computed, int):
+            wrong = [each for each in (computed - 1, computed + 1) if each != printed]
+        else:
+            wrong = [computed + 0.2 * abs(computed) + 0.11, math.nan]
+        for value in wrong:
+            ledger.claim(item, printed, value, holds, **options)
+    assert [row.item for row in ledger.rows if row.verdict != "differs"] == []
+
+
+def test_a_wrong_correction_differs_though_the_papers_slip_is_still_borne_out(monkeypatch):
+    forward = papers.du.forward
+
+    def shifted(rig, q):
+        found = forward(rig, q)
+        return found | {"pose": found["pose"] + [0.5, 0, 0, 0, 0, 0]}
+
+    monkeypatch.setattr(papers.du, "forward", shifted)
+    monkeypatch.setitem(du._CENTERS, "PM3", (302.14, 275.61, 283.92))
+    ledger = Ledger("Du")
+    du._forward(ledger, "IV", "PM3", 16, du._FORWARD["IV", "PM3", 16])
+    assert [row.verdict for row in ledger.rows if "x [mm]" in row.item] == 4 * ["differs"]
+    du._inverse(ledger, "V", "PM3", du._INVERSE["V", "PM3"])
+    assert {row.verdict for row in ledger.rows if "theta1" in row.item} == {"differs"}
 
 
 def test_a_wrong_model_differs_even_where_the_paper_has_a_misprint(monkeypatch, capsys):

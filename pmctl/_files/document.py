@@ -16,6 +16,7 @@ from pmctl._files import toml
 from pmctl._files.schema import Key, KeyProblem, Table, as_known, suggest
 from pmctl._files.spelling import Spelling
 from pmctl._files.text import read_text
+from pmctl._files.units import dimension_of
 
 _T = TypeVar("_T", bound=Table)
 
@@ -32,6 +33,7 @@ _SLIPS = {
     r"^[^=\[]*$": "write key = value, or start the line with # if it is a title or a remark",
 }
 _EXPECTED = {
+    "bool_type": "true or false, without quotes",
     "dict_type": "a table",
     "float_type": "a plain number",
     "int_type": "a whole number",
@@ -39,6 +41,17 @@ _EXPECTED = {
     "model_attributes_type": "a table",
     "model_type": "a table",
     "string_type": "text in quotes",
+}
+_REMEDIES = {
+    "finite_number": "make it a finite number",
+    "greater_than": "make it greater than {gt:.12g}{unit}",
+    "greater_than_equal": "make it greater than or equal to {ge:.12g}{unit}",
+    "int_parsing_size": "make it smaller",
+    "less_than": "make it less than {lt:.12g}{unit}",
+    "less_than_equal": "make it less than or equal to {le:.12g}{unit}",
+    "literal_error": "make it {expected}",
+    "too_long": "give it {max_length} or fewer entries",
+    "too_short": "give it {min_length} or more entries",
 }
 
 
@@ -142,6 +155,7 @@ def _explain(details: ErrorDetails, data: dict[str, Any]) -> KeyProblem:
         return KeyProblem(key if kind == "missing" else (*key, "type"), "missing; add this key")
     if kind in _EXPECTED:
         return KeyProblem(key, f"{given!r} has the wrong type; give {_EXPECTED[kind]}")
-    return KeyProblem(
-        key, f"{given!r} is not allowed; {details['msg'].replace('Input should be', 'make it')}"
-    )
+    remedy = _REMEDIES.get(kind, "see the manual for this key's values")
+    bound = next(iter(context.values()), None)
+    unit = f" {dimension.si}" if bound and (dimension := dimension_of(given)) else ""  # bounds are in SI
+    return KeyProblem(key, f"{given!r} is not allowed; {remedy.format(**context, unit=unit)}")

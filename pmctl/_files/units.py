@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
@@ -120,6 +121,15 @@ def _respelled(unit: str) -> str:
     for typed, plain in _SPELLINGS.items():
         unit = unit.replace(typed, plain)
     return " ".join(unit.split())
+
+
+def dimension_of(text: object) -> Dimension | None:
+    """The first dimension that can read this quantity."""
+    for dimension in _DIMENSIONS:
+        with suppress(ValueError):
+            dimension.values(text, None)
+            return dimension
+    return None
 
 
 def si_unit_of(text: object) -> str | None:

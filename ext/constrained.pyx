@@ -1,14 +1,17 @@
 """A module whose limbs constrain the platform, so that some of its coordinates follow from the others."""
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, atan2, cos, fabs, sin, sqrt
 from libc.string cimport memcpy, memset
 
 from pmctl._ext.body cimport Base, Load
+from pmctl._ext.frame cimport Frame, arm_of
+from pmctl._ext.limbs.limb cimport Limb
 from pmctl._ext.linalg cimport (
     MAX_DOF, MAX_ROWS, Factors, Jacobian, Pivots, Row, factorize_jacobian, inner, largest, least_squares,
     pseudoinverse_norm,
 )
 from pmctl._ext.module cimport MAX_LIMBS, OK, UNREACHABLE, Constraints, Evaluation, Module, Outcome, Stance
+from pmctl._ext.vector cimport Vec3, add, add_scaled, as_vector, cross, dot, norm, scale, sub
 
 # Shares of the platform's radius.
 cdef double FIRST_STEP = 0.25  # a longer correction could land in another assembly mode
@@ -17,14 +20,26 @@ cdef double SHORT_STEP = 1e-7  # the last one in a loop, where a sweep for the r
 cdef double MAX_GAP = 1e-6
 cdef double NEARBY = 0.1
 
-cdef int MAX_STEPS = 10
-cdef int MAX_STAGES = 24       # with MAX_STEPS, the bound on its time
+cdef double MAX_TURN = 1.0       # rad in one stage, so that no joint misses a whole turn
+cdef double LEAST_STRIDE = 1e-6  # of the way; a limb that needs shorter stages is at the end of its reach
+
+# These bound the time of one evaluation.
+cdef int MAX_STEPS = 10          # of Newton's method in a stage
+cdef int NEAR_STAGES = 12        # from the last solution
+cdef int HOME_STAGES = 96        # from home; a detour may take as many again
+cdef int DETOUR_CHORDS = 12
 
 
 cdef struct Solution:
     Row coordinates            # the pose's, then the dependent ones
     Row slopes[MAX_DOF]
     Row joints[MAX_LIMBS]      # of the chains
+
+
+cdef struct Shoulder:  # a chain's first joint, if it is revolute; otherwise the axis is zero
+    Vec3 point
+    Vec3 axis
+    Vec3 attachment
 
 
 cdef struct Closure:  # the constraints, as they bear on the dependent coordinates
@@ -44,12 +59,17 @@ cdef class ConstrainedModule(Module):
     cdef int dependents, home_sign
     cdef Solution at_home, last
     cdef Pivots closure_pivots
+    cdef Shoulder[MAX_LIMBS] shoulders
 
     def __init__(self, platform, limbs, home, origin, axes, int dof):
         super().__init__(platform, limbs, home, origin, axes)
         self._arguments += (dof,)
         self.dof, self.dependents = dof, platform.dof - dof
         memcpy(self.at_home.coordinates, self.home, sizeof(Row))
+        for k, limb in enumerate(self.limbs):
+            if limb.is_chain and limb.shoulder:
+                point, axis = limb.shoulder
+                self.shoulders[k] = Shoulder(as_vector(point), as_vector(axis), (<Limb>limb).attachment)
 
         cdef Solution found = self.at_home
         cdef Evaluation e
@@ -66,13 +86,12 @@ cdef class ConstrainedModule(Module):
                           Base* base, Evaluation* e, Stance* stance) noexcept nogil:
         cdef Solution found = self.last
         cdef Closure closure
-        cdef int i, k, weakest = e.limb
+        cdef int i, k, weakest = e.limb, stages = NEAR_STAGES
         cdef double least = e.limb_margin
         closure.last_step = SHORT_STEP if self.is_dedicated and velocity != NULL else LAST_STEP
         cdef bint is_near = self.is_dedicated and self._distance(pose, &found) < NEARBY * self.radius
-        if not (is_near and self._continue(pose, &found, e, stance, &closure)):
-            found = self.at_home
-            if not self._continue(pose, &found, e, stance, &closure):
+        if not (is_near and self._continue(pose, &found, &stages, e, stance, &closure)):
+            if not self._from_home(pose, &found, e, stance, &closure):
                 return UNREACHABLE
         if self.is_dedicated:
             self.last = found
@@ -109,29 +128,91 @@ cdef class ConstrainedModule(Module):
         self.platform.project(&stance.frame, load, full)
         self._reduce(stance, full, out)
 
-    cdef bint _continue(self, const double* pose, Solution* found, Evaluation* e, Stance* stance,
+    cdef bint _from_home(self, const double* pose, Solution* found, Evaluation* e, Stance* stance,
+                         Closure* closure) noexcept nogil:
+        """Along the straight way; or round the first axis of a chain that blocks it."""
+        cdef int stages = HOME_STAGES
+        found[0] = self.at_home
+        if self._continue(pose, found, &stages, e, stance, closure):
+            return True
+        cdef int limb = e.limb
+        cdef double shortfall = e.shortfall
+        if self._detour(pose, &self.shoulders[limb - self.first_limb], found, e, stance, closure):
+            return True
+        e.limb, e.shortfall = limb, shortfall
+        return False
+
+    cdef bint _continue(self, const double* pose, Solution* found, int* stages, Evaluation* e, Stance* stance,
                         Closure* closure) noexcept nogil:
-        """Carry a solution straight to the pose, in stages as long as Newton's method allows."""
+        """Carry a solution straight to the pose, in stages as long as Newton's method allows.
+
+        `stages` counts down. `left` and `stride` are shares of the whole way.
+        """
         cdef Solution trial
         cdef Row way, step
-        cdef double share = 1.0
+        cdef double left = 1.0, turn = MAX_TURN, cut = 0.5
         cdef int k
-        for _ in range(MAX_STAGES):
-            trial = found[0]
+        for k in range(self.dof):
+            if self.platform._freedoms[k] >= 3:
+                turn = max(turn, fabs(pose[k] - found.coordinates[k]))
+        cdef double stride = MAX_TURN / turn
+        e.limb, e.shortfall = self.first_limb, 0.0
+        while stages[0] > 0 and stride >= LEAST_STRIDE:
+            stages[0] -= 1
+            trial, stride = found[0], min(stride, left)
             for k in range(self.dof):
-                way[k] = share * (pose[k] - found.coordinates[k])
+                way[k] = stride / left * (pose[k] - found.coordinates[k])
             self._extend(found, way, step)
             for k in range(self.dof + self.dependents):
                 trial.coordinates[k] += step[k]
             if not self._close(&trial, e, stance, closure):
-                share *= 0.5
-            elif share == 1.0:
-                found[0] = trial
+                stride, cut = cut * stride, 0.25  # after two failures in a row, it shrinks faster
+                continue
+            found[0] = trial
+            if stride == left:
                 return True
-            else:
-                found[0], share = trial, min(1.0, 2.0 * share)
+            left, stride, cut = left - stride, min(2.0 * stride, MAX_TURN / turn), 0.5
         e.shortfall = max(e.shortfall, self._distance(pose, found))
         return False
+
+    cdef bint _detour(self, const double* pose, const Shoulder* shoulder, Solution* found, Evaluation* e,
+                      Stance* stance, Closure* closure) noexcept nogil:
+        """A folded arm cannot reach the space round its first axis. So the platform is shifted off the
+        straight way, until the attachment's radius and angle about that axis change at steady rates.
+
+        `found` comes as the place where the straight way was blocked.
+        """
+        cdef Row end, between
+        cdef int n, k, stages = HOME_STAGES
+        for k in range(self.dof + self.dependents):
+            end[k] = pose[k] if k < self.dof else found.coordinates[k]
+        cdef Vec3 first = self._radial(shoulder, self.at_home.coordinates), last = self._radial(shoulder, end)
+        cdef double blocked = norm(self._radial(shoulder, found.coordinates))
+        if not blocked < min(norm(first), norm(last)):
+            return False
+
+        cdef Vec3 ahead = cross(shoulder.axis, first), shift
+        cdef double angle = atan2(dot(ahead, last), dot(first, last)), share
+        found[0] = self.at_home
+        for n in range(1, DETOUR_CHORDS):
+            share = n / <double>DETOUR_CHORDS
+            shift = add_scaled(scale(cos(share * angle), first), sin(share * angle), ahead)
+            shift = scale(1.0 + share * (norm(last) / norm(first) - 1.0), shift)
+            shift = sub(shift, add_scaled(first, share, sub(last, first)))
+            for k in range(self.dof):
+                between[k] = self.home[k] + share * (pose[k] - self.home[k])
+                if self.platform._freedoms[k] < 3:
+                    between[k] += (<double*>&shift)[self.platform._freedoms[k]]
+            if not self._continue(between, found, &stages, e, stance, closure):
+                return False
+        return self._continue(pose, found, &stages, e, stance, closure)
+
+    cdef Vec3 _radial(self, const Shoulder* shoulder, const double* coordinates) noexcept nogil:
+        """From the axis to the attachment, at right angles to the axis."""
+        cdef Frame frame
+        self.platform.place(coordinates, NULL, NULL, NULL, &frame, NULL)
+        cdef Vec3 offset = sub(add(frame.origin.p, arm_of(&frame, shoulder.attachment)), shoulder.point)
+        return cross(cross(shoulder.axis, offset), shoulder.axis)
 
     cdef bint _close(self, Solution* at, Evaluation* e, Stance* stance, Closure* closure) noexcept nogil:
         """Newton's method on the dependent coordinates. Each step must be under half of the last."""

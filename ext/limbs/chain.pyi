@@ -6,6 +6,8 @@ from pmctl._ext.limbs.limb import Limb, _Vector
 
 @final
 class Chain(Limb):
+    @property
+    def shoulder(self) -> tuple[Array, Array] | None: ...
     def __init__(
         self,
         name: str,

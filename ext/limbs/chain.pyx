@@ -1,6 +1,7 @@
 """Any serial chain of up to six joints, solved by Newton's method: a limb with no ready type."""
 cimport cython
-from libc.math cimport NAN, sqrt
+from libc.math cimport NAN, fabs, sqrt
+from libc.string cimport memcpy
 
 from pmctl._ext.body cimport Base, Load, applied_at, no_load, together
 from pmctl._ext.frame cimport (
@@ -14,11 +15,12 @@ from pmctl._ext.linalg cimport (
     Factors, Jacobian, Pivots, Row, factorize_jacobian, frobenius, inner, largest, least_squares,
     pseudoinverse,
 )
-from pmctl._ext.vector cimport Vec3, add, add_scaled, as_vector, cross, scale, sub, zero
+from pmctl._ext.vector cimport Vec3, add, add_scaled, as_vector, cross, dot, scale, sub, zero
 
 cdef int MAX_STEPS = 12
-cdef double FIRST_STEP = 0.5   # of its reach: a longer one could land in another posture
-cdef double LAST_STEP = 1e-13  # likewise
+cdef double FIRST_STEP = 0.5   # rad: a longer one could land in another posture
+cdef double LAST_STEP = 1e-13  # of its reach
+cdef double SAFE_TRAVEL = 0.02  # of the margin: so short a way passes no singularity
 cdef Row STILL = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
 
 
@@ -27,6 +29,8 @@ cdef struct Posture:
     Row rows[6]                   # the tip's twist for a unit of each joint; all in metres
     Factors factors
     Row gap                       # from the tip to the attachment
+    Row first_rows[6]             # where Newton's method began
+    double travel                 # since then; in rad, or shares of the reach
 
 
 @cython.final
@@ -35,9 +39,10 @@ cdef class Chain(Limb):
     platform's axes (`drawn_axes`). Without those, the chain ends in a ball joint, which is not listed.
 
     `driven` are the indices of its actuators' joints. `Query.joints` count from the drawing. It runs alone,
-    in the first lane.
+    in the first lane. `shoulder` is its first joint's point and axis, or None unless that is revolute.
     """
 
+    cdef readonly object shoulder
     cdef Joint[MAX_JOINTS] joints
     cdef Solid[MAX_JOINTS] links
     cdef int[MAX_JOINTS] driven
@@ -52,6 +57,7 @@ cdef class Chain(Limb):
         self.is_chain, self.count, self.size = True, len(joints), 3 if drawn_axes is None else 6
         self.constraint_count = self.size if self.count < self.size else 0
         self.tip, self.reach = as_vector(tip), reach
+        self.shoulder = (joints[0].point, joints[0].axis) if joints and not joints[0].slides else None
         for j in range(self.count):
             self.joints[j], self.lever[j] = as_joint(joints[j]), 1.0
             self.links[j] = as_solid(links[j].mass, links[j].center, links[j].inertia)
@@ -63,7 +69,8 @@ cdef class Chain(Limb):
         cdef Posture at
         self._move(STILL, STILL, STILL, &at)
         self._linearize(&at)
-        self.drawn_sign, self.pivots = at.factors.sign, at.factors.pivots
+        if self.count:
+            self.drawn_sign, self.pivots = at.factors.sign, at.factors.pivots
         for j in range(self.count):
             self.lever[j] = sqrt(sum([at.rows[i][j] ** 2 for i in range(self.size)])) or 1.0
         super().__init__(name, actuators, attachment, [self.lever[joint] for joint in driven])
@@ -81,10 +88,15 @@ cdef class Chain(Limb):
             out.margin[0] = NAN
             return
         cdef Row[6] inverse
-        pseudoinverse(&J, &at.factors, inverse)
-        out.margin[0] = at.factors.sign * self.drawn_sign * self.count / (
-            frobenius(at.rows, self.size, self.count) * frobenius(inverse, self.size, self.count)
-        )
+        out.margin[0] = 1.0
+        if self.count:  # a lone ball joint has none
+            pseudoinverse(&J, &at.factors, inverse)
+            out.margin[0] = at.factors.sign * self.drawn_sign * self.count / (
+                frobenius(at.rows, self.size, self.count) * frobenius(inverse, self.size, self.count)
+            )
+        if self.count < self.size and at.travel > SAFE_TRAVEL * out.margin[0] and self._has_flipped(&at):
+            out.margin[0] = NAN
+            return
 
         # Speeds first; then the accelerations, less what the speeds alone give the tip.
         cdef Row twist, surge, rates, accelerations
@@ -136,30 +148,61 @@ cdef class Chain(Limb):
         """Bring the tip as near as it gets. Each step must be under half of the last."""
         cdef Jacobian J = Jacobian(self.size, self.count, &at.rows[0], &self.pivots)
         cdef Frame* last = &at.frames[self.count]
-        cdef double length, allowed = FIRST_STEP * self.reach
+        cdef double length, alignment, allowed = 0.0
         cdef Row step
         cdef Vec3 turn, axis
-        cdef int j, k
-        for _ in range(MAX_STEPS):
+        cdef int j, k, n
+        at.travel = 0.0
+        for n in range(MAX_STEPS):
             self._move(query.joints, STILL, STILL, at)
-            turn = zero()
+            turn, alignment = zero(), 0.0
             for k in range(self.size - 3):
                 axis = arm_of(last, self.drawn_axes[k])
                 turn = add_scaled(turn, 0.5, cross(axis, query.frame.rotation[k]))
+                alignment += dot(axis, query.frame.rotation[k])
             self._in_metres(sub(target, add(last.origin.p, arm_of(last, self.tip))), turn, at.gap)
             shortfall[0] = largest(at.gap, self.size)
-            if not self._linearize(at):
+            if not self.count:
+                return True
+            if alignment < 0.0 or not self._linearize(at):  # `turn` is a sine, and vanishes at half a turn
                 return False
             least_squares(&J, &at.factors, at.gap, step)
             length = largest(step, self.count)
             if length <= max(LAST_STEP * self.reach, 0.01 * shortfall[0] * (self.count < self.size)):
                 return True
-            if not length < allowed:
+            if not (length < allowed if n else self._is_short(step)):
                 return False
+            if n == 0:
+                memcpy(at.first_rows, at.rows, sizeof(at.rows))
             allowed = max(0.5 * length, 1e3 * LAST_STEP * self.reach)
             for j in range(self.count):
                 query.joints[j] += step[j] / self.lever[j]
+                at.travel += fabs(step[j]) / (self.reach if self.joints[j].slides else self.lever[j])
         return False
+
+    cdef inline bint _is_short(self, const double* step) noexcept nogil:
+        """Slides may go any distance: they have no other posture."""
+        cdef int j
+        for j in range(self.count):
+            if not (self.joints[j].slides or fabs(step[j]) < FIRST_STEP * self.lever[j]):
+                return False
+        return True
+
+    cdef bint _has_flipped(self, const Posture* at) noexcept nogil:
+        """Whether it has passed a singularity, as when an elbow changes sides: det(J0^T J) <= 0.
+
+        With fewer joints than equations, J has no determinant of its own to tell that.
+        """
+        cdef Row[MAX_JOINTS] product
+        cdef Jacobian square = Jacobian(self.count, self.count, &product[0], NULL)
+        cdef Factors factors
+        cdef int i, j, k
+        for j in range(self.count):
+            for k in range(self.count):
+                product[j][k] = 0.0
+                for i in range(self.size):
+                    product[j][k] += at.first_rows[i][j] * at.rows[i][k]
+        return not factorize_jacobian(&square, &factors) or factors.sign < 0
 
     cdef void _move(self, const double* travel, const double* rates, const double* accelerations,
                     Posture* at) noexcept nogil:
@@ -183,12 +226,13 @@ cdef class Chain(Limb):
             self._in_metres(add(screw.force, cross(screw.moment, tip)), screw.moment, column)
             for i in range(self.size):
                 at.rows[i][j] = column[i] / self.lever[j]
-        return factorize_jacobian(&J, &at.factors)
+        return self.count == 0 or factorize_jacobian(&J, &at.factors)
 
     cdef inline void _fit(self, Posture* at, const double* twist, double* rates) noexcept nogil:
         cdef Jacobian J = Jacobian(self.size, self.count, &at.rows[0], &self.pivots)
         cdef int j
-        least_squares(&J, &at.factors, twist, rates)
+        if self.count:
+            least_squares(&J, &at.factors, twist, rates)
         for j in range(self.count):
             rates[j] /= self.lever[j]
 

@@ -77,8 +77,15 @@ cdef class Solver:
         self.read_pose(&out[0, 0], &out[1, 0], &out[2, 0])
         return np.asarray(out)
 
-    def follow(self, const double[::1] pose, const double[::1] velocity, const double[::1] acceleration):
-        """Inverse kinematics, by servo-constraints: the pose's motion is imposed as further ties."""
+    def follow(self, const double[::1] pose, const double[::1] velocity, const double[::1] acceleration,
+               bint onward=False):
+        """Inverse kinematics, by servo-constraints: the pose's motion is imposed as further ties.
+
+        It starts from the drawing, or if `onward`, from the present posture.
+        """
+        cdef int j
+        for j in range(0 if onward else self.n):
+            self.angles[j] = self.tree.nodes[j + 1].joint.drawn
         if not self._reach(&pose[0]):
             return False
         self._follow(&velocity[0], 1)
@@ -143,12 +150,10 @@ cdef class Solver:
         return eliminate(&self.system, self.m + self.dof, self.n, self.n)
 
     cdef bint _reach(self, const double* pose) noexcept nogil:
-        """Newton's method from the drawing, in short steps."""
+        """Newton's method, in short steps."""
         cdef double turn, length = 1.0
         cdef int j
-        memset(self.angles, 0, 3 * self.n * sizeof(double))
-        for j in range(self.n):
-            self.angles[j] = self.tree.nodes[j + 1].joint.drawn
+        memset(self.rates, 0, 2 * self.n * sizeof(double))
         for _ in range(MAX_STEPS):
             if not self._linearize(pose):
                 return False

@@ -14,6 +14,8 @@ from pmctl._rig.rig import RigLike, as_rig
 
 Method = Literal["null-space", "augmented"]
 _MOST_STEPS = 10_000_000
+_WAYPOINTS = 32
+_SAME_POSTURE = 1e-3  # m or rad, in each actuator
 
 
 class Multibody:
@@ -24,7 +26,7 @@ class Multibody:
 
     def __init__(self, rig: RigLike) -> None:
         rig = as_rig(rig)
-        self._layout = Layout(rig._drawn())
+        self._layout, self._mechanism = Layout(rig._drawn()), rig.mechanism
         self._solver = self._layout.solver(dict.fromkeys(rig.mechanism.actuator_names, 0.0))
         self._driven = [self._layout.driven[name] for name in rig.mechanism.actuator_names]
 
@@ -128,11 +130,29 @@ class Multibody:
         self._solver.is_augmented = method == "augmented"
 
     def _follow(self, pose: Array, velocity: Array, acceleration: Array) -> None:
-        if not self._solver.follow(pose, velocity, acceleration):
+        closes = self._solver.follow(pose, velocity, acceleration)
+        if waypoints := self._waypoints(pose, closes):
+            still = np.zeros(len(pose))
+            closes = all(self._solver.follow(each, still, still, k > 0) for k, each in enumerate(waypoints))
+            closes = closes and self._solver.follow(pose, velocity, acceleration, True)
+        if not closes:
             raise KinematicsError(
                 f"the loops do not close at the pose {pose.round(6).tolist()}; choose one nearer to home, in "
                 f"metres and radians"
             )
+
+    def _waypoints(self, pose: Array, closes: bool) -> list[Array]:
+        """None, if the straight way from home has led to the rig's own posture. If it was blocked, or an
+        elbow has changed sides, the poses on the actuators' straight way."""
+        mechanism = self._mechanism
+        try:
+            q = mechanism.inverse_kinematics(pose)
+            if closes and np.abs(self._solver.state[0, self._driven] - q).max() < _SAME_POSTURE:
+                return []
+            way = np.linspace(mechanism.inverse_kinematics(mechanism.home), q, _WAYPOINTS, endpoint=False)
+            return list(mechanism.forward_kinematics(way))
+        except KinematicsError:
+            return []
 
     def _each(
         self, one: Callable[..., Array], shape: tuple[int, ...], **arguments: ArrayLike | None

@@ -85,7 +85,7 @@ def _constraints(equilibrium: Equilibrium, limbs: list[str], platform: Part) -> 
     bearers = [platform, *(joint.parent for joint in hinge)]
     for limb in limbs:
         own = [joint for joint in joints if joint.limb == limb]
-        freedoms = np.concatenate([np.r_[layout.span[joint]] for joint in own if not joint.closes])
+        freedoms = np.array([k for joint in own if not joint.closes for k in np.r_[layout.span[joint]]], int)
         ties = [
             (k, joint.child in bearers) for joint in own if joint.closes for k in np.r_[layout.span[joint]]
         ]

@@ -104,7 +104,7 @@ class _Bodies:
         pair, reach = joint.pair, _PIN * self._size
         offsets = {"S": [np.zeros(3)], "weld": [np.zeros(3), reach * X, reach * Y]}.get(pair.kind)
         for k, offset in enumerate(offsets or [reach * pair.axes[0], -reach * pair.axes[0]], start=1):
-            bodies = {"body1": joint.parent.name, "body2": joint.child.name}
+            bodies = {"body1": self._elements[joint.parent].get("name", "world"), "body2": joint.child.name}
             anchor = pair.point + offset - self._origins[joint.parent]
             _add(self._equality, "connect", name=f"{pair.name}.{k}", **bodies, anchor=anchor, **_CLOSURE)
         if not any(each.ends for each in joint.child.solids):

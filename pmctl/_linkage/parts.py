@@ -154,6 +154,7 @@ class Linkage:
 
     @property
     def size(self) -> float:
-        """A typical length: the joints' spread about their middle."""
+        """A typical length: the joints' spread about their middle, or 0.1 m if all are at one point."""
         points = np.array([joint.pair.point for joint in self.joints])
-        return float(np.sqrt(points.var(axis=0).sum()))
+        spread = float(np.sqrt(points.var(axis=0).sum()))
+        return spread if spread > 1e-5 else 0.1

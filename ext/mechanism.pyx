@@ -201,6 +201,8 @@ cdef class Mechanism:
                 f"limb {limb} is {1e3 * failure.shortfall:.3g} mm short of reaching the pose ({at}); "
                 f"choose a pose nearer to home, in metres and radians"
             )
+            if self.model.limbs[failure.limb].constraint_count and failure.shortfall < 1e-4:
+                reason += ". If the limbs overconstrain the platform, give their geometry with more digits"
         elif outcome == NO_POSE:
             reason = (
                 f"no pose in the working assembly mode fits ({at}): the residual stays at "

@@ -20,4 +20,5 @@ class CrankLink(Limb):
         branch: float,
         crank: _Body,
         link: _Body,
+        is_hinged: bool = False,
     ) -> None: ...

@@ -20,23 +20,49 @@ cdef struct Design:
 
 @cython.final
 cdef class CrankLink(Limb):
-    """q is the crank's angle about `axis` from `zero_direction`, within half a turn of `mid_travel`."""
+    """q is the crank's angle about `axis` from `zero_direction`, within half a turn of `mid_travel`.
+
+    If `is_hinged`, the knee is a hinge (RRS), which constrains the attachment to the crank's plane.
+    """
 
     def __init__(self, name, actuators, attachment, *, pivot, axis, zero_direction, mid_travel,
-                 crank_length, link_length, branch, crank, link):
+                 crank_length, link_length, branch, crank, link, is_hinged=False):
         super().__init__(name, actuators, attachment, levers=[crank_length])
         cdef Elbow elbow = elbow_about(
             pivot, axis, zero_direction, mid_travel, crank_length, link_length, branch
         )
         cdef Design* limb = <Design*>self.room_for(sizeof(Design))
         limb[0] = Design(elbow, as_vector(axis), mid_travel, as_body(crank), as_body(link))
+        self.constraint_count = is_hinged
+
+    cdef bint is_like(self, Limb other):
+        return Limb.is_like(self, other) and self.constraint_count == other.constraint_count
 
     cdef void follow(self, const Query* query, Replies* out) noexcept nogil:
-        _answer(query, out)
+        if self.constraint_count:
+            _answer_hinged(query, out)
+        else:
+            _answer(query, out)
 
 
 cdef vectorised _answer(const Query* query, Replies* out) noexcept nogil:
     answer(_follow, 1, query, out)
+
+
+cdef vectorised _answer_hinged(const Query* query, Replies* out) noexcept nogil:
+    answer(_follow_hinged, 2, query, out)
+
+
+cdef inline void _follow_hinged(const Lanes* designs, int lane, Jet point, Base* base,
+                                LimbState* out) noexcept nogil:
+    """The gap is axis . (point - pivot). While that is zero, a slender link moves as it does on a ball."""
+    cdef Design limb
+    take(&limb, sizeof(limb), designs, lane)
+    _follow(designs, lane, point, base, out)
+    out.motions[1] = ActuatorMotion(
+        dot(limb.axis, sub(point.p, limb.elbow.pivot)), dot(limb.axis, point.v), dot(limb.axis, point.a),
+        limb.axis,
+    )
 
 
 cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base,

@@ -11,6 +11,7 @@ from pmctl._doctor.finding import Finding, advice, from_error, ok, problem
 from pmctl._errors import PmctlError
 from pmctl._rig.gains import servo_masses
 from pmctl._rig.rig import Rig
+from pmctl._rig.snapping import snap_notes
 from pmctl._run.ending import parking_pose
 from pmctl._run.entry import homed_pose
 from pmctl._run.impedance import DRIVE_LAG, MOST_PHASE
@@ -47,6 +48,8 @@ def _geometry(rig: Rig) -> Iterator[Finding]:
     else:
         remedy = "move [home], or check the limbs' points; `pmctl analyze RIG singularities` maps the margin"
         yield problem("geometry", f"{message}, below the {least:g} that a motion needs", remedy)
+    for note in snap_notes(rig._spec):
+        yield advice("geometry", note, "check that the machine is built so")
     for module in mechanism._modules:
         if not _RADII[0] < module.radius < _RADII[1]:
             yield advice("geometry", f"the platform's radius is {module.radius:.3g} m", "check its units")

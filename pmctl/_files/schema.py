@@ -51,6 +51,15 @@ class Table(BaseModel):
             table[key] = value
         return table
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle of an earlier release lacks the newer keys. They take their defaults."""
+        known, private = state["__dict__"], state.get("__pydantic_private__") or {}
+        for name, field in type(self).model_fields.items():
+            if name not in known:
+                known[name] = field.get_default(call_default_factory=True)
+        defaults = {name: each.get_default() for name, each in self.__private_attributes__.items()}
+        super().__setstate__(state | {"__pydantic_private__": defaults | private or None})
+
 
 def scalar(dimension: Dimension) -> BeforeValidator:
     return BeforeValidator(dimension.value)

@@ -98,7 +98,7 @@ def _of_limb(rig: Rig, name: str, spread: float) -> Iterator[Block]:
         yield plain_block(rig, at, LENGTH, value, spread)
 
     # Only between ball joints can an axis lean without jamming the limb.
-    if isinstance(limb, CrankLinkSpec):
+    if isinstance(limb, CrankLinkSpec) and limb.ends == "ball":
         yield _leaning(key, {"axis": limb.axis, "zero_direction": limb.direction()})
     if isinstance(limb, SliderLinkSpec) and limb.ends == "ball":
         yield _leaning(key, {"rail": limb.rail})

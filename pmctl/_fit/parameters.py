@@ -14,6 +14,7 @@ from pmctl._arrays import Array
 from pmctl._files.document import dotted, lookup
 from pmctl._files.schema import Key
 from pmctl._files.units import Dimension
+from pmctl._rig.limbs.chain import ChainSpec
 from pmctl._rig.rig import Rig
 from pmctl._rig.truth import variant
 
@@ -92,7 +93,10 @@ def trial(rig: Rig, edits: Edits) -> Rig:
     document, tables = replace(rig._document, data=edited(rig._document.data, edits)), dict(rig._spec)
     for key in {key[: 1 + (key[0] != "platform")] for key in edits}:
         old = lookup(tables, key)
-        tables = edited(tables, {key: replace(document, data=lookup(document.data, key)).validate(type(old))})
+        new = replace(document, data=lookup(document.data, key)).validate(type(old))
+        if isinstance(old, ChainSpec):
+            new._correction = old._correction
+        tables = edited(tables, {key: new})
     return variant(rig, document, rig._spec.model_copy(update=tables))
 
 

@@ -19,6 +19,11 @@ from pmctl._rig.spec import RigSpec, Storey
 
 _SINGULAR = 1e-6  # a margin that only rounding parts from zero
 _NUDGE = 1e-3  # of the platform's radius
+_HINGED = {
+    "crank-link": 'at its knee (RRS), give it ends = "hinge"',
+    "slider-link": 'on its slider (PRS), write it as type = "chain" with the joints P, R and S',
+    "strut": 'at its foot (RPS), write it as type = "chain" with the joints R, P and S: see pmctl init 3-rps',
+}
 
 
 def assemble(
@@ -54,6 +59,12 @@ def _module(
     )
     spread = np.zeros(6)
     spread[places] = home
+    for limb in storey.limbs.values():  # a fixed pivot gives the dependent position better than any guess
+        if storey.platform.dependent and (pivot := limb.fixed_point()) is not None:
+            shift = pivot - Placement.at(spread).rotation @ limb.vector(limb.attachment)
+            for k, place in enumerate(places):
+                if k >= storey.platform.dof and place < 3:
+                    home[k] = spread[place] = shift[place]
     index, at_home = {actuator.name: i for i, actuator in enumerate(actuators)}, Placement.at(spread)
     limbs = []
     for name, limb in storey.limbs.items():
@@ -64,7 +75,12 @@ def _module(
     kind = TiltAndTorsion if storey.platform.type == "tilt-torsion" else Platform
     platform, mount = kind(places, solid.mass, solid.center, solid.inertia), storey.mount
     if storey.platform.dependent and not any(limb.constraint_count for limb in limbs):
-        raise KeyProblem((*storey.key, "dependent"), "no limb constrains the platform; remove this key")
+        kinds = dict.fromkeys(limb.type for limb in storey.limbs.values())
+        raise KeyProblem(
+            (*storey.key, "dependent"),
+            "no limb constrains the platform; remove this key"
+            + "".join(f". If a {kind} has a hinge {_HINGED[kind]}" for kind in kinds if kind in _HINGED),
+        )
     if any(limb.constraint_count or limb.is_chain for limb in limbs):
         return ConstrainedModule(platform, limbs, home, mount.shift, mount.rotation.T, storey.platform.dof)
     return Module(platform, limbs, home, mount.shift, mount.rotation.T)
@@ -82,8 +98,12 @@ def _radii(mechanism: Mechanism) -> Array:
     return np.array([module.radius for module in mechanism._modules for _ in range(module.dof)])
 
 
-def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> None:
-    """Refuse a geometry that cannot be assembled or controlled at home."""
+def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...], spec: RigSpec | None = None) -> None:
+    """Refuse a geometry that cannot be assembled or controlled at home. With `spec`, limbs add hints."""
+
+    def hint(limb: str | None) -> str:
+        return spec.limbs[limb].hint() if spec and limb else ""
+
     home = mechanism.home
     has_dependents = any(module.dof < module.platform.dof for module in mechanism._modules)
     try:
@@ -92,7 +112,8 @@ def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> None:
         raise KeyProblem(
             ("limbs", error.limb) if error.limb else ("home",),
             f"impossible geometry: {error._cause}; check its lengths and points, their units, and [home]"
-            + ", and that the limbs fix each `dependent` coordinate" * has_dependents,
+            + ", and that the limbs fix each `dependent` coordinate" * has_dependents
+            + hint(error.limb),
         ) from None
     if margin < _SINGULAR:
         limb = mechanism._weakest_limb(home)
@@ -109,7 +130,8 @@ def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> None:
         raise KeyProblem(
             ("limbs", error.limb or ""),
             f"it does not let the platform move in {mechanism.pose_names[error.sample or 0]}; "
-            f"check its joints, or list the coordinates that follow from the others in `dependent`",
+            f"check its joints, or list the coordinates that follow from the others in `dependent`"
+            + hint(error.limb),
         ) from None
     for actuator, position in zip(actuators, q, strict=True):
         if not actuator.travel[0] < position < actuator.travel[1]:

@@ -20,7 +20,7 @@ def actuators_of(spec: RigSpec, document: Document) -> tuple[Actuator, ...]:
         return actuators
     with document.blaming():
         mechanism = assemble(spec, actuators)
-        check_home(mechanism, actuators)
+        check_home(mechanism, actuators, spec)
     omega, ratio = math.tau * spec.servo.bandwidth, spec.servo.damping_ratio
     tuned = []
     for actuator, given, mass in zip(

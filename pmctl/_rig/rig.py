@@ -1,6 +1,7 @@
 """A rig, and where its files are found."""
 
 import copy
+import logging
 import os
 from collections.abc import Mapping
 from functools import cached_property
@@ -27,6 +28,7 @@ from pmctl._rig.drawing import draw
 from pmctl._rig.gains import actuators_of
 from pmctl._rig.geometry import Body
 from pmctl._rig.layers import flatten
+from pmctl._rig.snapping import snap_notes, snapped
 from pmctl._rig.spec import FORMAT, RigSpec
 
 CATALOGUE = Path(_catalogue.__file__).parent
@@ -48,7 +50,7 @@ class Rig:
         self._controller = "feedforward"  # the control law that preflight assumes
         with self._document.blaming():
             self.mechanism = assemble(self._spec, self.actuators)
-            check_home(self.mechanism, self.actuators)
+            check_home(self.mechanism, self.actuators, self._spec)
 
     def __repr__(self) -> str:
         return f"<Rig {self.name}>"
@@ -106,7 +108,7 @@ def _validated(document: Document) -> RigSpec:
     spec = document.validate(RigSpec)
     every = {name: unit for each in spec.storeys for name, unit in each.all_coordinates.dimensions.items()}
     with document.blaming():
-        return spec.model_copy(update={"home": Coordinates(every).respell("home", spec.home)})
+        return snapped(spec.model_copy(update={"home": Coordinates(every).respell("home", spec.home)}))
 
 
 RigLike = Rig | str | os.PathLike[str]
@@ -120,7 +122,10 @@ def load_rig(source: str | os.PathLike[str], overrides: Mapping[str, object] | N
     """
     if not isinstance(overrides, Mapping | None):
         raise InputError(f'overrides is {overrides!r}: give a dict, such as {{"platform.mass": "3.5 kg"}}')
-    return Rig(Document.read(_find("rig", source, CATALOGUE), FORMAT), overrides or {})
+    rig = Rig(Document.read(_find("rig", source, CATALOGUE), FORMAT), overrides or {})
+    for note in snap_notes(rig._spec):
+        logging.getLogger("pmctl").warning("%s: %s", rig._document.path, note)
+    return rig
 
 
 def load_motion(

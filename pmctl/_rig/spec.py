@@ -191,7 +191,9 @@ class RigSpec(Table):
                 raise KeyProblem(
                     storey.key if storey.name else ("actuators",),
                     f"there are {count}{' actuators' * bool(storey.name)}, but a {platform.type} platform "
-                    f"takes {platform.dof} to {MOST_AXES}; change the limbs or {dotted(storey.key)}.type",
+                    f"takes {platform.dof} to {MOST_AXES}; change the limbs or {dotted(storey.key)}.type"
+                    + f", or list the coordinates that the limbs fix in {dotted(storey.key)}.dependent"
+                    * (count < platform.dof),
                 )
             if set(islice(listed, count)) != set(storey.actuators):
                 raise KeyProblem(

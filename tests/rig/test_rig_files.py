@@ -140,6 +140,15 @@ def test_demos_start_and_end_at_rest(name):
     assert np.abs([velocity, acceleration]).max() < 1e-12
 
 
+@pytest.mark.parametrize("name", ["delta", "3-rrr"])
+def test_a_pickled_rig_needs_no_key_that_came_after_the_first_release(name):
+    old = pickle.loads(pickle.dumps(rig(name)))
+    for limb in old._spec.limbs.values():
+        limb.__dict__.pop("ends", None)
+        object.__setattr__(limb, "__pydantic_private__", None)
+    assert pmctl.analysis.mobility(pickle.loads(pickle.dumps(old))).summary["mobility"] == 3
+
+
 def test_a_whole_rig_pickles():
     copy = pickle.loads(pickle.dumps(rig("3rpapar")))
     assert pmctl.check(copy) == pmctl.check(rig("3rpapar"))

@@ -4,13 +4,14 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from pmctl._arrays import Array
 from pmctl._ext.limbs.chain import Chain
 from pmctl._ext.limbs.limb import Limb
 from pmctl._files.schema import Angle, Key, KeyProblem, Offset, Table
 from pmctl._files.units import ANGLE, LENGTH
+from pmctl._linkage.alignment import Outline
 from pmctl._linkage.draft import Draft, rod
 from pmctl._linkage.parts import Pair, Placement, Solid, X, Z, point_mass, turn, unit
 from pmctl._linkage.serial import Serial
@@ -18,6 +19,13 @@ from pmctl._rig.geometry import Direction, Inertia, Mass, MassScale, Point
 from pmctl._rig.limbs.limb import LimbSpec, Mounting
 
 _AXES = {"R": 1, "P": 1, "U": 2, "S": 0}
+_ADD_BALL = 'add a joint with type = "S" at its end'
+
+
+def _check_names(given: Any) -> Any:
+    if not all(isinstance(each, str) for each in (given if isinstance(given, list) else [given])):
+        raise ValueError(f"{given!r} has the wrong type; give a name in quotes, or a list of names")
+    return given
 
 
 class _Joint(Table):
@@ -103,16 +111,45 @@ class ChainSpec(LimbSpec):
     """It is written in any posture that leaves the platform unturned. Its last joint is at the attachment."""
 
     type: Literal["chain"]
-    actuator: str | list[str] = Field(default_factory=list)
-    joints: Annotated[list[_ByAxes], Field(min_length=2)] | None = None
-    dh: Annotated[list[_DhRow], Field(min_length=2)] | None = None
+    actuator: Annotated[str | list[str], BeforeValidator(_check_names)] = Field(default_factory=list)
+    joints: Annotated[list[_ByAxes], Field(min_length=1)] | None = None
+    dh: Annotated[list[_DhRow], Field(min_length=1)] | None = None
     origin: Point = (0.0, 0.0, 0.0)
     axis: Direction = (0.0, 0.0, 1.0)
     zero_direction: Direction = (1.0, 0.0, 0.0)
+    _correction: Outline | None = PrivateAttr(None)
+    """What snapping adds to its joints and its attachment."""
 
     @property
     def _rows(self) -> list[_ByAxes | _DhRow]:
-        return [*(self.joints or ()), *(self.dh or ())]
+        implied = [_DhRow(type="S")] if self._ends_in_link else []
+        return [*(self.joints or ()), *(self.dh or ()), *implied]
+
+    @property
+    def _ends_in_link(self) -> bool:
+        """An arm of one or two DH rows may end in a link with length and mass. A ball joint is implied."""
+        rows = self.dh or []
+        return 0 < len(rows) <= 2 and rows[-1].type != "S" and bool(rows[-1].a and rows[-1].mass)
+
+    @property
+    def _attachment(self) -> Array:
+        return self.vector(self.attachment) + (self._correction.attachment if self._correction else 0.0)
+
+    @property
+    def joint_keys(self) -> list[Key]:
+        """An implied ball joint has the last row's."""
+        name, rows = ("dh", self.dh) if self.dh else ("joints", self.joints or [])
+        return [(name, min(k, len(rows) - 1)) for k in range(len(self._rows))]
+
+    @property
+    def constraints(self) -> int:
+        """How many of the platform's six freedoms it takes away."""
+        kinds = [row.type for row in self._rows]
+        return 6 + (kinds.count("S") == 2) - sum(_AXES[kind] or 3 for kind in kinds)
+
+    @property
+    def length(self) -> float:
+        return self._written(lambda: 1.0).reach
 
     @property
     def _names(self) -> list[str]:
@@ -136,7 +173,9 @@ class ChainSpec(LimbSpec):
             )
         if self._rows[-1].mass:
             raise KeyProblem(
-                (key, len(self._rows) - 1, "mass"), "the last link is the platform; give its mass there"
+                (key, len(self._rows) - 1, "mass"),
+                "the last link is the platform; give its mass there. "
+                f"If it is a link of the limb, {_ADD_BALL}",
             )
         if problem := self._written(lambda: 1.0).problem():
             raise KeyProblem((key,), problem)
@@ -161,7 +200,7 @@ class ChainSpec(LimbSpec):
         return Chain(
             at.name,
             at.indices,
-            self.turned(self.attachment),
+            tuple(self._attachment),
             joints=[pair.freedoms[k] for pair, k in owners],
             links=[
                 chain.links[pairs.index(pair)] if k == len(pair.freedoms) - 1 else empty for pair, k in owners
@@ -178,6 +217,31 @@ class ChainSpec(LimbSpec):
             part = draft.add(f"link{k}", part, pair, link)
         draft.close(part, chain.pairs[-1], draft.platform)
 
+    def fixed_point(self) -> Array | None:
+        pairs = self._written(lambda: 1.0).pairs
+        is_fixed = all(pair.kind != "P" and np.allclose(pair.point, pairs[-1].point) for pair in pairs)
+        return pairs[-1].point if is_fixed else None
+
+    def hint(self) -> str:
+        last = self._rows[-1]
+        may_end_in_link = last.a if isinstance(last, _DhRow) else len(self._rows) == 2
+        if last.type == "S" or not may_end_in_link:
+            return ""
+        return f". A chain's last joint is at its attachment: if the limb ends in a link, {_ADD_BALL}"
+
+    def outline(self) -> Outline:
+        pairs = self._written(lambda: 1.0).pairs
+        axes = [[*pair.axes, np.zeros(3), np.zeros(3)][:2] for pair in pairs]
+        points = np.array([pair.point for pair in pairs])
+        return Outline([pair.kind for pair in pairs], points, np.array(axes), self._attachment)
+
+    def moved_to(self, new: Outline) -> Self:
+        old, moved = self.outline(), self.model_copy()
+        moved._correction = Outline(
+            new.kinds, new.points - old.points, new.axes - old.axes, new.attachment - old.attachment
+        )
+        return moved
+
     def _written(self, scale: MassScale) -> Serial:
         y = unit(np.cross(self.axis, self.zero_direction))
         frame = Placement(np.column_stack([np.cross(y, self.axis), y, self.axis]), np.array(self.origin))
@@ -191,7 +255,13 @@ class ChainSpec(LimbSpec):
         for row, pair, after, frame in zip(self._rows, pairs, [*pairs[1:], pairs[-1]], frames, strict=True):
             link, factor = row.link(pair.point, after.point, frame).placed(around), scale()
             links.append(replace(link, mass=factor * link.mass, inertia=factor * link.inertia))
-        return Serial([pair.placed(around) for pair in pairs], links)
+        pairs = [pair.placed(around) for pair in pairs]
+        if change := self._correction:
+            pairs = [
+                replace(pair, point=pair.point + shift, axes=tuple(map(unit, map(np.add, pair.axes, turns))))
+                for pair, shift, turns in zip(pairs, change.points, change.axes, strict=True)
+            ]
+        return Serial(pairs, links)
 
     def _posed(self, platform: Placement, scale: MassScale, near: dict[str, float]) -> Serial:
         """At home, with each driven angle within half a turn of `near`."""
@@ -199,5 +269,5 @@ class ChainSpec(LimbSpec):
         guess = [
             row.coordinate("home", pair.drawn[0]) for row, pair in zip(self._rows, chain.pairs, strict=True)
         ]
-        target = Placement(platform.rotation, platform.of(self.turned(self.attachment)))
+        target = Placement(platform.rotation, platform.of(self._attachment))
         return chain.reaching(target, guess, near).without_idle_spin()

@@ -1,4 +1,4 @@
-"""A crank, and a link between ball joints."""
+"""A crank, and a link to a ball joint on the platform."""
 
 from typing import Literal, Self
 
@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from pmctl._ext.limbs.crank_link import CrankLink
 from pmctl._ext.limbs.limb import Limb
-from pmctl._files.schema import Key, Length
+from pmctl._files.schema import Key, KeyProblem, Length
 from pmctl._linkage.draft import Draft, idle_ball, rod
 from pmctl._linkage.parts import Pair
 from pmctl._rig.geometry import Link, MassScale
@@ -19,10 +19,15 @@ class CrankLinkSpec(LimbSpec, Shaft):
     branch: Branch
     crank: Link
     link: Link
+    ends: Literal["ball", "hinge"] = "ball"
     spacing: Length | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.ends == "hinge":
+            require_slender("this limb type has a slender link, unlike a chain", link=self.link)
+            if self.spacing is not None:
+                raise KeyProblem(("spacing",), "it is for rods between ball joints; remove it, or `ends`")
         require_slender(link=self.link)
         require_pair(self.link, self.spacing)
         return self
@@ -44,6 +49,7 @@ class CrankLinkSpec(LimbSpec, Shaft):
             branch=BRANCH[self.branch],
             crank=self.crank.build(at.scale),
             link=self.link.build(at.scale),
+            is_hinged=self.ends == "hinge",
         )
 
     def draw(self, draft: Draft, scale: MassScale) -> None:
@@ -53,7 +59,7 @@ class CrankLinkSpec(LimbSpec, Shaft):
         crank = draft.add("crank", draft.base, motor, rod(self.crank.build(scale), hip, knee, axis))
         spacing = None if self.spacing is None else self.spacing * axis
         for suffix, link, start, end in rods(self.link.build(scale), knee, draft.attachment, spacing):
-            part = draft.add(
-                f"link{suffix}", crank, idle_ball(f"knee{suffix}", start, end), rod(link, start, end)
-            )
+            name = f"knee{suffix}"
+            joint = Pair(name, "R", start, (axis,)) if self.ends == "hinge" else idle_ball(name, start, end)
+            part = draft.add(f"link{suffix}", crank, joint, rod(link, start, end))
             draft.close(part, Pair(f"ankle{suffix}", "S", end), draft.platform)

@@ -51,6 +51,14 @@ class LimbSpec(Table):
     def draw(self, draft: Draft, scale: MassScale) -> None:
         """It asks for the scales in the same order as `build`."""
 
+    def fixed_point(self) -> Array | None:
+        """Where it holds its attachment, if that cannot move."""
+        return None
+
+    def hint(self) -> str:
+        """A sentence to add to the error, if it cannot be assembled or cannot move."""
+        return ""
+
     def turned(self, vector: Triple) -> Triple:
         return turned(vector, self.azimuth)
 

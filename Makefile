@@ -27,6 +27,7 @@ bench: build .venv/extra-bench
 	PYTHONPATH=tests OMP_WAIT_POLICY=passive $(BIN)/python benchmarks/kernels.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/tracking.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/workspace.py
 	$(BIN)/python benchmarks/wire.py
 	$(BIN)/python benchmarks/stream.py
 	$(BIN)/python benchmarks/allocations.py

@@ -45,7 +45,8 @@ class Violation:
     """The first moment at which a motion breaks one kind of limit."""
 
     limit: str
-    """reach, singularity, travel, speed, acceleration or force."""
+    """reach, singularity, travel, speed, acceleration, force, continuous_force, stiffness, sag or
+    following_error."""
     time: float
     where: str | None
     """The actuator; for reach and singularity the limb, or None if it is the mechanism as a whole."""

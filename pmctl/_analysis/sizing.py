@@ -11,7 +11,9 @@ from pmctl._arrays import Array, vector
 from pmctl._errors import KinematicsError
 from pmctl._motion.motion import Motion
 from pmctl._rig.rig import MotionLike, Rig, RigLike, as_motion, as_rig
-from pmctl._run.preflight import own_forces, sample_times
+from pmctl._run.forces import own_forces
+from pmctl._run.preflight import widen
+from pmctl._run.sampling import sample_times
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,16 +31,18 @@ def sizing(
 ) -> Analysis:
     """Each actuator's peak and RMS force, speed and mechanical power over a motion, by default the demo.
 
-    They include its rotor and friction, and are taken at q. The rig's limits do not apply.
+    The force also has its signed range, positive along increasing q. All include the rotor and friction, and
+    are taken at q. The rig's limits do not apply.
     """
     rig = as_rig(rig)
     path, load = as_motion(rig, motion), np.zeros(6) if wrench is None else vector("wrench", wrench, 6)
     peak, squares = np.zeros((2, len(_KINDS), len(rig.actuators)))
-    last = np.zeros(1)
-    for chunk in sample_times(path):
+    last, signed = np.zeros(1), np.array([[np.inf], [-np.inf]]).repeat(len(rig.actuators), 1)
+    for chunk in sample_times(path._spline):
         t = np.concatenate([last, chunk])
         values, last = _demands(rig, path, t, load), t[-1:]
         peak = np.maximum(peak, np.abs(values).max(axis=1))
+        widen(signed, values[0])
         squares += np.diff(t) @ (values[:, 1:] ** 2 + values[:, :-1] ** 2) / 2
         progress(t[-1] / path.duration)
 
@@ -60,10 +64,15 @@ def sizing(
         "actuators": {
             name: {key: float(values[i]) for key, _, values in columns[1:]} for i, name in enumerate(names)
         },
+        "force_range": {
+            name: {"lowest_force": lowest, "highest_force": highest}
+            for name, (lowest, highest) in zip(names, signed.T.tolist(), strict=True)
+        },
         "largest_share": dict(
             zip(("max_force", "continuous_force", "max_speed"), shares.max(axis=1).tolist(), strict=True)
         ),
     }
+    columns += [("lowest_force", force, signed[0]), ("highest_force", force, signed[1])]
 
     def draw(figure: "Figure") -> None:
         t = np.linspace(0, path.duration, _PLOTTED)

@@ -23,7 +23,7 @@ class Trial:
 
     def run(self, motion: Motion, duration: float, gives_up: Callable[[], bool] = lambda: False) -> None:
         with closing(self._session) as session:
-            plan = plan_motion(session.rig, motion, session.resting_pose, duration)
+            plan = plan_motion(session.laden, motion, session.resting_pose, duration)
             session.start(gives_up)
             session.perform(plan.moves, gives_up)
         self.summary = session.summary()

@@ -29,7 +29,7 @@ _BARS = " ▁▂▃▄▅▆▇█"
 
 def execute(arguments: Namespace) -> int:
     options, steps = _checked(arguments)
-    rig = load_rig(arguments.rig, dict(arguments.set))
+    rig = load_rig(arguments.rig, dict(arguments.set))._under(options.controller)
     require_drivable(rig)
     motion = as_motion(rig, arguments.motion)
     plan_motion(rig, motion, rig.mechanism.home, arguments.duration)

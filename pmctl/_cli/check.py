@@ -7,10 +7,12 @@ from pmctl._cli.display import show_check
 from pmctl._cli.motion import chosen_motion
 from pmctl._rig.rig import load_rig
 from pmctl._run.check import check
+from pmctl._run.options import Options
 
 
 def execute(arguments: Namespace) -> int:
-    rig = load_rig(arguments.rig, dict(arguments.set))
+    options = Options(controller=arguments.controller)
+    rig = load_rig(arguments.rig, dict(arguments.set))._under(options.controller)
     report = check(rig, chosen_motion(rig, arguments))
     if arguments.json:
         print(json.dumps(report))

@@ -10,9 +10,11 @@ import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
+from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
 from pmctl._cli.console import console, table
 from pmctl._ext.supervisor import STATE_NAMES
+from pmctl._files.units import ANGLE, Dimension
 from pmctl._rig.rig import Rig
 from pmctl._run.preflight import RATES, limit_of
 
@@ -110,25 +112,53 @@ def show_summary(rig: Rig, summary: dict[str, Any]) -> None:
 def show_check(rig: Rig, report: dict[str, Any]) -> None:
     out = console()
     out.print("passed", style=_STATE_STYLES["done"], end="")
-    margin = report["singularity_margin"]
-    out.print(f": {rig.name}, {report['duration']:g} s; singularity margin at least {margin:.3g}")
-    needed = table("", "range", *RATES)
+    out.print(
+        f": {rig.name}, {report['duration']:g} s; singularity margin at least "
+        f"{report['singularity_margin']:.3g}, stiffness ratio at least {report['stiffness_ratio']:.2f}"
+    )
+    pose = table("pose", "range", "sag")
+    for name, unit in rig._spec.coordinates.dimensions.items():
+        span = report["pose"][name]
+        pose.add_row(name, _pose_range(span["lowest"], span["highest"], unit), small(span["sag"], unit.si))
+    rates, forces = table("", "range", "speed", "acceleration"), table("", "force range", "peak force")
     for actuator in rig.actuators:
         needs = report["actuators"][actuator.name]
-        needed.add_row(
-            actuator.name,
-            f"{needs['lowest']:.3f} to {needs['highest']:.3f} {actuator.unit}",
-            *(_against_limit(actuator, kind, needs[f"peak_{kind}"]) for kind in RATES),
+        speed, acceleration, force = (_against_limit(actuator, kind, needs[f"peak_{kind}"]) for kind in RATES)
+        travel = f"{needs['lowest']:.3f} to {needs['highest']:.3f} {actuator.unit}"
+        rates.add_row(actuator.name, travel, speed, acceleration)
+        ends = (
+            f"{needs[f'{end}_force']:+z.{_decimals(actuator, 'force')}f}" for end in ("lowest", "highest")
         )
-    out.print("", needed, "")
-    for note in ("Each peak is followed by its share of the limit.", *report["notes"]):
+        forces.add_row(actuator.name, f"{' to '.join(ends)} {actuator.force_unit}", force)
+    out.print("", pose, "", rates, "", forces, "")
+    legend = "Each peak is followed by its share of the limit. A positive force acts along increasing q."
+    for note in (legend, *report["notes"]):
         out.print(note)
+
+
+def pose_span(rig: Rig, bounds: Array) -> str:
+    """`bounds` are the lowest and the highest of each coordinate."""
+    coordinates = rig._spec.coordinates.dimensions.items()
+    spans = (
+        f"{name} {_pose_range(lowest, highest, unit)}"
+        for (name, unit), (lowest, highest) in zip(coordinates, bounds.T, strict=True)
+    )
+    return f"The motion spans {', '.join(spans)}."
+
+
+def _pose_range(lowest: float, highest: float, dimension: Dimension) -> str:
+    unit = "deg" if dimension is ANGLE else "mm"
+    return f"{lowest / dimension.factor(unit):z.2f} to {highest / dimension.factor(unit):z.2f} {unit}"
+
+
+def _decimals(actuator: Actuator, kind: str) -> int:
+    """The same down a column."""
+    return max(0, 2 - math.floor(math.log10(limit_of(actuator, kind)[0]))) + (kind == "force")
 
 
 def _against_limit(actuator: Actuator, kind: str, peak: float) -> str:
     limit, unit = limit_of(actuator, kind)
-    decimals = max(0, 2 - math.floor(math.log10(limit)))  # the same down a column
-    return _with_share(f"{peak:.{decimals + (kind == 'force')}f} {unit}", peak / limit)
+    return _with_share(f"{peak:.{_decimals(actuator, kind)}f} {unit}", peak / limit)
 
 
 def _with_share(figure: str, share: float) -> str:

@@ -130,7 +130,7 @@ class _Experiment:
         """Returns the RMS tracking error."""
         self._heed_signals()
         with closing(Session(rig, self._options, log, overwrite=True)) as session:
-            plan = plan_motion(rig, motion, session.resting_pose)
+            plan = plan_motion(session.laden, motion, session.resting_pose)
             _tell(f"Run {self._runs + 1} of 3, {plan.duration:.0f} s: {what}")
             self._heed_signals()
             session.start(gives_up=lambda: bool(self._caught))

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from pmctl._cli.display import SINKING, progress_line, show_summary
+from pmctl._cli.display import SINKING, pose_span, progress_line, show_summary
 from pmctl._cli.motion import chosen_motion
 from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
@@ -36,14 +36,14 @@ def execute(arguments: Namespace) -> int:
             "The simulated rig speaks no protocol; to try the drives' own, add --backend emulator.",
             file=sys.stderr,
         )
-    rig = load_rig(arguments.rig, dict(arguments.set))
+    rig = load_rig(arguments.rig, dict(arguments.set))._under(options.controller)
     motion = chosen_motion(rig, arguments, arguments.duration)
     log = None if arguments.no_log else arguments.log or _fresh_log(rig.name)
 
     with ExitStack() as stack:
         with closing(Session(rig, options, log, arguments.overwrite)) as session:
             plan = plan_motion(rig, motion, session.resting_pose, arguments.duration)
-            for note in (*_remarks(session), *plan.notes):
+            for note in (*_remarks(session), *plan.notes, pose_span(rig, plan.survey.pose_range)):
                 print(note, file=sys.stderr)
             caught = stack.enter_context(caught_signals())
             session.start(gives_up=lambda: bool(caught))

@@ -16,7 +16,7 @@ from pmctl._ext.supervisor import STATE_NAMES
 from pmctl._log.reader import Log
 from pmctl._rig.assemble import inertia_at_home
 from pmctl._rig.rig import Rig
-from pmctl._run.preflight import own_forces
+from pmctl._run.forces import own_forces
 
 _LOOK_BACK = 0.15  # s
 _SMOOTHING = 0.008  # s

@@ -14,7 +14,7 @@ from pmctl._fit.parameters import EXACT, Block, Edits, Parameters, plain_block, 
 from pmctl._fit.samples import Stretch
 from pmctl._rig.geometry import Body
 from pmctl._rig.rig import Rig
-from pmctl._run.preflight import own_forces
+from pmctl._run.forces import own_forces
 
 _MASS_SPREAD = 0.3  # of a link's mass, or a rotor's inertia
 _FRICTION_SPREAD = 0.05  # of max_force, unless the file has more friction than that

@@ -11,7 +11,7 @@ from pmctl._arrays import Array
 from pmctl._motion.motion import Motion
 from pmctl._retime.grid import Grid
 from pmctl._retime.uniform import Allowance
-from pmctl._run.preflight import own_forces
+from pmctl._run.forces import own_forces
 
 _NUDGE = 1e-3  # of a span, for the third derivative
 _SHORTEST_SPAN = 1e-4  # s; it bounds x where the path all but stands still

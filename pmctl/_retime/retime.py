@@ -15,7 +15,7 @@ from pmctl._retime.grid import Grid
 from pmctl._retime.optimiser import Heat, least_time
 from pmctl._retime.uniform import Allowance, dwelling, paced
 from pmctl._rig.rig import MotionLike, RigLike, as_motion, as_rig
-from pmctl._run.preflight import GEOMETRY, Survey
+from pmctl._run.preflight import GEOMETRY, OF_THE_PATH, Survey, require_pose
 
 RESERVE = 0.1
 JERK_TIME = 0.01  # s, from no acceleration to the most allowed
@@ -48,9 +48,11 @@ def retime(
     survey = Survey(rig, motion)
     survey.require_pass("the motion", GEOMETRY)
     allowance.require_holding(survey)
+    survey.require_pass("the motion", OF_THE_PATH)
 
     dwells = dwelling(motion)
     best = uniform = paced(motion, 1.0, dwells) if dwells.all() else allowance.fastest(motion, survey, dwells)
+    require_pose(rig, motion._last[0], "the motion's end")
     if stretches := _stretches(uniform, dwells):
         grid, law = optimise(allowance, uniform, stretches, JERK_TIME)
         shaped = grid.follow(uniform, law)

@@ -12,13 +12,13 @@ from pmctl._errors import PreflightError, Violation
 from pmctl._motion.motion import LONGEST, Motion, are_at_rest
 from pmctl._rig.rig import Rig
 from pmctl._run.plan import ramp_of
-from pmctl._run.preflight import Survey, own_forces
+from pmctl._run.preflight import Survey
+from pmctl._run.sampling import Span
+from pmctl._run.thermal import heat_after, heating
 
 _SHORTEST_DWELL = 5e-3  # s
 _PRECISION = 2e-4  # of the pace
 _HALVINGS = 10
-_HEAT_STEP = 1e-3  # s
-_CHUNK = 50_000  # samples
 
 
 def dwelling(motion: Motion) -> NDArray[np.bool_]:
@@ -94,25 +94,14 @@ class Allowance:
 
         The motors start cold, or as warm as endless repeats make them.
         """
-        from scipy.signal import lfilter  # slow to import
-
         allowed, rig = self.of("continuous_force"), self.rig
+        span, cold = Span(motion._spline, 0.0, motion.duration), np.zeros(len(allowed))
         if np.isinf(allowed).all():
-            return np.zeros(len(allowed))
-        count = int(np.clip(motion.duration / _HEAT_STEP, 1000, 100 * _CHUNK))
-        step, lag = motion.duration / count, rig._spec.limits.thermal_time
-        warming, state, squares = -math.expm1(-step / lag), np.zeros((1, len(allowed))), []
-        for first in range(0, count, _CHUNK):
-            sampled = motion.sample((np.arange(first, min(first + _CHUNK, count)) + 0.5) * step)
-            force = rig.mechanism.inverse_dynamics(*sampled, rig._wrench)
-            force += own_forces(rig, *rig.mechanism.actuator_motion(*sampled)[1:])
-            lagged, state = lfilter([warming], [1, warming - 1], force**2, axis=0, zi=state)
-            squares.append(lagged)
-        heat = np.concatenate(squares)
+            return cold
+        heat = heating(rig, span, cold)
         if self.repeated:
-            start = heat[-1] / -math.expm1(-motion.duration / lag)
-            heat += start * np.exp(-step / lag * np.arange(1, count + 1))[:, None]
-        shares: Array = np.sqrt(heat.max(axis=0)) / allowed
+            heat = heating(rig, span, heat_after(rig, span, cold, heat.final, math.inf))
+        shares: Array = np.sqrt(heat.peak) / allowed
         return shares
 
     def _usage(self, motion: Motion) -> float:
@@ -122,6 +111,7 @@ class Allowance:
             survey.usage("acceleration") / self.share,
             float((survey.peak["force"] / self.of("max_force")).max()),
             float(self.heat(motion).max()),
+            survey.servos.moving_usage,
         )
         try:
             if usage <= 1:
@@ -136,7 +126,9 @@ class Allowance:
 
     def _hopeless(self, slowest: Motion) -> PreflightError:
         self._require_ramps(slowest)
-        heat, force = self.heat(slowest), Survey(self.rig, slowest).peak["force"] / self.of("max_force")
+        survey = Survey(self.rig, slowest)
+        survey.require_pass("even slowed down, the motion", ["following_error"])
+        heat, force = self.heat(slowest), survey.peak["force"] / self.of("max_force")
         key, shares = ("max_force", force) if force.max() > 1 else ("continuous_force", heat)
         name = self.rig.actuators[int(shares.argmax())].name
         return _refusal(name, f"at any pace {name} needs more than {self.share:.0%} of its {key}")

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pmctl._files.schema import Delay, Duration, KeyProblem, Length, Table, scalar
-from pmctl._files.units import FREQUENCY
+from pmctl._files.schema import Delay, Duration, KeyProblem, Length, Positive, Table, scalar
+from pmctl._files.units import ANGLE, FREQUENCY
 from pmctl._motion.toml_file import Quantities
 
 Portion = Annotated[float, Field(gt=0, le=1)]
@@ -21,6 +21,9 @@ class Limits(Table):
     blocked_force: Portion = 0.05
     max_disagreement: Length | None = None
     law_deadline: Duration = 0.01
+    model_error: Annotated[float, Field(ge=0, lt=1)] = 0.05
+    max_sag: Length | None = None
+    max_angular_sag: Annotated[Positive, scalar(ANGLE)] | None = None
     stream_share: Portion = 0.5
     jerk_time: Annotated[Duration, Field(le=10)] = 0.05
 

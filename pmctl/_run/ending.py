@@ -20,7 +20,7 @@ def parking_pose(rig: Rig) -> Array | None:
             return None
         pose = rig._spec.coordinates.read("park", stop.park, rig.mechanism.home)
         try:
-            require_pose(rig, pose, "the pose")
+            require_pose(rig, pose, "the pose", for_ever=False)
         except PreflightError as error:
             raise KeyProblem(("park",), str(error)) from None
     return pose

@@ -7,27 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmctl._arrays import Array, within
-from pmctl._ext.spline import Spline
 from pmctl._motion.motion import LONGEST, Motion, at_rest, first_jump
 from pmctl._motion.shapes import point_to_point, sequence
 from pmctl._rig.rig import Rig
-from pmctl._run.preflight import GEOMETRY, Survey
+from pmctl._run.preflight import OF_THE_PATH, Survey, require_cool
+from pmctl._run.sampling import Move as Move
 
 # Moves that pmctl times by itself are gentle: they use this share of the speed and acceleration limits.
 _GENTLE = 0.25
 _SHORTEST_TRAVEL = 0.2  # s
 _RAMP_TIMES = (0.2, 0.1, 0.4, 0.05, 0.8, 0.02)  # s, in order of preference
-
-
-@dataclass(frozen=True)
-class Move:
-    """One entry in the loop's queue. Times are in seconds."""
-
-    spline: Spline
-    repeats: int = 1
-    tracked: tuple[float, float] = (0.0, 0.0)
-    """The part of each repeat that is the user's motion."""
-    brake_at: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -40,8 +29,13 @@ class Plan:
     """What was added to it, and what is doubtful in it, in words."""
 
 
-def plan_motion(rig: Rig, motion: Motion, start: Array, duration: float | None = None) -> Plan:
-    """From rest at `start`. With `duration`, repeat the motion and come to rest that long after it began."""
+def plan_motion(
+    rig: Rig, motion: Motion, start: Array, duration: float | None = None, heat: Array | None = None
+) -> Plan:
+    """From rest at `start`. With `duration`, repeat the motion and come to rest that long after it began.
+
+    `heat` is as in `Survey`.
+    """
     if duration is not None:
         duration = within("duration", duration, 1e-3, 10 * LONGEST, "s")
     survey = Survey(rig, motion)
@@ -55,7 +49,7 @@ def plan_motion(rig: Rig, motion: Motion, start: Array, duration: float | None =
     back: list[Motion] = []
     if repeated and first_jump(motion._last, motion._first) is not None:
         back = [*run_out, *_travel(rig, landing, launch, "the way back to the motion's start"), *run_up]
-    lap = sequence(motion, *back)
+    lap = sequence(motion, *back) if back else motion
     laps = 1 if duration is None else math.ceil(duration / lap.duration - 1e-9)
 
     body = Move(lap._spline, laps, (0.0, motion.duration))
@@ -72,8 +66,10 @@ def plan_motion(rig: Rig, motion: Motion, start: Array, duration: float | None =
         )
         if parts
     ]
+    moves = [*(Move(part._spline) for part in lead_in), body, *(Move(part._spline) for part in lead_out)]
+    require_cool(rig, moves, 0.0, "the motion", heat)
     return Plan(
-        [*(Move(part._spline) for part in lead_in), body, *(Move(part._spline) for part in lead_out)],
+        moves,
         _total(lead_in) + (duration or motion.duration) + _total(lead_out) * math.isinf(body.brake_at),
         survey,
         [*motion._notes, *survey.remarks(), *notes],
@@ -83,8 +79,8 @@ def plan_motion(rig: Rig, motion: Motion, start: Array, duration: float | None =
 def gentle_move(rig: Rig, start: Array, end: Array, what: str) -> Motion:
     """A straight move, timed to stay well within the limits."""
     trial = Survey(rig, point_to_point(start, end, 1.0))
-    if any(violation.limit in GEOMETRY for violation in trial.violations):
-        trial.require_pass(f"{what}, tried over 1 s,")
+    if any(violation.limit in OF_THE_PATH for violation in trial.violations):
+        trial.require_pass(f"{what}, tried over 1 s,", OF_THE_PATH)
     least = max(
         _SHORTEST_TRAVEL, trial.usage("speed") / _GENTLE, math.sqrt(trial.usage("acceleration") / _GENTLE)
     )

@@ -1,33 +1,33 @@
 """Preflight: test a whole motion against every limit before anything moves."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
-from pmctl._bridge.axes import MOST_AXES, Axes
 from pmctl._errors import KinematicsError, PreflightError, Violation
 from pmctl._motion.motion import Motion, at_rest
 from pmctl._motion.source import Source
 from pmctl._rig.rig import Rig
 from pmctl._run.diagnosis import missing_relative, missing_time_unit, missing_unit, roughness
+from pmctl._run.forces import holding_forces, own_forces
+from pmctl._run.sag import SagCheck
+from pmctl._run.sampling import Move, Span, sample_times, spans_of
+from pmctl._run.thermal import continuous_forces, overload_along, overload_at_rest
 
-if TYPE_CHECKING:
-    from pmctl._run.plan import Move
-
-# Each quintic piece is sampled every _SPACING, but no less or more often than _PER_PIECE.
-_SPACING = 0.5e-3  # s
-_PER_PIECE = (4, 4096)
-_CHUNK = 50_000  # samples in memory at a time
 _ROUGH = 0.2  # of the acceleration limit, and of the peak: scatter that takes more is named
 
 GEOMETRY = ("reach", "singularity", "travel")
+OF_THE_PATH = (*GEOMETRY, "stiffness", "sag")
+"""No timing cures these."""
 RATES = ("speed", "acceleration", "force")
-_KINDS = (*GEOMETRY, *RATES)
+_KINDS = (*GEOMETRY, *RATES, "stiffness", "sag", "following_error", "continuous_force")
 
 
 def limit_of(actuator: Actuator, kind: str) -> tuple[float, str]:
@@ -39,49 +39,61 @@ def limit_of(actuator: Actuator, kind: str) -> tuple[float, str]:
     }[kind]
 
 
-def own_forces(rig: Rig, qd: Array, qdd: Array) -> Array:
-    """What the actuators spend on their rotors and friction. A tall stack has more than one loop takes."""
-    groups = [slice(first, first + MOST_AXES) for first in range(0, len(rig.actuators), MOST_AXES)]
-    return np.hstack([Axes(rig.actuators[each]).own_forces(qd[:, each], qdd[:, each]) for each in groups])
-
-
 class Survey:
-    """What a motion asks of a rig, and the first breach of each kind of limit."""
+    """What a motion asks of a rig, and the first breach of each kind of limit.
 
-    def __init__(self, rig: Rig, motion: Motion, times: Iterable[Array] | None = None) -> None:
-        self._rig, self._motion = rig, motion
+    `heat` is each actuator's mean squared force at the start. By default the motors are cold.
+    """
+
+    def __init__(
+        self, rig: Rig, motion: Motion, times: Iterable[Array] | None = None, heat: Array | None = None
+    ) -> None:
+        self._rig, self._motion, self._heat = rig, motion, heat
         count = len(rig.actuators)
-        self.lowest, self.highest = np.full(count, np.inf), np.full(count, -np.inf)
+        # The lowest and the highest of each.
+        self._q, self._force, self.pose_range = (
+            np.array([[np.inf], [-np.inf]]).repeat(width, 1) for width in (count, count, motion._spline.width)
+        )
         self.peak = {kind: np.zeros(count) for kind in (*RATES, "holding")}
         self.bound = {kind: np.array([limit_of(each, kind)[0] for each in rig.actuators]) for kind in RATES}
-        self.margin = np.inf
+        self.margin, self.servos = np.inf, SagCheck(rig)
         self._hardest = (0.0, 0.0)  # the largest share of an acceleration limit, and its time
         self._found: dict[str, Violation] = {}
         # The time and actuator of each, worded once the peaks are known.
         self._breaches: dict[str, tuple[float, int]] = {}
-        for chunk in sample_times(motion) if times is None else times:
-            if not self._scan_while_reachable(chunk):
-                break
+
+        chunks = iter(sample_times(motion._spline) if times is None else times)
+        chunk: Array | None = next(chunks)
+        self._start = self._end = 0.0 if chunk is None else float(chunk[0])
+        while chunk is not None:
+            following, self._end = next(chunks, None), float(chunk[-1])
+            chunk = following if self._scan_while_reachable(chunk, following is None) else None
 
     def usage(self, kind: str) -> float:
         """The largest share of a speed, acceleration or force limit that any actuator needs."""
         return float((self.peak[kind] / self.bound[kind]).max())
 
-    @property
+    @cached_property
     def violations(self) -> list[Violation]:
         """The gravest first. Rates soar near a singularity, so there they are left out as mere symptoms."""
         kinds = ("travel",) if self._found else ("travel", *RATES)
         found = self._found | {kind: self._worded(kind) for kind in kinds if kind in self._breaches}
+        if not found.keys() & GEOMETRY:
+            found |= {kind: each for kind, each in self.servos.violations.items() if kind in OF_THE_PATH}
+        if not found:
+            found |= self.servos.violations | self._overload()
         return [found[kind] for kind in _KINDS if kind in found]
 
     def require_pass(self, what: str, kinds: Collection[str] = _KINDS) -> None:
         if violations := [each for each in self.violations if each.limit in kinds]:
-            lines = [
-                f"  {self._place(each.time)}at t = {each.time:.3f} s, {each.message}" for each in violations
-            ]
-            cause = self._cause(violations)
-            head = [f"{what} is refused: {cause}.", "As it stands:"] if cause else [f"{what} is refused:"]
-            raise PreflightError("\n".join([*head, *lines]), violations)
+            places = [self._place(each.time) for each in violations]
+            raise _refusal(what, violations, places, self._cause(violations))
+
+    def _overload(self) -> dict[str, Violation]:
+        if (self.peak["force"] <= continuous_forces(self._rig)).all():
+            return {}
+        found = overload_along(self._rig, [Span(self._motion._spline, self._start, self._end)], self._heat)
+        return {found.limit: replace(found, time=found.time + self._start)} if found else {}
 
     def remarks(self, pace: float = 1.0) -> list[str]:
         """On rows that pass, but are doubtful, or would shake the rig at this multiple of their own pace."""
@@ -102,7 +114,9 @@ class Survey:
         if violations[0].limit in RATES:
             return self._roughness()
         source = self._source(violations[0].time)
-        return missing_unit(self._rig, source) or missing_relative(self._rig, source) if source else None
+        if source is None or violations[0].limit not in GEOMETRY:
+            return None
+        return missing_unit(self._rig, source) or missing_relative(self._rig, source)
 
     def _roughness(self, pace: float = 1.0) -> str | None:
         share, time = self._hardest
@@ -112,62 +126,76 @@ class Survey:
     def report(self) -> dict[str, Any]:
         return {
             "singularity_margin": float(self.margin),
+            "stiffness_ratio": float(self.servos.least_ratio),
+            "pose": {
+                name: {
+                    "lowest": float(self.pose_range[0, k]),
+                    "highest": float(self.pose_range[1, k]),
+                    "sag": float(self.servos.sag[k]),
+                }
+                for k, name in enumerate(self._rig.mechanism.pose_names)
+            },
             "actuators": {
                 actuator.name: {
-                    "lowest": float(self.lowest[i]),
-                    "highest": float(self.highest[i]),
+                    "lowest": float(self._q[0, i]),
+                    "highest": float(self._q[1, i]),
                     **{f"peak_{kind}": float(self.peak[kind][i]) for kind in RATES},
+                    "lowest_force": float(self._force[0, i]),
+                    "highest_force": float(self._force[1, i]),
                 }
                 for i, actuator in enumerate(self._rig.actuators)
             },
         }
 
-    def _scan_while_reachable(self, times: Array) -> bool:
+    def _scan_while_reachable(self, times: Array, is_last: bool) -> bool:
         try:
-            self._scan(times)
+            self._scan(times, is_last)
         except KinematicsError as error:
             first = error.sample or 0
             kind = "reach" if error.limb else "singularity"
             wording = "out of reach: " * bool(error.limb) + error._reason
             self._found.setdefault(kind, Violation(kind, float(times[first]), error.limb, wording))
             if first:
-                self._scan(times[:first])
+                self._scan(times[:first], False)
             return False
         return True
 
-    def _scan(self, times: Array) -> None:
-        mechanism = self._rig.mechanism
+    def _scan(self, times: Array, is_last: bool) -> None:
+        rig = self._rig
         pose, velocity, acceleration = self._motion.sample(times)
-        q, qd, qdd = mechanism.actuator_motion(pose, velocity, acceleration)
-        self._check_margin(times, pose)
+        q, qd, qdd = rig.mechanism.actuator_motion(pose, velocity, acceleration)
+        margin = rig.mechanism.singularity_margin(pose)
+        self._check_margin(times, pose, margin)
 
-        self.lowest, self.highest = np.minimum(self.lowest, q.min(0)), np.maximum(self.highest, q.max(0))
-        lowest, highest = np.transpose([actuator.travel for actuator in self._rig.actuators])
+        widen(self.pose_range, pose)
+        widen(self._q, q)
+        lowest, highest = np.transpose([actuator.travel for actuator in rig.actuators])
         self._note("travel", times, (q < lowest) | (q > highest))
         if self._found:
             return
 
         # A stop may leave the rig standing anywhere on the path, so it must be able to hold there too.
-        still, wrench = np.zeros(pose.shape[1]), self._rig._wrench
-        holding = np.abs(mechanism.inverse_dynamics(pose, still, still, wrench))
-        moving = mechanism.inverse_dynamics(pose, velocity, acceleration, wrench)
-        moving += own_forces(self._rig, qd, qdd)
+        holding = holding_forces(rig, pose)
+        bodies = rig.mechanism.inverse_dynamics(pose, velocity, acceleration, rig._wrench)
+        own = own_forces(rig, qd, qdd)
+        widen(self._force, np.concatenate([bodies + own, holding]))
         demands = {
             "speed": np.abs(qd),
             "acceleration": np.abs(qdd),
-            "force": np.maximum(np.abs(moving), holding),
+            "force": np.maximum(np.abs(bodies + own), np.abs(holding)),
         }
-        self.peak["holding"] = np.maximum(self.peak["holding"], holding.max(0))
+        self.peak["holding"] = np.maximum(self.peak["holding"], np.abs(holding).max(0))
         if self._motion._sources:
             shares = (demands["acceleration"] / self.bound["acceleration"]).max(axis=1)
             self._hardest = max(self._hardest, (float(shares.max()), float(times[shares.argmax()])))
         for kind, demand in demands.items():
             self.peak[kind] = np.maximum(self.peak[kind], demand.max(0))
             self._note(kind, times, demand > self.bound[kind])
+        if "travel" not in self._breaches:
+            self.servos.scan(times, pose, q, margin, (bodies, own), is_last)
 
-    def _check_margin(self, times: Array, pose: Array) -> None:
+    def _check_margin(self, times: Array, pose: Array, margin: Array) -> None:
         least = self._rig._spec.limits.min_singularity_margin
-        margin = self._rig.mechanism.singularity_margin(pose)
         self.margin = min(self.margin, margin.min())
         if margin.min() < least and "singularity" not in self._found:
             first = int(np.argmax(margin < least))
@@ -191,7 +219,7 @@ class Survey:
         actuator = self._rig.actuators[i]
         if kind == "travel":
             lowest, highest = actuator.travel
-            extreme = self.lowest[i] if self.lowest[i] < lowest else self.highest[i]
+            extreme = self._q[0, i] if self._q[0, i] < lowest else self._q[1, i]
             message = (
                 f"{actuator.name} leaves its travel of {lowest:.6g} to {highest:.6g} {actuator.unit} and "
                 f"goes to {extreme:.6g} {actuator.unit}; make the motion smaller, or shift it"
@@ -213,45 +241,61 @@ class Survey:
         return Violation(kind, time, actuator.name, message)
 
 
-def require_pose(rig: Rig, pose: Array, what: str) -> None:
+def widen(bounds: Array, values: Array) -> None:
+    """Extend the lowest and highest of each column, in place."""
+    columns = np.ascontiguousarray(values.T)  # NumPy reduces short rows slowly
+    bounds[:] = np.minimum(bounds[0], columns.min(1)), np.maximum(bounds[1], columns.max(1))
+
+
+def require_pose(rig: Rig, pose: Array, what: str, for_ever: bool = True) -> None:
     """That the rig can stand there. Streams ask at kilohertz rates, so only a doubt gets the full survey."""
-    mechanism, still = rig.mechanism, np.zeros(len(pose))
+    mechanism, violations = rig.mechanism, None
     with suppress(KinematicsError):
-        q, holding = (
-            mechanism.inverse_kinematics(pose),
-            mechanism.inverse_dynamics(pose, still, still, rig._wrench),
-        )
+        q, holding = mechanism.inverse_kinematics(pose), holding_forces(rig, pose)
         if mechanism.singularity_margin(pose) >= rig._spec.limits.min_singularity_margin and all(
             each.travel[0] <= position <= each.travel[1] and abs(force) <= each.max_force
             for each, position, force in zip(rig.actuators, q.tolist(), holding.tolist(), strict=True)
         ):
-            return
-    violations = Survey(rig, Motion([0, 1], [at_rest(pose)] * 2), [np.zeros(1)]).violations
-    raise PreflightError(f"{what} is refused: {'; '.join(each.message for each in violations)}", violations)
+            servos, overload = SagCheck(rig), overload_at_rest(rig, holding, 0.0) if for_ever else None
+            servos.stand(pose, q)
+            violations = [*servos.violations.values(), *filter(None, [overload])]
+    if violations is None:
+        violations = Survey(rig, Motion([0, 1], [at_rest(pose)] * 2), [np.zeros(1)]).violations
+    if violations:
+        messages = "; ".join(each.message for each in violations)
+        raise PreflightError(f"{what} is refused: {messages}", violations)
 
 
 def require_remainder(
-    rig: Rig, moves: Sequence["Move"], start_time: float, what: str, heat: Array | None = None
+    rig: Rig, moves: Sequence[Move], start_time: float, what: str, heat: Array | None = None
 ) -> None:
     """That `rig` can do what is left of `moves`, from `start_time` seconds into the first, with its repeats.
 
-    `heat` is each actuator's mean squared force at that moment; by default the motors are cold.
+    `heat` is as in `Survey`, at that moment.
     """
-    for move in moves:
-        motion = Motion(move.spline.times, move.spline.knots)
-        first = min(max(0.0, start_time - (move.repeats - 1) * motion.duration), motion.duration)
-        left = (np.maximum(chunk, first) for chunk in sample_times(motion) if chunk[-1] >= first)
-        Survey(rig, motion, left).require_pass(what)
-        start_time = 0.0
+    # A stop that the limits slow down goes further than planned, so the whole stop_time is tested.
+    for span in spans_of(moves, start_time, 2 * rig._spec.limits.stop_time):
+        motion = Motion(span.spline.times, span.spline.knots)
+        survey = Survey(rig, motion, sample_times(span.spline, span.start, span.end))
+        survey.require_pass(what, set(_KINDS) - {"continuous_force"})
+    require_cool(rig, moves, start_time, what, heat)
 
 
-def sample_times(motion: Motion) -> Iterator[Array]:
-    knots = motion._spline.times
-    counts = np.clip(np.ceil(np.diff(knots) / _SPACING), *_PER_PIECE)
-    if len(counts) < _CHUNK:
-        # Short pieces would be sampled coarsely for their shape, and few of them cost little.
-        counts = np.maximum(counts, min(64, 4 * _CHUNK // len(counts)))
-    numbers = np.concatenate([[0], np.cumsum(counts)])  # of the sample at each knot
-    total = int(numbers[-1]) + 1
-    for first in range(0, total, _CHUNK):
-        yield np.interp(np.arange(first, min(first + _CHUNK, total)), numbers, knots)
+def require_cool(rig: Rig, moves: Sequence[Move], start_time: float, what: str, heat: Array | None) -> None:
+    """That no motor overheats along moves that pass their surveys, nor where they leave the rig."""
+    if spans := list(spans_of(moves, start_time, rig._spec.limits.stop_time)):
+        end = sum(span.repeats * (span.end - span.start) for span in spans)
+        holding = holding_forces(rig, spans[-1].spline.sample([spans[-1].end])[0, 0])
+        if overload := overload_along(rig, spans, heat) or overload_at_rest(rig, holding, end):
+            raise _refusal(what, [overload], [""])
+
+
+def _refusal(
+    what: str, violations: list[Violation], places: list[str], cause: str | None = None
+) -> PreflightError:
+    head = [f"{what} is refused: {cause}.", "As it stands:"] if cause else [f"{what} is refused:"]
+    lines = [
+        f"  {place}at t = {each.time:.3f} s, {each.message}"
+        for place, each in zip(places, violations, strict=True)
+    ]
+    return PreflightError("\n".join([*head, *lines]), violations)

@@ -20,11 +20,14 @@ _SAMPLES = np.linspace(0, 1, 33)
 _SPACING, _LEAST_SAMPLES = 2e-3, 65  # s, for preflight
 
 
-def move_to_rest(rig: Rig, knot: Array, target: Array, shortest: float, remaining: float = 0.0) -> Motion:
+def move_to_rest(
+    rig: Rig, knot: Array, target: Array, shortest: float, remaining: float = 0.0, heat: Array | None = None
+) -> Motion:
     """The quintic of least jerk from `knot`, in the least time that keeps within the stream's limits.
 
     Where the start is already beyond those, the one that exceeds them least. Either must pass preflight.
     `remaining` is what is left of the move before, which fits if the target has hardly changed.
+    `heat` is as in `Survey`.
     """
     durations = np.sort(np.append(shortest * _DURATIONS, [remaining] if remaining > shortest else []))
     best, least = 1.0, math.inf
@@ -38,7 +41,7 @@ def move_to_rest(rig: Rig, knot: Array, target: Array, shortest: float, remainin
     for duration in (best, 2 * best, 4 * best):  # the force may need longer still
         motion = Motion([0, duration], [knot, at_rest(target)])
         count = min(max(_LEAST_SAMPLES, math.ceil(duration / _SPACING)), 4096)
-        survey = Survey(rig, motion, [np.linspace(0, duration, count)])
+        survey = Survey(rig, motion, [np.linspace(0, duration, count)], heat)
         if not survey.violations:
             break
     survey.require_pass("the way to the target")

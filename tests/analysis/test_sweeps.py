@@ -83,7 +83,11 @@ def test_sizing_a_plain_lift():
     lift = pmctl.motions.sinusoid(smooth.mechanism.home, [0, 0, 0.2, 0], 1, 2)  # far beyond the travel
     weight, swing, speed = mass * 9.81 + 1, (mass + rotor) * 0.2 * omega**2, 0.2 * omega
     angle = np.linspace(0, 2 * np.pi, 100_001)
-    assert analysis.sizing(smooth, lift, [0, 0, -4, 0, 0, 0]).summary["actuators"]["rho3"] == pytest.approx(
+    summary = analysis.sizing(smooth, lift, [0, 0, -4, 0, 0, 0]).summary
+    assert summary["force_range"]["rho3"] == pytest.approx(
+        {"lowest_force": weight - swing, "highest_force": weight + swing}, rel=1e-5
+    )
+    assert summary["actuators"]["rho3"] == pytest.approx(
         {
             "peak_force": weight + swing,
             "rms_force": np.sqrt(weight**2 + swing**2 / 2),

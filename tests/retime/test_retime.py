@@ -172,7 +172,7 @@ def test_repeats_do_not_overheat():
     machine = pmctl.load_rig(
         "delta", {"limits.thermal_time": "2 s", "defaults.actuator.continuous_force": 4.5}
     )
-    with pytest.raises(pmctl.FaultError, match="overload"):
+    with pytest.raises(pmctl.PreflightError, match="would overheat"):
         assert_tracks(machine, motions.retime(machine), 8)
     assert_tracks(machine, motions.retime(machine, repeated=True), 8)
 

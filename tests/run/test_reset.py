@@ -77,8 +77,8 @@ def test_every_protocol_comes_back_after_a_pulled_cable_but_only_on_reset(form):
 
 
 def test_a_reset_does_not_cool_the_motors():
-    hot = {"limits.thermal_time": "1 s", "defaults.actuator.continuous_force": "8 N"}
-    with connect("stewart", hot) as robot:
+    hot = {"limits.thermal_time": "1 s", "defaults.actuator.continuous_force": "30 N"}
+    with connect("stewart", hot | push(force=[0, 0, -150])) as robot:  # a load that preflight cannot know
         fault_in(robot, "overload")
         with pytest.raises(pmctl.FaultError, match="overload"):
             robot.reset()

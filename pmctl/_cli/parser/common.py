@@ -49,6 +49,10 @@ def add_rig_command(
 
 def add_loop_options(command: argparse.ArgumentParser, simulated: str) -> None:
     _add_backend(command, simulated)
+    add_controller(command)
+
+
+def add_controller(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--controller",
         metavar="C",

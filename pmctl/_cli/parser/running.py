@@ -1,6 +1,13 @@
 """Commands that drive a rig along a motion."""
 
-from pmctl._cli.parser.common import DRIVES, Commands, add_loop_options, add_rate, add_rig_command
+from pmctl._cli.parser.common import (
+    DRIVES,
+    Commands,
+    add_controller,
+    add_loop_options,
+    add_rate,
+    add_rig_command,
+)
 
 
 def add_to(commands: Commands) -> None:
@@ -18,6 +25,7 @@ def add_to(commands: Commands) -> None:
     check = add_rig_command(
         commands, "check", "test a motion against the rig's reach and limits, without moving"
     )
+    add_controller(check)
     for command in (run, check):
         command.add_argument("--relative", action="store_true", help="the table's rows are offsets from home")
         command.add_argument(

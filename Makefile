@@ -29,6 +29,7 @@ bench: build .venv/extra-bench
 	$(BIN)/python benchmarks/tracking.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/workspace.py
 	$(BIN)/python benchmarks/wire.py
+	$(BIN)/python benchmarks/watchdog.py
 	$(BIN)/python benchmarks/stream.py
 	$(BIN)/python benchmarks/allocations.py
 	$(BIN)/python benchmarks/endurance.py

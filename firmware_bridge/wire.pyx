@@ -30,6 +30,7 @@ cdef enum Cause:
     REPORTED
 
 cdef double RISE_TIME = 2.0, FALL_TIME = 0.5  # s at most
+cdef double FAILURE_MEMORY = 0.5  # s: two of a driver's attempts to enable
 cdef double RESTING = 0.1  # of max_following_error: how far the rig may have moved before it is enabled
 
 
@@ -45,10 +46,13 @@ cdef struct Track:  # an axis
     int bus
     int index
     Motor* motor
+    bint watchdog_holds
     bint heard
     bint cut_off      # it gets nothing more but the order to switch off
     bint holds_alone  # nor even that, so that its watchdog holds it
     bint is_off       # it has said so, since it was told
+    double failed_at  # s into RISING when it last reported a failure, or -1
+    uint64_t failure  # that report
     double silence    # s of cycles whose answers are overdue
     double stamp      # s: when the command that was last answered went out
     double q
@@ -65,7 +69,8 @@ cdef class Wire(Backend):
     An answer that is early, late or missing is carried to the expected moment along the commands, as if
     its error had stayed the same. So jitter on the link does not pass for an error of the rig.
 
-    Unless the rig `may_drop`, a drive that holds by itself when it loses the host is never switched off then.
+    Unless the rig `may_drop`, what a drive's watchdog holds is never switched off. Once one drive is left to
+    its watchdog, so are the others at the end, until the rig has been enabled again.
     """
 
     cdef readonly tuple drivers
@@ -77,9 +82,11 @@ cdef class Wire(Backend):
     cdef Axes axes
     cdef double period, timeout, max_pause
     cdef bint may_drop
+    cdef bint is_held  # some watchdog bears the rig, or is about to
 
     cdef Phase phase
     cdef double phase_time
+    cdef bint has_risen
     cdef Track[MAX_AXES] tracks
     cdef Sent[HISTORY] history
     cdef long written
@@ -97,6 +104,7 @@ cdef class Wire(Backend):
             for index, station in enumerate(driver.stations):
                 self.tracks[station.axis].bus, self.tracks[station.axis].index = bus, index
                 self.tracks[station.axis].motor = &driver.motors[index]
+                self.tracks[station.axis].watchdog_holds = driver.watchdog_holds
             driver.restart()
 
         self.period, self.may_drop = driver.period, may_drop
@@ -106,6 +114,7 @@ cdef class Wire(Backend):
         self.history[0].tick = -1
         for i in range(axes.count):
             self.history[0].q[i] = self.tracks[i].q = q[i]
+            self.tracks[i].failed_at = -1.0
 
     @property
     def problem(self):
@@ -137,8 +146,13 @@ cdef class Wire(Backend):
     @property
     def unconfirmed(self):
         """The axes whose drives did not confirm that they are off."""
-        tried = self.phase == DOWN and (self.was_enabled or self.tracks[0].motor.wish == DISABLE)
+        tried = self.phase == DOWN and self.has_risen
         return [i for i in range(self.axes.count) if tried and not self.tracks[i].is_off]
+
+    @property
+    def left_holding(self):
+        """The axes whose drives were left to their watchdogs."""
+        return [i for i in range(self.axes.count) if self.tracks[i].holds_alone and not self.tracks[i].is_off]
 
     # ---- Reading ----
 
@@ -215,6 +229,11 @@ cdef class Wire(Backend):
         for i in range(self.axes.count):
             track = &self.tracks[i]
             error, most = fabs(track.q_error), self.axes.each[i].max_following_error
+            if self.phase == WAKING:
+                self.is_held |= track.motor.holding and not self.may_drop
+            elif self.phase == RISING and track.motor.status == FAILED:
+                track.failed_at, track.failure = self.phase_time, track.motor.report
+
             if (<Driver>self.buses[track.bus]).link.error:
                 self._cut_off(i, LOST, 0.0, 0.0)
             elif self.phase != WAKING and pause >= self.max_pause:
@@ -226,7 +245,7 @@ cdef class Wire(Backend):
                 self._cut_off(i, SILENT, track.silence, self.timeout)
             elif self.phase == WAKING and error > RESTING * most:
                 self._cut_off(i, MOVED, error, RESTING * most)
-            elif must_be_on and track.motor.status == FAILED:
+            elif must_be_on and self._has_failed(track):
                 self._cut_off(i, REPORTED, 0.0, 0.0)
             elif track.lapse > 0.5 * most and error > most:
                 # It stood while the path ran on: catching up would be violent.
@@ -237,10 +256,23 @@ cdef class Wire(Backend):
             if must_be_on and self.tracks[i].motor.status != ON:
                 self._cut_off(i, REPORTED, 0.0, 0.0)
 
+    cdef bint _has_failed(self, const Track* track) noexcept nogil:
+        """Each attempt to enable clears a fault, so one that lasts shows only between attempts."""
+        if self.phase == RISING and track.motor.status != ON and track.failed_at >= 0.0:
+            return self.phase_time - track.failed_at < FAILURE_MEMORY
+        return track.motor.status == FAILED
+
+    cdef bint _can_hold(self, int i) noexcept nogil:
+        """Whether the axis may be left to its watchdog. One that escapes from its servo may not."""
+        cdef Track* track = &self.tracks[i]
+        return track.watchdog_holds and fabs(track.q_error) <= self.axes.each[i].max_following_error
+
     cdef void _cut_off(self, int i, Cause cause, double value, double limit) noexcept nogil:
         cdef Track* track = &self.tracks[i]
-        if not track.cut_off and not self.may_drop and self.phase == RUNNING:
-            track.holds_alone = (<Driver>self.buses[track.bus]).watchdog_holds
+        if not track.cut_off and not self.may_drop and self.phase != WAKING:
+            if cause != REPORTED or track.motor.holding:
+                track.holds_alone = track.watchdog_holds
+            self.is_held |= track.holds_alone
         track.cut_off = True
         self._note(i, cause, value, limit)
 
@@ -248,6 +280,8 @@ cdef class Wire(Backend):
         if self.trouble == NO_TROUBLE:
             self.value, self.limit = value, limit
             self.culprit, self.cause, self.report = i, cause, self.tracks[i].motor.report
+            if self.phase == RISING and self._has_failed(&self.tracks[i]):
+                self.report = self.tracks[i].failure
             self.trouble = DRIVE_TROUBLE if cause == REPORTED or cause == MOVED else LINK_TROUBLE
 
     # ---- Switching on and off ----
@@ -266,9 +300,12 @@ cdef class Wire(Backend):
         return self.powered()
 
     cdef void switch_off(self) noexcept nogil:
+        cdef int i
         if self.phase == WAKING:  # nothing was enabled, and what an earlier run left holding must not drop
             self._enter(DOWN)
         elif self.phase < FALLING:
+            for i in range(self.axes.count):
+                self.tracks[i].holds_alone |= self.is_held and self._can_hold(i)
             self._enter(FALLING)
 
     cdef void _advance_phase(self) noexcept nogil:
@@ -279,21 +316,22 @@ cdef class Wire(Backend):
             track = &self.tracks[i]
             if self.phase == FALLING:
                 track.is_off = track.motor.status != ON and track.silence < self.phase_time - self.delay
-                track.is_off &= not track.holds_alone
-                if track.motor.status == FAILED:  # it may be why the rig misbehaved
+                track.is_off &= not track.motor.holding
+                if track.motor.status == FAILED and not track.motor.holding:  # it may be the cause
                     self._note(i, REPORTED, 0.0, 0.0)
             all_off &= not track.motor.pending
             all_heard &= track.heard
             all_on &= track.motor.status == ON
-            all_off &= track.is_off
+            all_off &= track.is_off or (track.holds_alone and track.motor.holding)
         self.phase_time += self.period
 
         # What answers the first cycles of a phase still belongs to the one before.
         cdef bint settled = self.phase_time > self.delay + 2.5 * self.period
         if self.phase == WAKING and settled and all_heard and self.trouble == NO_TROUBLE:
+            self.has_risen = True
             self._enter(RISING)
         elif self.phase == RISING and settled and all_on and self.trouble == NO_TROUBLE:
-            self.was_enabled = True
+            self.was_enabled, self.is_held = True, False
             self._enter(RUNNING)
         elif self.phase == FALLING and settled and (all_off or self.phase_time > FALL_TIME):
             self._enter(DOWN)
@@ -304,8 +342,8 @@ cdef class Wire(Backend):
     cdef Wish _wish(self, const Track* track) noexcept nogil:
         if self.phase == WAKING or self.phase == DOWN:
             return track.motor.wish
-        if track.holds_alone:
-            return ASK
+        if track.holds_alone:  # the first step of enabling may end the hold, so the second must follow
+            return ENABLE if track.motor.wish == ENABLE and track.motor.wished_for == 1 else ASK
         if track.cut_off or self.phase == FALLING:
             return DISABLE
         return ENABLE if self.phase == RISING else RUN

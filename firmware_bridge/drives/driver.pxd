@@ -40,6 +40,7 @@ cdef struct Motor:
     Sample measured
     int switches
     Status status
+    bint holding        # its watchdog has acted, and bears the load
     uint64_t report     # all that the drive says of its state, packed for `explain`
 
 
@@ -57,7 +58,8 @@ cdef class Driver:
 
     cdef int64_t tick
     cdef bint servo
-    cdef bint senses_velocity, watchdog_holds
+    cdef bint senses_velocity
+    cdef public bint may_enable
     cdef int64_t answered_tick
     cdef double answered_after
 

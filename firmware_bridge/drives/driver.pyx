@@ -10,6 +10,13 @@ cdef int MOST_FRAMES = 512  # read in one cycle; more than a CAN socket holds
 cdef double RETRY = 0.25  # s
 
 WISHES = ("ask", "enable", "run", "disable")
+ORIGINS = (
+    "output",    # the drive knows the turn of the motor
+    "unknown",   # it may know only the angle within one turn
+    "power-up",  # where the motor stood when the drive was switched on
+    "zero",      # unknown, but it reads zero, as a count from power-up does at first
+    "unread",    # it gives no position until it has been enabled
+)
 
 
 cdef class Driver:
@@ -26,12 +33,19 @@ cdef class Driver:
 
     `prepare` is called again while a drive may still be booting. Before it changes a setting, it keeps the
     first value in `originals`, which outlives a reconnection. `restore` puts those back at the end.
+
+    If its drives bear their load once their watchdog has acted, it sets `watchdog_holds`, and each motor's
+    `holding` while they do. Such a drive must be left as it is by `prepare` and by the wish ASK.
+
+    `prepare` enables no drive, even for a moment, unless it `may_enable`.
     """
 
     name = ""
     nodes = range(0)
     needs_can = True
     most_lag = 1  # periods that an answer may take: without sequence numbers, it must come in the next
+    watchdog_holds = False
+    extrapolates = False  # a drive's goal moves on at its speed when setpoints stop, by max_following_error
 
     def __init__(self, stations, medium, double period, bint torque_only):
         if not 0 < len(stations) <= MAX_AXES:
@@ -41,6 +55,7 @@ cdef class Driver:
         self.period, self.torque_only = period, torque_only
         self.senses_velocity, self.answered_tick = True, -1
         self.notes, self.originals = [], {}
+        self.may_enable = True
         for i, station in enumerate(stations):
             self.motors[i].ratio = station.actuator.ratio
             if self.nodes:
@@ -61,6 +76,14 @@ cdef class Driver:
     def uses_fd(cls, medium):
         return False
 
+    @staticmethod
+    def torque_timeout(until_error, watchdog):
+        """Seconds that a torque alone stays on when setpoints stop.
+
+        At the present speed, the rig would cover max_following_error in `until_error`.
+        """
+        return watchdog
+
     def traffic(self):
         """The most frames that a cycle sends, and those that answer them. Only their sizes count."""
         raise NotImplementedError
@@ -70,6 +93,10 @@ cdef class Driver:
 
     def restore(self):
         """On every way out, once the loop has ended. A drive that is still on keeps its watchdog."""
+
+    def origin(self, index):
+        """After `prepare`: what a drive's position counts from. One of ORIGINS."""
+        return "unknown"
 
     def explain(self, index, report):
         raise NotImplementedError
@@ -113,7 +140,7 @@ cdef class Driver:
         self.port.idle()
         self.tick, self.answered_tick, self.clipped, self.ignored = 0, -1, 0, 0
         for i in range(self.count):
-            self.motors[i].status = OFF
+            self.motors[i].status, self.motors[i].holding = OFF, False
 
     def positions(self):
         """The latest q of each station."""

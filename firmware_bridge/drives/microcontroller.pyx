@@ -52,6 +52,7 @@ cdef class Microcontroller(Driver):
     name = "pmctl"
     needs_can = False
     most_lag = 4
+    watchdog_holds = extrapolates = True
 
     cdef pmctl_parser parser
     cdef double[MAX_AXES] speed_step, torque_step
@@ -61,7 +62,7 @@ cdef class Microcontroller(Driver):
 
     def __init__(self, stations, medium, period, torque_only):
         super().__init__(stations, medium, period, torque_only)
-        self.is_serial, self.watchdog_holds = medium.is_serial, True
+        self.is_serial = medium.is_serial
         self.flags = FD if self.uses_fd(medium) else 0
         self.chunk = MAX_DATA if self.is_serial or self.flags else 8
         for i in range(self.count):
@@ -71,6 +72,10 @@ cdef class Microcontroller(Driver):
     @classmethod
     def uses_fd(cls, medium):
         return medium.settings.fd and not medium.is_serial
+
+    @staticmethod
+    def torque_timeout(until_error, watchdog):
+        return min(until_error, 0.5 * watchdog)
 
     def traffic(self):
         is_fd = self.uses_fd(self.medium)
@@ -208,4 +213,5 @@ cdef class Microcontroller(Driver):
             )
             motor.switches, motor.report = at[8] & 15, 16 * state + (at[8] >> 4)
             motor.status = ON if state == PMCTL_ENABLED else FAILED if at[8] >> 4 else OFF
+            motor.holding = state == PMCTL_WATCHDOG
         return True

@@ -1,26 +1,21 @@
 """moteus's register protocol, on CAN-FD. It counts in revolutions of its output shaft."""
 cimport cython
-from libc.math cimport M_PI, NAN
+from libc.math cimport M_PI, NAN, fabs
 from libc.stdint cimport int8_t, int32_t, uint8_t
 from libc.string cimport memcpy
 
 from pmctl._bridge.axes cimport MAX_AXES
-from pmctl._bridge.drives.driver cimport ASK, DISABLE, ENABLE, FAILED, OFF, ON, Driver, Motor, answer
+from pmctl._bridge.drives.driver cimport ASK, DISABLE, ENABLE, FAILED, OFF, ON, RUN, Driver, Motor, answer
 from pmctl._bridge.links.link cimport EXTENDED, FD, Packet, pad
 from pmctl._bridge.protocol cimport get_f32, get_i16, get_u32, put_f32
 
-import math
-
+from pmctl._bridge.drives.moteus_setup import MoteusSetup
 from pmctl._bridge.links.frame import Frame
 
 
 cdef enum:  # a subframe starts with: operation | type << 2 | count
     WRITE = 0x00
-    READ = 0x10
     REPLY = 0x20
-    CONSOLE_WRITE = 0x40
-    CONSOLE_DATA = 0x41
-    CONSOLE_POLL = 0x42
     NOTHING = 0x50
     INT8 = 0
     INT16 = 1
@@ -33,10 +28,10 @@ cdef enum:  # registers
     POSITION = 0x001
     VELOCITY = 0x002
     TORQUE = 0x003
-    HOME_STATE = 0x00C
     FAULT = 0x00F
     COMMAND_POSITION = 0x020  # then velocity, torque, kp scale, kd scale
-    MAX_TORQUE = 0x025
+    MAX_TORQUE = 0x025  # then the stop position
+    WATCHDOG = 0x027
 
 
 cdef enum:  # modes
@@ -47,8 +42,8 @@ cdef enum:  # modes
 
 cdef int WANTS_REPLY = 0x8000
 cdef double TURN = 2 * M_PI
-cdef bytes QUERY = b"\x11\x00\x1f\x01\x13\x0d"  # mode; position, velocity, torque; voltage, heat, fault
-cdef const char* QUERY_BYTES = QUERY
+cdef const char* QUERY = b"\x11\x00\x1f\x01\x13\x0d"  # mode; position, speed, torque; voltage, heat, fault
+cdef const char* SHORT_QUERY = b"\x1c\x04\x00\x11\x0f"  # mode, position, speed and torque as floats; fault
 
 # One count of position, velocity and torque, by integer type.
 cdef double[3][3] STEPS = [[0.01, 1e-4, 1e-5], [0.1, 2.5e-4, 1e-5], [0.5, 0.01, 1e-3]]
@@ -70,17 +65,25 @@ cdef class Moteus(Driver):
 
     name = "moteus"
     nodes = range(1, 127)
+    watchdog_holds = extrapolates = True
 
-    cdef double[MAX_AXES] max_torque
+    cdef double[MAX_AXES] max_torque, max_error
+    cdef bint[MAX_AXES] has_run
+    cdef double watchdog
 
     def __init__(self, stations, medium, period, torque_only):
         super().__init__(stations, medium, period, torque_only)
+        self.watchdog = self.settings.watchdog
         for i in range(self.count):
-            self.max_torque[i] = self.shaft(i).max_torque
+            self._take_limits(i)
 
     @classmethod
     def uses_fd(cls, medium):
         return True
+
+    @staticmethod
+    def torque_timeout(until_error, watchdog):
+        return _torque_timeout(until_error, watchdog)
 
     def traffic(self):
         command = Frame(0, bytes(self._command_size()), extended=True, fd=True)
@@ -92,94 +95,32 @@ cdef class Moteus(Driver):
         if mode == FAULTED:
             return f"reports {_FAULTS.get(fault, 'a fault')} (code {fault})"
         if mode == TIMED_OUT:
-            return "was stopped by its watchdog; setpoints did not reach it for link.watchdog"
+            return "was stopped by its watchdog, and holds; setpoints did not reach it in time"
         return f"is in mode {mode}, not in position mode; it may have restarted: check its supply"
 
     # ---- Before the loop ----
 
     def prepare(self):
-        for i, station in enumerate(self.stations):
-            home_state = self._ask(i, bytes([READ | 1, HOME_STATE]), bytes([REPLY | 1, HOME_STATE]))[2]
-            self._quieten_console(i)
-            reduction = self._get(i, "motor_position.rotor_to_output_ratio")
-            if not 0 < reduction < math.inf:
-                raise self.refusal(i, "has no valid motor_position.rotor_to_output_ratio; set it with tview")
-            self.motors[i].ratio = station.actuator.ratio * reduction
-            rotor, shaft = station.shaft(station.actuator.ratio), self.shaft(i)
-            if not station.is_incremental and home_state < (1 if rotor.reach <= math.pi else 2):
-                raise self.refusal(
-                    i, "does not know where its output is; give it an absolute output encoder, or put the "
-                    "axis at a known place and enter `d exact POSITION` in tview, or set homing.method"
-                )
-            self.max_torque[i] = shaft.max_torque
+        """All drives are checked before any is changed."""
+        setups = [MoteusSetup(self, i, self.motors[i].node) for i in range(self.count)]
+        for i, setup in enumerate(setups):
+            self.motors[i].ratio = self.stations[i].actuator.ratio * setup.reduction()
+            setup.check(self.torque_only)
+            self._take_limits(i)
+        for setup in setups:
+            setup.configure()
 
-            # With a velocity or acceleration limit, the drive would plan a path of its own.
-            for name, value in {
-                "servo.pid_position.kp": shaft.kp * TURN,
-                "servo.pid_position.kd": shaft.kd * TURN,
-                "servo.pid_position.ki": 0.0,
-                "servo.default_velocity_limit": math.nan,
-                "servo.default_accel_limit": math.nan,
-                "servo.default_timeout_s": self.settings.watchdog,
-                "servopos.position_min": (shaft.lowest - shaft.max_error) / TURN,
-                "servopos.position_max": (shaft.highest + shaft.max_error) / TURN,
-            }.items():
-                self._set(i, name, value)
+    def restore(self):
+        for i in range(self.count):
+            if self.motors[i].status != ON and not self.motors[i].holding:
+                MoteusSetup(self, i, self.motors[i].node).restore()
 
-    def _get(self, int i, name):
-        try:
-            return float(self._console(i, f"conf get {name}"))
-        except ValueError:
-            raise self.refusal(i, f"gives no value for {name}; update its firmware") from None
+    def origin(self, index):
+        return "output"
 
-    def _set(self, int i, name, value):
-        verdict = self._console(i, f"conf set {name} {value:.7g}")
-        kept = self._get(i, name)
-        both_nan = math.isnan(kept) and math.isnan(value)
-        if not (both_nan or math.isclose(kept, value, rel_tol=1e-4, abs_tol=1e-6)):
-            raise self.refusal(i, f"did not take {name} = {value:g} ({verdict}); update its firmware")
-
-    def _quieten_console(self, int i):
-        """tview leaves it printing telemetry."""
-        self._type(i, "\ntel stop")
-        for _ in range(200):
-            self.port.idle(0.002)
-            if not self._read_console(i):
-                return
-
-    def _console(self, int i, command):
-        """The line that answers it."""
-        for _ in range(3):
-            self._type(i, command)
-            text, deadline = b"", self.port.time.now() + 4 * self.port.patience
-            while self.port.time.now() < deadline:
-                text += self._read_console(i)
-                if text.strip() and text.endswith(b"\n"):
-                    return text.strip().decode(errors="replace")
-            self._quieten_console(i)
-        raise self.absence(i)
-
-    def _type(self, int i, line):
-        data = f"{line}\n".encode()
-        self.link.send(self._frame(i, bytes([CONSOLE_WRITE, 1, len(data)]) + data, 0))
-
-    def _read_console(self, int i):
-        reply = self._ask(i, bytes([CONSOLE_POLL, 1, 48]), bytes([CONSOLE_DATA, 1]))
-        return reply[3:3 + reply[2]]
-
-    def _ask(self, int i, question, start):
-        source = self.motors[i].node << 8
-        return self.ask(
-            i, self._frame(i, question, WANTS_REPLY),
-            lambda frame: frame.id == source and frame.data.startswith(start) and len(frame.data) > 2,
-        )
-
-    def _frame(self, int i, bytes data, int flag):
-        cdef Packet packet
-        packet.length = min(len(data), 64)
-        memcpy(packet.data, <const char*>data, packet.length)
-        pad(&packet, NOTHING)
-        return Frame(self.motors[i].node | flag, packet.data[:packet.length], extended=flag != 0, fd=True)
+    def _take_limits(self, int i):
+        shaft = self.shaft(i)
+        self.max_torque[i], self.max_error[i] = shaft.max_torque, shaft.max_error
 
     # ---- In a cycle ----
 
@@ -187,41 +128,53 @@ cdef class Moteus(Driver):
         return 48 if self.torque_only else 32
 
     cdef void encode(self) noexcept nogil:
+        cdef double until_error = self._until_error(), carry = min(until_error, 0.5 * self.watchdog)
+        cdef double timeout = _torque_timeout(until_error, self.watchdog)
         cdef Packet packet
         cdef Motor* motor
         cdef uint8_t* at
         cdef int i
         for i in range(self.count):
             motor, at = &self.motors[i], packet.data
-            if motor.wish == DISABLE or self._must_clear(motor):
-                at = _put_mode(at, STOPPED)
-            elif motor.wish != ASK:
-                at = self._put_command(_put_mode(at, POSITION_MODE), motor, self.max_torque[i])
-            memcpy(at, QUERY_BYTES, 6)
-            packet.id, packet.flags = WANTS_REPLY | motor.node, EXTENDED | FD
-            packet.length = at + 6 - packet.data
+            self.has_run[i] |= motor.wish == RUN
+            if motor.wish == ASK:
+                at = _put_query(_put_mode(at, TIMED_OUT) if self._is_abandoned(i) else at)
+            elif motor.wish == DISABLE or self._must_clear(motor):
+                at = _put_query(_put_mode(at, STOPPED))
+            elif self.servo:
+                at = _put_servo(_put_mode(at, POSITION_MODE), motor, self.max_torque[i], carry)
+            else:
+                at = _put_torque(_put_mode(at, POSITION_MODE), motor, self.max_torque[i], timeout)
+            packet.id, packet.flags, packet.length = WANTS_REPLY | motor.node, EXTENDED | FD, at - packet.data
             while motor.wish == ASK and packet.length < self._command_size():
                 packet.data[packet.length] = NOTHING
                 packet.length += 1
             pad(&packet, NOTHING)
             self.link.put(&packet)
 
+    cdef double _until_error(self) noexcept nogil:
+        """Seconds until the first goal has moved by max_following_error. Without a command, all stop then.
+
+        One time for all keeps the tool on the tangent of its path. Two lost frames are always bridged.
+        """
+        cdef double seconds = self.watchdog
+        cdef int i
+        for i in range(self.count):
+            if fabs(self.motors[i].target.velocity) * seconds > self.max_error[i]:
+                seconds = self.max_error[i] / fabs(self.motors[i].target.velocity)
+        return max(seconds, 3 * self.period)
+
+    cdef bint _is_abandoned(self, int i) noexcept nogil:
+        """It would apply its last torque until its watchdog expires, so it is told to hold now.
+
+        Only on a fresh answer: that mode would also enable a drive that has restarted.
+        """
+        cdef const Motor* motor = &self.motors[i]
+        return self.has_run[i] and motor.wished_for > 0 and motor.answers > 0 and motor.status == ON
+
     cdef bint _must_clear(self, const Motor* motor) noexcept nogil:
         """Only a stop clears a fault or a timeout."""
         return motor.wish == ENABLE and motor.status == FAILED and self.enabling_step(motor) == 0
-
-    cdef uint8_t* _put_command(self, uint8_t* at, const Motor* motor, double max_torque) noexcept nogil:
-        if self.servo:
-            at[0], at[1] = WRITE | FLOAT << 2 | 3, COMMAND_POSITION
-            at = put_f32(put_f32(at + 2, motor.target.position / TURN), motor.target.velocity / TURN)
-            at = put_f32(at, motor.target.torque)
-            at[0], at[1] = WRITE | FLOAT << 2 | 1, MAX_TORQUE
-            return put_f32(at + 2, max_torque)
-
-        # No position, and both gains scaled to zero.
-        at[0], at[1], at[2] = WRITE | FLOAT << 2, 6, COMMAND_POSITION
-        at = put_f32(put_f32(put_f32(at + 3, NAN), 0.0), motor.target.torque)
-        return put_f32(put_f32(put_f32(at, 0.0), 0.0), max_torque)
 
     cdef bint decode(self, const Packet* packet) noexcept nogil:
         cdef int i = self.find(packet.id >> 8)
@@ -235,6 +188,7 @@ cdef class Moteus(Driver):
             motor.status = FAILED if <int>mode in (FAULTED, TIMED_OUT) else OFF
             if mode == POSITION_MODE:
                 motor.status = ON
+            motor.holding = mode == TIMED_OUT
         return answer(motor, TURN * registers[POSITION], TURN * registers[VELOCITY], registers[TORQUE])
 
 
@@ -242,6 +196,39 @@ cdef inline uint8_t* _put_mode(uint8_t* at, int mode) noexcept nogil:
     """It comes first, and resets all command registers."""
     at[0], at[1], at[2] = WRITE | INT8 << 2 | 1, MODE, mode
     return at + 3
+
+
+cdef inline uint8_t* _put_query(uint8_t* at) noexcept nogil:
+    memcpy(at, QUERY, 6)
+    return at + 6
+
+
+cdef uint8_t* _put_servo(uint8_t* at, const Motor* motor, double max_torque, double carry) noexcept nogil:
+    """Without a stop position, the goal would move on until the timeout. The short query keeps 32 bytes."""
+    at[0], at[1] = WRITE | FLOAT << 2 | 3, COMMAND_POSITION
+    at = put_f32(put_f32(at + 2, motor.target.position / TURN), motor.target.velocity / TURN)
+    at = put_f32(at, motor.target.torque)
+    at[0], at[1] = WRITE | FLOAT << 2 | 2, MAX_TORQUE
+    at = put_f32(put_f32(at + 2, max_torque), (motor.target.position + carry * motor.target.velocity) / TURN)
+    memcpy(at, SHORT_QUERY, 5)
+    return at + 5
+
+
+cdef uint8_t* _put_torque(uint8_t* at, const Motor* motor, double max_torque, double timeout) noexcept nogil:
+    """Both gains are scaled to zero. The position is what the drive will hold after a timeout.
+
+    With NaN it would keep the last one that it was given, and a timeout would drive back there.
+    """
+    at[0], at[1], at[2] = WRITE | FLOAT << 2, 6, COMMAND_POSITION
+    at = put_f32(put_f32(put_f32(at + 3, motor.measured.position / TURN), 0.0), motor.target.torque)
+    at = put_f32(put_f32(put_f32(at, 0.0), 0.0), max_torque)
+    at[0], at[1] = WRITE | FLOAT << 2 | 1, WATCHDOG
+    return _put_query(put_f32(at + 2, timeout))
+
+
+cdef inline double _torque_timeout(double until_error, double watchdog) noexcept nogil:
+    """A torque alone runs away, so the watchdog is shortened at speed. At rest it is link.watchdog."""
+    return min(max(until_error, 0.25 * watchdog), watchdog)
 
 
 cdef bint _read_registers(const Packet* packet, double* registers) noexcept nogil:

@@ -1,4 +1,4 @@
-"""A moteus, with the factory's configuration but for its gear ratio."""
+"""A moteus, with the factory's configuration but for its gear ratio and its motor's calibration."""
 
 import math
 import struct
@@ -10,11 +10,14 @@ from pmctl._bridge.links.frame import Frame, padded_length
 from pmctl._bridge.station import Station
 
 _STOPPED, _FAULT, _STARTING, _POSITION, _TIMEOUT = 0, 1, 2, 10, 11
+_KV_TIMES_KT = 8.2699  # rpm/V times N m/A
+_RATED_CURRENT = 30.0  # A at max_force; assumed
+_START_TIME = 0.01  # s, to wake the gate driver and zero the current sensors; assumed
 _KINDS = "bhif"
 _TURNS, _SPEED, _TORQUE = (0.01, 1e-4, 1e-5), (0.1, 2.5e-4, 1e-5), (0.5, 0.01, 1e-3)
 _SCALE = (1 / 127, 1 / 32767, 1 / (2**31 - 1))
 _STEPS = {0x01: _TURNS, 0x02: _SPEED, 0x03: _TORQUE, 0x20: _TURNS, 0x21: _SPEED, 0x22: _TORQUE}
-_STEPS |= {0x23: _SCALE, 0x24: _SCALE, 0x25: _TORQUE, 0x27: (0.01, 1e-3, 1e-6)}
+_STEPS |= {0x23: _SCALE, 0x24: _SCALE, 0x25: _TORQUE, 0x26: _TURNS, 0x27: (0.01, 1e-3, 1e-6)}
 
 
 class Moteus(Drive):
@@ -22,34 +25,50 @@ class Moteus(Drive):
         super().__init__(site, station)
         self._servo = Servo(site.machine, station, station.actuator.ratio / station.actuator.gear_ratio)
         self._node = station.node(1)
-        self.home_state = 2
+        self.home_state, self.torque_limit = 2, 0.0
 
     @property
     def state(self) -> str:
         return {_POSITION: "enabled", _TIMEOUT: "watchdog", _FAULT: "fault"}.get(self._mode, "disabled")
 
     def boot(self) -> None:
+        rotor = self.station.shaft(self.station.actuator.ratio)
         self.config = {
+            "motor.Kv": _KV_TIMES_KT * _RATED_CURRENT / rotor.max_torque,
             "motor_position.rotor_to_output_ratio": 1 / self.station.actuator.gear_ratio,
             "servo.pid_position.kp": 4.0,
             "servo.pid_position.kd": 0.05,
             "servo.pid_position.ki": 1.0,
+            "servo.pid_position.max_desired_rate": 0.0,
+            "servo.bemf_feedforward": 0.0,
+            "servo.fixed_voltage_mode": 0,
             "servo.default_velocity_limit": math.nan,
             "servo.default_accel_limit": 50.0,
+            "servo.max_position_slip": math.nan,
+            "servo.max_velocity_slip": math.nan,
+            "servo.max_velocity": 500.0,
+            "servo.velocity_threshold": 0.0,
+            "servo.max_current_A": 100.0,
             "servo.default_timeout_s": 0.1,
+            "servo.timeout_mode": 12,
+            "servo.timeout_max_torque_Nm": 5.0,
             "servopos.position_min": -0.01,
             "servopos.position_max": 0.01,
         }
         self._typed = self._printed = b""
-        self._deadline = math.inf
+        self._deadline = self._started = math.inf
+        self._command: dict[int, float] = {}
+        self._goal, self._goal_speed, self._goal_time, self._carry = 0.0, 0.0, 0.0, 0.0  # rev, rev/s, s, s
         self._enter(_STOPPED)
 
     def overheat(self) -> None:
         self._enter(_FAULT, 38)
 
     def poll(self) -> list[Frame]:
+        if self._mode == _STARTING and self.now >= self._started:
+            self._start()
         if self._mode == _POSITION and self.now >= self._deadline:
-            self._enter(_TIMEOUT)
+            self._time_out()
         return []
 
     def receive(self, frame: Frame) -> list[Frame]:
@@ -99,27 +118,73 @@ class Moteus(Drive):
         return values.get(number, 0)
 
     def _obey(self, written: dict[int, float]) -> None:
-        config, turns = self.config, self._servo.position / math.tau
+        config = self.config
         if written[0] == _STOPPED:
             self._enter(_STOPPED)
+        elif written[0] == _TIMEOUT and self._mode in (_STOPPED, _POSITION):  # a new mode forgets the goal
+            self._goal, self._goal_speed, self._command = self._servo.position / math.tau, 0.0, written
+            self._time_out()
         elif written[0] != _POSITION or self._mode in (_FAULT, _TIMEOUT):
             return
-        elif self._mode == _STOPPED:
-            in_bounds = config["servopos.position_min"] <= turns <= config["servopos.position_max"]
-            self._enter(*((_STARTING, 0) if in_bounds else (_FAULT, 39)))
+        elif 0x26 in written and not math.isnan(config["servo.default_accel_limit"]):
+            self._enter(_FAULT, 45)
+        elif config["servo.bemf_feedforward"] and math.isnan(config["servo.default_accel_limit"]):
+            self._enter(_FAULT, 47)
         else:
-            self._enter(_POSITION)
+            self._command = written
             self._deadline = self.now + (written.get(0x27) or config["servo.default_timeout_s"])
-            goal = written.get(0x20, 0.0)
-            self._servo.command(
-                math.tau * (turns if math.isnan(goal) else goal),
-                math.tau * written.get(0x21, 0.0),
-                written.get(0x22, 0.0),
-                kp=config["servo.pid_position.kp"] * written.get(0x23, 1.0) / math.tau,
-                kd=config["servo.pid_position.kd"] * written.get(0x24, 1.0) / math.tau,
-                limit=written.get(0x25, math.inf),
-                carry=math.inf,
-            )
+            if self._mode == _STOPPED:
+                self._started = self.now + _START_TIME
+                self._enter(_STARTING)
+            elif self._mode == _POSITION:
+                self._follow()
+
+    def _start(self) -> None:
+        turns = self._servo.position / math.tau
+        if self.config["servopos.position_min"] <= turns <= self.config["servopos.position_max"]:
+            self._goal, self._goal_speed = turns, 0.0
+            self._enter(_POSITION)
+            self._follow()
+        else:
+            self._enter(_FAULT, 39)
+
+    def _follow(self) -> None:
+        """The goal moves on until it meets the stop position. A position of NaN keeps the goal."""
+        written = self._command
+        goal, speed, stop = written.get(0x20, 0.0), written.get(0x21, 0.0), written.get(0x26, math.nan)
+        goal = self._present_goal() if math.isnan(goal) else goal
+        carry = (stop - goal) / speed if speed and not math.isnan(stop) else math.inf
+        if carry <= 0:
+            goal, speed = stop, 0.0
+        self._goal, self._goal_speed, self._goal_time, self._carry = goal, speed, self.now, carry
+        self._apply(*(written.get(*each) for each in ((0x22, 0.0), (0x23, 1.0), (0x24, 1.0), (0x25, 100.0))))
+
+    def _time_out(self) -> None:
+        """Mode 10 holds the goal, not the position. Mode 12 damps, with the last command's kd scale."""
+        self._goal, self._goal_speed = self._present_goal(), 0.0
+        self._enter(_TIMEOUT)
+        self._servo.powered = self.config["servo.timeout_mode"] in (10, 12)
+        if self.config["servo.timeout_mode"] == 10:
+            self._apply(0.0, 1.0, 1.0, 100.0)
+        else:
+            self._apply(0.0, 0.0, self._command.get(0x24, 1.0), self.config["servo.timeout_max_torque_Nm"])
+
+    def _present_goal(self) -> float:
+        return self._goal + self._goal_speed * min(self.now - self._goal_time, self._carry)
+
+    def _apply(self, torque: float, kp_scale: float, kd_scale: float, limit: float) -> None:
+        config = self.config
+        per_ampere = _KV_TIMES_KT / config["motor.Kv"] / config["motor_position.rotor_to_output_ratio"]
+        self.torque_limit = min(limit, per_ampere * config["servo.max_current_A"])
+        self._servo.command(
+            math.tau * self._goal,
+            math.tau * self._goal_speed,
+            torque,
+            kp=config["servo.pid_position.kp"] * kp_scale / math.tau,
+            kd=config["servo.pid_position.kd"] * kd_scale / math.tau,
+            limit=self.torque_limit,
+            carry=self._carry,
+        )
 
     def _enter(self, mode: int, fault: int = 0) -> None:
         self._mode, self._fault, self._servo.powered = mode, fault, mode == _POSITION

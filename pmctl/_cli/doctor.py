@@ -19,6 +19,7 @@ from pmctl._doctor.finding import Finding, advice, from_error
 from pmctl._doctor.link import check_link
 from pmctl._doctor.pc import check_pc
 from pmctl._doctor.sanity import check_rig
+from pmctl._doctor.watchdog import check_watchdog
 from pmctl._errors import FaultError, InputError, PmctlError
 from pmctl._log.reader import read_log
 from pmctl._rig.rig import Rig, load_rig
@@ -48,6 +49,7 @@ def execute(arguments: Namespace) -> int:
         note([from_error("rig file", error)])
     if rig:
         note(check_rig(rig, options))
+        note(check_watchdog(rig, options))
         note(check_link(rig, options))
 
     with caught_signals() as caught:

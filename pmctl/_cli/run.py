@@ -57,7 +57,14 @@ def execute(arguments: Namespace) -> int:
         with suppress(OSError):
             if summary["fault"]:
                 print(f"pmctl: {summary['fault_message']}", file=sys.stderr)
-            if names := ", ".join(summary["unconfirmed"]):
+            held = summary["left_holding"]
+            if names := ", ".join(held):
+                print(
+                    f"pmctl: the drives of {names} were left on, so that their watchdogs hold the rig; "
+                    "support it before you cut their power",
+                    file=sys.stderr,
+                )
+            if names := ", ".join(name for name in summary["unconfirmed"] if name not in held):
                 print(f"pmctl: the drives of {names} did not confirm that they are off", file=sys.stderr)
             if arguments.json:
                 print(json.dumps(summary), flush=True)

@@ -21,6 +21,7 @@ from pmctl._bridge.wire import Wire
 from pmctl._errors import InputError, LinkError
 from pmctl._rig.rig import Rig
 from pmctl._run.emulated import emulate, link_kinds, link_pair
+from pmctl._run.ending import may_switch_off_a_hold
 from pmctl._run.entry import Entry, entry_at_rest, entry_by_homing, homed_pose
 from pmctl._run.interrupts import shielded
 from pmctl._run.options import Options, drive_for, require_drivable
@@ -101,6 +102,7 @@ class Connection:
             "buses": [bus.report() for bus in self._buses],
             "late": wire.late if wire else 0,
             "unconfirmed": [self._rig.actuators[axis].name for axis in wire.unconfirmed] if wire else [],
+            "left_holding": [self._rig.actuators[axis].name for axis in wire.left_holding] if wire else [],
         }
 
     def _check_homing(self) -> None:
@@ -137,7 +139,7 @@ class Connection:
                 q,
                 lag=max(bus.lag for bus in self._buses),
                 max_stall=spec.limits.max_stall,
-                may_drop=spec.stop.policy in ("brake", "release"),
+                may_drop=may_switch_off_a_hold(rig),
             ),
         )
 

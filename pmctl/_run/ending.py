@@ -31,6 +31,15 @@ def may_sink_unawares(rig: Rig, options: Options) -> bool:
     return bool(options.addresses) and "policy" not in rig._spec.stop.model_fields_set
 
 
+def may_switch_off_a_hold(rig: Rig) -> bool:
+    """Whether the rig file says that the rig stays up when a drive whose watchdog holds is switched off."""
+    stop = rig._spec.stop
+    is_stated = "policy" in stop.model_fields_set
+    return is_stated and (
+        stop.policy == "release" or (stop.policy == "brake" and rig._spec.simulation.brakes)
+    )
+
+
 def policy_in_place(rig: Rig) -> str:
     """For a rig that may not or cannot move."""
     return "damp" if rig._spec.stop.policy == "park" else rig._spec.stop.policy

@@ -77,10 +77,23 @@ static float setpoint_age(const pmctl_device *device) {
     return (float)(device->sampled - device->arrived) * MICROSECOND + device->lateness;
 }
 
-/* A setpoint moves on at its speed until the next comes, but for no more than half the watchdog's time. */
+/* A setpoint moves on at its speed until the next comes, but only until some axis is max_error from it, and
+   for half the watchdog's time at most. One time for all axes keeps the tool on the tangent of its path.
+   Two lost setpoints are always bridged. */
+static float reach_of(const pmctl_device *device) {
+    float longest = 0.5f * MICROSECOND * (float)device->watchdog, seconds = longest;
+    for (int i = 0; i < device->axis_count; i++) {
+        const pmctl_axis *axis = &device->axes[i];
+        float speed = axis->goal_speed < 0.0f ? -axis->goal_speed : axis->goal_speed;
+        if (speed * seconds > axis->max_error) seconds = axis->max_error / speed;
+    }
+    if (seconds < 3.0f * device->period) seconds = 3.0f * device->period;
+    return clamp(device->lateness + seconds, 0.0f, longest);
+}
+
 static void drive(pmctl_device *device) {
     const pmctl_board *board = device->board;
-    float reach = 0.5f * MICROSECOND * (float)device->watchdog, age = setpoint_age(device);
+    float reach = device->reach, age = setpoint_age(device);
     for (int i = 0; i < device->axis_count; i++) {
         pmctl_axis *axis = &device->axes[i];
         float force = axis->feedforward;
@@ -95,14 +108,29 @@ static void drive(pmctl_device *device) {
     }
 }
 
-/* Cutting the force would drop the platform, so the device holds it where it is. */
-static void keep_watchdog(pmctl_device *device) {
-    if (device->state != PMCTL_ENABLED || device->sampled - device->arrived < device->watchdog) return;
+static void hold_here(pmctl_device *device) {
     for (int i = 0; i < device->axis_count; i++) {
         device->axes[i].goal = device->axes[i].position;
         device->axes[i].goal_speed = 0.0f;
     }
     device->servo = true;
+}
+
+/* A force without feedback would run away, so the servo takes over until the next setpoint comes.
+   Cutting the force would drop the platform, so the watchdog holds it where it is. */
+static void keep_watchdog(pmctl_device *device) {
+    if (device->state != PMCTL_ENABLED) return;
+    bool has_expired = device->sampled - device->arrived >= device->watchdog;
+    if (!device->servo && (has_expired || setpoint_age(device) >= device->reach)) hold_here(device);
+    if (!has_expired) return;
+
+    /* An axis within max_error keeps its goal: a new one would add the servo's offset a second time. */
+    for (int i = 0; i < device->axis_count; i++) {
+        pmctl_axis *axis = &device->axes[i];
+        float goal = axis->goal + axis->goal_speed * device->reach, error = goal - axis->position;
+        axis->goal = error >= -axis->max_error && error <= axis->max_error ? goal : axis->position;
+        axis->goal_speed = 0.0f;
+    }
     enter(device, PMCTL_WATCHDOG);
 }
 
@@ -232,6 +260,7 @@ static void adopt(pmctl_device *device, uint16_t sequence, const uint8_t *goals,
         axis->goal_speed = (float)pmctl_get_i16(goals + 4) * (axis->max_speed / PMCTL_COUNTS_AT_LIMIT);
         axis->feedforward = (float)pmctl_get_i16(goals + 6) * (axis->max_force / PMCTL_COUNTS_AT_LIMIT);
     }
+    device->reach = reach_of(device);
 }
 
 static void on_setpoint(pmctl_device *device, uint16_t sequence, const uint8_t *body) {

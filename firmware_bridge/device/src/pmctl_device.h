@@ -49,6 +49,7 @@ typedef struct {
     uint16_t sequence;   /* of the setpoint in force */
     uint32_t arrived;    /* when it came */
     float lateness;      /* s: how long after its due time that was */
+    float reach;         /* s after its due time, when it stops moving on */
 
     uint32_t sampled;    /* when the encoders were last read */
     bool feedback_wanted;

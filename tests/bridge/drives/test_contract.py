@@ -11,6 +11,7 @@ from pmctl._bridge.emulator.emulator import DEVICES
 from support import LAWS, Bench
 
 RATE = 250
+BRAKES = {"stop.policy": "brake"}  # else what a watchdog holds is not switched off
 
 
 @pytest.fixture(params=FORMS)
@@ -146,14 +147,14 @@ def test_a_rig_that_fell_behind_in_a_stall_does_not_chase_the_path(wired):
 
 
 def test_a_stall_past_the_limit_switches_off_though_the_watchdog_is_slow(wired):
-    bench = mid_motion(wired({"link.watchdog": "1 s", "limits.max_stall": "20 ms"}))
+    bench = mid_motion(wired(BRAKES | {"link.watchdog": "1 s", "limits.max_stall": "20 ms"}))
     bench.loop.clock.stall_next(0.021)
     bench.step(5)
     assert (bench.fault, bench.emulator.state) == ("stall", "disabled")
 
 
 def test_a_pulled_cable_is_a_fault_in_time_and_plugging_in_resumes_nothing(wired):
-    bench = mid_motion(wired())
+    bench = mid_motion(wired(BRAKES))
     pulled = bench.step(1)["t"][0]
     bench.emulator.unplug()
     bench.step(14)

@@ -1,0 +1,88 @@
+"""How far the tool goes once the setpoints stop, as when a cable is pulled."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmctl._arrays import Array
+from pmctl._bridge.drives.protocols import DRIVERS
+from pmctl._doctor.finding import Finding, advice, from_error, ok
+from pmctl._errors import PmctlError
+from pmctl._files.units import LENGTH
+from pmctl._rig.rig import Rig
+from pmctl._run.options import Options, drive_for
+from pmctl._run.preflight import own_forces
+
+_SAMPLES = 400
+
+
+def check_watchdog(rig: Rig, options: Options) -> Iterator[Finding]:
+    drive, watchdog = drive_for(rig, options.drive), rig._spec.link.watchdog
+    try:
+        speed, servoed, unservoed = stopping_distances(rig, drive, options.period)
+    except PmctlError as error:
+        if rig._spec.demo is None:  # else the check of the demo has said why
+            yield from_error("watchdog", error)
+        return
+    unit, scale = ("mm", 1e3) if _lengths(rig).any() else ("deg", 180 / np.pi)
+    source = "max_speed" if rig._spec.demo is None else "the demo"
+    message = (
+        f"if the cable to the {drive} drives is pulled at {scale * speed:.0f} {unit}/s ({source}), "
+        f"with link.watchdog = {1e3 * watchdog:g} ms, "
+        f"the tool goes about {scale * servoed:.0f} {unit} further, "
+        f"or {scale * unservoed:.0f} {unit} where the host closes the loop"
+    )
+    if DRIVERS[drive].watchdog_holds:
+        yield ok("watchdog", f"{message}; then the drives hold it")
+    else:
+        remedy = "keep that much room, and fit brakes or a support; a shorter link.watchdog stops it sooner"
+        yield advice("watchdog", f"{message}; then the drives may let go", remedy)
+
+
+def stopping_distances(rig: Rig, drive: str, period: float) -> tuple[float, float, float]:
+    """The tool's top speed; and its largest overrun with the drives' servos, and with the last force alone.
+
+    These are linear estimates along the demo, up to the moment when the watchdog acts.
+    """
+    pose, velocity, acceleration = _states(rig)
+    mechanism, watchdog, protocol = rig.mechanism, rig._spec.link.watchdog, DRIVERS[drive]
+    kp, kd, max_error = np.transpose([(a.kp, a.kd, a.max_following_error) for a in rig.actuators])
+    jacobian = mechanism.jacobian(pose)
+    qd, qdd = (np.einsum("nij,nj->ni", jacobian, each) for each in (velocity, acceleration))
+    force = mechanism.inverse_dynamics(pose, velocity, acceleration) + own_forces(rig, qd, qdd)
+    weight = mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)
+
+    # The goal moves on until the first axis is max_following_error away, within these bounds.
+    until_error = 1 / np.maximum((np.abs(qd) / max_error).max(axis=1, keepdims=True), 1e-9)
+    until_error = np.maximum(until_error, 3 * period)
+    carry = np.minimum(until_error, watchdog / 2)
+    lapse = np.vectorize(protocol.torque_timeout)(until_error, watchdog)
+    coast = qd * lapse + qdd * lapse**2 / 2
+    if not kp.all():
+        servoed = qd * watchdog + qdd * watchdog**2 / 2
+    elif protocol.extrapolates:
+        servoed = qd * carry + (force - weight) / kp
+        coast += (force - weight) / kp
+    else:  # the goal stands, but its speed goes on pushing through kd
+        servoed = qd * period + (kd * qd + force - weight) / kp
+    servoed, unservoed = servoed + qd * period, coast + qd * period  # the setpoint that is on its way
+
+    chosen = _lengths(rig) if _lengths(rig).any() else slice(None)
+    inverse = np.linalg.pinv(jacobian)[:, chosen]
+    sizes = np.linalg.norm(np.einsum("nij,knj->kni", inverse, [qd, servoed, unservoed]), axis=2).max(axis=1)
+    return float(sizes[0]), float(sizes[1]), float(sizes[2])
+
+
+def _states(rig: Rig) -> tuple[Array, Array, Array]:
+    """Along the demo. Without one: at home, along each coordinate, with some actuator at max_speed."""
+    if rig._spec.demo is not None:
+        pose, velocity, acceleration = rig.demo.sample(np.linspace(0, rig.demo.duration, _SAMPLES))
+        return pose, velocity, acceleration
+    home, max_speed = rig.mechanism.home, np.array([each.max_speed for each in rig.actuators])
+    velocity = np.diag(1 / (np.abs(rig.mechanism.jacobian(home)).T / max_speed).max(axis=1))
+    return np.tile(home, (len(home), 1)), velocity, 0 * velocity
+
+
+def _lengths(rig: Rig) -> NDArray[np.bool_]:
+    return np.array([each is LENGTH for each in rig._spec.coordinates.dimensions.values()])

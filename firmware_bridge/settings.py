@@ -28,7 +28,7 @@ class LinkSettings(Table):
 
 class EmulatorSettings(Table):
     start: dict[str, object] = Field(default_factory=dict)
-    odrive_firmware: Literal["0.5", "0.6"] = "0.6"
+    odrive_firmware: Literal["0.5.4", "0.5", "0.6"] = "0.6"
     boot_time: Delay = 0.0
     adapter_dead_time: Delay = 0.0
     delay: Delay = 0.0

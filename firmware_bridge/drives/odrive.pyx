@@ -5,35 +5,27 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._bridge.drives.driver cimport (
-    ASK, DISABLE, ENABLE, FAILED, OFF, ON, Driver, Motor, answer, midway,
+    ASK, DISABLE, ENABLE, FAILED, OFF, ON, RUN, Driver, Motor, answer, midway,
 )
 from pmctl._bridge.links.link cimport REMOTE, Packet
 from pmctl._bridge.protocol cimport get_f32, get_u32, put_f32, put_u16, put_u32
 
-import json
 import math
-import struct
 
+from pmctl._bridge.drives.odrive_setup import ODriveSetup, set_up
 from pmctl._bridge.links.frame import Frame
-from pmctl._errors import InputError
-from pmctl._files.text import read_text
 
 
 cdef enum:  # id = node << 5 | command
-    GET_VERSION = 0x00
     HEARTBEAT = 0x01
-    RX_SDO = 0x04
-    TX_SDO = 0x05
+    GET_MOTOR_ERROR = 0x03  # on 0.5
     SET_AXIS_STATE = 0x07
     GET_ENCODER_ESTIMATES = 0x09
     SET_CONTROLLER_MODE = 0x0B
     SET_INPUT_POS = 0x0C
     SET_INPUT_TORQUE = 0x0E
-    SET_LIMITS = 0x0F
     GET_IQ = 0x14
     CLEAR_ERRORS = 0x18
-    SET_POS_GAIN = 0x1A
-    SET_VEL_GAINS = 0x1B
     GET_TORQUES = 0x1C
 
 
@@ -44,10 +36,10 @@ cdef enum:
     POSITION_CONTROL = 3
     PASSTHROUGH = 1
     REPEATS = 3  # of a change of mode, which the drive does not acknowledge
+    ERROR_WAIT = 3  # cycles, for the motor's error
 
 cdef double TURN = 2 * M_PI
 
-_HEARTBEAT_WAIT = 1.0  # s; ten of the usual periods
 _ERRORS = {
     False: {
         0: "initializing", 1: "system error", 2: "timing error", 3: "missing estimate",
@@ -64,6 +56,12 @@ _ERRORS = {
         14: "emergency stop", 17: "homing without end stop", 18: "too hot", 19: "unknown position",
     },
 }  # the bits of the heartbeat's error, by whether the firmware is 0.5
+_MOTOR_ERRORS = {
+    3: "gate driver fault", 4: "control deadline missed", 7: "modulation limit",
+    10: "current sense saturated", 12: "current limit violated", 17: "motor hot", 18: "inverter hot",
+    21: "current controller failed", 22: "bus current out of range", 23: "brake resistor disarmed",
+    24: "system error, such as bus voltage",
+}  # the bits of firmware 0.5
 
 
 cdef struct Unit:
@@ -73,6 +71,10 @@ cdef struct Unit:
     double torque_constant
     bint in_position_mode
     int repeats
+    double agreement       # the sum of Iq times the torque asked for: its sign is the encoder's direction
+    uint64_t heartbeat     # the last: state << 32 | error
+    int motor_error        # 1 + its lowest bit, or 0
+    int error_wait         # cycles until the heartbeat is reported without the motor's error
 
 
 @cython.final
@@ -85,6 +87,7 @@ cdef class ODrive(Driver):
     cdef Unit[MAX_AXES] units
     cdef double poll_time
     cdef long cycles
+    cdef list setups
 
     def __init__(self, stations, medium, period, torque_only):
         super().__init__(stations, medium, period, torque_only)
@@ -116,8 +119,11 @@ cdef class ODrive(Driver):
         return [full, poll] * self.count + [poll], [full] * (self.count + 1)
 
     def explain(self, index, report):
-        (state, bits), names = divmod(report, 1 << 32), _ERRORS[self.units[index].is_old]
+        bits, state, motor_error = report & 0xFFFFFFFF, report >> 32 & 0xFF, report >> 40
+        names = _ERRORS[self.units[index].is_old]
         errors = [names.get(bit, f"error bit {bit}") for bit in range(32) if bits >> bit & 1]
+        if motor_error:
+            errors.append(_MOTOR_ERRORS.get(motor_error - 1, f"motor error bit {motor_error - 1}"))
         if errors:
             return f"reports: {', '.join(errors)}; odrivetool's dump_errors has the details"
         return f"is in state {state}, not in closed loop; it may have restarted, or lack its calibration"
@@ -125,127 +131,18 @@ cdef class ODrive(Driver):
     # ---- Before the loop ----
 
     def prepare(self):
-        unproven = []
-        for i, station in enumerate(self.stations):
-            if self._heartbeats([i])[i][4] != IDLE:
-                raise self.refusal(i, "is not idle; stop what drives it, and request state 1 with odrivetool")
-            version = self.port.ask(*self._poll(i, GET_VERSION), tries=2)  # 0.5 does not answer
-            self.units[i].is_old = version is None
-            own = station.wiring.odrive
-            if version is None and (own.endpoints or {own.input_vel_scale, own.input_torque_scale} != {1000}):
-                raise station.refusal("odrive", "firmware 0.5 has no endpoints or scales; remove those keys")
-            if own.endpoints:
-                self._configure_endpoints(i, version.data)
-            else:
-                unproven.append(i)
-            self._configure(i)
-        self._prove_settings(unproven)
-        for i in range(self.count):
-            if self.units[i].is_old and self._reads_zero(i):
-                self._wake_encoder(i)
-            self._tell(i, SET_CONTROLLER_MODE, "<II", self._mode(self.units[i].in_position_mode), PASSTHROUGH)
+        self.setups = [ODriveSetup(self, i, self.motors[i].node) for i in range(self.count)]
+        set_up(self, self.setups, self._mode(not self.torque_only))
+        for i, setup in enumerate(self.setups):
+            self.units[i].is_old = setup.is_old
 
-    def _configure(self, int i):
-        """torque = feedforward + vel_gain (clamp(vel_ff + pos_gain error, vel_limit) - velocity)
+    def restore(self):
+        for i, setup in enumerate(self.setups or ()):
+            if self.motors[i].status != ON:
+                setup.restore()
 
-        vel_limit also clamps torque mode. It is set so high that the torque limit always comes first.
-        """
-        shaft = self.shaft(i)
-        velocity_limit = max(shaft.max_speed + shaft.max_torque / shaft.kd, 1.2 * shaft.max_speed) / TURN
-        self._tell(i, SET_POS_GAIN, "<f4x", shaft.kp / shaft.kd)
-        self._tell(i, SET_VEL_GAINS, "<ff", shaft.kd * TURN, 0)
-        self._tell(i, SET_LIMITS, "<ff", velocity_limit, shaft.max_torque / self.units[i].torque_constant)
-
-    def _configure_endpoints(self, int i, version):
-        station = self.stations[i]
-        own = station.wiring.odrive
-        settings = {
-            "watchdog_timeout": ("f", self.settings.watchdog),
-            "enable_watchdog": ("?", True),
-            "can.input_vel_scale": ("I", own.input_vel_scale),
-            "can.input_torque_scale": ("I", own.input_torque_scale),
-            "can.encoder_msg_rate_ms": ("I", 0),
-            "can.heartbeat_msg_rate_ms": ("I", 20),
-        }
-        numbers = _endpoint_numbers(station, version, [*settings, "motor.torque_constant"])
-        for name, (kind, value) in settings.items():
-            self._tell(i, RX_SDO, f"<BHx{kind}", 1, numbers[name], value)
-            if not self._read_endpoint(i, numbers[name]).startswith(struct.pack(f"<{kind}", value)):
-                raise self.refusal(i, f"did not take axis0.config.{name} = {value}; check odrive.endpoints")
-        constant, = struct.unpack("<f", self._read_endpoint(i, numbers["motor.torque_constant"]))
-        if not math.isclose(constant, own.torque_constant, rel_tol=0.01):
-            raise station.refusal("odrive.torque_constant", f"the drive has {constant:.4g} N m/A; mend one")
-
-    def _read_endpoint(self, int i, number):
-        request = self._frame(i, RX_SDO, struct.pack("<BHx", 0, number))
-        wanted = self._frame(i, TX_SDO).id, request.data[1:3]
-        return self.ask(i, request, lambda frame: (frame.id, frame.data[1:3]) == wanted)[4:].ljust(4, b"\0")
-
-    def _prove_settings(self, indices):
-        """Without endpoints, CAN can neither arm nor read the watchdog. It runs in idle: let it expire."""
-        for i in indices:
-            self._clear_errors(i)
-
-        # A position that comes unasked would pass for an answer, though it was taken at another moment.
-        unasked = {self._frame(i, GET_ENCODER_ESTIMATES).id: i for i in indices}
-        for frame in self.port.listen(1.1 * self.settings.watchdog) if indices else ():
-            if frame.id in unasked:
-                raise self._misconfigured(unasked[frame.id], "sends its position unasked")
-        for i, heartbeat in self._heartbeats(indices).items():
-            if not int.from_bytes(heartbeat[:4], "little") >> (11 if self.units[i].is_old else 24) & 1:
-                raise self._misconfigured(i, "has no watchdog, or a slow one")
-
-    def _misconfigured(self, int i, problem):
-        rate = "encoder_rate_ms" if self.units[i].is_old else "encoder_msg_rate_ms"
-        return self.refusal(
-            i, f"{problem}; with odrivetool, give its axis's config enable_watchdog = True, "
-            f"watchdog_timeout = {self.settings.watchdog:g} and can.{rate} = 0, and save"
-        )
-
-    def _wake_encoder(self, int i):
-        """0.5.6 reports zero until its loop has been closed once. Closing it holds the motor where it is."""
-        self._tell(i, SET_CONTROLLER_MODE, "<II", POSITION_CONTROL, PASSTHROUGH)
-        self._clear_errors(i)
-        try:
-            self._tell(i, SET_AXIS_STATE, "<I4x", CLOSED_LOOP)
-            awake = not all(self._reads_zero(i) for _ in range(50))
-        finally:
-            self._tell(i, SET_AXIS_STATE, "<I4x", IDLE)
-        if not awake:
-            raise self.refusal(i, "reports a position of exactly zero; calibrate it, or move it a little")
-
-    def _clear_errors(self, int i):
-        self._tell(i, SET_INPUT_TORQUE, "<f4x", 0)  # feeds the watchdog, and ends any stale torque
-        self._tell(i, CLEAR_ERRORS, "" if self.units[i].is_old else "x")
-
-    def _heartbeats(self, indices):
-        """The next from each of these drives."""
-        wanted, heard = {self._frame(i, HEARTBEAT).id: i for i in indices}, {}
-        for frame in self.port.listen(_HEARTBEAT_WAIT) if indices else ():
-            if frame.id in wanted and len(frame.data) >= 5 and not frame.extended:
-                heard[wanted.pop(frame.id)] = frame.data
-            if not wanted:
-                break
-        for i in wanted.values():
-            raise self.absence(i)
-        return heard
-
-    def _poll(self, int i, command):
-        """The question, and the test for its answer."""
-        request = self._frame(i, command)._replace(remote=True)
-        return request, lambda frame: frame.id == request.id and len(frame.data) == 8
-
-    def _reads_zero(self, int i):
-        return self.ask(i, *self._poll(i, GET_ENCODER_ESTIMATES)) == bytes(8)
-
-    def _tell(self, int i, command, layout, *values):
-        """Twice, since nothing is acknowledged; and slowly, so that no queue fills."""
-        for _ in range(2):
-            self.link.send(self._frame(i, command, struct.pack(layout, *values)))
-            self.port.idle(0.002)
-
-    def _frame(self, int i, command, data=b""):
-        return Frame(self.motors[i].node << 5 | command, data)
+    def origin(self, index):
+        return self.setups[index].origin
 
     # ---- In a cycle ----
 
@@ -264,8 +161,23 @@ cdef class ODrive(Driver):
             self._put_poll(motor, GET_ENCODER_ESTIMATES)
             if motor.wish == ENABLE and motor.status != ON:
                 self._put_enabling(motor, &self.units[i])
-        i = self.cycles % self.count
-        self._put_poll(&self.motors[i], GET_IQ if self.units[i].is_old else GET_TORQUES)
+        self._put_extra_poll()
+
+    cdef void _put_extra_poll(self) noexcept nogil:
+        """One drive's torque; or on 0.5, the motor error of one that is idle against its orders."""
+        cdef int polled = self.cycles % self.count, i
+        for i in range(self.count):
+            if self.units[i].error_wait:
+                polled = i
+                self.units[i].error_wait -= 1
+                _report(&self.motors[i], &self.units[i])
+        cdef Motor* motor = &self.motors[polled]
+        if not self.units[polled].is_old:
+            self._put_poll(motor, GET_TORQUES)
+        elif self.units[polled].error_wait or (motor.wish == ENABLE and motor.status != ON):
+            self._put_poll(motor, GET_MOTOR_ERROR)
+        else:
+            self._put_poll(motor, GET_IQ)
 
     cdef void _put_setpoint(self, const Motor* motor, Unit* unit) noexcept nogil:
         cdef Packet packet = _packet(motor, SET_INPUT_POS if self.servo else SET_INPUT_TORQUE, 8)
@@ -315,42 +227,65 @@ cdef class ODrive(Driver):
         cdef Motor* motor = &self.motors[i]
         cdef Unit* unit = &self.units[i]
         if command == HEARTBEAT:
-            motor.report = <uint64_t>packet.data[4] << 32 | get_u32(packet.data)
-            motor.status = FAILED if get_u32(packet.data) else ON if packet.data[4] == CLOSED_LOOP else OFF
+            _on_heartbeat(packet, motor, unit)
+            return True
+        if command == GET_MOTOR_ERROR and unit.is_old:
+            _on_motor_error(packet, motor, unit)
             return True
 
         cdef double first = get_f32(packet.data), second = get_f32(packet.data + 4)
         cdef double torque = motor.measured.torque
         if command == GET_ENCODER_ESTIMATES:  # sampled one poll later than the setpoint came
             return answer(motor, TURN * (first - second * self.poll_time), TURN * second, torque)
-        if command == (GET_IQ if unit.is_old else GET_TORQUES) and isfinite(second):
-            motor.measured.torque = second * (unit.torque_constant if unit.is_old else 1.0)
-            return True
-        return False
+        if command != (GET_IQ if unit.is_old else GET_TORQUES) or not (isfinite(first) and isfinite(second)):
+            return False
+        motor.measured.torque = self._torque_of(motor, unit, first, second) if unit.is_old else second
+        return True
+
+    cdef double _torque_of(self, const Motor* motor, Unit* unit, double wanted, double iq) noexcept nogil:
+        """0.5 has Iq = direction * torque / torque_constant, and CAN cannot read the direction.
+
+        0.5.4 sends zero and then Iq's setpoint, even in idle. Later ones send setpoint and measurement.
+        """
+        if motor.status != ON:
+            return 0.0
+        cdef double asked = motor.target.torque + (motor.correction if self.servo else 0.0)
+        if motor.wish == ENABLE or motor.wish == RUN:
+            unit.agreement += asked * (wanted if wanted else iq)
+        return (-iq if unit.agreement < 0.0 else iq) * unit.torque_constant
+
+
+cdef void _on_heartbeat(const Packet* packet, Motor* motor, Unit* unit) noexcept nogil:
+    """0.5 can disarm on a motor error alone, so that is asked for before the drive is reported."""
+    unit.heartbeat = <uint64_t>packet.data[4] << 32 | get_u32(packet.data)
+    if packet.data[4] == CLOSED_LOOP:
+        unit.motor_error = 0
+    elif unit.is_old and motor.wish == RUN and motor.status == ON and not unit.error_wait:
+        unit.error_wait = ERROR_WAIT
+    _report(motor, unit)
+
+
+cdef void _on_motor_error(const Packet* packet, Motor* motor, Unit* unit) noexcept nogil:
+    cdef uint64_t bits = <uint64_t>get_u32(packet.data + 4) << 32 | get_u32(packet.data)
+    cdef int bit
+    unit.motor_error = unit.error_wait = 0
+    for bit in range(63, -1, -1):
+        if bits >> bit & 1:
+            unit.motor_error = bit + 1
+    _report(motor, unit)
+
+
+cdef void _report(Motor* motor, const Unit* unit) noexcept nogil:
+    if unit.error_wait:
+        return
+    motor.report = <uint64_t>unit.motor_error << 40 | unit.heartbeat
+    if <uint32_t>unit.heartbeat or unit.motor_error:
+        motor.status = FAILED
+    else:
+        motor.status = ON if unit.heartbeat >> 32 == CLOSED_LOOP else OFF
 
 
 cdef inline Packet _packet(const Motor* motor, int command, int length) noexcept nogil:
     cdef Packet packet
     packet.id, packet.flags, packet.length = motor.node << 5 | command, 0, length
     return packet
-
-
-def _endpoint_numbers(station, version, names):
-    """They belong to one firmware on one board: with another's, a write would change something else."""
-    path = station.file.parent / station.wiring.odrive.endpoints
-    drive = tuple(".".join(map(str, version[at:at + 3])) for at in (1, 4))
-    try:
-        table = json.loads(read_text(path, 10))
-        made_for = table["hw_version"], table["fw_version"]
-        numbers = {name: int(table["endpoints"][f"axis0.config.{name}"]["id"]) for name in names}
-    except InputError as error:
-        raise station.refusal("odrive.endpoints", str(error)) from None
-    except (ValueError, KeyError, TypeError) as error:
-        problem = f"{path} does not serve ({error!r}); give the firmware's flat_endpoints.json"
-        raise station.refusal("odrive.endpoints", problem) from None
-    if made_for != drive:
-        raise station.refusal(
-            "odrive.endpoints", f"{path} is for hardware {made_for[0]} with firmware {made_for[1]}; "
-            f"get the one for hardware {drive[0]} with firmware {drive[1]}"
-        )
-    return numbers

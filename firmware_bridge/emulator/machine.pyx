@@ -105,6 +105,7 @@ cdef class Servo(Electronics):
 
     cdef Coupling at
     cdef double goal, goal_velocity, feedforward, kp, kd, limit, carry, since
+    cdef readonly double wanted_torque  # by its loop, powered or not
 
     def __init__(self, machine, station, double ratio):
         super().__init__(machine)
@@ -134,8 +135,8 @@ cdef class Servo(Electronics):
         cdef double rate_error = 0.0 if 0.0 < self.carry < age else self.goal_velocity
         rate_error -= self.at.ratio * self.machine.plant.sensed.qd[self.at.axis]
         cdef double torque = self.feedforward + self.kp * error + self.kd * rate_error
-        torque = clamp(torque, -self.limit, self.limit) if self.powered else 0.0
-        self.machine.demand[self.at.axis] = self.at.ratio * torque
+        self.wanted_torque = clamp(torque, -self.limit, self.limit)
+        self.machine.demand[self.at.axis] = self.at.ratio * self.wanted_torque if self.powered else 0.0
 
 
 @cython.final

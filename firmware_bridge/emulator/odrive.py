@@ -18,7 +18,25 @@ ENDPOINTS = {  # under axis0.config; the numbers are made up
     205: ("can.encoder_msg_rate_ms", "I"),
     206: ("can.heartbeat_msg_rate_ms", "I"),
     207: ("motor.torque_constant", "f"),
+    208: ("motor.current_soft_max", "f"),
 }
+CONTROLLER_ENDPOINTS = {  # under axis0.controller.config
+    301: ("absolute_setpoints", "?"),
+    302: ("circular_setpoints", "?"),
+    303: ("pos_gain", "f"),
+    304: ("vel_gain", "f"),
+    305: ("vel_integrator_gain", "f"),
+    306: ("vel_limit", "f"),
+}
+FACTORY_SERVO = {
+    "pos_gain": 20.0,
+    "vel_gain": 1 / 6,
+    "vel_integrator_gain": 1 / 3,  # kept, but not modelled
+    "vel_limit": 2.0,
+    "motor.current_soft_max": 10.0,
+}
+_AUTOBAUD_FRAMES, _AUTOBAUD_GAP = 3, 0.1  # so many frames, no further apart in s; the count is assumed
+_MOTOR_FAILED, _INVERTER_HOT = 6, 18  # on 0.5: a bit of the axis's error, and one of the motor's
 _IDLE, _CLOSED_LOOP = 1, 8
 _HEARTBEAT, _ESTIMATES = 0x01, 0x09
 
@@ -27,8 +45,9 @@ class ODrive(Drive):
     def __init__(self, site: Site, station: Station) -> None:
         super().__init__(site, station)
         self._servo = Servo(site.machine, station, station.actuator.ratio)
-        self._node, self._is_old = station.node(0), site.settings.odrive_firmware == "0.5"
-        self._watchdog_bit, self._hot_bit, self._speed_bit = (11, 18, 9) if self._is_old else (24, 13, 15)
+        self._node, self._is_old = station.node(0), site.settings.odrive_firmware != "0.6"
+        self._is_054 = site.settings.odrive_firmware == "0.5.4"
+        self._watchdog_bit, self._speed_bit = (11, 9) if self._is_old else (24, 15)
         own = station.wiring.odrive
         self.config: dict[str, Any] = {
             "watchdog_timeout": site.medium.settings.watchdog,
@@ -38,36 +57,58 @@ class ODrive(Drive):
             "can.encoder_msg_rate_ms": 0,
             "can.heartbeat_msg_rate_ms": 100,
             "motor.torque_constant": own.torque_constant or 0.04,
+            "absolute_setpoints": True,
+            "circular_setpoints": False,
+            "encoder.direction": 1,  # on 0.5, as calibration found it
+            "autobaud": False,  # on 0.6
         }
+        self.turns_off = 0
+        """The whole turns by which its encoder woke off."""
 
     @property
     def state(self) -> str:
         return "enabled" if self._servo.powered else self._why_idle
 
     def boot(self) -> None:
-        self._servo.powered, self._has_run, self._why_idle, self._errors = False, False, "disabled", 0
+        self._servo.powered, self.has_run, self._why_idle, self._errors = False, False, "disabled", 0
         self._mode, self._position, self._velocity, self._torque = 3, 0.0, 0.0, 0.0
-        self._pos_gain, self._vel_gain, self._vel_limit, self._current_limit = 20.0, 1 / 6, 2.0, 10.0
-        self._fed = self.now
+        self.config |= FACTORY_SERVO
+        self._fed, self._motor_errors, self._woke_at = self.now, 0, self._servo.position / math.tau
+        self._heard, self._last_heard = 0, -math.inf
         self._sent = {_HEARTBEAT: -math.inf, _ESTIMATES: self.now}
 
     def overheat(self) -> None:
-        self._disarm(self._hot_bit, "fault")
+        """0.5.4 sets the motor's error alone."""
+        self._motor_errors |= 1 << _INVERTER_HOT
+        self._disarm(None if self._is_054 else _MOTOR_FAILED if self._is_old else 14, "fault")
+
+    @property
+    def _is_searching(self) -> bool:
+        return self.config["autobaud"] and self._heard < _AUTOBAUD_FRAMES
+
+    @property
+    def _offset(self) -> float:
+        """Its count less the true position, in revolutions."""
+        return self.turns_off if self.config["absolute_setpoints"] else -self._woke_at
 
     def poll(self) -> list[Frame]:
         if self.config["enable_watchdog"] and self.now - self._fed >= self.config["watchdog_timeout"]:
             self._disarm(self._watchdog_bit, "watchdog")
-        if self._servo.powered and abs(self._servo.velocity) > 1.2 * self._vel_limit * math.tau:
+        if self._servo.powered and abs(self._servo.velocity) > 1.2 * self.config["vel_limit"] * math.tau:
             self._disarm(self._speed_bit, "fault")
-        frames = []
+        frames: list[Frame] = []
         for command, name in ((_HEARTBEAT, "heartbeat"), (_ESTIMATES, "encoder")):
             interval = 1e-3 * self.config[f"can.{name}_msg_rate_ms"]
-            if interval and self.now - self._sent[command] >= interval:
+            if interval and not self._is_searching and self.now - self._sent[command] >= interval:
                 self._sent[command] = self.now
                 frames += self._tell(command)
         return frames
 
     def receive(self, frame: Frame) -> list[Frame]:
+        if self._is_searching:
+            self._heard = self._heard + 1 if self.now - self._last_heard <= _AUTOBAUD_GAP else 1
+            self._last_heard = self.now
+            return []
         if frame.id >> 5 != self._node or frame.extended:
             return []
         command, data = frame.id & 31, frame.data.ljust(8, b"\0")
@@ -83,13 +124,17 @@ class ODrive(Drive):
         first, second = struct.unpack_from("<ff", data)
         match command:
             case 0x07:
-                if data[0] == _CLOSED_LOOP and not (self._errors or self._servo.powered):
-                    self._servo.powered = self._has_run = True
-                    self._position, self._why_idle = self._servo.position / math.tau, "disabled"
+                if data[0] == _CLOSED_LOOP and not (
+                    self._errors or self._motor_errors or self._servo.powered
+                ):
+                    self._servo.powered = self.has_run = True
+                    self._position, self._why_idle = self._turns, "disabled"
                 elif data[0] == _IDLE:
                     self._servo.powered = False
             case 0x0B:
                 self._mode = data[0]
+                if self._mode == 3 and not self._is_054:
+                    self._position = self._turns
             case 0x0C:
                 self._position, velocity, torque = struct.unpack_from("<fhh", data)
                 self._velocity = velocity / self.config["can.input_vel_scale"]
@@ -97,56 +142,69 @@ class ODrive(Drive):
             case 0x0E:
                 self._torque = first
             case 0x0F:
-                self._vel_limit, self._current_limit = first, second
+                self.config |= {"vel_limit": first, "motor.current_soft_max": second}
             case 0x18:
-                self._errors, self._why_idle = 0, "disabled"
+                self._errors, self._motor_errors, self._why_idle = 0, 0, "disabled"
             case 0x1A:
-                self._pos_gain = first
+                self.config["pos_gain"] = first
             case 0x1B:
-                self._vel_gain = first
+                self.config |= {"vel_gain": first, "vel_integrator_gain": second}
         self._apply()
 
+    @property
+    def _turns(self) -> float:
+        return self._servo.position / math.tau + self._offset
+
     def _apply(self) -> None:
-        kd = self._vel_gain / math.tau
-        room = [self._vel_gain * side * self._vel_limit - kd * self._servo.velocity for side in (-1, 1)]
+        vel_gain, vel_limit = self.config["vel_gain"], self.config["vel_limit"]
+        kd = vel_gain / math.tau
+        room = [vel_gain * side * vel_limit - kd * self._servo.velocity for side in (-1, 1)]
         in_position_mode = self._mode == 3
         self._servo.command(
-            math.tau * self._position,
-            math.tau * max(-self._vel_limit, min(self._velocity, self._vel_limit)),
+            math.tau * (self._position - self._offset),
+            math.tau * max(-vel_limit, min(self._velocity, vel_limit)),
             self._torque if in_position_mode else max(room[0], min(self._torque, room[1])),
-            kp=in_position_mode * self._pos_gain * kd,
+            kp=in_position_mode * self.config["pos_gain"] * kd,
             kd=in_position_mode * kd,
-            limit=self._current_limit * self.config["motor.torque_constant"],
+            limit=self.config["motor.current_soft_max"] * self.config["motor.torque_constant"],
         )
 
     def _tell(self, command: int) -> list[Frame]:
-        servo, turns = self._servo, (self._has_run or not self._is_old) / math.tau
+        servo, is_awake = self._servo, self.has_run or self._is_054 or not self._is_old
         match command:
             case 0x00 if not self._is_old:
                 data = VERSION
             case 0x01:
                 data = struct.pack("<IB3x", self._errors, _CLOSED_LOOP if servo.powered else _IDLE)
+            case 0x03 if self._is_old:
+                data = struct.pack("<Q", self._motor_errors)
             case 0x09:
-                data = struct.pack("<ff", servo.position * turns + 0.0, servo.velocity * turns + 0.0)
+                data = struct.pack("<ff", self._turns, servo.velocity / math.tau) if is_awake else bytes(8)
             case 0x14:
-                data = struct.pack("<f", servo.torque / self.config["motor.torque_constant"]) * 2
+                data = self._currents()
             case 0x1C if not self._is_old:
                 data = struct.pack("<ff", self._torque, servo.torque)
             case _:
                 return []
         return [Frame(self._node << 5 | command, data)]
 
+    def _currents(self) -> bytes:
+        """Iq's setpoint and its measurement. 0.5.4 has Id's setpoint and Iq's, which idle does not zero."""
+        per_torque = self.config["encoder.direction"] / self.config["motor.torque_constant"]
+        wanted, measured = per_torque * self._servo.wanted_torque, per_torque * self._servo.torque
+        return struct.pack("<ff", *((0.0, wanted) if self._is_054 else (wanted, measured)))
+
     def _access_endpoint(self, data: bytes) -> list[Frame]:
         is_write, number = struct.unpack_from("<?H", data)
-        if number not in ENDPOINTS:
+        if (endpoint := (ENDPOINTS | CONTROLLER_ENDPOINTS).get(number)) is None:
             return []
-        name, kind = ENDPOINTS[number]
+        name, kind = endpoint
         if is_write:
             self.config[name] = struct.unpack_from(f"<{kind}", data, 4)[0]
             return []
         return [Frame(self._node << 5 | 0x05, struct.pack(f"<xHx{kind}", number, self.config[name]))]
 
-    def _disarm(self, bit: int, why: str) -> None:
-        self._errors |= 1 << bit
+    def _disarm(self, bit: int | None, why: str) -> None:
+        self._errors |= 0 if bit is None else 1 << bit
         if self._servo.powered:
             self._servo.powered, self._why_idle = False, why

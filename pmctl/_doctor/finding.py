@@ -1,6 +1,6 @@
 """One result of a check."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 
@@ -22,6 +22,10 @@ def advice(check: str, message: str, remedy: str) -> Finding:
 
 def problem(check: str, message: str, remedy: str) -> Finding:
     return Finding("problem", check, message, remedy)
+
+
+def from_warning(check: str, warning: object) -> Finding:
+    return replace(from_error(check, warning), level="advice")
 
 
 def from_error(check: str, error: object) -> Finding:

@@ -1,12 +1,13 @@
-"""The link and the drives, which are found and configured but not enabled."""
+"""The link and the drives, which are found and checked but never enabled."""
 
 from collections.abc import Iterator
 from contextlib import closing
 
-from pmctl._doctor.finding import Finding, advice, from_error, ok
+from pmctl._doctor.finding import Finding, advice, from_error, from_warning, ok
 from pmctl._errors import PmctlError
 from pmctl._rig.rig import Rig
 from pmctl._run.connection import Connection
+from pmctl._run.encoders import UnreadPositionError
 from pmctl._run.options import Options
 
 
@@ -15,8 +16,11 @@ def check_link(rig: Rig, options: Options) -> Iterator[Finding]:
         yield advice("link", "none was checked", "name yours with --backend, as in serial:/dev/ttyACM0")
         return
     try:
-        with closing(Connection(rig, options.completed(rig))) as connection:
+        with closing(Connection(rig, options.completed(rig), may_enable=False)) as connection:
             buses, entry = connection.report()["buses"], connection.entry
+    except UnreadPositionError as error:
+        yield from_warning("encoders", error)
+        return
     except PmctlError as error:
         yield from_error("link", error)
         return
@@ -27,6 +31,7 @@ def check_link(rig: Rig, options: Options) -> Iterator[Finding]:
             f"all drives on {bus['name']} answer in {bus['round_trip_us'] / 1000:.2f} ms; "
             f"{options.rate:g} Hz loads it to {bus['load']:.0%}",
         )
+        yield from (from_warning("link", note) for note in bus["notes"])
         if bus["rejected"]:
             message = f"{bus['rejected']} damaged frames came in on {bus['name']}"
             yield advice("link", message, "check its shield, ground and termination")
@@ -35,3 +40,5 @@ def check_link(rig: Rig, options: Options) -> Iterator[Finding]:
             "encoders",
             f"they put the platform near {rig._spec.coordinates.describe(entry.pose.round(4) + 0.0)}",
         )
+    if connection.doubt:
+        yield from_warning("encoders", connection.doubt)

@@ -1,5 +1,6 @@
 """The backend that a run's options ask for, and where the rig rests."""
 
+import logging
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -21,6 +22,7 @@ from pmctl._bridge.wire import Wire
 from pmctl._errors import InputError, LinkError
 from pmctl._rig.rig import Rig
 from pmctl._run.emulated import emulate, link_kinds, link_pair
+from pmctl._run.encoders import check_readings, check_readings_again
 from pmctl._run.ending import may_switch_off_a_hold
 from pmctl._run.entry import Entry, entry_at_rest, entry_by_homing, homed_pose
 from pmctl._run.interrupts import shielded
@@ -31,13 +33,16 @@ _UNMOVED = 0.1  # of max_following_error
 
 
 class Connection:
-    """Its drives are configured, and not yet enabled."""
+    """Its drives are configured, and not yet enabled. Unless it `may_enable`, it serves only to look."""
 
     backend: Backend
     entry: Entry
+    doubt: str | None = None
+    """Why the readings may not be the true positions."""
 
-    def __init__(self, rig: Rig, options: Options) -> None:
+    def __init__(self, rig: Rig, options: Options, may_enable: bool = True) -> None:
         require_drivable(rig)
+        self._may_enable = may_enable
         self._rig, self._options = rig, options
         self._drive = drive_for(rig, options.drive)
         self.emulator: Emulator | None = None
@@ -57,9 +62,13 @@ class Connection:
             elif options.is_emulated:
                 self._emulate()
             q = self._read()
+            if self._configured:
+                self.doubt = check_readings(rig, q, self._origins())
             self._prepare(
                 q, entry_by_homing(rig, q) if rig._spec.homing.seeks else entry_at_rest(rig, q, start)
             )
+            if self.doubt and may_enable and options.addresses:
+                logging.getLogger("pmctl").warning(self.doubt)
         except BaseException:
             self.close()
             raise
@@ -70,6 +79,8 @@ class Connection:
         Even then the rig homes again if it is not where it halted: a drive may have lost its supply.
         """
         rig, q = self._rig, self._read()
+        if self._configured:
+            check_readings_again(rig, q, self._origins(), halted_at)
         near = _UNMOVED * np.array([each.max_following_error for each in rig.actuators])
         if not rig._spec.homing.seeks:
             self._prepare(q, entry_at_rest(rig, q))
@@ -123,6 +134,14 @@ class Connection:
             return np.array(self._plant.readings)
         return self._commission(has_slack=self._rig._spec.homing.seeks)
 
+    def _origins(self) -> list[str]:
+        found = {
+            station.axis: driver.origin(i)
+            for driver in self._configured
+            for i, station in enumerate(driver.stations)
+        }
+        return [found[axis] for axis in sorted(found)]
+
     def _prepare(self, q: Array, entry: Entry) -> None:
         rig, spec = self._rig, self._rig._spec
         if self._options.backend == "sim":
@@ -159,6 +178,7 @@ class Connection:
             ]
         for driver, port in zip(drivers, self._ports, strict=True):
             driver.attach(port)
+            driver.may_enable = self._may_enable
         for driver, earlier in zip(drivers, self._configured, strict=False):
             driver.originals = earlier.originals
             driver.notes.extend(earlier.notes)

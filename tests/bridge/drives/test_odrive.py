@@ -12,7 +12,7 @@ from wiring import by_hand, frame_of, golden
 import pmctl
 from pmctl._bridge.emulator import odrive as emulated
 from pmctl._bridge.links.frame import Frame
-from support import Bench
+from support import Bench, true_pose
 
 WIRING = {"torque_constant": "0.04 N m/A"}
 
@@ -137,6 +137,10 @@ def test_settings_that_can_cannot_reach_are_proven(alter, config, message):
 
 def write_endpoints(firmware="0.6.10"):
     table = {f"axis0.config.{name}": {"id": number} for number, (name, _) in emulated.ENDPOINTS.items()}
+    table |= {
+        f"axis0.controller.config.{name}": {"id": number}
+        for number, (name, _) in emulated.CONTROLLER_ENDPOINTS.items()
+    }
     Path("e.json").write_text(
         json.dumps({"hw_version": "4.4.58", "fw_version": firmware, "endpoints": table})
     )
@@ -185,3 +189,70 @@ def test_wrong_endpoints_or_a_wrong_torque_constant_are_refused(alter):
 def test_what_cannot_fit_is_refused_at_load(overrides, message):
     with pytest.raises(pmctl.InputError, match=message):
         connect(overrides)
+
+
+def configured(alter, config):
+    """The emulated drives of later connections, which get these settings."""
+    drives = []
+    alter(emulated.ODrive, lambda drive: (drives.append(drive), drive.config.update(config)))
+    return drives
+
+
+def servo_settings(drive):
+    return {name: drive.config[name] for name in emulated.FACTORY_SERVO}
+
+
+@pytest.mark.parametrize("controller", ["feedforward", "computed-torque"])
+@pytest.mark.parametrize("firmware", ["0.5.4", "0.5"])
+def test_torque_keeps_its_sign_whichever_way_the_encoder_counts(alter, firmware, controller):
+    alter(
+        emulated.ODrive, lambda drive: drive.config.update({"encoder.direction": (-1) ** drive.station.axis})
+    )
+    rig = pmctl.load_rig("delta", {"emulator.odrive_firmware": firmware})
+    with pmctl.connect(rig, "emulator", 250, drive="odrive", controller=controller) as robot:
+        robot.sleep(0.1)
+        weight = rig.mechanism.inverse_dynamics(true_pose(robot), [0] * 3, [0] * 3)
+        assert robot.state.tau == pytest.approx(weight, rel=0.25)
+
+
+def test_a_refused_drive_keeps_its_gains_and_limits(alter):
+    drives = configured(alter, {"enable_watchdog": False})
+    with pytest.raises(pmctl.LinkError, match="has no watchdog"):
+        connect()
+    assert [servo_settings(each) for each in drives] == [emulated.FACTORY_SERVO] * 3
+
+
+def test_gains_and_limits_are_put_back_or_else_the_change_is_told(alter):
+    drives = configured(alter, {})
+    with connect(write_endpoints()) as robot:
+        assert drives[0].config["motor.current_soft_max"] == pytest.approx(12 / 10 / 0.04)
+    assert servo_settings(drives[0]) == pytest.approx(emulated.FACTORY_SERVO)
+    assert robot.summary["buses"][0]["notes"] == []
+    with connect() as robot:
+        assert "current limit (30 A); restart them before you save" in robot.summary["buses"][0]["notes"][0]
+
+
+def test_a_drive_on_autobaud_is_found(alter):
+    configured(alter, {"autobaud": True})
+    with connect({"link.boot_timeout": "0 s"}) as robot:
+        assert robot.state.mode == "holding"
+
+
+@pytest.mark.parametrize("has_endpoints", [False, True])
+def test_positions_that_count_from_power_up_are_refused(alter, has_endpoints):
+    configured(alter, {"absolute_setpoints": False})
+    with pytest.raises(pmctl.LinkError, match=r"where they were switched on.*absolute_setpoints"):
+        connect(write_endpoints() if has_endpoints else {})
+
+
+def test_circular_setpoints_are_refused(alter):
+    configured(alter, {"circular_setpoints": True})
+    with pytest.raises(pmctl.LinkError, match="wraps its setpoints"):
+        connect(write_endpoints())
+
+
+def test_a_motor_error_without_an_axis_error_is_named():
+    with connect({"emulator.odrive_firmware": "0.5.4"}) as robot:
+        robot._session.connection.emulator.devices[1].overheat()
+        with pytest.raises(pmctl.FaultError, match=r"theta2 .* reports: inverter hot"):
+            robot.sleep(0.2)

@@ -1,0 +1,148 @@
+"""Whether the drives' readings are the true positions. A wrong turn or origin can still fit a pose."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmctl._arrays import Array
+from pmctl._errors import KinematicsError, LinkError
+from pmctl._rig.rig import Rig
+
+Flags = NDArray[np.bool_]
+_WHOLE = 0.05  # of a motor turn: so near a whole number of turns, a difference is taken for one
+
+
+class UnreadPositionError(LinkError):
+    """The drives answer, but would have to be enabled to give their positions."""
+
+
+def check_readings(rig: Rig, q: Array, origins: Sequence[str]) -> str | None:
+    """Refuses readings that are known to be wrong. Returns the doubt that is left, with its remedy.
+
+    `origins` are the drivers', for each actuator.
+    """
+    if "unread" in origins:
+        raise UnreadPositionError(
+            f"the drives answer, but those of {_names(rig, np.equal(origins, 'unread'))} give no position "
+            f"until they have been enabled, which also lifts a brake; to read them, add --nudge"
+        )
+    if rig._spec.homing.seeks:
+        return None
+    rest, home = _rest(rig), rig.mechanism.inverse_kinematics(rig.mechanism.home)
+    if "power-up" in origins or set(origins) == {"zero"}:
+        return _check_power_up(rig, (rest, home), is_certain="power-up" in origins)
+
+    is_open = _has_another_turn(rig, q) & np.not_equal(origins, "output")
+    if not is_open.any():
+        return None
+    is_vouched_for = "method" in rig._spec.homing.model_fields_set
+    for name, known in (("stop.park", rest), ("home", home)):
+        if known is None or (turns := _whole_turns(rig, q - known)) is None:
+            continue
+        if not turns.any():
+            return None
+        # A symmetric rig that rests elsewhere can put all its motors whole turns away by chance.
+        if turns[is_open].any() and (not turns.all() or (known is rest and not is_vouched_for)):
+            raise _turns_off(rig, turns * is_open, name)
+    if is_vouched_for:
+        return None
+    first = int(is_open.argmax())
+    return (
+        f"the encoders of {_names(rig, is_open)} may have woken a motor turn off "
+        f"({_turn_in_words(rig, first)} at {rig.actuators[first].name}), and nothing would show it; "
+        f"check the pose by eye, and start from "
+        f'stop.park, or set homing.method: "absolute" says that they count whole turns'
+    )
+
+
+def check_readings_again(rig: Rig, q: Array, origins: Sequence[str], halted_at: Array) -> None:
+    """Before a reset. A drive that has restarted may have lost its turn, or its whole count."""
+    if rig._spec.homing.seeks:
+        return
+    zeros = np.array([each.zero for each in rig.actuators])
+    is_lost = np.isin(origins, ("power-up", "zero")) & _is_near(rig, q, zeros) & ~_is_near(rig, halted_at, q)
+    if is_lost.any():
+        raise LinkError(
+            f"the drives of {_names(rig, is_lost)} now read zero, as after a restart; "
+            f"close, and give them their position again, or set homing.method"
+        )
+
+    # An axis that has not moved shows that the rig has not fallen.
+    turns = _whole_turns(rig, q - halted_at)
+    if turns is not None and not turns.all() and (off := turns * np.not_equal(origins, "output")).any():
+        raise _turns_off(rig, off, "where the rig halted")
+
+
+def _check_power_up(rig: Rig, known: Sequence[Array | None], is_certain: bool) -> str:
+    """Such a count is right only if the rig is switched on at q = zero."""
+    zeros = np.array([each.zero for each in rig.actuators])
+    cause = "count from" if is_certain else "all read zero, so they seem to count from"
+    cause = f"the drives {cause} where they were switched on"
+    if not any(each is not None and _is_near(rig, each, zeros).all() for each in known):
+        raise LinkError(
+            f"{cause}; give them an absolute reference "
+            f"(an ODrive needs controller.config.absolute_setpoints), "
+            f"or set homing.method, or switch on at stop.park with each actuator's zero there"
+        )
+    return f"{cause}; see that the rig stood at every actuator's zero then, or set homing.method"
+
+
+def _rest(rig: Rig) -> Array | None:
+    if (park := rig._spec.stop.park) is None:
+        return None
+    with rig._document.blaming("stop"):
+        pose = rig._spec.coordinates.read("park", park, rig.mechanism.home)
+    try:
+        return rig.mechanism.inverse_kinematics(pose)
+    except KinematicsError:  # refused elsewhere, if the policy uses it
+        return None
+
+
+def _turn(rig: Rig) -> Array:
+    """Of each motor, at its actuator. A linear motor has none."""
+    return np.array(
+        [
+            math.tau / abs(each.ratio) if each.revolute or each.screw_lead else math.inf
+            for each in rig.actuators
+        ]
+    )
+
+
+def _has_another_turn(rig: Rig, q: Array) -> Flags:
+    """Whether the travel has room for the same motor angle elsewhere."""
+    lowest, highest = np.transpose([each.travel for each in rig.actuators])
+    room: Flags = np.maximum(q - lowest, highest - q) >= _turn(rig)
+    return room
+
+
+def _whole_turns(rig: Rig, difference: Array) -> Array | None:
+    """None unless every actuator differs by whole turns."""
+    turns = difference / _turn(rig)
+    whole: Array = np.round(turns)
+    return whole if np.all(np.abs(turns - whole) < _WHOLE) else None
+
+
+def _is_near(rig: Rig, q: Array, other: Array) -> Flags:
+    near: Flags = np.abs(q - other) < _WHOLE * _turn(rig)
+    return near
+
+
+def _turns_off(rig: Rig, turns: Array, reference: str) -> LinkError:
+    first = int(np.flatnonzero(turns)[0])
+    return LinkError(
+        f"the encoders of {_names(rig, turns)} seem to have woken off by whole motor turns: "
+        f"{rig.actuators[first].name} reads {turns[first]:+.0f} x {_turn_in_words(rig, first)} "
+        f"from {reference}; set the turn in the drive, or home the rig. "
+        f"If the rig really is there, move it a little"
+    )
+
+
+def _turn_in_words(rig: Rig, i: int) -> str:
+    turn = _turn(rig)[i]
+    return f"{math.degrees(turn):.3g} deg" if rig.actuators[i].revolute else f"{1e3 * turn:.3g} mm"
+
+
+def _names(rig: Rig, chosen: Array | Flags) -> str:
+    return ", ".join(each.name for each, is_chosen in zip(rig.actuators, chosen, strict=True) if is_chosen)

@@ -33,7 +33,7 @@ _IN_PROSE = {
 }
 _UNIT_IN_PROSE = {
     kind: re.compile(
-        rf"(?P<size>\d[ -]?)?(?<![^\W\d])(?<!y[-/.])(?<!h:)(?:{words})(?!\w|/s|:s|[-/.]yy)", re.I
+        rf"(?P<size>\d[ -]?)?(?<![^\W\d_])(?<!y[-/.])(?<!h:)(?:{words})(?!\w|/s|:s|[-/.]yy)", re.I
     )
     for kind, words in _IN_PROSE.items()
 }
@@ -55,9 +55,11 @@ class StatedUnits:
             if place not in header.places.values() and re.search(r"\b(units?|all)\b", cell, re.IGNORECASE):
                 self.read_prose(header.line, cell)
 
-    def read_row(self, number: int, line: str) -> bool:
-        """Use the line if it is a row of units, with a cell for each column."""
+    def read_row(self, number: int, line: str, is_whole: bool = False) -> bool:
+        """Use the line if it is a row of units. Unless it `is_whole`, it may lack its last cells."""
         for cells in self._splits(line):
+            if is_whole and len(cells) <= max(self._header.places[name] for name in self._wanted):
+                continue
             cells = [without_clock_format(cell.strip(_BLANK)) for cell in cells] + [""] * len(
                 self._header.cells
             )
@@ -70,9 +72,7 @@ class StatedUnits:
     def read_remark(self, number: int, line: str) -> None:
         """A title or a comment above the rows."""
         line = line[:_LONGEST]
-        if (len(_WORD.findall(line)) > 1 and self.read_row(number, line)) or self.read_statement(
-            number, line
-        ):
+        if self.read_row(number, line, is_whole=True) or self.read_statement(number, line):
             return
         self.read_prose(number, line)
         if re.search(r"\bunits? ?[:=]", line, re.IGNORECASE) and not _SI_IN_PROSE.search(line):

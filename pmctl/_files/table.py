@@ -150,7 +150,7 @@ class TableFile:
             cells = split(line, header.delimiter)
             if cells and is_comment(cells, header.delimiter):
                 stated.read_remark(number, line)
-            elif line.strip(f' \t\n"{header.delimiter}') and not (
+            elif line.strip(f' \t\n"-{header.delimiter}') and not (
                 stated.read_row(number, line) or stated.read_statement(number, line)
             ):
                 break

@@ -9,7 +9,7 @@ LARGE = 1e6  # a first time above this is a timestamp
 _DAY = 86_400  # s
 _CLOCK = re.compile(
     r"(?:(?:(?P<iso>\d{4}[-/.]\d\d?[-/.]\d\d?)|(?P<days>\d{1,4}) days?,?"
-    r"|(?P<local>\d\d?[-/.](?:\d\d?|[a-z]{3})[-/.]\d{2,4}),?)[T ] *)?"
+    r"|(?P<local>(?:\d\d?[-/. ](?:\d\d?|[a-z]{3,9})|[a-z]{3,9} \d\d?,?)[-/. ]\d{2,4}),?)[T ] *)?"
     r"(?P<first>\d{1,4}):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?(?:[.,](?P<fraction>\d{1,12}))?"
     r" ?(?P<half>[ap]m)? ?(?:Z|UTC|(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?",
     re.IGNORECASE,

@@ -136,7 +136,7 @@ def si_unit_of(text: object) -> str | None:
     """The unit of a quantity, if it is written in SI."""
     match = _QUANTITY.fullmatch(text) if isinstance(text, str) else None
     unit = _respelled(match["unit"]) if match else None
-    return unit if any(unit == dimension.si for dimension in _DIMENSIONS) else None
+    return unit if any(unit == dimension.si for dimension in DIMENSIONS) else None
 
 
 LENGTH = Dimension("length", {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254})
@@ -160,6 +160,6 @@ DAMPING = Dimension("damping", {"N s/m": 1.0, "N s/mm": 1e3})
 ANGULAR_STIFFNESS = Dimension("angular stiffness", {"N m/rad": 1.0, "N m/deg": 180 / math.pi})
 ANGULAR_DAMPING = Dimension("angular damping", {"N m s/rad": 1.0, "N m s/deg": 180 / math.pi})
 
-_DIMENSIONS = [value for value in list(globals().values()) if isinstance(value, Dimension)]
+DIMENSIONS = [value for value in list(globals().values()) if isinstance(value, Dimension)]
 
 NUMBER = Dimension("a pure number", {"": 1.0, "-": 1.0, "1": 1.0})  # for a table's columns alone

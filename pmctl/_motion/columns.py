@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 
 from pmctl._files.header import Vocabulary, is_unit
 from pmctl._files.table import TableFile
-from pmctl._files.units import ANGLE, LENGTH, NUMBER, TIME, Dimension
+from pmctl._files.units import ANGLE, DIMENSIONS, LENGTH, NUMBER, TIME, Dimension
 from pmctl._motion.setting import PlatformAxes, Setting
 
 EULER = ("x", "y", "z", "alpha", "beta", "gamma")
@@ -199,14 +199,15 @@ def are(names: Collection[str]) -> str:
 
 def _resembles(heading: str, name: str, kind: Dimension, place: int | None, by_unit: bool) -> bool:
     text, unit, *_ = *re.split(r"[\[\]()]", heading), ""
-    if unit and not is_unit(unit, kind):
+    has_its_unit = bool(unit) and is_unit(unit, kind)
+    if unit and not has_its_unit and any(is_unit(unit, other) for other in DIMENSIONS):
         return False
     words = list(_words(text))
     likely = {name.lower()}
     if place is not None:
         likely |= {EULER[place], NAUTICAL[place], *_LOOKALIKES[place].split()}
     is_misspelt = any(difflib.get_close_matches(word, likely, cutoff=0.8) for word in words if len(word) > 3)
-    return bool(unit and by_unit) or is_misspelt or not likely.isdisjoint(words)
+    return (has_its_unit and by_unit) or is_misspelt or not likely.isdisjoint(words)
 
 
 def _words(text: str) -> Iterator[str]:

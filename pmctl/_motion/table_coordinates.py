@@ -153,7 +153,8 @@ class TableCoordinates:
     def _describe(self) -> None:
         columns, sources = self._columns, self._columns.sources
         if columns.of_actuators:
-            self.notes.append(f"{are(sources.values())} read as the actuators' positions")
+            in_si = ", in metres or radians" * bool(self._bare())
+            self.notes.append(f"{are(sources.values())} read as the actuators' positions{in_si}")
             return
         angles = [
             name

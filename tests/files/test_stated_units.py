@@ -81,6 +81,14 @@ def test_other_text_changes_nothing(title):
     assert read(f"{title}\n{NAMES}{ROW}") == [2, 3, 4, 90, 180]
 
 
+@pytest.mark.parametrize("title", ["Rev 2", "in Berlin", "min"])
+def test_a_title_is_no_row_of_units_where_spaces_separate_the_cells(title):
+    text = f"{title}\nalpha x y t beta\n- - - - -\n90 3 4 2 180"
+    assert (
+        read(text) == read(text.replace("alpha x", "x alpha").replace("90 3", "3 90")) == [2, 3, 4, 90, 180]
+    )
+
+
 def test_a_heading_comes_before_a_general_statement_and_before_prose():
     text = f"# units: mm\n# converted from degrees\nt,x [cm],y,alpha [rad],beta [rad]\n{ROW}"
     assert read(text) == pytest.approx([2, 0.03, 0.004, 90, 180])

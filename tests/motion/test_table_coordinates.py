@@ -209,6 +209,7 @@ def test_a_gap_is_named_by_its_line():
     ("header", "message"),
     [
         ("t,x,Pos Y", "no column y, and 'Pos Y' is not read"),
+        ("t,x,Y-Position (ft)", "no column y, and 'Y-Position"),
         ("t,x,y_in", "no column y, and 'y_in'"),
         ("t,x,lift [mm]", "no column y, and 'lift"),
         ("t,alpha,gama", "no column gamma, and 'gama'"),

@@ -5,14 +5,14 @@ from argparse import Namespace
 from pmctl._errors import InputError
 from pmctl._motion.motion import Motion
 from pmctl._retime.retime import RESERVE, retime
-from pmctl._rig.rig import ONLY_CSV, ONLY_ROWS, Rig, load_motion
+from pmctl._rig.rig import ONLY_CSV, ONLY_ROWS, Rig, read_motion
 
 
 def chosen_motion(rig: Rig, arguments: Namespace, duration: float | None = None) -> Motion:
     if arguments.reserve is not None and not arguments.retime:
         raise InputError("--reserve has no effect by itself; add --retime")
     if arguments.motion is not None:
-        motion = load_motion(rig, arguments.motion, smooth=arguments.smooth, relative=arguments.relative)
+        motion = read_motion(rig, arguments.motion, arguments.smooth, arguments.relative)
     elif arguments.relative:
         raise InputError(f"--relative: {ONLY_ROWS}")
     elif arguments.smooth is None:

@@ -33,7 +33,8 @@ _IN_PROSE = {
 }
 _UNIT_IN_PROSE = {
     kind: re.compile(
-        rf"(?P<size>\d[ -]?)?(?<![^\W\d_])(?<!y[-/.])(?<!h:)(?:{words})(?!\w|/s|:s|[-/.]yy)", re.I
+        rf"(?P<size>\d(?:[\d.,]{0, 20}\d)?[ -]?)?(?<![^\W\d_])(?<!y[-/.])(?<!h:)(?:{words})(?!\w|/s|:s|[-/.]yy)",
+        re.I,
     )
     for kind, words in _IN_PROSE.items()
 }
@@ -60,9 +61,8 @@ class StatedUnits:
         for cells in self._splits(line):
             if is_whole and len(cells) <= max(self._header.places[name] for name in self._wanted):
                 continue
-            cells = [without_clock_format(cell.strip(_BLANK)) for cell in cells] + [""] * len(
-                self._header.cells
-            )
+            cells = [without_clock_format(cell.strip(_BLANK)) for cell in cells]
+            cells += [""] * len(self._header.cells)
             own = {name: cells[at] for name, at in self._header.places.items() if name in self._wanted}
             if any(own.values()) and all(is_unit(own[name], self._wanted[name]) for name in own):
                 self._use_row(number, own)
@@ -103,8 +103,7 @@ class StatedUnits:
             problem = f"it says {word!r}, but column {bare[0]} has no unit"
             if not is_size:
                 raise self._error(number, f"{problem}; give one in each heading, as in '{bare[0]} [UNIT]'")
-            if kind is ANGLE:  # a wrong length is soon out of reach, but a wrong angle need not be
-                self.notes.append(f"{self._path}: line {number}: {problem}, and is read as radians")
+            self.notes.append(f"{self._path}: line {number}: {problem}, and is read in {kind.si}")
         return units
 
     def _of(self, kind: Dimension) -> list[str]:

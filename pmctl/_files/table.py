@@ -1,8 +1,9 @@
 """Columns of numbers from a CSV, Excel, NumPy or MATLAB file, however it was saved."""
 
+import logging
 import re
 import zipfile
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
@@ -11,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._errors import InputError
+from pmctl._errors import InputError, printable
 from pmctl._files.arrays import Arrays, Values, read_arrays
 from pmctl._files.header import (
     MOST_TITLE_LINES,
@@ -52,7 +53,15 @@ def read_table(path: Path, wanted: Mapping[str, Dimension], optional: Collection
     needed = [name for name in wanted if name not in optional]
     file = TableFile(path, Vocabulary(wanted, needed, wanted))
     file.require(needed)
-    return file.read(list(file.header.headings))
+    table = file.read(list(file.header.headings))
+    log_notes(table.notes)
+    return table
+
+
+def log_notes(notes: Iterable[str]) -> None:
+    """They go to standard error, unless the program has set up logging."""
+    for note in notes:
+        logging.getLogger("pmctl").warning("%s", printable(note))
 
 
 class TableFile:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._errors import InputError, KinematicsError
+from pmctl._errors import InputError, KinematicsError, printable
 from pmctl._files.header import factor_of
 from pmctl._files.rows import Lines
 from pmctl._files.table import Table, TableFile
@@ -58,7 +58,7 @@ def read_waypoints(path: Path, setting: Setting, smooth: object = None, relative
             bare=tuple(name for name, heading in headings.items() if not table.units[heading]),
             tolerance=tolerance,
             doubts=tuple(doubts),
-            notes=(*table.notes, *(f"{path}: {note}" for note in notes)),
+            notes=tuple(map(printable, [*table.notes, *(f"{path}: {note}" for note in notes)])),
             headings=headings,
             relative=relative,
         ),

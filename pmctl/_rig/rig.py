@@ -16,6 +16,7 @@ from pmctl._errors import InputError, printable
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.document import Document
 from pmctl._files.schema import suggest
+from pmctl._files.table import log_notes
 from pmctl._files.units import ANGLE, LENGTH
 from pmctl._linkage.parts import Linkage
 from pmctl._motion.csv_file import read_waypoints
@@ -134,9 +135,16 @@ def load_motion(
     """The motion of this catalogue name, or in this TOML, CSV, Excel, NumPy or MATLAB file, for `rig`.
 
     With `smooth`, such as "0.05 mm" or "0.05 mm, 0.01 deg", it passes within that of a table's rows.
-    With `relative`, the rows are offsets from home.
+    With `relative`, the rows are offsets from home. How a table is understood goes to the logger `pmctl`.
     """
-    setting = as_rig(rig)._setting
+    motion = read_motion(as_rig(rig), source, smooth, relative)
+    log_notes(note for each in motion._sources for note in each.notes)
+    return motion
+
+
+def read_motion(rig: Rig, source: str | os.PathLike[str], smooth: Tolerance | None, relative: bool) -> Motion:
+    """For a caller that shows preflight's notes, which include those on the tables."""
+    setting = rig._setting
     path = _find("motion", source, CATALOGUE / "motions")
     if path.suffix.lower() != ".toml":
         return read_waypoints(path, setting, smooth, relative)

@@ -89,6 +89,11 @@ def test_a_title_is_no_row_of_units_where_spaces_separate_the_cells(title):
     )
 
 
+def test_a_size_in_the_title_is_no_unit_but_is_told(caplog):
+    assert read(f"Tilt by 12.5 deg\n{NAMES}{ROW}")[3] == 90
+    assert "it says '12.5 deg', but column alpha has no unit, and is read in rad" in caplog.text
+
+
 def test_a_heading_comes_before_a_general_statement_and_before_prose():
     text = f"# units: mm\n# converted from degrees\nt,x [cm],y,alpha [rad],beta [rad]\n{ROW}"
     assert read(text) == pytest.approx([2, 0.03, 0.004, 90, 180])

@@ -157,6 +157,12 @@ def test_a_long_turn_that_the_rig_can_make_is_kept():
     assert "line 3: phi turns the long way round" in " ".join(pmctl.check(wide, motion)["notes"])
 
 
+def test_a_heading_is_unwrapped_even_if_the_limbs_would_reach_all_the_way_round(monkeypatch):
+    monkeypatch.setattr("pmctl._motion.setting.Setting.first_stray", lambda *_: None)  # as with cables
+    motion = load("stewart", "t,gamma [deg]", [[0, 3], [1, 357], [2, 2]])
+    assert motion.sample([0, 1, 2])[0][:, 5] == pytest.approx(np.array([3, -3, 2]) * DEGREE)
+
+
 @pytest.mark.parametrize("header", ["t,gamma", "t,yaw", "t,pitch", "t,roll"])
 def test_degrees_without_a_unit_are_not_taken_for_a_wrap(header):
     with pytest.raises(pmctl.PmctlError, match="radians"):
@@ -195,9 +201,10 @@ def test_relative_rows_are_offsets_from_home(capsys):
         notes("delta", load("delta", "t,heave", [[0, 0], [1, 20]], relative=True))
 
 
-def test_what_is_ignored_is_told_and_may_hold_anything():
+def test_what_is_ignored_is_told_and_may_hold_anything(caplog):
     Path("a.csv").write_text("t,x,y,z,gamma [deg],beta,roll [film]\n0,0,0,-0.38,0,0,\n1,0,0,-0.39,30,0,NA\n")
     assert "gamma is ignored" in notes("delta", "a.csv")
+    assert "gamma is ignored" in caplog.text
 
 
 def test_a_gap_is_named_by_its_line():

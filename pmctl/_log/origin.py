@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pmctl._errors import InputError, printable
+from pmctl._errors import InputError
 from pmctl._files import toml
 from pmctl._files.document import Document, check_format
 from pmctl._files.schema import as_known
@@ -23,7 +23,7 @@ def rig_of(log: LogStream) -> Rig:
         raise InputError(f"{log.path}: the rig file in it is missing or damaged; use a good copy")
     check_format(path, data.get(as_known("format", data)), FORMAT)
     rig = Rig(Document(path, log.rig_file, data), overrides)
-    rig.name = printable(str(log.run.get("rig", "rig")), keep="")
+    rig.name = str(log.run.get("rig", "rig"))
     if (rig.mechanism.pose_names, rig.mechanism.actuator_names) != (members["pose"], members["q"]):
         raise InputError(f"{log.path}: its columns are not those of the rig file in it; use a good copy")
     return rig

@@ -12,7 +12,7 @@ import numpy as np
 from pmctl import _catalogue
 from pmctl._arrays import Array
 from pmctl._bridge.station import Station
-from pmctl._errors import InputError, printable
+from pmctl._errors import InputError
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.document import Document
 from pmctl._files.schema import suggest
@@ -33,7 +33,7 @@ from pmctl._rig.snapping import snap_notes, snapped
 from pmctl._rig.spec import FORMAT, RigSpec
 
 CATALOGUE = Path(_catalogue.__file__).parent
-ONLY_CSV = 'only a CSV file is smoothed; name one, or give a waypoints segment the key smooth = "0.05 mm"'
+ONLY_CSV = 'only a table is smoothed; name one, or give a waypoints segment the key smooth = "0.05 mm"'
 ONLY_ROWS = "only a table's rows can be relative; name a table, or give a waypoints segment relative = true"
 
 
@@ -44,7 +44,7 @@ class Rig:
         self._overrides = dict(overrides)
         self._document = flatten(document, overrides)
         self._spec = _validated(self._document)
-        self.name = printable(document.path.stem, keep="")
+        self.name = document.path.stem
         self.description = self._spec.description
         self.actuators = actuators_of(self._spec, self._document)
         self._wrench = np.zeros(6)  # the one that is expected

@@ -135,4 +135,4 @@ def test_bad_tolerances_are_refused(smooth):
 @pytest.mark.parametrize("arguments", [["delta"], ["3rpapar", "zhao"]])
 def test_only_a_csv_file_is_smoothed(arguments, capsys):
     assert main(["check", *arguments, "--smooth", "1mm"]) == 2
-    assert "only a CSV file" in capsys.readouterr().err
+    assert "only a table is smoothed" in capsys.readouterr().err

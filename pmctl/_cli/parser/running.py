@@ -31,7 +31,7 @@ def add_to(commands: Commands) -> None:
         command.add_argument(
             "--smooth",
             metavar="TOLERANCE",
-            help="smooth a rounded or noisy CSV path, keeping within this of every row, as in 0.05mm or "
+            help="smooth a rounded or noisy table, keeping within this of every row, as in 0.05mm or "
             "0.05mm,0.01deg",
         )
         command.add_argument(

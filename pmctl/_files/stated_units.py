@@ -33,7 +33,7 @@ _IN_PROSE = {
 }
 _UNIT_IN_PROSE = {
     kind: re.compile(
-        rf"(?P<size>\d(?:[\d.,]{0, 20}\d)?[ -]?)?(?<![^\W\d_])(?<!y[-/.])(?<!h:)(?:{words})(?!\w|/s|:s|[-/.]yy)",
+        rf"(?P<size>\d[\d.]{{0,9}}[ -]?)?(?<![^\W\d_])(?<!y[-/.])(?<!h:)(?:{words})(?!\w|/s|:s|[-/.]yy)",
         re.I,
     )
     for kind, words in _IN_PROSE.items()

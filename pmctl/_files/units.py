@@ -125,7 +125,7 @@ def _respelled(unit: str) -> str:
 
 def dimension_of(text: object) -> Dimension | None:
     """The first dimension that can read this quantity."""
-    for dimension in _DIMENSIONS:
+    for dimension in DIMENSIONS:
         with suppress(ValueError):
             dimension.values(text, None)
             return dimension

@@ -104,7 +104,7 @@ cdef class Wire(Backend):
             for index, station in enumerate(driver.stations):
                 self.tracks[station.axis].bus, self.tracks[station.axis].index = bus, index
                 self.tracks[station.axis].motor = &driver.motors[index]
-                self.tracks[station.axis].watchdog_holds = driver.watchdog_holds
+                self.tracks[station.axis].watchdog_holds = driver.holds(index)
             driver.restart()
 
         self.period, self.may_drop = driver.period, may_drop

@@ -84,6 +84,7 @@ cdef struct Unit:
     bint takes_torque
     uint32_t sync_period  # µs, or 0 if the drive is not to be told it
     int watchdog_entry    # of object 0x1016, or 0 once it is disarmed
+    bint watchdog_holds   # in quick stop
 
     int statusword
     bint restarted
@@ -190,6 +191,10 @@ cdef class Cia402(Driver):
             self.units[i].max_torque = configuration.max_torque
             self.units[i].takes_torque = configuration.takes_torque
             self.units[i].watchdog_entry = configuration.watchdog_entry
+            self.units[i].watchdog_holds = configuration.watchdog_holds
+
+    def holds(self, int index):
+        return self.units[index].watchdog_holds
 
     def restore(self):
         for i in range(self.count):
@@ -275,6 +280,7 @@ cdef class Cia402(Driver):
         elif kind == TPDO and not unit.restarted:
             unit.statusword = get_u16(packet.data)
             motor.status = self._status(motor, unit)
+            motor.holding = unit.watchdog_holds and unit.statusword & STATE == QUICK_STOP
             if unit.emergency and motor.status == ON and self._since(unit.emergency_tick) > WARNING_TIME:
                 unit.warning, unit.emergency = unit.emergency, 0
             answer(

@@ -94,6 +94,10 @@ cdef class Driver:
     def restore(self):
         """On every way out, once the loop has ended. A drive that is still on keeps its watchdog."""
 
+    def holds(self, index):
+        """After `prepare`: `watchdog_holds` for one drive, whose settings may decide it."""
+        return self.watchdog_holds
+
     def origin(self, index):
         """After `prepare`: what a drive's position counts from. One of ORIGINS."""
         return "unknown"

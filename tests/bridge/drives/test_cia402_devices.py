@@ -274,6 +274,33 @@ def test_a_quick_stop_that_holds_is_kept_and_stale_setpoints_do_not_end_it(wired
     assert [(drive.state, drive._servo.powered) for drive in segment.devices] == [("watchdog", True)] * 3
 
 
+@pytest.mark.parametrize("overrides", [{}, CST], ids=["csp", "cst"])
+def test_what_a_quick_stop_holds_is_not_dropped_after_a_stall_and_a_reset_goes_on(alter, overrides):
+    alter(Cia402, device(HOLDS))
+    with pmctl.connect(pmctl.load_rig("delta", overrides), "emulator", RATE, drive="cia402") as robot:
+        emulator, resting = robot._session.connection.emulator, robot.state.pose
+        robot._session.runtime.loop.clock.stall_next(0.2)
+        with pytest.raises(pmctl.FaultError):
+            robot.sleep(2)
+        emulator.advance(1.0)
+        assert all(drive._servo.powered for drive in emulator.devices)
+        assert emulator.machine.plant.true_pose == pytest.approx(resting, abs=5e-3)
+        robot.reset()
+        robot.move_to([0.02, 0, -0.39])
+        assert emulator.machine.plant.true_pose == pytest.approx([0.02, 0, -0.39], abs=5e-4)
+    assert emulator.state == "disabled"
+    assert [drive.objects[0x6060, 0] for drive in emulator.devices] == [0] * 3
+
+
+def test_a_quick_stop_that_holds_is_used_when_only_the_answers_are_lost(wired):
+    bench = wired(device(HOLDS)).enable()
+    for drive in bench.emulator.devices:
+        drive.objects[0x1800, 2] = 254
+    bench.step(RATE)
+    assert bench.fault == "link"
+    assert all(drive._servo.powered for drive in bench.emulator.devices)
+
+
 def test_a_drive_that_was_left_enabled_is_stopped_before_its_mode_changes_and_never_dropped(wired):
     def leave_enabled(drive):
         device(HOLDS | {(0x6060, 0): 1, (0x6072, 0): 3001, (0x607A, 0): 10**5})(drive)

@@ -26,8 +26,8 @@ lint: build .venv/extra-lint
 bench: build .venv/extra-bench
 	PYTHONPATH=tests OMP_WAIT_POLICY=passive $(BIN)/python benchmarks/kernels.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/scaling.py
-	$(BIN)/python benchmarks/tracking.py
 	PYTHONPATH=tests $(BIN)/python benchmarks/workspace.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/tracking.py
 	$(BIN)/python benchmarks/wire.py
 	$(BIN)/python benchmarks/watchdog.py
 	$(BIN)/python benchmarks/stream.py

@@ -1,6 +1,7 @@
 """The kernels' cost beside the peers', in one run. Each peer's result is first checked against ours."""
 
 import os
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -11,6 +12,8 @@ import numpy as np
 import pmctl
 from peers import by_hand, generated
 from peers.engines import MuJoCo, Pinocchio
+from peers.native import native_rnea
+from peers.unit import unit_call
 from pmctl._bench.costs import kernel_costs, stopwatch
 from support import CATALOGUE, CHAINS, rig
 from yardstick import Job, in_units, judge, timed
@@ -90,7 +93,26 @@ def engine_peers() -> dict[str, Job]:
     return jobs
 
 
-def main() -> None:
+def like_for_like() -> None:
+    """Pinocchio's time over ours: Python against Python, and native against native."""
+    stewart = rig("stewart")
+    one_call = partial(stewart.mechanism.inverse_dynamics, *(each[0] for each in states_of(stewart, 1)))
+    print("The Stewart's inverse dynamics, and Pinocchio's rnea on its open tree, in turns")
+    with stopwatch(stewart, stewart.demo) as watch:
+        pairs = {
+            "from Python": (timed(one_call), timed(unit_call())),
+            "native": (lambda: 1e-6 * kernel_costs(watch, 2000)["inverse dynamics"]["p50"], native_rnea()),
+        }
+        for name, jobs in pairs.items():
+            ours, theirs = 1e6 * np.transpose([[job() for job in jobs] for _ in range(10 * ROUNDS)])
+            low, median, high = np.quantile(theirs / ours, [0.25, 0.5, 0.75])
+            print(
+                f"  {name:12} least times {ours.min():.2f} and {theirs.min():.2f} us, ratio "
+                f"{theirs.min() / ours.min():.1f}; median {median:.1f}, quartiles {low:.1f} to {high:.1f}"
+            )
+
+
+def all_kernels() -> None:
     print(f"Inverse dynamics of one sample; medians of {ROUNDS} rounds")
     with ExitStack() as undo:
         cost = in_units(our_jobs(undo) | stewart_peers() | engine_peers(), ROUNDS)
@@ -107,4 +129,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    for part in (like_for_like, all_kernels):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()

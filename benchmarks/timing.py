@@ -34,9 +34,9 @@ def run(name: str, rate: int, seconds: float) -> tuple[dict, pmctl.Log]:
         return robot.summary, pmctl.read_log(Path(folder, "run.mcap"))
 
 
-def step(name: str) -> float:
+def step(name: str, rate: int = FAST) -> float:
     """The simulated rig takes no protocol, so the time to encode one is added."""
-    log = run(name, FAST, 1.0)[1]
+    log = run(name, rate, 1.0)[1]
     with stopwatch(rig(name), rig(name).demo) as watch:
         encode = 1e-6 * kernel_costs(watch, 200)["encode"]["p50"]
     return np.median(log["compute"][log["state"] == STATE_NAMES.index("moving")]) + encode
@@ -68,10 +68,13 @@ def busy_python() -> Iterator[None]:
 
 
 def steps() -> None:
-    print(f"A whole feedforward step at {FAST} Hz, with a log; medians")
+    print(f"A feedforward step at {FAST} Hz, with a log; medians, which leave out the wrench estimate")
     cost = in_units({name: partial(step, name) for name in CATALOGUE}, 7, as_the_loop=True)
     judge("stewart, in P", cost["stewart"], 1)
     judge("the dearest rig, in P", max(cost.values()), 4)
+    print(f"The same at {USUAL} Hz, where every cycle has the wrench estimate")
+    cost = in_units({"stewart": partial(step, "stewart", USUAL)}, 7, as_the_loop=True)
+    judge("stewart, in P", cost["stewart"], 1)
 
 
 def lateness() -> None:

@@ -1,42 +1,47 @@
-"""Each control law's tracking error on each rig's demo, on the default simulated rig and several seeds."""
+"""Each control law's tracking error on each rig's demo, beside that of PID on each axis."""
+
+import math
+from collections.abc import Callable
 
 import pmctl
+from peers.axis_pid import AxisPid, ModelPid
+from support import CATALOGUE
 
-RIGS = [
-    "3rpapar",
-    "4puu",
-    "2t1r",
-    "delta",
-    "stewart",
-    "4sps-sp",
-    "4sps-sp-x3",
-    "6dof-3a",
-    "6dof-3c",
-    "6dof-1a2c",
-    "6dof-2a1c",
-]
-MODEL_LAWS = ("feedforward", "computed-torque")
-SEEDS = range(10)
-TARGET = 1 / 5
+HEADINGS = ("pd", "axis PID", "feedforward", "computed-torque", "model + PID", "ki share", "ratio")
+SHARES = [2.0**k for k in range(-4, 3)]  # of the usual integral gain; the baseline gets its best
+SEEDS = range(5)
+REPEATS = 2  # so that the integrators' start counts for less
 
 
-def rms_error(rig: pmctl.Rig, controller: str) -> float:
-    with pmctl.connect(rig, controller=controller, fast=True) as robot:
-        robot.follow(rig.demo)
+def rms_error(rig: pmctl.Rig, controller: str | Callable) -> float:
+    """Infinite if the law is unstable."""
+    try:
+        with pmctl.connect(rig, controller=controller, fast=True) as robot:
+            robot.follow(rig.demo, REPEATS * rig.demo.duration)
+    except pmctl.FaultError:
+        return math.inf
     return robot.summary["tracking_rms"]
 
 
+def row(name: str) -> list[str]:
+    rig, *others = (pmctl.load_rig(name, {"simulation.seed": seed}) for seed in SEEDS)
+    baseline, share = min((rms_error(rig, AxisPid(rig, each)), each) for each in SHARES)
+    ours = [rms_error(rig, law) for law in ("feedforward", "computed-torque", ModelPid(rig, share))]
+    ratios = [rms_error(each, AxisPid(each, share)) / rms_error(each, "feedforward") for each in others]
+    ratios.append(baseline / ours[0])
+    errors = [
+        f"{1e6 * each:.1f} u{rig.actuators[0].unit}" for each in (rms_error(rig, "pd"), baseline, *ours)
+    ]
+    return [*errors, f"{share:g}", f"{min(ratios):.2g} to {max(ratios):.2g}"]
+
+
 def main() -> None:
-    print(f"RMS error at 1 kHz with seed 0; then the worst share of pd's over {len(SEEDS)} seeds")
-    print(f"{'':12}", *(f"{heading:>16}" for heading in (*MODEL_LAWS, "pd", "worst share")))
-    shares = []
-    for name in RIGS:
-        rigs = [pmctl.load_rig(name, {"simulation.seed": seed}) for seed in SEEDS]
-        errors = [[rms_error(rig, law) for law in (*MODEL_LAWS, "pd")] for rig in rigs]
-        shares.append(max(max(with_model) / pd for *with_model, pd in errors))
-        figures = [f"{1e6 * error:.1f} u{rigs[0].actuators[0].unit}" for error in errors[0]]
-        print(f"{name:12}", *(f"{figure:>16}" for figure in (*figures, f"1/{1 / shares[-1]:.1f}")))
-    print(f"Target, at most {TARGET} of pd's error: {'met' if max(shares) <= TARGET else 'MISSED'}")
+    print(
+        f"RMS error at 1 kHz with seed 0. The ratio is axis PID's over feedforward's, for {len(SEEDS)} seeds."
+    )
+    print(f"{'':12}", *(f"{heading:>16}" for heading in HEADINGS))
+    for name in CATALOGUE:
+        print(f"{name:12}", *(f"{figure:>16}" for figure in row(name)), flush=True)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 That is less than our job, which includes inverse kinematics and closing the loops.
 """
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -55,7 +54,7 @@ def check_same_rig(model: pin.Model, mechanism: pmctl.Mechanism, pose: np.ndarra
     np.testing.assert_allclose(mechanism.mass_matrix(pose), mass, atol=1e-6)
 
 
-def unit_call() -> Callable[[], object]:
+def unit_call() -> partial[np.ndarray]:
     stewart, model = pmctl.load_rig("stewart").mechanism, open_tree()
     pose = stewart.home + np.array([0.02, -0.01, 0.015, 0.1, -0.05, 0.12])
     check_same_rig(model, stewart, pose)

@@ -17,7 +17,8 @@ from pmctl._motion.source import Source
 from pmctl._rig.rig import Rig
 from pmctl._run.diagnosis import missing_relative, missing_time_unit, missing_unit, roughness
 from pmctl._run.forces import holding_forces, own_forces
-from pmctl._run.sag import SagCheck
+from pmctl._run.neighbourhood import is_clearly_held
+from pmctl._run.sag import FRICTION_ERROR, SagCheck
 from pmctl._run.sampling import Move, Span, sample_times, spans_of
 from pmctl._run.thermal import continuous_forces, overload_along, overload_at_rest
 
@@ -43,12 +44,18 @@ class Survey:
     """What a motion asks of a rig, and the first breach of each kind of limit.
 
     `heat` is each actuator's mean squared force at the start. By default the motors are cold.
+    With `verdict_only`, the figures for `report` may be left out, which is quicker for a short move.
     """
 
     def __init__(
-        self, rig: Rig, motion: Motion, times: Iterable[Array] | None = None, heat: Array | None = None
+        self,
+        rig: Rig,
+        motion: Motion,
+        times: Iterable[Array] | None = None,
+        heat: Array | None = None,
+        verdict_only: bool = False,
     ) -> None:
-        self._rig, self._motion, self._heat = rig, motion, heat
+        self._rig, self._motion, self._heat, self._verdict_only = rig, motion, heat, verdict_only
         count = len(rig.actuators)
         # The lowest and the highest of each.
         self._q, self._force, self.pose_range = (
@@ -56,7 +63,8 @@ class Survey:
         )
         self.peak = {kind: np.zeros(count) for kind in (*RATES, "holding")}
         self.bound = {kind: np.array([limit_of(each, kind)[0] for each in rig.actuators]) for kind in RATES}
-        self.margin, self.servos = np.inf, SagCheck(rig)
+        self.margin = np.inf
+        self._servos: SagCheck | None = None
         self._hardest = (0.0, 0.0)  # the largest share of an acceleration limit, and its time
         self._found: dict[str, Violation] = {}
         # The time and actuator of each, worded once the peaks are known.
@@ -69,6 +77,11 @@ class Survey:
             following, self._end = next(chunks, None), float(chunk[-1])
             chunk = following if self._scan_while_reachable(chunk, following is None) else None
 
+    @property
+    def servos(self) -> SagCheck:
+        self._servos = self._servos or SagCheck(self._rig)
+        return self._servos
+
     def usage(self, kind: str) -> float:
         """The largest share of a speed, acceleration or force limit that any actuator needs."""
         return float((self.peak[kind] / self.bound[kind]).max())
@@ -78,10 +91,10 @@ class Survey:
         """The gravest first. Rates soar near a singularity, so there they are left out as mere symptoms."""
         kinds = ("travel",) if self._found else ("travel", *RATES)
         found = self._found | {kind: self._worded(kind) for kind in kinds if kind in self._breaches}
+        of_servos = self._servos.violations if self._servos else {}
         if not found.keys() & GEOMETRY:
-            found |= {kind: each for kind, each in self.servos.violations.items() if kind in OF_THE_PATH}
-        if not found:
-            found |= self.servos.violations | self._overload()
+            found |= {kind: each for kind, each in of_servos.items() if kind in OF_THE_PATH}
+        found = found or of_servos | self._overload()
         return [found[kind] for kind in _KINDS if kind in found]
 
     def require_pass(self, what: str, kinds: Collection[str] = _KINDS) -> None:
@@ -167,7 +180,6 @@ class Survey:
         margin = rig.mechanism.singularity_margin(pose)
         self._check_margin(times, pose, margin)
 
-        widen(self.pose_range, pose)
         widen(self._q, q)
         lowest, highest = np.transpose([actuator.travel for actuator in rig.actuators])
         self._note("travel", times, (q < lowest) | (q > highest))
@@ -178,7 +190,6 @@ class Survey:
         holding = holding_forces(rig, pose)
         bodies = rig.mechanism.inverse_dynamics(pose, velocity, acceleration, rig._wrench)
         own = own_forces(rig, qd, qdd)
-        widen(self._force, np.concatenate([bodies + own, holding]))
         demands = {
             "speed": np.abs(qd),
             "acceleration": np.abs(qdd),
@@ -191,8 +202,15 @@ class Survey:
         for kind, demand in demands.items():
             self.peak[kind] = np.maximum(self.peak[kind], demand.max(0))
             self._note(kind, times, demand > self.bound[kind])
-        if "travel" not in self._breaches:
-            self.servos.scan(times, pose, q, margin, (bodies, own), is_last)
+        if "travel" in self._breaches:
+            return
+        if self._verdict_only:
+            loads = (np.maximum(np.abs(bodies), np.abs(holding)) + FRICTION_ERROR * np.abs(own)).max(0)
+            if is_clearly_held(rig, pose[-1], self._q, (margin.min(), margin.max()), holding, loads):
+                return
+        widen(self.pose_range, pose)
+        widen(self._force, np.concatenate([bodies + own, holding]))
+        self.servos.scan(times, pose, q, margin, (holding, bodies, own), is_last)
 
     def _check_margin(self, times: Array, pose: Array, margin: Array) -> None:
         least = self._rig._spec.limits.min_singularity_margin
@@ -249,16 +267,22 @@ def widen(bounds: Array, values: Array) -> None:
 
 def require_pose(rig: Rig, pose: Array, what: str, for_ever: bool = True) -> None:
     """That the rig can stand there. Streams ask at kilohertz rates, so only a doubt gets the full survey."""
-    mechanism, violations = rig.mechanism, None
+    mechanism = rig.mechanism
+    violations: list[Violation] | None = None
     with suppress(KinematicsError):
         q, holding = mechanism.inverse_kinematics(pose), holding_forces(rig, pose)
-        if mechanism.singularity_margin(pose) >= rig._spec.limits.min_singularity_margin and all(
+        margin = float(mechanism.singularity_margin(pose))
+        if margin >= rig._spec.limits.min_singularity_margin and all(
             each.travel[0] <= position <= each.travel[1] and abs(force) <= each.max_force
             for each, position, force in zip(rig.actuators, q.tolist(), holding.tolist(), strict=True)
         ):
-            servos, overload = SagCheck(rig), overload_at_rest(rig, holding, 0.0) if for_ever else None
-            servos.stand(pose, q)
-            violations = [*servos.violations.values(), *filter(None, [overload])]
+            violations = []
+            if not is_clearly_held(rig, pose, q, (margin, margin), holding, np.abs(holding)):
+                servos = SagCheck(rig)
+                servos.stand(pose, q)
+                violations += servos.violations.values()
+            if for_ever and (overload := overload_at_rest(rig, holding, 0.0)):
+                violations.append(overload)
     if violations is None:
         violations = Survey(rig, Motion([0, 1], [at_rest(pose)] * 2), [np.zeros(1)]).violations
     if violations:

@@ -41,7 +41,7 @@ def move_to_rest(
     for duration in (best, 2 * best, 4 * best):  # the force may need longer still
         motion = Motion([0, duration], [knot, at_rest(target)])
         count = min(max(_LEAST_SAMPLES, math.ceil(duration / _SPACING)), 4096)
-        survey = Survey(rig, motion, [np.linspace(0, duration, count)], heat)
+        survey = Survey(rig, motion, [np.linspace(0, duration, count)], heat, verdict_only=True)
         if not survey.violations:
             break
     survey.require_pass("the way to the target")

@@ -13,16 +13,17 @@ from pmctl._errors import KinematicsError, Violation
 from pmctl._files.units import ANGLE
 from pmctl._rig.rig import Rig
 from pmctl._run.forces import first_order_lag
-from pmctl._run.stiffness import Equilibrium, servo_gains, times
+from pmctl._run.stiffness import Equilibrium, Stiffness, servo_gains, times
 
 _LEAST_RATIO = 0.35  # of the servos' stiffness; with less, an error of 5 % in the load can tip the rig over
 _ANGULAR_SAG = (0.025, 0.1)  # rad: the least default limit, with a model and under pd
-_FRICTION_ERROR = 2  # times limits.model_error, for rotors and friction
+FRICTION_ERROR = 2  # times limits.model_error, for rotors and friction
 _NO_WORSE = 1.05  # than where the rig stands
 
 # The stiffness is found wherever an actuator has moved by this share of its travel, or the singularity
-# margin has changed by this share of itself.
-_TRAVEL_STEP, _MARGIN_STEP = 0.02, 0.025
+# margin or the holding forces have changed by these shares of themselves.
+_TRAVEL_STEP, _MARGIN_STEP, _FORCE_STEP = 0.02, 0.025, 0.1
+_NO_LOAD = 1e-3  # of max_force
 _MOST_POSES = 1000  # in a chunk of samples
 _MOST_VALUES = 200_000  # in a batch of Jacobians
 
@@ -42,15 +43,16 @@ class SagCheck:
 
     def __init__(self, rig: Rig) -> None:
         self._rig, self._kp = rig, servo_gains(rig)
-        self._lowest, self._highest, self._most_error = np.transpose(
-            [(*each.travel, each.max_following_error) for each in rig.actuators]
+        self._lowest, self._highest, self._most_error, self._most_force = np.transpose(
+            [(*each.travel, each.max_following_error, each.max_force) for each in rig.actuators]
         )
         self._is_angle = np.array([unit is ANGLE for unit in rig._spec.coordinates.dimensions.values()])
         # A law that closes the loop without kp, in a file that gives none, leaves no servo to test.
         uses_kp = rig._controller in ("feedforward", "computed-torque", "pd")
         self._applies = uses_kp or all(each.kp for each in rig.actuators)
         self.least_ratio, self.sag = 1.0, np.zeros(len(self._is_angle))
-        self.moving_usage = 0.0
+        self.pose_usage = self.moving_usage = 0.0
+        """The largest usage of the limits on stiffness and on the pose's sag; and of those under way."""
         self._allowed: dict[str, Array] = {}
         self._lagged: tuple[float, Array] | None = None
         self._worst: dict[str, tuple[float, Violation]] = {}
@@ -63,24 +65,35 @@ class SagCheck:
         )
 
     def scan(
-        self, t: Array, pose: Array, q: Array, margin: Array, forces: tuple[Array, Array], is_last: bool
+        self,
+        t: Array,
+        pose: Array,
+        q: Array,
+        margin: Array,
+        forces: tuple[Array, Array, Array],
+        is_last: bool,
     ) -> None:
-        """`forces` are those of the mechanism's bodies, and those of the rotors and friction."""
+        """`forces` are those at rest, those of the moving bodies, and those of the rotors and friction."""
         if not self._applies:
             return
-        bodies, own = forces
+        holding, bodies, own = forces
         lacking = self._lag(t, bodies + own) if self._rig._controller == "pd" else None
-        picks = self._picks(q, margin, bodies + own if lacking is None else lacking)
+        picks = self._picks(q, margin, holding, bodies + own if lacking is None else lacking)
         size = max(1, _MOST_VALUES // (q.shape[1] * pose.shape[1]))
         for first in range(0, len(picks), size):
             n = picks[first : first + size]
             moving = bodies[n], own[n], None if lacking is None else lacking[n]
             self._test(t[n], pose[n], q[n], moving, is_last and n[-1] == picks[-1])
 
-    def stand(self, pose: Array, q: Array) -> None:
+    def stand(self, pose: Array, q: Array) -> Stiffness | None:
         """One pose, at rest."""
-        if self._applies:
-            self._test(np.zeros(1), pose[None], q[None], None, True)
+        return self._test(np.zeros(1), pose[None], q[None], None, True) if self._applies else None
+
+    def force_scale(self, holding: Array) -> Array:
+        """Each actuator's max_force, times the largest share of it that any needs to hold the pose."""
+        shares = (np.abs(holding) / self._most_force).max(axis=-1, keepdims=True)
+        scale: Array = np.maximum(shares, _NO_LOAD) * self._most_force
+        return scale
 
     def _lag(self, t: Array, force: Array) -> Array:
         """A servo gives way to a force with the time constant kd / kp."""
@@ -90,10 +103,12 @@ class SagCheck:
         self._lagged = t[-1], lagged[-1]
         return lagged
 
-    def _picks(self, q: Array, margin: Array, force: Array) -> NDArray[np.intp]:
+    def _picks(self, q: Array, margin: Array, holding: Array, force: Array) -> NDArray[np.intp]:
         """The stiffness costs far more than a sample, and depends on the pose alone."""
         steps = np.abs(q[1:] - q[:-1]) @ (1 / (_TRAVEL_STEP * (self._highest - self._lowest)))
-        progress = np.cumsum(steps / math.sqrt(q.shape[1]) + np.abs(np.diff(np.log(margin))) / _MARGIN_STEP)
+        changes = np.abs(holding[1:] - holding[:-1]) / self.force_scale(holding[1:])
+        steps = (steps + changes.sum(1) / _FORCE_STEP) / math.sqrt(q.shape[1])
+        progress = np.cumsum(steps + np.abs(np.diff(np.log(margin))) / _MARGIN_STEP)
         total = progress[-1] if len(progress) else 0.0
         spaced = np.searchsorted(progress, np.arange(1, total, max(1, total / _MOST_POSES)))
         extremes = [0, len(q) - 1, margin.argmin()], q.argmin(0), q.argmax(0), np.abs(force).argmax(0)
@@ -101,14 +116,14 @@ class SagCheck:
 
     def _test(
         self, t: Array, pose: Array, q: Array, moving: tuple[Array, Array, Array | None] | None, is_last: bool
-    ) -> None:
+    ) -> Stiffness | None:
         try:
             rest = Equilibrium.of(self._rig, pose, self._kp)
         except KinematicsError as error:  # within a hair of a singularity
             time = float(t[min((error.sample or 0) // (pose.shape[1] + 1), len(t) - 1)])
             message = "the servos cannot hold the rig at the edge of its reach; stay nearer home"
             self._worst.setdefault("buckling", (math.inf, Violation("stiffness", time, None, message)))
-            return
+            return None
 
         at, share = rest.stiffness, self._rig._spec.limits.model_error
         sag = np.abs(rest.offset) + share * at.spread(at.holding)
@@ -122,7 +137,7 @@ class SagCheck:
             offset = rest.q_offset
             if lacking is not None:
                 offset = offset - times(at.jacobian, at.deflection(lacking - at.holding))
-            spread = at.spread(bodies, at.jacobian) + _FRICTION_ERROR * np.abs(own) / self._kp
+            spread = at.spread(bodies, at.jacobian) + FRICTION_ERROR * np.abs(own) / self._kp
             deflections["moving_"] = offset, share * spread
         for prefix, (offset, spread) in deflections.items():
             values[f"{prefix}actuator"], limits[f"{prefix}actuator"] = (
@@ -141,12 +156,15 @@ class SagCheck:
             worst = float(usage.max())
             if test.startswith("moving"):
                 self.moving_usage = max(self.moving_usage, worst)
+            elif test in ("buckling", "pose"):
+                self.pose_usage = max(self.pose_usage, worst)
             if worst > self._worst.get(test, (1.0,))[0]:
                 n, k = divmod(int(usage.argmax()), usage.shape[1])
                 limit = np.broadcast_to(limits[test], usage.shape)[n, k]
                 time = self._worst[test][1].time if test in self._worst else t[(usage > 1).any(1).argmax()]
                 where, message = self._worded(test, rest, n, k, value[n, k], limit)
                 self._worst[test] = worst, Violation(_KINDS[test], float(time), where, message)
+        return at
 
     def _pose_limits(self) -> Array:
         """By default, the pose may be as far off as an actuator may."""

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmctl._arrays import Array
+from pmctl._bridge.actuator import Actuator
 from pmctl._errors import Violation
 from pmctl._rig.rig import Rig
 from pmctl._run.forces import first_order_lag, own_forces
@@ -32,9 +33,13 @@ class Heating:
 
 
 def continuous_forces(rig: Rig) -> Array:
-    """Infinite where no force within max_force can overload the actuator."""
-    limits = [(each.continuous_force or math.inf, each.max_force) for each in rig.actuators]
-    return np.array([continuous if continuous < most else math.inf for continuous, most in limits])
+    return np.array([_continuous(each) for each in rig.actuators])
+
+
+def _continuous(actuator: Actuator) -> float:
+    """Infinite if no force within max_force can overload the actuator."""
+    limit = actuator.continuous_force
+    return limit if limit and limit < actuator.max_force else math.inf
 
 
 def heating(rig: Rig, span: Span, heat: Array) -> Heating:
@@ -103,10 +108,13 @@ def _repeat(rig: Rig, span: Span, heat: Array, elapsed: float) -> tuple[Array, V
 def overload_at_rest(rig: Rig, holding: Array, time: float) -> Violation | None:
     """A pose that is held for ever must leave room for the model's error."""
     error = rig._spec.limits.model_error
-    shares = np.abs(holding) * (1 + error) / continuous_forces(rig)
-    if shares.max() <= 1:
+    shares = [
+        abs(force) / _continuous(each) for force, each in zip(holding.tolist(), rig.actuators, strict=True)
+    ]
+    if max(shares) * (1 + error) <= 1:
         return None
-    actuator, force = rig.actuators[int(shares.argmax())], abs(holding[shares.argmax()])
+    i = shares.index(max(shares))
+    actuator, force = rig.actuators[i], abs(holding[i])
     message = (
         f"{actuator.name} would overheat: holding this pose takes {force:.4g} {actuator.force_unit}, and "
         f"perhaps {error:.0%} more (limits.model_error), against continuous_force = "

@@ -2,6 +2,7 @@
 
 import re
 import tracemalloc
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ from targets import BASIC_LIMITS, random_poses, send
 import pmctl
 from pmctl import motions
 from pmctl._run.plan import Move, plan_motion
-from pmctl._run.preflight import require_remainder
+from pmctl._run.preflight import require_pose, require_remainder
+from pmctl._run.sag import SagCheck
 from pmctl._run.stiffness import Stiffness, servo_gains
 from support import PERFECT, Bench, connect, push, rig, true_pose
 
@@ -94,6 +96,19 @@ def test_the_sag_under_pd_is_the_true_one():
     report = pmctl.check(robot.rig._under("pd"), standing(home))["pose"]
     assert sag.max() > 0.01
     assert [each["sag"] for each in report.values()] == pytest.approx(sag, rel=0.02, abs=1e-5)
+
+
+@pytest.mark.parametrize("controller", ["feedforward", "pd"])
+def test_a_stream_that_creeps_into_buckling_is_refused_where_a_lone_target_is(controller):
+    """A pose that passed with room to spare clears its neighbours, but must not clear too many."""
+    streamed, verdicts = rig("2t1r")._under(controller), []
+    for pose in np.linspace(streamed.mechanism.home, [-0.001, 0.032, -0.283], 60):
+        alone = SagCheck(streamed)
+        alone.stand(pose, streamed.mechanism.inverse_kinematics(pose))
+        verdicts.append(bool(alone.violations))
+        with pytest.raises(pmctl.PreflightError) if alone.violations else nullcontext():
+            require_pose(streamed, pose, "the target", for_ever=False)
+    assert (verdicts[0], verdicts[-1]) == (False, True)
 
 
 def test_a_limit_on_sag_is_kept():

@@ -55,7 +55,8 @@ def test_a_killed_host_leaves_the_watchdog_and_the_next_host_takes_over():
             first.kill()
         assert next_state(emulator) == "watchdog"
 
-        with host(backend, "--duration=60") as second:
+        # With brakes, it switches off even if it is interrupted before it has taken over.
+        with host(backend, "--duration=60", "--set=stop.policy=brake") as second:
             assert next_state(emulator) == "enabled"
             second.send_signal(signal.SIGINT)
             assert json.loads(second.stdout.read())["state"] == "stopped"
@@ -115,7 +116,7 @@ def test_a_reset_enables_the_drives_again_on_the_real_clock():
     assert (robot.summary["state"], robot.summary["unconfirmed"]) == ("done", [])
 
 
-def test_a_frozen_host_that_thaws_does_not_resume():
+def test_a_frozen_host_that_thaws_neither_resumes_nor_drops():
     quick = set_flags({"link.watchdog": "1 s"})
     with (
         emulator_process("delta", *FLAGS) as (emulator, backend),
@@ -126,5 +127,7 @@ def test_a_frozen_host_that_thaws_does_not_resume():
         process.send_signal(signal.SIGSTOP)
         assert next_state(emulator) == "watchdog"
         process.send_signal(signal.SIGCONT)
-        assert next_state(emulator) == "disabled"
-        assert (json.loads(process.stdout.read())["fault"], process.wait()) == ("link", 3)
+        summary = json.loads(process.stdout.read())
+        assert (summary["fault"], process.wait(), len(summary["left_holding"])) == ("link", 3, 3)
+        emulator.terminate()
+        assert emulator.stdout.read() == b""  # its state has not changed again

@@ -13,11 +13,12 @@ cdef enum Verdict:
 cdef class ControlLaw:
     cdef Model model
     cdef Axes axes
-    cdef double give
+    cdef bint is_soft
     cdef readonly ControlLaw fallback
 
     cdef void restart(self, const Cycle* cycle) noexcept nogil
     cdef void adapt(self, const Cycle* cycle, double* rest) noexcept nogil
+    cdef void find_errors(self, const Cycle* cycle, double* errors) noexcept nogil
     cdef Verdict command(self, Cycle* cycle) noexcept nogil
 
 

@@ -1,8 +1,8 @@
 """The built-in control laws. All but `impedance` share each actuator's kp and kd, so their errors compare."""
 cimport cython
-from libc.math cimport INFINITY
 
 from pmctl._bridge.axes cimport MAX_AXES, own_force, servo_force
+from pmctl._ext.linalg cimport inner
 from pmctl._ext.mailbox cimport Dial
 from pmctl._ext.mechanism cimport Mechanism
 from pmctl._ext.module cimport OK, Evaluation
@@ -13,18 +13,23 @@ cdef double GLIDE_TIME = 0.25  # s, to new gains
 cdef class ControlLaw:
     """`fallback` is the law for starting, and for coming to rest after a fault. It must not rely on feedback.
 
-    `give` is how many times softer than the drives' servos the law is, at most.
+    A law that `is_soft` lets the rig stray further from its reference than the drives' servos would.
     """
 
     def __init__(self, Mechanism mechanism not None, Axes axes not None):
-        self.model, self.axes, self.give = mechanism.model, axes, 1.0
-        self.fallback = self
+        self.model, self.axes, self.fallback = mechanism.model, axes, self
 
     cdef void restart(self, const Cycle* cycle) noexcept nogil:
         """Before its first cycle, and the first after each reset."""
 
     cdef void adapt(self, const Cycle* cycle, double* rest) noexcept nogil:
         """Before the reference is sampled. `rest` is the pose being held, or NULL on a move."""
+
+    cdef void find_errors(self, const Cycle* cycle, double* errors) noexcept nogil:
+        """Each actuator's following error."""
+        cdef int i
+        for i in range(self.axes.count):
+            errors[i] = cycle.q_reference[i] - cycle.feedback.q[i]
 
     cdef Verdict command(self, Cycle* cycle) noexcept nogil:
         """Set the command's `tau` and `servo`; its setpoints are already there."""
@@ -90,7 +95,7 @@ cdef class Impedance(ControlLaw):
 
     def __init__(self, mechanism, axes, stiffness, damping, servo_stiffness):
         super().__init__(mechanism, axes)
-        self.fallback = Feedforward(mechanism, axes)
+        self.fallback, self.is_soft = Feedforward(mechanism, axes), True
         self.gains = Dial([*stiffness, *damping], GLIDE_TIME)
         for k in range(self.model.dof):
             self.servo_stiffness[k] = servo_stiffness[k]
@@ -102,11 +107,21 @@ cdef class Impedance(ControlLaw):
         cdef double* stiffness = self.gains.now
         cdef int k
         self.gains.turn(cycle.dt)
-        self.give = 1.0 + 1e-9  # never quite the drives' servos
         for k in range(self.model.dof):
-            self.give = max(self.give, self.servo_stiffness[k] / stiffness[k] if stiffness[k] else INFINITY)
             if rest and not stiffness[k]:
                 rest[k] = cycle.pose[k]
+
+    cdef void find_errors(self, const Cycle* cycle, double* errors) noexcept nogil:
+        """Each coordinate's error counts by its share of the servos' stiffness, so the limit is a force."""
+        cdef double[MAX_AXES * MAX_AXES] jacobian
+        cdef double[MAX_AXES] scaled
+        cdef int i, k, dof = self.model.dof
+        for k in range(dof):
+            scaled[k] = cycle.reference.pose[k] - cycle.pose[k]
+            scaled[k] *= min(1.0, self.gains.now[k] / self.servo_stiffness[k])
+        self.model.full_jacobian(&cycle.measured, jacobian)
+        for i in range(self.axes.count):
+            errors[i] = inner(&jacobian[i * dof], scaled, dof)
 
     cdef Verdict command(self, Cycle* cycle) noexcept nogil:
         cdef double* stiffness = self.gains.now
@@ -150,4 +165,5 @@ cdef Verdict _model_force(ControlLaw law, const double* pose, const double* velo
         return NO_ANSWER
     for i in range(law.axes.count):
         tau[i] += own_force(&law.axes.each[i], cycle.command.qd[i], e.qdd[i])
+        cycle.feedforward[i] = tau[i]
     return COMPUTED

@@ -1,32 +1,36 @@
-"""One cycle's work, from feedback to command: inspect, sequence, refer, react, command, guard."""
+"""One cycle's work, from feedback to command: inspect, sequence, refer, supervise, command, guard."""
 cimport cython
 
 from pmctl._bridge.axes cimport clamp
 from pmctl._bridge.backend cimport LINK_TROUBLE, NO_TROUBLE, Command
-from pmctl._ext.atomic cimport acquire, release
 from pmctl._ext.control cimport COMPUTED, FAILED, LATE, Verdict
-from pmctl._ext.handover cimport ENDED, RUNNING, SINKING
+from pmctl._ext.faults cimport BACKEND, DRIVE, LAW_FAILED, LAW_LATE, LINK, SWITCH_OFF
 from pmctl._ext.homing cimport ARRIVED
 from pmctl._ext.mailbox cimport append
 from pmctl._ext.mechanism cimport Mechanism
 from pmctl._ext.module cimport OK, Evaluation
-from pmctl._ext.spline cimport are_equal
-from pmctl._ext.supervisor cimport (
-    BACKEND, CARRY_ON, DRIVE, HALT, LAW_FAILED, LAW_LATE, LINK, NO_FAULT, SWITCH_OFF, Situation,
+from pmctl._ext.sequencer cimport (
+    CHECKING, ENABLING, ENDED, FINAL_CHECK, HALTED, HOMING, OFF, PARKING, RAMPING, RUNNING, SETTLING, SINKING,
+    Stage,
 )
+from pmctl._ext.spline cimport are_equal
 
 
 @cython.final
 cdef class Controller:
-    """`mechanism` is the law's, and no other thread may use it: the payload changes it."""
+    """`mechanism` is the law's, and no other thread may use it: the payload changes it.
+
+    `marks` are the actuators' home positions, and `masses` the least that each of them moves.
+    """
 
     def __init__(self, Mechanism mechanism not None, Axes axes not None, ControlLaw law not None, *, period,
-                 limits, homing, marks):
+                 limits, homing, marks, masses, has_brakes):
         self.model, self.axes, self.law = mechanism.model, axes, law
         self.model.dedicate()
         self.period, self.patience = period, limits.max_stall
-        self.supervisor = Supervisor()
+        self.sequencer, self.supervisor = Sequencer(), Supervisor(has_brakes)
         self.monitor = Monitor(self.supervisor, mechanism.assembly, axes, limits, period)
+        self.encoder_check = EncoderCheck(self.supervisor, axes, masses, limits, period)
         self.guard = Guard(self.supervisor, axes, limits, period)
         self.homing = Homing(self.supervisor, axes, homing, marks, period)
         self.path = Path(self.model, axes, period=period, stop_time=limits.stop_time)
@@ -37,81 +41,53 @@ cdef class Controller:
 
     def attach(self, Backend backend not None):
         """While no loop runs."""
-        self.backend, self.was_powered = backend, False
-        self.path.lead = backend.delay + 0.5 * self.period
-        self.stiffened = self.closing = 0
-        self.let_go.phase = RUNNING
+        self.backend = backend
+        self.path.lead, self.encoder_check.delay = backend.delay + 0.5 * self.period, backend.delay
+        self.encoder_check.restart(False)
 
-    def enter(self, entry):
+    def enter(self, entry, forgiven=0):
         """Start afresh from where the rig rests: before the first cycle, or to reset a fault."""
         self.homing.prepare(entry)
         for k in range(self.model.dof):
             self.entry_pose[k] = entry.pose[k]
-            if not self.entries:
+            if not self.sequencer.starts:
                 self.path.rest[k] = entry.pose[k]
-        release(&self.entries, self.entries + 1)
-
-    def stiffen(self):
-        """From now on the drives servo, whatever the law."""
-        release(&self.stiffened, 1)
-
-    def close(self, double sink_time):
-        """Stop, hold, let the rig sink for so long at most, and switch off."""
-        if not self.closing:
-            self.let_go.sink_time = sink_time
-        self.stiffen()
-        release(&self.closing, 1)
-
-    @property
-    def started(self):
-        """Whether the rig is ready to move, or a fault has ended the attempt."""
-        return not self.is_starting()
-
-    @property
-    def became_ready(self):
-        """Since the last entry."""
-        return self.ready
+        self.sequencer.start(forgiven)
 
     @property
     def holds(self):
         """Whether all drives still follow."""
-        return self.backend.intact() and self.homing.leg == ARRIVED
+        return self.backend.intact()
 
     # ---- For the loop ----
 
-    cdef bint is_starting(self) noexcept nogil:
-        return acquire(&self.settled) != acquire(&self.entries)
-
     cdef bint has_ended(self) noexcept nogil:
-        return self.let_go.phase == ENDED and not self.backend.switching()
+        cdef bint is_current = self.sequencer.begun == self.sequencer.starts
+        return is_current and self.sequencer.stage == ENDED and not self.backend.switching()
 
     cdef void compute(self, Cycle* cycle, bint answered) noexcept nogil:
-        if self.entered != acquire(&self.entries):
-            self._enter(cycle)
+        if self.sequencer.takes_start():
+            self._start(cycle)
         self.homing.correct(cycle)
         self.burden.update(cycle)
-        self.was_powered |= self.backend.powered()
 
         cdef bint believed = self._inspect(cycle, answered)
         self._sequence(cycle)
+        self._work(cycle)
         cdef bint computed = self._refer(cycle)
-        if believed and self.let_go.phase < SINKING:
-            self.monitor.check_tracking(cycle, self._give())
-        computed = self._react(cycle) or computed
-        computed = computed and self._command(cycle)
-        self.guard.limit(cycle, computed)
+        if believed:
+            self._supervise(cycle)
+        else:
+            self.encoder_check.restart(True)
+        if self.supervisor.count and self._sequence(cycle):
+            computed = self._refer(cycle)
+        self.guard.limit(cycle, computed and self._command(cycle))
 
-        cdef bint never_on = self.supervisor.code != NO_FAULT and not self.was_powered
-        if never_on or self.supervisor.reaction == SWITCH_OFF or self.let_go.phase == ENDED:
+        if self.sequencer.stage in (OFF, ENDED):
             self.backend.switch_off()
+        cdef Situation now = self._situation(cycle)
+        cycle.state = self.sequencer.state(&now, self.path.under_way(), self.path.slows_to_rest())
         cycle.tracked = self.path.tracked()
-        self.supervisor.update(cycle, Situation(
-            powered=self.backend.powered(),
-            homed=cycle.homed,
-            moving=self.path.under_way(),
-            slowing=self.path.slows_to_rest(),
-            letting_go=self.let_go.phase == SINKING or (self.halted and not cycle.homed),
-        ))
 
     cdef void write(self, const Cycle* cycle) noexcept nogil:
         cdef Command command = cycle.command
@@ -123,22 +99,20 @@ cdef class Controller:
     cdef void publish(self) noexcept nogil:
         """Once the cycle is on record."""
         self.path.publish()
-        if (self.ready or self.supervisor.code != NO_FAULT) and not self.backend.switching():
-            release(&self.settled, self.entered)
+        self.sequencer.publish(self.backend.switching())
 
-    # ---- The stages ----
+    # ---- The steps ----
 
-    cdef void _enter(self, Cycle* cycle) noexcept nogil:
+    cdef void _start(self, Cycle* cycle) noexcept nogil:
         """Nothing is left of the old motion, the law's memory or the filters."""
         cdef int i
-        self.entered += 1
-        self.ready = self.law_runs = self.halted = False
-        self.reacted = CARRY_ON
         self.supervisor.clear()
         self.backend.forgive()
         self.monitor.forget()
+        self.encoder_check.restart(True)
         self.burden.forget(cycle)
         self.ramp_in.restart(NULL)
+        self.homing.start()
         append(self.path.rest, self.entry_pose, self.model.dof)
         append(cycle.pose, self.entry_pose, self.model.dof)
         cycle.homed = self.homing.leg == ARRIVED
@@ -147,70 +121,98 @@ cdef class Controller:
         self.guard.restart(self.monitor.trusted_q)
 
     cdef bint _inspect(self, Cycle* cycle, bint answered) noexcept nogil:
-        """Whether the feedback can be believed. A rig that is let go may sink anywhere."""
+        """Whether the feedback can be believed.
+
+        A rig that is let go may sink anywhere. But after a fault a reset can follow, so then its assembly
+        mode still matters.
+        """
+        cdef bint is_held = self.sequencer.stage < SINKING, mode_matters = is_held or self.supervisor.count
+        if self.has_ended() and not mode_matters:
+            if answered and cycle.homed:
+                self.monitor.find_pose(cycle, False)
+            return False
+
         self.monitor.check_timing(cycle)
         if not answered:
             self.supervisor.trip(cycle, BACKEND, -1, 0.0, 0.0)
             return False
         self.monitor.check_stop_input(cycle)
-        if self.backend.trouble != NO_TROUBLE and self.let_go.phase != ENDED:
+        if self.supervisor.reaction == SWITCH_OFF:  # the drives' complaints follow from that
+            self.monitor.check_silence(cycle)
+        elif self.backend.trouble != NO_TROUBLE and self.sequencer.stage != ENDED:
             self.supervisor.trip(
                 cycle, LINK if self.backend.trouble == LINK_TROUBLE else DRIVE, self.backend.culprit,
                 self.backend.value, self.backend.limit,
             )
-        cdef bint is_held = self.let_go.phase < SINKING
         if not self.monitor.check_readings(cycle):
             return False
         if is_held:
             self.monitor.check_limits(cycle)
-        if cycle.homed and self.monitor.find_pose(cycle, is_held) and is_held:
-            self.monitor.check_pose(cycle, self._give())
-            if self.ready and self.backend.powered():
+        if cycle.homed and self.monitor.find_pose(cycle, mode_matters):
+            if mode_matters:
+                self.monitor.check_mode(cycle)
+            if is_held:
+                self.monitor.check_pose(cycle, self._is_soft())
+            if is_held and self.sequencer.stage >= RUNNING and self.backend.powered():
                 self.burden.estimate(cycle)
         return True
 
-    cdef void _sequence(self, Cycle* cycle) noexcept nogil:
-        """Ramp in, home, run the law along the path, and let go: whichever is due."""
-        cdef bint is_closing = acquire(&self.closing)
-        cdef bint may_move = self.supervisor.code == NO_FAULT and not is_closing
-        self.ready |= may_move and cycle.homed and self.ramp_in.is_done() and self.backend.powered()
-        if not cycle.homed and not self.halted:
+    cdef Situation _situation(self, const Cycle* cycle) noexcept nogil:
+        cdef Stage stage = self.sequencer.stage
+        cdef Situation now = Situation(
+            reaction=self.supervisor.reaction, powered=self.backend.powered(), homed=cycle.homed,
+            moving=self.path.moving, soft=self._is_soft(), is_done=False,
+        )
+        if stage == ENABLING:
+            now.is_done = now.powered
+        elif stage == RAMPING or stage == HOMING:
+            now.is_done = self.ramp_in.is_done() and (stage == RAMPING or cycle.homed)
+        elif stage == CHECKING or stage == FINAL_CHECK:
+            now.is_done = self.encoder_check.is_done()
+        elif stage == SETTLING or stage == SINKING:
+            now.is_done = self.let_go.is_done
+        return now
+
+    cdef bint _sequence(self, Cycle* cycle) noexcept nogil:
+        """Take the transitions that are due, each with its entry action. False if there was none."""
+        cdef Situation now = self._situation(cycle)
+        cdef bint has_changed = False, was_halted = self.sequencer.is_halted
+        cdef Stage stage
+        while self.sequencer.advance(&now):
+            stage, has_changed = self.sequencer.stage, True
+            if stage == CHECKING and self.sequencer.begun > 1:
+                self.encoder_check.request(True)
+            elif stage == RUNNING:
+                self.law.restart(cycle)
+            elif stage == PARKING and now.soft:
+                self.path.hold(cycle.pose)
+            elif (stage == HALTED or stage == OFF) and not was_halted:
+                self._halt(cycle)
+            elif stage == FINAL_CHECK:
+                self.encoder_check.request(False)
+            elif stage == SETTLING or stage == SINKING:
+                self.let_go.restart()
+            now = self._situation(cycle)
+        return has_changed
+
+    cdef void _work(self, Cycle* cycle) noexcept nogil:
+        """What the present stage does in each cycle."""
+        cdef Stage stage = self.sequencer.stage
+        if stage == HOMING and self.ramp_in.is_done():
             self._home(cycle)
-        self._choose_law(cycle, may_move)
-        if self.ready or not may_move:
-            self.path.advance(cycle, not may_move)
-        if is_closing and not self.backend.powered():
-            self.let_go.phase = ENDED
-        elif is_closing and not self.path.moving:
-            self.let_go.advance(cycle)
-
-    cdef void _choose_law(self, Cycle* cycle, bint may_move) noexcept nogil:
-        cdef bint is_wanted = not acquire(&self.stiffened)
-        if not self.law_runs and is_wanted and self.ready and may_move:
-            self.law.restart(cycle)
-            self.law_runs = True
-        elif self.law_runs and not is_wanted and not self.path.moving:
-            if self._give() > 1.0:  # a servo would snap to the reference
-                self._hold_here(cycle)
-            self.law_runs = False
-        if self.law_runs and self.supervisor.code == NO_FAULT:
+        elif stage == RUNNING:
             self.law.adapt(cycle, NULL if self.path.moving else self.path.rest)
-
-    cdef bint _refer(self, Cycle* cycle) noexcept nogil:
-        """The reference and the setpoints. False if the model has none."""
-        cdef bint computed = self._sample(cycle)
-        cdef int i
-        for i in range(self.axes.count):
-            if self.halted:
-                self._refer_actuator(cycle, i, self.stance[i], 0.0)
-            elif not cycle.homed:
-                self._refer_actuator(cycle, i, self.homing.seekers[i].q, self.homing.seekers[i].qd)
-        return computed
+        elif stage == SETTLING:
+            self.let_go.settle(cycle)
+        elif stage == SINKING:
+            self.let_go.sink(cycle, self.sequencer.sink_time)
+        if stage == SINKING or (self.sequencer.is_halted and self._knows_better(cycle)):
+            self._halt(cycle)
+        if stage >= RUNNING:
+            self.path.advance(cycle, self.sequencer.must_stop(self.supervisor.reaction))
 
     cdef void _home(self, Cycle* cycle) noexcept nogil:
         cdef bint was_located = self.homing.is_located()
-        if not (self.backend.powered() and self.ramp_in.is_done()) or self.supervisor.code != NO_FAULT:
-            return
         self.homing.advance(cycle)
         cycle.homed = self.homing.leg == ARRIVED
         if self.homing.is_located() and not was_located:  # the readings have just changed their meaning
@@ -219,23 +221,33 @@ cdef class Controller:
             append(self.monitor.trusted_q, cycle.feedback.q, self.axes.count)
             self.guard.restart(cycle.feedback.q)
 
-    cdef bint _react(self, Cycle* cycle) noexcept nogil:
-        """Give up the path where it cannot be trusted. True if this has replaced the reference."""
-        if self.supervisor.code != NO_FAULT and (self._give() > 1.0 or not cycle.homed):
-            self.supervisor.escalate(HALT)  # a servo would snap to the reference
-        cdef bint halts = self.supervisor.reaction >= HALT or (acquire(&self.closing) and not cycle.homed)
-        halts = (self._knows_better(cycle) if self.halted else halts) or self.let_go.phase == SINKING
-        if halts:
-            self._halt(cycle)
+    cdef bint _refer(self, Cycle* cycle) noexcept nogil:
+        """The reference and the setpoints. False if the model has none."""
+        cdef bint computed = self._sample(cycle)
+        cdef int i
+        for i in range(self.axes.count):
+            if self.sequencer.is_halted:
+                self._refer_actuator(cycle, i, self.stance[i], 0.0)
+            elif not cycle.homed:
+                self._refer_actuator(cycle, i, self.homing.seekers[i].q, self.homing.seekers[i].qd)
+        return computed or self.sequencer.is_halted
 
-        if halts or self.supervisor.reaction != self.reacted:
-            self.reacted, self.reacted_at = self.supervisor.reaction, cycle.t
-        if cycle.t <= self.reacted_at + 2.0 * self.path.lead:  # until the answer to it has come back
-            self.monitor.note_slip(cycle)
-        elif self.reacted != CARRY_ON and self.backend.intact() and self.let_go.phase < SINKING:
-            if self.monitor.runs_away(cycle):
-                self.supervisor.escalate(SWITCH_OFF)
-        return halts
+    cdef void _supervise(self, Cycle* cycle) noexcept nogil:
+        """The rig against its reference, while the drives are meant to hold it."""
+        cdef Stage stage = self.sequencer.stage
+        cdef bint is_held = stage != OFF and stage < SINKING
+        cdef double[MAX_AXES] errors
+        cdef bint is_watching = stage == CHECKING or (is_held and stage >= RUNNING and cycle.homed)
+        self.encoder_check.update(cycle, is_watching and self.ramp_in.is_done(), self._is_soft())
+        if not is_held:
+            return
+        if stage == RUNNING:
+            self.law.find_errors(cycle, errors)
+        else:
+            self.law.fallback.find_errors(cycle, errors)
+        self.monitor.check_tracking(cycle, errors)
+        if self.backend.intact():
+            self.monitor.check_runaway(cycle, 2.0 * self.path.lead)
 
     cdef bint _knows_better(self, const Cycle* cycle) noexcept nogil:
         cdef int i
@@ -247,25 +259,23 @@ cdef class Controller:
     cdef void _halt(self, Cycle* cycle) noexcept nogil:
         """Each actuator holds its own reading, so that none pushes on, and redundant ones do not fight."""
         cdef int i
-        self.halted, self.law_runs = True, False
-        self._hold_here(cycle)
+        self.path.hold(cycle.pose)
         for i in range(self.axes.count):
             self.stance[i], self.is_guess[i] = self.monitor.trusted_q[i], cycle.feedback.age[i] > 0.0
             if cycle.homed:
                 self.stance[i] = clamp(self.stance[i], self.axes.each[i].lowest, self.axes.each[i].highest)
-        self._refer(cycle)
-
-    cdef void _hold_here(self, const Cycle* cycle) noexcept nogil:
-        self.path.hold(cycle.pose)
-        self.monitor.excuse_reference()
+            cycle.qd_reference[i] = 0.0
+        self.monitor.note_halt(cycle)
+        self.encoder_check.note_halt()
 
     cdef bint _command(self, Cycle* cycle) noexcept nogil:
         """The law's force; or if that fails, and whenever the law does not run, its fallback's."""
         cdef Verdict verdict
         cdef int i
-        if self.law_runs and self.supervisor.code == NO_FAULT:
+        if self.sequencer.stage == RUNNING:
             verdict = self.law.command(cycle)
             if verdict == COMPUTED and self.guard.is_finite(cycle):
+                self.encoder_check.apply(cycle)
                 return True
             if verdict == FAILED:
                 self.supervisor.trip(cycle, LAW_FAILED, -1, 0.0, 0.0)
@@ -273,18 +283,22 @@ cdef class Controller:
                 self.supervisor.trip(cycle, LAW_LATE, -1, self.patience + self.period, self.patience)
             elif verdict != COMPUTED:
                 return False
-            self._react(cycle)
+            self._sequence(cycle)
+            self._refer(cycle)
 
         if self.law.fallback.command(cycle) != COMPUTED:
             return False
         for i in range(0 if self.homing.is_located() else self.axes.count):
             cycle.command.tau[i] = 0.0  # the model needs a pose
         self.ramp_in.apply(cycle, self.backend.powered())
-        self.let_go.apply(cycle)
+        if self.sequencer.stage != OFF and self.sequencer.stage != ENDED:
+            self.encoder_check.apply(cycle)
+        if self.sequencer.stage >= SINKING and self.sequencer.sink_time:
+            self.let_go.fade(cycle, self.sequencer.stage == ENDED)
         return True
 
-    cdef double _give(self) noexcept nogil:
-        return self.law.give if self.law_runs else 1.0
+    cdef bint _is_soft(self) noexcept nogil:
+        return self.law.is_soft and self.sequencer.stage == RUNNING
 
     cdef bint _sample(self, Cycle* cycle) noexcept nogil:
         """The path at three moments: the feedback's, the setpoints' arrival, and the force's middle."""

@@ -38,5 +38,8 @@ cdef struct Cycle:
     double qd_reference[MAX_AXES]
     Sample ahead                # at the middle of the time for which this cycle's force will act
 
+    double feedforward[MAX_AXES]  # the model's part of the command
     Command command
     bint saturated              # some actuator is at its force limit
+
+    double true_pose[MAX_AXES]  # of a simulated rig, for the record alone

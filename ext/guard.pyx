@@ -3,7 +3,7 @@ cimport cython
 from libc.math cimport fabs, isfinite
 
 from pmctl._bridge.axes cimport Axis, clamp
-from pmctl._ext.supervisor cimport KINEMATICS, LAW_OUTPUT, SATURATION, SPEED_LIMIT, TRAVEL_LIMIT
+from pmctl._ext.faults cimport KINEMATICS, LAW_OUTPUT, SATURATION, SPEED_LIMIT, TRAVEL_LIMIT
 
 cdef double PLANNED_SPEED = 1.001  # times max_speed: preflight's samples may miss the very peak
 cdef double SATURATED = 0.99       # times max_force

@@ -4,13 +4,6 @@ from pmctl._bridge.axes cimport MAX_AXES, Axes
 from pmctl._ext.cycle cimport Cycle
 
 
-cdef enum Ending:
-    RUNNING
-    SETTLING
-    SINKING
-    ENDED
-
-
 @cython.final
 cdef class RampIn:
     cdef Axes axes
@@ -27,9 +20,11 @@ cdef class RampIn:
 cdef class LetGo:
     cdef Axes axes
     cdef double period, fade_time, min_margin
-    cdef double sink_time, time, still_for
-    cdef Ending phase
+    cdef double time, still_for
+    cdef bint is_done
 
-    cdef void advance(self, const Cycle* cycle) noexcept nogil
-    cdef void apply(self, Cycle* cycle) noexcept nogil
-    cdef void _enter(self, Ending phase) noexcept nogil
+    cdef void restart(self) noexcept nogil
+    cdef void settle(self, const Cycle* cycle) noexcept nogil
+    cdef void sink(self, const Cycle* cycle, double sink_time) noexcept nogil
+    cdef void fade(self, Cycle* cycle, bint has_ended) noexcept nogil
+    cdef double _speed(self, const Cycle* cycle) noexcept nogil

@@ -57,40 +57,38 @@ cdef class RampIn:
 
 @cython.final
 cdef class LetGo:
-    """Hold until the rig is still. Then, for `sink_time` at most, let it sink against the drives' damping.
-
-    That ends near a singularity, where the actuators lose their grip on the platform.
-    """
+    """The last two stages of a run. Each begins with `restart`, and goes on until `is_done`."""
 
     def __init__(self, Axes axes not None, limits, double period):
         self.axes, self.period = axes, period
         self.fade_time, self.min_margin = max(limits.ramp_time, period), limits.min_singularity_margin
 
-    cdef void advance(self, const Cycle* cycle) noexcept nogil:
+    cdef void restart(self) noexcept nogil:
+        self.time, self.still_for, self.is_done = 0.0, 0.0, False
+
+    cdef void settle(self, const Cycle* cycle) noexcept nogil:
+        """Hold until the rig is still."""
+        self.time += self.period
+        self.still_for = self.still_for + self.period if self._speed(cycle) < STILL else 0.0
+        self.is_done = self.still_for >= STILL_FOR or self.time >= MOST_SETTLING
+
+    cdef void sink(self, const Cycle* cycle, double sink_time) noexcept nogil:
+        """Until it lands, or nears a singularity, where the actuators lose their grip on the platform."""
+        self.time += self.period
+        self.still_for = max(0.0, self.still_for + self.period * (1.0 - self._speed(cycle) / LANDED))
+        cdef bint is_over = self.still_for >= LANDED_FOR or self.time >= sink_time
+        self.is_done = is_over and self.time >= self.fade_time
+        self.is_done |= cycle.homed and cycle.margin < self.min_margin
+
+    cdef void fade(self, Cycle* cycle, bint has_ended) noexcept nogil:
+        cdef int i
+        for i in range(self.axes.count):
+            cycle.command.tau[i] *= 0.0 if has_ended else max(0.0, 1.0 - self.time / self.fade_time)
+
+    cdef double _speed(self, const Cycle* cycle) noexcept nogil:
+        """The highest share of max_speed."""
         cdef double speed = 0.0
-        cdef bint is_over
         cdef int i
         for i in range(self.axes.count):
             speed = max(speed, fabs(cycle.feedback.qd[i]) / self.axes.each[i].max_speed)
-        self.time += self.period
-        if self.phase == RUNNING:
-            self._enter(SETTLING)
-        elif self.phase == SETTLING:
-            self.still_for = self.still_for + self.period if speed < STILL else 0.0
-            if self.still_for >= STILL_FOR or self.time >= MOST_SETTLING:
-                self._enter(SINKING if self.sink_time else ENDED)
-        elif self.phase == SINKING:
-            self.still_for = max(0.0, self.still_for + self.period * (1.0 - speed / LANDED))
-            is_over = self.still_for >= LANDED_FOR or self.time >= self.sink_time
-            if (is_over and self.time >= self.fade_time) or (cycle.homed and cycle.margin < self.min_margin):
-                self._enter(ENDED)
-
-    cdef void _enter(self, Ending phase) noexcept nogil:
-        self.phase, self.time, self.still_for = phase, 0.0, 0.0
-
-    cdef void apply(self, Cycle* cycle) noexcept nogil:
-        cdef double share = max(0.0, 1.0 - self.time / self.fade_time) if self.phase == SINKING else 0.0
-        cdef int i
-        if self.phase == SINKING or (self.phase == ENDED and self.sink_time):
-            for i in range(self.axes.count):
-                cycle.command.tau[i] *= share
+        return speed

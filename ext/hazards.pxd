@@ -3,7 +3,7 @@ cimport cython
 from pmctl._bridge.axes cimport MAX_AXES, Axes
 
 
-cdef enum Mishap:  # in the order of MISHAPS
+cdef enum Kind:  # in the order of MISHAPS
     JAM
     COLLISION
     REVERSED_MOTOR
@@ -15,7 +15,21 @@ cdef enum Mishap:  # in the order of MISHAPS
     STUCK_SWITCH
     SWAPPED_MOTORS    # with the next actuator's
     SWAPPED_ENCODERS
-    NOTHING
+
+
+cdef enum:
+    MAX_MISHAPS = 4
+
+
+cdef struct Mishap:
+    Kind kind
+    int axis
+    double begins
+    double ends
+    double size
+    bint has_begun
+    double anchor[MAX_AXES]  # q when it began
+    double normal[MAX_AXES]  # the direction of motion then
 
 
 cdef struct Mounting:  # of one actuator
@@ -30,20 +44,19 @@ cdef struct Mounting:  # of one actuator
 cdef class Hazards:
     cdef Axes axes
     cdef Mounting[MAX_AXES] mountings
-    cdef double time
+    cdef readonly double time
 
-    cdef Mishap mishap
-    cdef int axis
-    cdef double begins, ends, size
-    cdef bint has_begun
-    cdef double[MAX_AXES] anchor, normal
+    cdef Mishap[MAX_MISHAPS] mishaps
+    cdef int count
 
     cdef double[6] wrench
     cdef double push_begins, push_ends
 
-    cdef bint strikes(self, Mishap mishap, int axis) noexcept nogil
     cdef const double* push(self) noexcept nogil
     cdef void act(self, const double* q, const double* qd, double* force) noexcept nogil
     cdef double reading(self, int i, const double* joints) noexcept nogil
     cdef int switches(self, int i, double q) noexcept nogil
-    cdef void _begin(self, const double* q, const double* qd) noexcept nogil
+    cdef bint _is_active(self, const Mishap* mishap) noexcept nogil
+    cdef void _begin(self, Mishap* mishap, const double* q, const double* qd) noexcept nogil
+    cdef void _obstruct(self, const Mishap* mishap, const double* q, const double* qd,
+                        double* force) noexcept nogil

@@ -35,10 +35,11 @@ cdef class Homing:
     cdef double period, speed, force, back_off, timeout
 
     cdef Seeker[MAX_AXES] seekers
-    cdef double[MAX_AXES] offset
-    cdef Leg leg
+    cdef double[MAX_AXES] offset, entry_q
+    cdef Leg leg, first_leg
     cdef double time, entering
 
+    cdef void start(self) noexcept nogil
     cdef bint is_located(self) noexcept nogil
     cdef void correct(self, Cycle* cycle) noexcept nogil
     cdef void advance(self, Cycle* cycle) noexcept nogil

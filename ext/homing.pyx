@@ -4,7 +4,7 @@ from libc.math cimport M_PI, NAN, copysign, cos, fabs, isnan, sin
 
 from pmctl._bridge.axes cimport Axis, clamp
 from pmctl._bridge.backend cimport HOME_SWITCH, limit_switch
-from pmctl._ext.supervisor cimport HOME_BLOCKED, HOME_STUCK, HOME_TIMEOUT, HOME_UNREACHED
+from pmctl._ext.faults cimport HOME_BLOCKED, HOME_STUCK, HOME_TIMEOUT, HOME_UNREACHED
 
 cdef double LONGEST = 1.1         # of the travel: the longest way to a switch or a stop
 cdef double CREEPING = 0.1        # of the homing speed
@@ -29,20 +29,30 @@ cdef class Homing:
 
     @property
     def offsets(self):
-        """None until they have been found."""
-        return [self.offset[i] for i in range(self.axes.count)] if self.is_located() else None
+        return [self.offset[i] for i in range(self.axes.count)]
+
+    @property
+    def has_offsets(self):
+        """Whether they have been found."""
+        return self.is_located()
 
     def prepare(self, entry):
-        """While the loop does not home."""
+        """For the next `start`."""
         for i in range(self.axes.count):
-            self.seekers[i].q, self.seekers[i].qd, self.seekers[i].end = entry.q[i], 0.0, entry.end[i]
-            if entry.seeks:
+            self.entry_q[i], self.seekers[i].end = entry.q[i], entry.end[i]
+        if entry.seeks:
+            self.first_leg = LEAVE if self.has_switches else SEEK
+        else:
+            self.first_leg = ENTER if entry.moves else ARRIVED
+
+    cdef void start(self) noexcept nogil:
+        cdef int i
+        for i in range(self.axes.count):
+            self.seekers[i].q, self.seekers[i].qd = self.entry_q[i], 0.0
+            if self.first_leg < ENTER:
                 self.offset[i] = 0.0
         self.time = 0.0
-        if entry.seeks:
-            self._begin(LEAVE if self.has_switches else SEEK)
-        else:
-            self._begin(ENTER if entry.moves else ARRIVED)
+        self._begin(self.first_leg)
 
     cdef bint is_located(self) noexcept nogil:
         return self.leg >= ENTER

@@ -3,32 +3,41 @@ cimport cython
 from libc.math cimport llround
 from libc.stdint cimport int64_t, uint64_t
 
+from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._ext.atomic cimport acquire, release
 from pmctl._ext.clock cimport Clock
 from pmctl._ext.controller cimport Controller
 from pmctl._ext.cycle cimport DISABLED, Cycle
+from pmctl._ext.mailbox cimport append
+from pmctl._ext.physics cimport Physics
 from pmctl._ext.recorder cimport Recorder
 from pmctl._ext.system cimport monotonic_ns, sleep_until_ns
 from pmctl._ext.tally cimport Tally
 
 cdef int64_t NAP = 100_000  # ns between looks, while the virtual clock stands still
+cdef double LONGEST_FALL = 3.0  # s that a simulated rig runs on after its drives have gone off
 
 
 @cython.final
 cdef class Loop:
+    """`plant` is the simulated rig behind the backend, or None. The controller never sees it."""
+
     cdef readonly Controller controller
     cdef readonly Clock clock
     cdef readonly Recorder recorder
     cdef readonly Tally tally
+    cdef Physics plant
     cdef double period
     cdef int64_t origin, tick
     cdef uint64_t waiters, wanted_ticks  # written by Python
     cdef uint64_t done_ticks             # written by the loop
     cdef Cycle cycle
+    cdef double[MAX_AXES] held_pose
 
-    def __init__(self, Controller controller not None, Clock clock not None, ring_size):
+    def __init__(self, Controller controller not None, Clock clock not None, ring_size, Physics plant):
         self.controller, self.clock, self.period = controller, clock, controller.period
-        self.recorder = Recorder(controller.model.dof, controller.axes.count, ring_size)
+        self.plant = plant
+        self.recorder = Recorder(controller.model.dof, controller.axes.count, ring_size, plant is not None)
         self.tally = Tally(controller.axes.count)
         self.cycle.state = DISABLED
 
@@ -37,17 +46,22 @@ cdef class Loop:
         """How many have passed, missed ones included."""
         return acquire(&self.done_ticks)
 
+    @property
+    def last_held_pose(self):
+        """Where the simulated rig was when its drives were last on."""
+        return [self.held_pose[k] for k in range(self.controller.model.dof)]
+
     def run(self):
-        """Cycle until the controller has been closed, and the drives are off."""
+        """Cycle until the controller has been closed, the drives are off, and a simulated rig is at rest."""
+        cdef double end
         with nogil:
             if self.tick and not self.clock.is_virtual:  # the time between two runs is no stall
                 self.tick = <int64_t>(1e-9 * (self.clock.now() - self.origin) / self.period) + 2
             while not self.controller.has_ended():
-                if not self.clock.is_virtual or (self._is_awaited() and self.recorder.has_room()):
-                    self._cycle()
-                else:
-                    self.controller.path.consider_offer()
-                    sleep_until_ns(monotonic_ns() + NAP)
+                self._cycle_when_due()
+            end = self.cycle.t + LONGEST_FALL
+            while self._is_falling() and self.cycle.t < end:
+                self._cycle_when_due()
 
     def step(self, long cycles):
         """Run so many cycles on the calling thread."""
@@ -66,11 +80,23 @@ cdef class Loop:
 
     cdef bint _is_awaited(self) noexcept nogil:
         return (
-            self.controller.is_starting()
-            or acquire(&self.controller.closing)
+            self.controller.sequencer.is_busy()
             or self.done_ticks < acquire(&self.wanted_ticks)
             or (acquire(&self.waiters) and self.controller.path.busy())
         )
+
+    cdef bint _is_falling(self) noexcept nogil:
+        """Beyond a singularity, the links of a real rig would have collided, and the pose is unknown."""
+        if self.plant is None or self.plant.is_at_rest():
+            return False
+        return not self.cycle.homed or not self.controller.monitor.nears_singularity(&self.cycle)
+
+    cdef void _cycle_when_due(self) noexcept nogil:
+        if not self.clock.is_virtual or (self._is_awaited() and self.recorder.has_room()):
+            self._cycle()
+        else:
+            self.controller.path.consider_offer()
+            sleep_until_ns(monotonic_ns() + NAP)
 
     cdef void _cycle(self) noexcept nogil:
         cdef Cycle* cycle = &self.cycle
@@ -85,6 +111,10 @@ cdef class Loop:
 
         self.controller.write(cycle)
         cycle.link = 1e-9 * (monotonic_ns() - woke) - cycle.compute
+        if self.plant is not None:
+            self.plant.bodies.read_pose(cycle.true_pose)
+            if self.plant.is_powered or not self.plant.has_started:
+                append(self.held_pose, cycle.true_pose, self.controller.model.dof)
         self.tally.add(cycle)
         self.recorder.record(cycle)
         self.controller.publish()

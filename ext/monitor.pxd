@@ -3,6 +3,7 @@ cimport cython
 from pmctl._bridge.axes cimport MAX_AXES, Axes
 from pmctl._ext.assembly cimport Assembly
 from pmctl._ext.cycle cimport Cycle
+from pmctl._ext.faults cimport Reaction
 from pmctl._ext.supervisor cimport Supervisor
 from pmctl._ext.tracker cimport Tracker
 
@@ -12,9 +13,7 @@ cdef struct Watch:  # what is remembered of one actuator
     double previous_age
     bint is_near            # to its reference
     double heat             # the running mean of its squared force
-    double reading          # its encoder's, and since that last changed:
-    double reference_then
-    int still_for           # cycles
+    double shift            # the sum of its jumps
 
 
 @cython.final
@@ -23,27 +22,32 @@ cdef class Monitor:
     cdef Assembly assembly
     cdef Tracker tracker
     cdef Axes axes
-    cdef double period, min_margin, max_stall, max_disagreement, thermal_time, blocked_force
+    cdef double period, min_margin, max_stall, max_disagreement, thermal_time
 
     cdef Watch[MAX_AXES] watches
     cdef double[MAX_AXES] trusted_q
     cdef bint has_history, has_pose
     cdef double stalled_share, previous_margin
+    cdef double trend  # of the margin, in one period
     cdef double slip, slip_decay  # the share of max_speed by which a rig that halts may still be off, and 1/s
+    cdef Reaction reacted
+    cdef double reacted_at
 
     cdef void forget(self) noexcept nogil
-    cdef void excuse_reference(self) noexcept nogil
+    cdef void note_halt(self, const Cycle* cycle) noexcept nogil
     cdef void check_timing(self, const Cycle* cycle) noexcept nogil
     cdef void check_stop_input(self, const Cycle* cycle) noexcept nogil
+    cdef void check_silence(self, const Cycle* cycle) noexcept nogil
     cdef bint check_readings(self, const Cycle* cycle) noexcept nogil
     cdef void check_limits(self, const Cycle* cycle) noexcept nogil
     cdef bint find_pose(self, Cycle* cycle, bint must_fit) noexcept nogil
-    cdef void check_pose(self, const Cycle* cycle, double give) noexcept nogil
-    cdef void check_tracking(self, const Cycle* cycle, double give) noexcept nogil
-    cdef void note_slip(self, const Cycle* cycle) noexcept nogil
-    cdef bint runs_away(self, const Cycle* cycle) noexcept nogil
+    cdef void check_mode(self, const Cycle* cycle) noexcept nogil
+    cdef bint nears_singularity(self, const Cycle* cycle) noexcept nogil
+    cdef void check_pose(self, const Cycle* cycle, bint is_soft) noexcept nogil
+    cdef void check_tracking(self, const Cycle* cycle, const double* errors) noexcept nogil
+    cdef void check_runaway(self, const Cycle* cycle, double response_time) noexcept nogil
     cdef bint _check_reading(self, const Cycle* cycle, int i) noexcept nogil
     cdef void _check_limits(self, const Cycle* cycle, int i, double warming) noexcept nogil
     cdef void _check_agreement(self, const Cycle* cycle) noexcept nogil
-    cdef void _check_frozen(self, const Cycle* cycle, int i, double give) noexcept nogil
+    cdef void _note_slip(self, const Cycle* cycle) noexcept nogil
     cdef double _reference_margin(self, const Cycle* cycle) noexcept nogil

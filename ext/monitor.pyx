@@ -1,15 +1,15 @@
 """The checks on what comes from the rig. Each trips the supervisor; docs/safety.md lists them."""
 cimport cython
-from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from pmctl._bridge.axes cimport Axis, clamp
 from pmctl._bridge.backend cimport ESTOP_SWITCH, Feedback, limit_switch
-from pmctl._ext.module cimport OK, Evaluation
-from pmctl._ext.supervisor cimport (
-    ASSEMBLY_MODE, BEHIND, DISAGREEMENT, EMERGENCY_STOP, ENCODER_JUMP, FOLLOWING_ERROR, FROZEN_ENCODER,
-    KINEMATICS, LIMIT_SWITCH, NON_FINITE, OVERLOAD, OVERRUN, PEAK_FORCE, SINGULARITY, SPEED_LIMIT, STALL,
+from pmctl._ext.faults cimport (
+    ASSEMBLY_MODE, BEHIND, CARRY_ON, DISAGREEMENT, EMERGENCY_STOP, ENCODER_JUMP, FOLLOWING_ERROR, KINEMATICS,
+    LIMIT_SWITCH, LINK, NON_FINITE, OVERLOAD, OVERRUN, PEAK_FORCE, RUNAWAY, SINGULARITY, SPEED_LIMIT, STALL,
     TRAVEL_LIMIT,
 )
+from pmctl._ext.module cimport OK, Evaluation
 
 # A motion may be planned right up to a limit, and the real rig strays a little from it.
 cdef double MEASURED_SPEED = 1.1    # times max_speed
@@ -17,23 +17,20 @@ cdef double MEASURED_FORCE = 1.25   # times max_force
 MEASURED_MARGIN = 0.5               # times the least singularity margin
 
 cdef double MOST_STALLED = 0.5      # of the time
-cdef double FROZEN_TRAVEL = 0.05    # of max_following_error: what the reference must have moved meanwhile
-cdef int FROZEN_CYCLES = 3
+cdef double LONGEST_SILENCE = 0.03  # s
+cdef double FALL_FORESIGHT = 3.0    # cycles
 cdef double RUNAWAY_SPEED = 0.2     # of max_speed: gained against the servo
 cdef double LEAST_BRAKING = 0.1     # of max_acceleration: a servo that works halts at least so fast
 
 
 @cython.final
 cdef class Monitor:
-    """`give` is how many times softer than its drives the control law is."""
-
     def __init__(self, Supervisor supervisor not None, Assembly assembly not None, Axes axes not None, limits,
                  double period):
         self.supervisor, self.assembly, self.axes, self.period = supervisor, assembly, axes, period
         self.tracker = Tracker(assembly)
         self.min_margin = MEASURED_MARGIN * limits.min_singularity_margin
         self.max_stall, self.thermal_time = limits.max_stall, limits.thermal_time
-        self.blocked_force = limits.blocked_force
         self.slip_decay = LEAST_BRAKING * min(
             [axes.each[i].max_acceleration / axes.each[i].max_speed for i in range(axes.count)]
         )
@@ -41,17 +38,31 @@ cdef class Monitor:
             [axes.each[i].max_following_error * assembly.levers[i] for i in range(axes.count)]
         )
 
+    @property
+    def heat(self):
+        """Each actuator's running mean of its squared force."""
+        return [self.watches[i].heat for i in range(self.axes.count)]
+
+    @property
+    def shifted(self):
+        """The actuators whose readings have jumped, and not jumped back."""
+        return [
+            i for i in range(self.axes.count)
+            if fabs(self.watches[i].shift) > 0.5 * self.axes.each[i].max_following_error
+        ]
+
     cdef void forget(self) noexcept nogil:
         """The next readings need not follow from the last. The motors stay as warm as they are."""
-        self.has_history = self.has_pose = self.tracker.has_footholds = False
-        self.stalled_share = 0.0
-        self.excuse_reference()
-
-    cdef void excuse_reference(self) noexcept nogil:
-        """It has been put where the rig is, so the rig need not follow."""
         cdef int i
+        self.has_history = self.has_pose = self.tracker.has_footholds = False
+        self.stalled_share, self.reacted = 0.0, CARRY_ON
         for i in range(self.axes.count):
-            self.watches[i].reading = NAN
+            self.watches[i].shift = 0.0
+
+    cdef void note_halt(self, const Cycle* cycle) noexcept nogil:
+        """The reference has stopped dead, so the rig overshoots it."""
+        self.reacted, self.reacted_at = self.supervisor.reaction, cycle.t
+        self._note_slip(cycle)
 
     cdef void check_timing(self, const Cycle* cycle) noexcept nogil:
         if cycle.missed and cycle.lateness > self.max_stall:
@@ -71,6 +82,13 @@ cdef class Monitor:
             if <int>cycle.feedback.switches[i] & ESTOP_SWITCH:
                 self.supervisor.trip(cycle, EMERGENCY_STOP, i, 1.0, 0.0)
 
+    cdef void check_silence(self, const Cycle* cycle) noexcept nogil:
+        """Once the drives are off. An emergency stop may cut their supply, and the rig then falls unseen."""
+        cdef int i
+        for i in range(self.axes.count):
+            if cycle.feedback.age[i] > max(LONGEST_SILENCE, 3.0 * self.period):
+                self.supervisor.trip(cycle, LINK, i, cycle.feedback.age[i], LONGEST_SILENCE)
+
     cdef bint check_readings(self, const Cycle* cycle) noexcept nogil:
         """Whether all can be believed."""
         cdef bint believed = True
@@ -81,6 +99,7 @@ cdef class Monitor:
             else:
                 believed = False
         self.has_history = True
+        self.has_pose &= believed
         return believed
 
     cdef void check_limits(self, const Cycle* cycle) noexcept nogil:
@@ -97,14 +116,15 @@ cdef class Monitor:
             self.supervisor.trip(cycle, NON_FINITE, i, measured.q[i] + measured.qd[i] + measured.tau[i], 0.0)
             return False
 
-        cdef double jump = fabs(measured.q[i] - watch.previous_q) if self.has_history else 0.0
+        cdef double jump = measured.q[i] - watch.previous_q if self.has_history else 0.0
         cdef double reach = 2.0 * axis.max_speed * (cycle.dt + watch.previous_age)
         cdef double most = max(reach, axis.max_following_error)
         watch.previous_q = measured.q[i]
         watch.previous_age = max(measured.age[i], cycle.missed * self.period)
-        if jump > most:
-            self.supervisor.trip(cycle, ENCODER_JUMP, i, jump, most)
-        return jump <= most
+        if fabs(jump) > most:
+            watch.shift += jump
+            self.supervisor.trip(cycle, ENCODER_JUMP, i, fabs(jump), most)
+        return fabs(jump) <= most
 
     cdef void _check_limits(self, const Cycle* cycle, int i, double warming) noexcept nogil:
         cdef Axis* axis = &self.axes.each[i]
@@ -143,15 +163,30 @@ cdef class Monitor:
         cycle.margin, self.has_pose = self.tracker.margin(), True
         return True
 
-    cdef void check_pose(self, const Cycle* cycle, double give) noexcept nogil:
+    cdef void check_mode(self, const Cycle* cycle) noexcept nogil:
+        """Beyond a singularity the readings fit a mirror image on this side, so a crossing must be foreseen.
+
+        After a fault the rig may be falling, with no reference to tell where it should be.
+        """
+        cdef double change = (cycle.margin - self.previous_margin) * self.period / cycle.dt
+        cdef bint crosses = cycle.margin < 0.5 * self.min_margin
+        if self.supervisor.count:
+            crosses |= cycle.margin + FALL_FORESIGHT * change <= 0.0
+            crosses |= self.previous_margin + FALL_FORESIGHT * self.trend * cycle.missed < 0.0
+        elif cycle.margin + change <= 0.0:
+            crosses |= cycle.margin < 0.5 * self._reference_margin(cycle)
+        self.trend = change
+        if crosses:
+            self.supervisor.trip(cycle, ASSEMBLY_MODE, -1, cycle.margin, 0.0)
+
+    cdef bint nears_singularity(self, const Cycle* cycle) noexcept nogil:
+        cdef double change = min(0.0, cycle.margin - self.previous_margin)
+        return cycle.margin + FALL_FORESIGHT * change <= self.min_margin
+
+    cdef void check_pose(self, const Cycle* cycle, bint is_soft) noexcept nogil:
         if self.axes.count > self.assembly.model.dof:
             self._check_agreement(cycle)
-
-        # Beyond a singularity the readings fit a mirror image on this side, so a crossing must be foreseen.
-        cdef double foreseen = cycle.margin + (cycle.margin - self.previous_margin) * self.period / cycle.dt
-        cdef double least = self.min_margin if give == 1.0 else 2.0 * self.min_margin  # room to halt
-        if foreseen <= 0.0 and cycle.margin < 0.5 * self._reference_margin(cycle):
-            self.supervisor.trip(cycle, ASSEMBLY_MODE, -1, cycle.margin, 0.0)
+        cdef double least = 2.0 * self.min_margin if is_soft else self.min_margin  # room to halt
         if not cycle.margin >= least:
             self.supervisor.trip(cycle, SINGULARITY, -1, cycle.margin, least)
 
@@ -176,58 +211,44 @@ cdef class Monitor:
 
     # ---- The rig against its reference ----
 
-    cdef void check_tracking(self, const Cycle* cycle, double give) noexcept nogil:
+    cdef void check_tracking(self, const Cycle* cycle, const double* errors) noexcept nogil:
         cdef double error, most
         cdef bint was_near
         cdef int i
         for i in range(self.axes.count):
-            if cycle.homed:  # a hard stop is met on purpose
-                self._check_frozen(cycle, i, give)
-            error = fabs(cycle.q_reference[i] - cycle.feedback.q[i])
-            most = give * self.axes.each[i].max_following_error
+            error, most = fabs(errors[i]), self.axes.each[i].max_following_error
             was_near, self.watches[i].is_near = self.watches[i].is_near, error < 0.5 * most
             if error > most and cycle.missed and was_near:
                 self.supervisor.trip(cycle, BEHIND, i, error, most)
             elif error > most:
                 self.supervisor.trip(cycle, FOLLOWING_ERROR, i, error, most)
 
-    cdef void _check_frozen(self, const Cycle* cycle, int i, double give) noexcept nogil:
-        """A servo that sees no motion pushes ever harder: the following error would come far too late."""
-        cdef Axis* axis = &self.axes.each[i]
-        cdef Watch* watch = &self.watches[i]
-        cdef double change = fabs(cycle.feedback.reading[i] - watch.reading)
-        if not (change < 1e-6 * axis.max_following_error and watch.previous_age == 0.0):
-            watch.reading, watch.reference_then = cycle.feedback.reading[i], cycle.q_reference[i]
-            watch.still_for = 0
-            return
-
-        watch.still_for += 1
-        cdef double travel = fabs(cycle.q_reference[i] - watch.reference_then)
-        cdef double push = axis.kp * travel / give
-        cdef double most = self.blocked_force * axis.max_force + 2.0 * axis.coulomb
-        if watch.still_for >= FROZEN_CYCLES and travel > FROZEN_TRAVEL * axis.max_following_error:
-            if push > most:
-                self.supervisor.trip(cycle, FROZEN_ENCODER, i, push, most)
-
-    cdef void note_slip(self, const Cycle* cycle) noexcept nogil:
-        """One figure for all, since an actuator that halts swings the others."""
-        cdef int i
-        self.slip = 0.0
-        for i in range(self.axes.count):
-            self.slip = max(self.slip, fabs(_slip(cycle, i)) / self.axes.each[i].max_speed)
-
-    cdef bint runs_away(self, const Cycle* cycle) noexcept nogil:
-        """Whether some actuator escapes from its servo, as with a reversed motor or encoder."""
+    cdef void check_runaway(self, const Cycle* cycle, double response_time) noexcept nogil:
+        """After a fault: whether an actuator escapes from its servo, as with a reversed encoder."""
         cdef double error, gained
         cdef int i
+        if self.supervisor.reaction == CARRY_ON:
+            return
+        if self.reacted != self.supervisor.reaction:
+            self.reacted, self.reacted_at = self.supervisor.reaction, cycle.t
+        if cycle.t <= self.reacted_at + response_time:
+            self._note_slip(cycle)
+            return
+
         self.slip = max(0.0, self.slip - self.slip_decay * cycle.dt)
         for i in range(self.axes.count):
             error = (cycle.feedback.q[i] - cycle.q_reference[i]) / self.axes.each[i].max_following_error
             gained = fabs(_slip(cycle, i)) / self.axes.each[i].max_speed - self.slip
             gained *= clamp(error * error, 1.0, 10.0)  # far from its place, a slow escape counts too
             if error * _slip(cycle, i) > 0.0 and fabs(error) > 0.1 and gained > RUNAWAY_SPEED:
-                return True
-        return False
+                self.supervisor.trip(cycle, RUNAWAY, i, fabs(_slip(cycle, i)), 0.0)
+
+    cdef void _note_slip(self, const Cycle* cycle) noexcept nogil:
+        """One figure for all, since an actuator that halts swings the others."""
+        cdef int i
+        self.slip = 0.0
+        for i in range(self.axes.count):
+            self.slip = max(self.slip, fabs(_slip(cycle, i)) / self.axes.each[i].max_speed)
 
 
 cdef inline double _slip(const Cycle* cycle, int i) noexcept nogil:

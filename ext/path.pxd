@@ -19,7 +19,6 @@ cdef struct Move:
     double tracked_from   # s into each repeat
     double tracked_until
     double brake_at       # s into the move
-    uint64_t ticket
 
 
 @cython.final
@@ -30,10 +29,10 @@ cdef class Path:
     cdef readonly double lead  # s to the middle of the time for which a command acts
 
     cdef Move[QUEUE_SIZE] queue
-    cdef list _splines
+    cdef list _moves
     cdef uint64_t submitted                   # written by Python, but by the loop while it has an offer
     cdef uint64_t cancelled, paused, offered  # written by Python
-    cdef uint64_t braked, millionths          # likewise; the last is the speed override
+    cdef uint64_t millionths                  # likewise: the speed override
     cdef double joins_at
     cdef uint64_t finished, answered, still   # written by the loop
     cdef readonly bint took_offer
@@ -46,18 +45,17 @@ cdef class Path:
     cdef Pace pace
     cdef Py_ssize_t piece  # of the spline, at the last sample
 
-    cdef void _put(self, uint64_t slot, move, uint64_t ticket) except *
+    cdef void _put(self, uint64_t slot, move) except *
     cdef bint pending(self) noexcept nogil
     cdef bint busy(self) noexcept nogil
     cdef bint under_way(self) noexcept nogil
     cdef bint slows_to_rest(self) noexcept nogil
     cdef void consider_offer(self) noexcept nogil
-    cdef void advance(self, const Cycle* cycle, bint faulted) noexcept nogil
+    cdef void advance(self, const Cycle* cycle, bint must_stop) noexcept nogil
     cdef void sample(self, double ahead, Sample* out) noexcept nogil
     cdef bint tracked(self) noexcept nogil
     cdef void hold(self, const double* pose) noexcept nogil
     cdef void publish(self) noexcept nogil
-    cdef bint _is_unwanted(self) noexcept nogil
     cdef double _wanted_speed(self) noexcept nogil
     cdef void _run_on(self, double dt) noexcept nogil
     cdef void _change_pace(self, const double* wrench) noexcept nogil

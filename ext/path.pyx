@@ -24,50 +24,45 @@ cdef class Path:
     def __init__(self, Model model not None, Axes axes not None, *, period, stop_time):
         self.model, self.axes = model, axes
         self.period, self.stop_time = period, stop_time
-        self._splines = [None] * QUEUE_SIZE  # keeps alive what the queue points to
+        self._moves = [None] * QUEUE_SIZE  # keeps alive what the queue points to
         self.clock = Mailbox(2)
         self.set_speed(1.0)
 
     # ---- For Python ----
 
-    def submit(self, moves, uint64_t ticket):
-        """Queue moves that together lead from `resting_pose` to rest. Tickets start at 1, and never fall."""
+    def submit(self, moves):
+        """Queue moves that together lead from `resting_pose` to rest."""
         for count, move in enumerate(moves):
-            self._put(self.submitted + count, move, ticket)
+            self._put(self.submitted + count, move)
         release(&self.submitted, self.submitted + len(moves))
 
-    def offer(self, move, uint64_t ticket, double joins_at):
+    def offer(self, move, double joins_at):
         """Turn from the last move into this one, `joins_at` seconds along it.
 
         The loop declines if it is too late for that. Submit nothing while `has_offer`; then see `took_offer`.
         """
-        self._put(self.submitted, move, ticket)
+        self._put(self.submitted, move)
         self.joins_at = joins_at
         release(&self.offered, self.offered + 1)
 
-    cdef void _put(self, uint64_t slot, move, uint64_t ticket) except *:
+    cdef void _put(self, uint64_t slot, move) except *:
         cdef Spline spline = move.spline
         if slot - acquire(&self.finished) >= QUEUE_SIZE or self.has_offer:
             raise ValueError("the queue of moves is full")
         if spline.width != self.model.dof:
             raise ValueError("the move is for another number of coordinates")
-        self._splines[slot % QUEUE_SIZE] = spline
+        self._moves[slot % QUEUE_SIZE] = move
         self.queue[slot % QUEUE_SIZE] = Move(
-            <void*>spline, spline.duration * move.repeats, move.tracked[0], move.tracked[1], move.brake_at,
-            ticket,
+            <void*>spline, spline.duration * move.repeats, move.tracked[0], move.tracked[1], move.brake_at
         )
 
-    def cancel(self, uint64_t ticket):
-        """Stop the moves up to this ticket, whether under way, queued or not yet submitted."""
-        release(&self.cancelled, max(ticket, self.cancelled))
+    def cancel(self):
+        """Stop and drop what has been submitted so far."""
+        release(&self.cancelled, acquire(&self.submitted))
 
-    def brake(self):
-        """Stop what has been submitted so far, and keep the ticket good."""
-        release(&self.braked, self.submitted)
-
-    def pause(self, uint64_t ticket):
-        """The moves with this ticket stand still until another is named. 0 names none."""
-        release(&self.paused, ticket)
+    def pause(self, bint is_paused):
+        """Meanwhile every move stands still, also one that has not begun."""
+        release(&self.paused, is_paused)
 
     def set_speed(self, double share):
         release(&self.millionths, round(1e6 * share))
@@ -92,6 +87,14 @@ cdef class Path:
         return time if slot + 1 == acquire(&self.submitted) and not self.idle else None
 
     @property
+    def remainder(self):
+        """The moves that have not ended, and the seconds along the first of them."""
+        first = acquire(&self.finished)
+        slot, time = self.clock.latest()
+        first, time = (int(slot), max(time, 0.0)) if slot >= first else (first, 0.0)
+        return [self._moves[each % QUEUE_SIZE] for each in range(first, acquire(&self.submitted))], time
+
+    @property
     def resting_pose(self):
         """Valid while idle."""
         return [self.rest[k] for k in range(self.model.dof)]
@@ -104,7 +107,7 @@ cdef class Path:
     cdef bint busy(self) noexcept nogil:
         """Whether further cycles would change the reference."""
         cdef bint waits = self.still and not self.braking and self._wanted_speed() == 0.0
-        return self.pending() and (self._is_unwanted() or not waits)
+        return self.pending() and (self.current < acquire(&self.cancelled) or not waits)
 
     cdef bint under_way(self) noexcept nogil:
         return self.moving and (self.pace.speed > 0.0 or self.pace.goal > 0.0)
@@ -124,13 +127,13 @@ cdef class Path:
             release(&self.submitted, self.submitted + 1)
         release(&self.answered, self.answered + 1)
 
-    cdef void advance(self, const Cycle* cycle, bint faulted) noexcept nogil:
+    cdef void advance(self, const Cycle* cycle, bint must_stop) noexcept nogil:
         if self.moving:
             self._run_on(cycle.dt)
         if not self.pending():
             return
         cdef Move* move = &self.queue[self.current % QUEUE_SIZE]
-        cdef bint unwanted = faulted or self._is_unwanted()
+        cdef bint unwanted = must_stop or self.current < acquire(&self.cancelled)
         if not self.moving:
             if unwanted:
                 self.hold(self.rest)
@@ -142,14 +145,8 @@ cdef class Path:
         if self.pace.speed != self.pace.goal or self.pace.wanted:
             self._change_pace(cycle.expected_wrench)
 
-    cdef bint _is_unwanted(self) noexcept nogil:
-        cdef uint64_t ticket = self.queue[self.current % QUEUE_SIZE].ticket
-        return ticket <= acquire(&self.cancelled) or self.current < acquire(&self.braked)
-
     cdef double _wanted_speed(self) noexcept nogil:
-        if self.queue[self.current % QUEUE_SIZE].ticket == acquire(&self.paused):
-            return 0.0
-        return acquire(&self.millionths) / 1e6
+        return 0.0 if acquire(&self.paused) else acquire(&self.millionths) / 1e6
 
     cdef void _run_on(self, double dt) noexcept nogil:
         cdef double before = self.pace.speed
@@ -171,11 +168,9 @@ cdef class Path:
             self.hold(here.pose)
 
     cdef void hold(self, const double* pose) noexcept nogil:
-        """Stand at `pose` from now on, and drop what is left of the current ticket."""
-        cdef uint64_t ticket = self.queue[self.current % QUEUE_SIZE].ticket
+        """Stand at `pose` from now on, and drop the moves that are left."""
         cdef int k
-        while self.pending() and self.queue[self.current % QUEUE_SIZE].ticket == ticket:
-            self.current += 1
+        self.current = acquire(&self.submitted)
         for k in range(self.model.dof):
             self.rest[k] = pose[k]
         self.moving = self.braking = False

@@ -8,6 +8,7 @@ from pmctl._ext.mailbox cimport Mailbox
 @cython.final
 cdef class Recorder:
     cdef int dof, actuators, width
+    cdef readonly bint has_true_pose
     cdef readonly uint64_t capacity
     cdef object _rows
     cdef double* ring

@@ -6,10 +6,13 @@ SCALARS: tuple[str, ...]
 PER_COORDINATE: tuple[str, ...]
 PER_ACTUATOR: tuple[str, ...]
 WRENCH: tuple[str, ...]
+TRUE_POSE: str
 
 @final
 class Recorder:
-    def __init__(self, dof: int, actuators: int, capacity: int) -> None: ...
+    def __init__(self, dof: int, actuators: int, capacity: int, has_true_pose: bool) -> None: ...
+    @property
+    def has_true_pose(self) -> bool: ...
     @property
     def capacity(self) -> int: ...
     @property

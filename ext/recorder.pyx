@@ -19,6 +19,7 @@ PER_ACTUATOR = (
     "switches",
 )
 WRENCH = ("fx", "fy", "fz", "mx", "my", "mz")
+TRUE_POSE = "true_pose"  # only of a simulated rig
 
 
 @cython.final
@@ -28,9 +29,11 @@ cdef class Recorder:
     With no capacity there is no ring.
     """
 
-    def __init__(self, int dof, int actuators, uint64_t capacity):
+    def __init__(self, int dof, int actuators, uint64_t capacity, bint has_true_pose):
         self.dof, self.actuators, self.capacity = dof, actuators, capacity
         self.width = len(SCALARS) + dof * len(PER_COORDINATE) + actuators * len(PER_ACTUATOR) + len(WRENCH)
+        self.has_true_pose = has_true_pose
+        self.width += dof * has_true_pose
         self._rows = np.full((capacity, self.width), 0.0)  # written to now, so the loop meets no new page
         self.ring = <double*>cnp.PyArray_DATA(self._rows)
         self.newest = Mailbox(self.width)
@@ -76,7 +79,8 @@ cdef class Recorder:
         at = append(at, cycle.command.tau, self.actuators)
         at = append(at, cycle.feedback.age, self.actuators)
         at = append(at, cycle.feedback.switches, self.actuators)
-        append(at, cycle.wrench, 6)
+        at = append(at, cycle.wrench, 6)
+        append(at, cycle.true_pose, self.dof * self.has_true_pose)
         self.newest.seal()
         if self.capacity:
             self._keep(cycle.state == FAULT)

@@ -69,14 +69,13 @@ cdef class SimulatedRig(Backend):
     cdef void _run_until(self, double t) noexcept nogil:
         cdef double end = min(t, self.time + MAX_CATCH_UP), h = next_step(end - self.time)
         cdef double[MAX_AXES] demand
-        if not self.is_on and self.plant.stands_unpowered():
-            self.plant.stand(t - self.time)
-            h = 0.0
-        while h > 0.0 and not self.plant.broken:
+        while h > 0.0 and not (self.plant.stands(self.is_on) or self.plant.broken):
             self._drive(demand)
             self.plant.step(h, demand)
             self.time += h
             h = next_step(end - self.time)
+        if self.plant.stands(self.is_on):
+            self.plant.stand(t - self.time)
         self.time = t
 
     cdef void _drive(self, double* demand) noexcept nogil:

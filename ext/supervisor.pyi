@@ -1,11 +1,13 @@
 from typing import final
 
-STATE_NAMES: tuple[str, ...]
-FAULTS: dict[str, int]
+from pmctl._ext.faults import FaultKind
 
 @final
 class Supervisor:
+    def __init__(self, has_brakes: bool) -> None: ...
     @property
-    def fault(self) -> tuple[str, float, int | None, float, float] | None: ...
+    def faults(self) -> list[tuple[FaultKind, float, int | None, float, float]]: ...
+    @property
+    def has_fault(self) -> bool: ...
     @property
     def switched_off(self) -> bool: ...

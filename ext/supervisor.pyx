@@ -1,78 +1,32 @@
-"""The state machine, and the latch that holds the first fault. docs/safety.md draws it."""
+"""The latch: every fault since the last reset, and the strongest reaction that they call for."""
 cimport cython
 
 from pmctl._ext.atomic cimport acquire, release
-from pmctl._ext.cycle cimport DISABLED, FAULT, HOLDING, HOMING, MOVING, STOPPING, State
+from pmctl._ext.faults cimport BRAKE, CARRY_ON, HALT, RELIEVE, SLOW_DOWN, SWITCH_OFF
 
-STATE_NAMES = ("holding", "moving", "stopping", "fault", "disabled", "homing")
+from pmctl._ext.faults import FAULTS
 
-# Each fault's name, with its variety after a slash, and what the rig does about it.
-FAULTS = {
-    "": CARRY_ON,
-    "non_finite": SLOW_DOWN,
-    "encoder_jump": SWITCH_OFF,
-    "frozen_encoder": SWITCH_OFF,
-    "travel_limit": SLOW_DOWN,
-    "limit_switch": HALT,
-    "speed_limit": SLOW_DOWN,
-    "force_limit/peak": RELIEVE,
-    "force_limit/saturation": RELIEVE,
-    "overload": SLOW_DOWN,
-    "following_error": RELIEVE,
-    "singularity": SLOW_DOWN,
-    "assembly_mode": HALT,
-    "kinematics": HALT,
-    "disagreement": HALT,
-    "stall": HALT,
-    "stall/behind": HALT,
-    "overrun": SLOW_DOWN,
-    "emergency_stop": SWITCH_OFF,
-    "link": HALT,
-    "drive": HALT,
-    "backend": HALT,
-    "non_finite/command": SLOW_DOWN,
-    "control_law/failed": SLOW_DOWN,
-    "control_law/late": SLOW_DOWN,
-    "homing/unreached": HALT,
-    "homing/stuck": HALT,
-    "homing/blocked": HALT,
-    "homing/timeout": HALT,
-}
-cdef Reaction[<int>FAULT_COUNT] REACTIONS = list(FAULTS.values())
-
-
-cdef State _next(State state, const Situation* now) noexcept nogil:
-    """Every transition but those into `fault`, which a trip makes, and out of it, which only a reset does."""
-    if state == FAULT or not now.powered:
-        return DISABLED
-    if now.letting_go:
-        return STOPPING
-    if state == DISABLED:
-        return HOLDING if now.homed else HOMING
-    if state == HOMING and now.homed:
-        return HOLDING
-    if state == HOLDING and now.moving:
-        return MOVING
-    if state == MOVING and now.slowing:
-        return STOPPING
-    if state == STOPPING and now.moving and not now.slowing:
-        return MOVING
-    if (state == MOVING or state == STOPPING) and not now.moving:
-        return HOLDING
-    return state
+cdef Reaction[<int>FAULT_COUNT] REACTIONS = [FAULTS[code].reaction for code in range(<int>FAULT_COUNT)]
 
 
 @cython.final
 cdef class Supervisor:
-    """Later faults leave the first one's report as it is, but can call for a stronger reaction."""
+    """Each fault is recorded when it first trips."""
+
+    def __init__(self, bint has_brakes):
+        self.has_brakes = has_brakes
 
     @property
-    def fault(self):
-        """None, or (key in FAULTS, time, index of the actuator or None, value, limit)."""
-        code = acquire(&self.code)
-        if code == NO_FAULT:
-            return None
-        return list(FAULTS)[code], self.time, self.axis if self.axis >= 0 else None, self.value, self.limit
+    def faults(self):
+        """In order of time: (row of FAULTS, time, index of the actuator or None, value, limit)."""
+        return [
+            (FAULTS[each.code], each.time, each.axis if each.axis >= 0 else None, each.value, each.limit)
+            for each in self.trips[:acquire(&self.count)]
+        ]
+
+    @property
+    def has_fault(self):
+        return acquire(&self.count) > 0
 
     @property
     def switched_off(self):
@@ -82,22 +36,15 @@ cdef class Supervisor:
         cdef Reaction reaction = REACTIONS[<int>code]
         if reaction == RELIEVE:  # at rest it is a load that pushes, and giving way would drop it
             reaction = HALT if cycle.qd_reference[axis] != 0.0 else SLOW_DOWN
-        self.escalate(reaction)
-        if self.code == NO_FAULT:
-            self.time, self.axis, self.value, self.limit = cycle.t, axis, value, limit
-            release(&self.code, code)
-
-    cdef void escalate(self, Reaction reaction) noexcept nogil:
+        elif reaction == BRAKE:
+            reaction = SWITCH_OFF if self.has_brakes else HALT
         if reaction > self.reaction:
             self.reaction = reaction
+        if not self.latched >> <int>code & 1:
+            self.latched |= <uint64_t>1 << <int>code
+            self.trips[self.count] = Trip(code, cycle.t, axis, value, limit)
+            release(&self.count, self.count + 1)
 
     cdef void clear(self) noexcept nogil:
-        self.reaction = CARRY_ON
-        release(&self.code, NO_FAULT)
-
-    cdef void update(self, Cycle* cycle, Situation now) noexcept nogil:
-        if self.code != NO_FAULT:
-            cycle.state = FAULT
-            return
-        while _next(cycle.state, &now) != cycle.state:
-            cycle.state = _next(cycle.state, &now)
+        self.reaction, self.latched = CARRY_ON, 0
+        release(&self.count, 0)

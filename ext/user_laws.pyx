@@ -20,7 +20,7 @@ PER_COORDINATE = ("pose", "velocity", "pose_reference", "velocity_reference", "a
 
 cdef class _UserLaw(ComputedTorque):
     cdef Signals signals
-    cdef double[MAX_AXES] feedforward
+    cdef double[MAX_AXES] feedforward  # a copy, which the law cannot spoil
     cdef double[MAX_AXES * MAX_AXES] jacobian
 
     cdef Verdict gather(self, Cycle* cycle) noexcept nogil:

@@ -6,7 +6,7 @@ cdef class Plant:
     cdef readonly bint broken
 
     cdef void step(self, double h, const double* demand) noexcept nogil
-    cdef bint stands_unpowered(self) noexcept nogil
+    cdef bint stands(self, bint is_powered) noexcept nogil
     cdef void stand(self, double span) noexcept nogil
 
 

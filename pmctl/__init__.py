@@ -9,6 +9,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from pmctl._errors import (
+    AbortedError,
     FaultError,
     InputError,
     KinematicsError,
@@ -20,6 +21,7 @@ from pmctl._errors import (
 from pmctl._version import VERSION as __version__
 
 __all__ = [
+    "AbortedError",
     "Actuator",
     "FaultError",
     "InputError",

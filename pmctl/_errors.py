@@ -66,7 +66,10 @@ class LinkError(PmctlError):
 
 
 class FaultError(PmctlError):
-    """A fault stopped the rig. `fault` is its name; the other attributes are None where they do not apply."""
+    """A fault stopped the rig. `fault` is the first one's name, and `faults` names all that are latched.
+
+    The other attributes are the first one's, and None where they do not apply.
+    """
 
     time: float | None = None
     actuator: str | None = None
@@ -76,3 +79,8 @@ class FaultError(PmctlError):
     def __init__(self, message: str, fault: str = "") -> None:
         super().__init__(message)
         self.fault = fault
+        self.faults: tuple[str, ...] = (fault,) if fault else ()
+
+
+class AbortedError(PmctlError):
+    """`Robot.abort` has stopped the rig. It holds, and takes no command until `Robot.reset`."""

@@ -8,9 +8,9 @@ from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import pmctl
-from pmctl._log.layout import Layout
 from pmctl._run.connection import Connection
 from pmctl._run.options import Options
 from pmctl._run.plan import plan_motion
@@ -63,11 +63,13 @@ def connect(name, overrides=None, *arguments, **options):
     return pmctl.connect(loaded, *arguments, fast=True, **options)
 
 
+def connect_without_brakes(name, overrides, *arguments, **options):
+    with pytest.warns(UserWarning, match="without brakes"):
+        return connect(name, overrides | {"simulation.brakes": False}, *arguments, **options)
+
+
 def true_pose(robot):
-    connection = robot._session.connection
-    return np.array(
-        (connection.emulator.machine if connection.emulator else connection.backend).plant.true_pose
-    )
+    return robot.state.true_pose
 
 
 def source(name):
@@ -180,12 +182,11 @@ class Bench:
         self.runtime = Runtime(self.rig, options, self.connection, ring_size)
         self.loop, self.controller, self.path = self.runtime.loop, self.runtime.controller, self.runtime.path
         self.backend = self.connection.backend
-        self._layout = Layout(self.rig.mechanism.pose_names, self.rig.mechanism.actuator_names)
-        self._ticket = 0
+        self._layout = self.runtime.layout
         self.emulator = self.connection.emulator
 
     def enable(self):
-        while not self.controller.started:
+        while not self.runtime.sequencer.started:
             self.step(1)
         return self
 
@@ -195,8 +196,7 @@ class Bench:
         return self
 
     def submit(self, moves):
-        self._ticket += 1
-        self.path.submit(moves, self._ticket)
+        self.path.submit(moves)
 
     def until_fault(self, cycles=5000):
         """The records of the cycle that faults."""
@@ -208,7 +208,7 @@ class Bench:
         raise AssertionError("there is no fault")
 
     def stop(self):
-        self.path.cancel(self._ticket)
+        self.path.cancel()
 
     def step(self, cycles):
         """The records of these cycles."""
@@ -232,7 +232,7 @@ class Bench:
 
     @property
     def plant(self):
-        return self.emulator.machine.plant if self.emulator else self.backend.plant
+        return self.connection.plant
 
     @property
     def true_q(self):

@@ -26,7 +26,8 @@ ARGUMENTS = {
     "Robot.stop": "self",
     "Robot.pause": "self",
     "Robot.resume": "self",
-    "Robot.reset": "self",
+    "Robot.reset": "self confirm_pose",
+    "Robot.abort": "self",
     "Robot.set_speed": "self share",
     "Robot.set_payload": "self mass center_of_mass inertia",
     "Robot.set_wrench": "self wrench",
@@ -90,7 +91,7 @@ def test_released_arguments_remain(name):
 def test_every_public_name_loads_and_every_error_has_one_root():
     public = [getattr(pmctl, name) for name in pmctl.__all__]
     errors = [each for each in public if isinstance(each, type) and issubclass(each, Exception)]
-    assert len(errors) == 6
+    assert len(errors) == 7
     assert all(issubclass(each, pmctl.PmctlError) for each in errors)
 
 

@@ -29,7 +29,7 @@ DEVICE = HERE.parent / "firmware_bridge" / "device"
 COMMAND = [sys.executable, "-m", "pmctl"]
 
 # For runs on the real clock, which must pass on a machine that stalls: with a small, slow motion.
-PATIENT = {"link.timeout": "2 s", "link.watchdog": "2 s", "limits.max_stall": "60 s"}
+PATIENT = {"link.timeout": "2 s", "link.watchdog": "2 s", "limits.max_stall": "60 s", "stop.policy": "brake"}
 NUDGE = 'format = 1\n[[segments]]\ntype = "move"\nby = { z = "3 mm" }\nduration = "0.5 s"\n'
 
 CUBEMARS = {

@@ -13,9 +13,9 @@ cdef class Integrator:
         for i in range(self.count):
             self.q[i] = q[i]
 
-    @property
-    def pose(self):
-        raise NotImplementedError
+    cdef int read_pose(self, double* pose) noexcept nogil:
+        """Returns the number of coordinates."""
+        return 0
 
     cdef bint predict(self, double h, const double* wrench, double* q, double* qd) noexcept nogil:
         """The actuators' state in the middle of the step, where friction and contacts are taken."""

@@ -26,9 +26,9 @@ cdef class Leapfrog(Integrator):
         for i in range(self.count):
             self.armature[i] = armature[i]
 
-    @property
-    def pose(self):
-        return [self.coordinates[k] for k in range(self.model.dof)]
+    cdef int read_pose(self, double* pose) noexcept nogil:
+        append(pose, self.coordinates, self.model.dof)
+        return self.model.dof
 
     cdef bint predict(self, double h, const double* wrench, double* q, double* qd) noexcept nogil:
         cdef double[MAX_AXES] velocity

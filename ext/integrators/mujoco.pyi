@@ -1,8 +1,10 @@
-from collections.abc import Callable
 from typing import Any, final
 
-from pmctl._arrays import Array
+import numpy as np
+from numpy.typing import NDArray
+
 from pmctl._ext.integrators.integrator import Integrator
+from pmctl._ext.multibody.solver import Solver
 
 @final
 class Mujoco(Integrator):
@@ -12,5 +14,6 @@ class Mujoco(Integrator):
         model: Any,
         data: Any,
         driven: list[int],
-        read_pose: Callable[[Array], list[float]],
+        solver: Solver,
+        order: NDArray[np.int64],
     ) -> None: ...

@@ -4,6 +4,7 @@ from libc.math cimport isfinite
 
 from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._ext.integrators.integrator cimport Integrator
+from pmctl._ext.multibody.solver cimport Solver
 from pmctl._ext.vector cimport Vec3, add, cross, sub, zero
 
 ctypedef void (*Forward)(const void* model, void* data) noexcept nogil
@@ -12,21 +13,25 @@ ctypedef void (*Forward)(const void* model, void* data) noexcept nogil
 @cython.final
 cdef class Mujoco(Integrator):
     """`forward` is the address of mj_forward. The model has only hinges and slides, and `driven` is each
-    actuator's. The wrench acts at the site "tip". `read_pose` turns the joints' positions into the pose.
+    actuator's. The wrench acts at the site "tip". `solver` turns the joints' positions into the pose, and
+    `order` is MuJoCo's index of each of its joints.
 
     The step is MuJoCo's own semi-implicit Euler, taken here because its length varies.
     """
 
     cdef Forward forward
-    cdef object _model, _data, _read_pose
+    cdef object _model, _data
+    cdef Solver solver
+    cdef long[::1] order
     cdef void* model
     cdef void* data
     cdef int[MAX_AXES] driven
     cdef double[::1] positions, rates, accelerations, forces, wrench, tip, center
 
-    def __init__(self, size_t forward, model, data, driven, read_pose):
+    def __init__(self, size_t forward, model, data, driven, Solver solver not None, order):
         super().__init__(data.qpos[driven])
-        self.forward, self._model, self._data, self._read_pose = <Forward>forward, model, data, read_pose
+        self.forward, self._model, self._data = <Forward>forward, model, data
+        self.solver, self.order = solver, order
         self.model, self.data = <void*><size_t>model._address, <void*><size_t>data._address
         for i, joint in enumerate(driven):
             self.driven[i] = joint
@@ -36,9 +41,13 @@ cdef class Mujoco(Integrator):
         self.tip, self.center = data.site("tip").xpos, body.xipos
         self.forward(self.model, self.data)
 
-    @property
-    def pose(self):
-        return self._read_pose(self._data.qpos)
+    cdef int read_pose(self, double* pose) noexcept nogil:
+        cdef double[MAX_AXES] velocity, acceleration
+        cdef int j
+        for j in range(self.order.shape[0]):
+            self.solver.angles[j] = self.positions[self.order[j]]
+        self.solver.read_pose(pose, velocity, acceleration)
+        return self.solver.dof
 
     cdef bint advance(self, double h, const double* force, const double* wrench) noexcept nogil:
         cdef Vec3* applied = <Vec3*>&self.wrench[0]  # MuJoCo takes it at the centre of mass

@@ -2,6 +2,7 @@
 cimport cython
 from libc.string cimport memset
 
+from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._ext.integrators.integrator cimport Integrator
 from pmctl._ext.multibody.solver cimport Solver
 
@@ -16,9 +17,10 @@ cdef class RungeKutta(Integrator):
         super().__init__([solver.angles[solver.driven[i]] for i in range(solver.actuators)])
         self.solver = solver
 
-    @property
-    def pose(self):
-        return self.solver.motion[0].tolist()
+    cdef int read_pose(self, double* pose) noexcept nogil:
+        cdef double[MAX_AXES] velocity, acceleration
+        self.solver.read_pose(pose, velocity, acceleration)
+        return self.solver.dof
 
     cdef bint advance(self, double h, const double* force, const double* wrench) noexcept nogil:
         cdef int i

@@ -52,7 +52,7 @@ cdef class Machine:
 
     def run_until(self, double t):
         cdef double h
-        while self._tick() or not self.plant.stands_unpowered():
+        while not self.plant.stands(self._tick()):
             h = next_step(t - self.time)
             if h == 0.0:
                 return

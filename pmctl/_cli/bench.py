@@ -12,13 +12,13 @@ from typing import Any
 from pmctl._arrays import within
 from pmctl._bench import costs, sweep
 from pmctl._cli.console import console, progress_bar, table
-from pmctl._cli.display import SINKING, small
+from pmctl._cli.display import small
 from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
 from pmctl._errors import InputError
 from pmctl._files.output import replacing, require_writable
 from pmctl._rig.rig import as_motion, load_rig
-from pmctl._run.ending import may_sink_unawares
+from pmctl._run.ending import SINKING, may_sink_unawares
 from pmctl._run.options import Options, require_drivable
 from pmctl._run.plan import plan_motion
 from pmctl._version import VERSION

@@ -13,7 +13,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
 from pmctl._cli.console import console, table
-from pmctl._ext.supervisor import STATE_NAMES
+from pmctl._ext.sequencer import STATE_NAMES
 from pmctl._files.units import ANGLE, Dimension
 from pmctl._rig.rig import Rig
 from pmctl._run.preflight import RATES, limit_of
@@ -21,7 +21,7 @@ from pmctl._run.preflight import RATES, limit_of
 if TYPE_CHECKING:  # `pmctl check` needs neither the log nor the wire
     from pmctl._run.session import Session
 
-SINKING = "The drives switch off when the run ends: a platform without brakes will sink. See stop.policy."
+_NOTABLE_FALL = 0.002  # m: more than while brakes close
 _REFRESH = 0.1  # s
 _MISHAPS = {"dropped": "frames not sent", "rejected": "frames damaged", "clipped": "values clipped"}
 _STATE_STYLES = {"done": "bold green", "stopped": "bold yellow", "fault": "bold red"}
@@ -97,6 +97,8 @@ def show_summary(rig: Rig, summary: dict[str, Any]) -> None:
             f"{bus['name']}: {summary['drive']}, load {bus['load']:.0%}, "
             f"round trip {bus['round_trip_us'] / 1000:.2f} ms{''.join(mishaps)}"
         )
+    if (summary["fall"] or 0) > _NOTABLE_FALL:
+        out.print(f"After its drives went off, the simulated tool moved {1e3 * summary['fall']:.0f} mm.")
     if summary["late"]:
         out.print(f"Some drive's answer was late or missing in {summary['late']} cycles.")
     if summary["saturated"]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from pmctl._arrays import within
 from pmctl._cli.console import console
-from pmctl._cli.display import SINKING, progress_line, show_check, small
+from pmctl._cli.display import progress_line, show_check, small
 from pmctl._cli.fitted import fresh_path, show_ending, show_findings, write_text
 from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
@@ -27,7 +27,7 @@ from pmctl._log.reader import read_log
 from pmctl._motion.motion import Motion
 from pmctl._rig.rig import Rig, load_rig
 from pmctl._run.check import check
-from pmctl._run.ending import may_sink_unawares
+from pmctl._run.ending import SINKING, may_sink_unawares
 from pmctl._run.options import Options, require_drivable
 from pmctl._run.plan import plan_motion
 from pmctl._run.session import Session

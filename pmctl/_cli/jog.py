@@ -10,13 +10,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from pmctl._analysis.plots import SHOWN
-from pmctl._cli.display import SINKING
 from pmctl._cli.live import enabled, typed
 from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
 from pmctl._errors import FaultError, PreflightError
 from pmctl._rig.rig import load_rig
-from pmctl._run.ending import may_sink_unawares
+from pmctl._run.ending import SINKING, may_sink_unawares
 from pmctl._run.options import Options
 from pmctl._run.robot import Robot
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._doctor.finding import Finding, problem
-from pmctl._ext.supervisor import STATE_NAMES
+from pmctl._ext.sequencer import STATE_NAMES
 from pmctl._log.reader import Log
 from pmctl._rig.assemble import inertia_at_home
 from pmctl._rig.rig import Rig

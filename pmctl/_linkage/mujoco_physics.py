@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pmctl._arrays import Array
 from pmctl._ext.integrators.mujoco import Mujoco
 from pmctl._ext.multibody.solver import Solver
 from pmctl._extras import require_extra
@@ -26,11 +25,6 @@ def in_mujoco(layout: Layout, solver: Solver, armature: Mapping[str, float]) -> 
     order = [model.joint(name).id for joint in tree for name in joint_names(joint)]
     data.qpos[order] = solver.state[0]
 
-    def read_pose(positions: Array) -> list[float]:
-        solver.state = np.array([positions[order], *np.zeros((2, len(order)))])
-        pose: list[float] = solver.motion[0].tolist()
-        return pose
-
     library = ctypes.CDLL(str(next(Path(mujoco.__file__).parent.glob("libmujoco.*"))))
     forward = ctypes.cast(library.mj_forward, ctypes.c_void_p).value or 0
-    return Mujoco(forward, model, data, [model.joint(name).id for name in armature], read_pose)
+    return Mujoco(forward, model, data, [model.joint(name).id for name in armature], solver, np.array(order))

@@ -7,7 +7,7 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from numpy.typing import NDArray
 
 from pmctl._arrays import Array
-from pmctl._ext.recorder import PER_ACTUATOR, PER_COORDINATE, SCALARS, WRENCH
+from pmctl._ext.recorder import PER_ACTUATOR, PER_COORDINATE, SCALARS, TRUE_POSE, WRENCH
 
 FORMAT = 1
 TOPIC = "/cycle"
@@ -21,13 +21,15 @@ _Field = descriptor_pb2.FieldDescriptorProto
 class Layout:
     """The columns of the recorder's rows."""
 
-    def __init__(self, pose_names: Sequence[str], actuator_names: Sequence[str]) -> None:
+    def __init__(self, pose_names: Sequence[str], actuator_names: Sequence[str], is_simulated: bool) -> None:
         self.pose_names, self.actuator_names = tuple(pose_names), tuple(actuator_names)
+        self._truth = (TRUE_POSE,) if is_simulated else ()
         self.columns = _columns(
             dict.fromkeys(SCALARS)
             | dict.fromkeys(PER_COORDINATE, len(pose_names))
             | dict.fromkeys(PER_ACTUATOR, len(actuator_names))
             | {"wrench": len(WRENCH)}
+            | dict.fromkeys(self._truth, len(pose_names))
         )
 
     def split(self, row: Array) -> dict[str, Array]:
@@ -43,7 +45,8 @@ class Layout:
             "Cycle": dict.fromkeys(SCALARS)
             | dict.fromkeys(PER_COORDINATE, ".pmctl.Pose")
             | dict.fromkeys(PER_ACTUATOR, ".pmctl.Actuators")
-            | {"wrench": ".pmctl.Wrench"},
+            | {"wrench": ".pmctl.Wrench"}
+            | dict.fromkeys(self._truth, ".pmctl.Pose"),
         }
         for name, fields in messages.items():
             message = file.message_type.add(name=name)

@@ -35,7 +35,7 @@ def units_of(rig: Rig) -> dict[str, list[str]]:
     q, tau = [each.unit for each in rig.actuators], [each.force_unit for each in rig.actuators]
     return {
         **{name: ["s"] for name in ("t", "lateness", "compute")},
-        **dict.fromkeys(("pose_reference", "pose"), pose),
+        **dict.fromkeys(("pose_reference", "pose", "true_pose"), pose),
         **dict.fromkeys(("q_reference", "q", "q_command"), q),
         **{name: [f"{unit}/s" for unit in q] for name in ("qd_reference", "qd", "qd_command")},
         **dict.fromkeys(("tau", "tau_command"), tau),

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._errors import PmctlError
-from pmctl._ext.supervisor import STATE_NAMES
+from pmctl._ext.sequencer import STATE_NAMES
 from pmctl._log.stream import Block
 from pmctl._rig.rig import Rig
 from pmctl._run.forces import own_forces

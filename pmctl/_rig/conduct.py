@@ -18,7 +18,7 @@ class Limits(Table):
     max_saturation: Delay = 0.05
     max_stall: Duration = 0.1
     thermal_time: Duration = 30.0
-    blocked_force: Portion = 0.05
+    blocked_force: Portion = 0.1
     max_disagreement: Length | None = None
     law_deadline: Duration = 0.01
     model_error: Annotated[float, Field(ge=0, lt=1)] = 0.05

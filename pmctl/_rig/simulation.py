@@ -77,6 +77,7 @@ class Simulation(Table):
     mass_error: Share = 0.05
     friction_error: Share = 0.1
     friction_scale: Factor = 1.0
+    breakaway: Share = 0.0
     encoder_scale: Factor = 1.0
     force_scale: Factor = 1.0
     current_lag: Delay = 0.3e-3
@@ -84,6 +85,7 @@ class Simulation(Table):
     delay_cycles: Annotated[int, Field(ge=0, le=20)] = 1
     start: Quantities = Field(default_factory=dict)
     brakes: bool = True
+    brake_delay: Annotated[Delay, Field(le=1)] = 0.01
     lift_time: Delay | None = None
     payload: Body | None = None
     push: Push | None = None

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from pmctl._bridge.links.opening import open_port
 from pmctl._bridge.links.port import Port
 from pmctl._bridge.wire import Wire
 from pmctl._errors import InputError, LinkError
+from pmctl._ext.physics import Physics
 from pmctl._rig.rig import Rig
 from pmctl._run.emulated import emulate, link_kinds, link_pair
 from pmctl._run.encoders import check_readings, check_readings_again
@@ -73,7 +74,7 @@ class Connection:
             self.close()
             raise
 
-    def reconnect(self, offsets: Array | None, halted_at: Array) -> None:
+    def reconnect(self, offsets: Array | None, halted_at: Array, guess: Array | None = None) -> None:
         """Once the drives are off. `offsets` are what homing found, if they can still be trusted.
 
         Even then the rig homes again if it is not where it halted: a drive may have lost its supply.
@@ -83,9 +84,9 @@ class Connection:
             check_readings_again(rig, q, self._origins(), halted_at)
         near = _UNMOVED * np.array([each.max_following_error for each in rig.actuators])
         if not rig._spec.homing.seeks:
-            self._prepare(q, entry_at_rest(rig, q))
+            self._prepare(q, entry_at_rest(rig, q, guess=guess))
         elif offsets is not None and np.all(np.abs(q + offsets - halted_at) < near):
-            self._prepare(q, entry_at_rest(rig, q + offsets))
+            self._prepare(q, entry_at_rest(rig, q + offsets, guess=guess))
         else:
             self._prepare(q, entry_by_homing(rig, q))
 
@@ -102,6 +103,11 @@ class Connection:
                 driver.restore()
             except LinkError as error:
                 driver.note(None, f"may keep settings of this run until its drives restart: {error}")
+
+    @property
+    def plant(self) -> Physics | None:
+        """The simulated rig, if there is one in this process."""
+        return None if self._options.addresses else self._plant
 
     @property
     def was_enabled(self) -> bool:
@@ -194,6 +200,7 @@ class Connection:
         near, far = zip(*(link_pair(kind, self._undo) for kind in kinds), strict=True)
         self._drivers([kind == "serial" for kind in kinds], False)  # its refusals are the clearer ones
         self.emulator = emulate(self._rig, self._drive, far)
+        self._plant = cast(Physics, self.emulator.machine.plant)
         self._ports = [
             Port(f"emulator:{kind}", link, self.emulator) for kind, link in zip(kinds, near, strict=True)
         ]

@@ -7,6 +7,10 @@ from pmctl._rig.rig import Rig
 from pmctl._run.options import Options
 from pmctl._run.preflight import require_pose
 
+SINKING = (
+    "The drives switch off when the run ends: a platform without brakes will sink, or fall. "
+    'Set stop.policy in the rig file: "brake" if the rig has brakes, or else "park" or "damp".'
+)
 _BRIEFLY = 1e-9  # s: no longer than the force takes to fade
 
 
@@ -26,9 +30,16 @@ def parking_pose(rig: Rig) -> Array | None:
     return pose
 
 
+def has_brakes(rig: Rig, options: Options) -> bool:
+    """Whether the rig file says so. For real drives, it must name the policy."""
+    stop = rig._spec.stop
+    is_stated = "policy" in stop.model_fields_set and stop.policy == "brake"
+    return rig._spec.simulation.brakes and (is_stated or not options.addresses)
+
+
 def may_sink_unawares(rig: Rig, options: Options) -> bool:
-    """Whether real drives will switch off only because the rig file names no policy."""
-    return bool(options.addresses) and "policy" not in rig._spec.stop.model_fields_set
+    """Whether the drives will switch off under load, though nothing is known to hold the rig then."""
+    return rig._spec.stop.policy == "brake" and not has_brakes(rig, options)
 
 
 def may_switch_off_a_hold(rig: Rig) -> bool:

@@ -32,13 +32,13 @@ class Entry:
         return self.seeks or not np.array_equal(self.q, self.end)
 
 
-def entry_at_rest(rig: Rig, q: Array, known_pose: Array | None = None) -> Entry:
+def entry_at_rest(rig: Rig, q: Array, known_pose: Array | None = None, guess: Array | None = None) -> Entry:
     """For a rig whose positions are known."""
     for actuator, position in zip(rig.actuators, q, strict=True):
         if not _room(actuator, position) >= -1:
             raise LinkError(_outside(actuator, position))
     try:
-        pose = rig.mechanism.forward_kinematics(q) if known_pose is None else known_pose
+        pose = rig.mechanism.forward_kinematics(q, guess) if known_pose is None else known_pose
     except KinematicsError as error:
         raise LinkError(f"the drives read q = {q.round(6).tolist()}, but {error._cause}; {_REMEDY}") from None
     margin, least = rig.mechanism.singularity_margin(pose), rig._spec.limits.min_singularity_margin

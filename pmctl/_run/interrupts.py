@@ -6,9 +6,11 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import Any
+
+from pmctl._run.listener import SignalListener
 
 _USUAL: dict[int, Any] = {
     signal.SIGINT: signal.default_int_handler,
@@ -19,12 +21,15 @@ _REPEAT = 0.5  # s: so soon after one signal, another could strike before the wa
 
 _stoppers: list[Callable[[], None]] = []
 _last_signal = -math.inf
+_awake: list[None] = []  # one for each rig that is enabled in real time
+_changed: list[int] = []
 
 
 def watch(stop: Callable[[], None]) -> None:
     """Have a signal call `stop`, then raise. Signals that the program handles or ignores are left to it."""
     global _last_signal
     _stoppers.append(stop)
+    _listener.start()
     _last_signal = -math.inf
     for number, usual in _USUAL.items():
         if _in_main_thread() and signal.getsignal(number) is usual:
@@ -37,6 +42,46 @@ def unwatch(stop: Callable[[], None]) -> None:
     for number, usual in _USUAL.items():
         if not _stoppers and _in_main_thread() and signal.getsignal(number) is _interrupt:
             signal.signal(number, usual)
+    if not _stoppers:
+        _listener.end()
+
+
+def catch_up() -> None:
+    """Before a new command: an interrupt that came earlier is not meant for it."""
+    _listener.hear()
+
+
+@contextmanager
+def refusing_to_suspend() -> Iterator[None]:
+    """A suspended process leaves the rig to its drives' watchdogs, and some of them let go."""
+    refusals: dict[int, Any] = {
+        signal.SIGTSTP: _refuse_to_suspend,
+        signal.SIGTTIN: signal.SIG_IGN,  # a background job that uses its terminal
+        signal.SIGTTOU: signal.SIG_IGN,
+    }
+    if not _awake:
+        _changed[:] = [
+            each for each in refusals if _in_main_thread() and signal.getsignal(each) is signal.SIG_DFL
+        ]
+        for number in _changed:
+            signal.signal(number, refusals[number])
+    _awake.append(None)
+    try:
+        yield
+    finally:
+        _awake.pop()
+        if not _awake:
+            _allow_suspending()
+
+
+def _allow_suspending() -> None:
+    while _changed and _in_main_thread():
+        signal.signal(_changed.pop(), signal.SIG_DFL)
+
+
+def _refuse_to_suspend(number: int, frame: FrameType | None) -> None:
+    with suppress(OSError):
+        os.write(2, b"\npmctl cannot be suspended while the drives are on; Ctrl-C stops the rig\n")
 
 
 @contextmanager
@@ -70,6 +115,13 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
     raise SystemExit(128 + number)
 
 
+def _overhear(number: int) -> None:
+    """A notebook sets Python's own handler for each cell, and ignores the signal between cells."""
+    if number == signal.SIGINT and signal.getsignal(number) in (signal.default_int_handler, signal.SIG_IGN):
+        for stop in list(_stoppers):
+            stop()
+
+
 def _note_signal() -> None:
     global _last_signal
     _last_signal = time.monotonic()
@@ -82,6 +134,8 @@ def _in_main_thread() -> bool:
 def _forget_rigs() -> None:
     for stop in list(_stoppers):
         unwatch(stop)
+    _allow_suspending()
 
 
+_listener = SignalListener(_overhear)
 os.register_at_fork(after_in_child=_forget_rigs)  # a child has no loop

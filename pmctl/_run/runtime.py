@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
+from pmctl._arrays import Array
 from pmctl._bridge.axes import Axes
 from pmctl._errors import FaultError
 from pmctl._ext.clock import MonotonicClock, VirtualClock
@@ -13,9 +14,12 @@ from pmctl._ext.controller import Controller
 from pmctl._ext.loop import Loop
 from pmctl._ext.system import claim_real_time, leave_signals_to_main_thread
 from pmctl._ext.user_laws import PythonLaw
+from pmctl._log.layout import Layout
 from pmctl._rig.assemble import assemble
+from pmctl._rig.gains import felt_masses
 from pmctl._rig.rig import Rig
 from pmctl._run.connection import Connection
+from pmctl._run.ending import has_brakes
 from pmctl._run.faults import fault_of
 from pmctl._run.laws import build_law
 from pmctl._run.options import Options
@@ -39,6 +43,7 @@ class Runtime:
             delay=connection.backend.delay,
             is_exact=options.fast,
         )
+        self.has_brakes = has_brakes(rig, options)
         marks = [each.home_position or 0.0 for each in rig.actuators]
         self.controller = Controller(
             mechanism,
@@ -48,19 +53,18 @@ class Runtime:
             limits=spec.limits,
             homing=spec.homing,
             marks=marks,
+            masses=felt_masses(rig.mechanism, rig.actuators).tolist(),
+            has_brakes=self.has_brakes,
         )
-        self.path = self.controller.path
+        self.path, self.sequencer = self.controller.path, self.controller.sequencer
         companion = connection.emulator.advance if connection.emulator else None
-        self.loop = Loop(
-            self.controller, VirtualClock(companion) if options.fast else MonotonicClock(period), ring_size
-        )
+        clock = VirtualClock(companion) if options.fast else MonotonicClock(period)
+        self.loop = Loop(self.controller, clock, ring_size, connection.plant)
+        self.layout = Layout(mechanism.pose_names, mechanism.actuator_names, connection.plant is not None)
         self._awaited = [0]  # ticks, by any thread
         self.lacking: dict[str, str] = {}
         self._ended = threading.Event()
         self._ended.set()
-        self.attach(connection)
-
-    def attach(self, connection: Connection) -> None:
         self.controller.attach(connection.backend)
         self.controller.enter(connection.entry)
 
@@ -77,13 +81,17 @@ class Runtime:
     def is_running(self) -> bool:
         return not self._ended.is_set()
 
+    def latest(self) -> dict[str, Array]:
+        """The newest cycle, by the names that the log uses."""
+        return self.layout.split(self.loop.recorder.latest())
+
     def launch(self) -> None:
         self._ended = threading.Event()
         threading.Thread(target=self._run_loop, args=(self._ended,), name="pmctl-loop", daemon=True).start()
 
     def end(self, sink_time: float) -> None:
         """Returns once the drives are off."""
-        self.controller.close(sink_time)
+        self.sequencer.close(sink_time)
         self._ended.wait()
 
     def wait_until(self, done: Callable[[], bool], meanwhile: Callable[[], None] = nothing) -> None:
@@ -100,12 +108,11 @@ class Runtime:
             self.loop.await_rest(-1)
 
     def pass_ticks(self, count: int, is_over: Callable[[], bool] = lambda: False) -> None:
-        """On the real clock, `is_over` can end the wait early."""
         end = self.loop.ticks + count
         self._awaited.append(end)
         self.loop.await_tick(max(self._awaited))
         try:
-            self.wait_until(lambda: self.loop.ticks >= end or (not self._options.fast and is_over()))
+            self.wait_until(lambda: self.loop.ticks >= end or is_over())
         finally:
             self._awaited.remove(end)
             self.loop.await_tick(max(self._awaited))

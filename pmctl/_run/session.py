@@ -3,33 +3,36 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._errors import FaultError, LinkError, PreflightError
+from pmctl._errors import LinkError, PreflightError
 from pmctl._ext.user_laws import PythonLaw
-from pmctl._log.layout import Layout
 from pmctl._log.writer import LogWriter
 from pmctl._rig.rig import Rig
 from pmctl._run.connection import Connection
 from pmctl._run.ending import parking_pose, policy_in_place, sink_time
-from pmctl._run.entry import entry_at_rest
-from pmctl._run.interrupts import shielded
+from pmctl._run.interrupts import refusing_to_suspend, shielded
 from pmctl._run.options import Options
 from pmctl._run.plan import Move, gentle_move
+from pmctl._run.recovery import Recovery
 from pmctl._run.runtime import Runtime, nothing
-from pmctl._run.summary import figures
+from pmctl._run.summary import fall, figures
 
 _RING_SECONDS = 8  # how long the disk may stall before the log loses rows
 _RING_ROWS = (8192, 131_072)
-_PARKING_TICKET = 2**63  # which nothing stops or pauses
-_STILL = 0.02  # of max_speed
-_LOOK_EVERY, _SETTLING_LOOKS = 0.02, 50  # s, and how often at most
-_COUNT_MAY_BE_LOST = ("encoder_jump", "frozen_encoder", "limit_switch", "link", "drive", "homing")
+
+
+@dataclass(eq=False)
+class Job:
+    """One order: a motion, or a stream of targets. It exists before it is planned, so no stop is lost."""
+
+    is_stopped: bool = False
 
 
 class Session:
@@ -43,7 +46,6 @@ class Session:
     ) -> None:
         self.rig, self.laden = rig, rig._under(options.controller)
         self.options = options.completed(rig)
-        self.layout = Layout(rig.mechanism.pose_names, rig.mechanism.actuator_names)
         self._park = parking_pose(self.laden)
         self.connection = Connection(rig, self.options)
         try:
@@ -52,15 +54,16 @@ class Session:
         except BaseException:
             self.connection.close()
             raise
-        self.path = self.runtime.path
+        self.path, self.layout = self.runtime.path, self.runtime.layout
         self.closed = False
-        self.ticket = 0
-        self._stopped_ticket = -1
+        self.job = Job()
+        self.paused_by: threading.Thread | None = None
         self._faults_reset: list[str] = []
         self._ending: str | None = None
         self._log_path, self._overwrite = log, overwrite
         self._log: LogWriter | None = None
-        self._queueing = threading.Lock()
+        self._undo = ExitStack()
+        self._queueing = threading.RLock()
         self._switching = threading.RLock()  # the drives on or off
 
     def start(self, gives_up: Callable[[], bool] = lambda: False) -> None:
@@ -75,8 +78,10 @@ class Session:
                     rig_file=self.rig._document.text,
                     run={"rig": self.rig.name, "overrides": self.rig._overrides, **self.options.report()},
                 )
+            if not self.options.fast:
+                self._undo.enter_context(refusing_to_suspend())
             self.runtime.launch()
-            self.runtime.wait_until(lambda: self.runtime.controller.started or gives_up())
+            self.runtime.wait_until(lambda: self.runtime.sequencer.started or gives_up())
             if self.runtime.fault and not self.connection.was_enabled:
                 raise LinkError(f"the rig could not be enabled: {self.runtime.fault}")
         except BaseException:
@@ -87,38 +92,45 @@ class Session:
     def resting_pose(self) -> Array:
         return np.array(self.path.resting_pose)
 
+    @property
+    def heat(self) -> Array:
+        return np.array(self.runtime.controller.monitor.heat)
+
     def latest(self) -> dict[str, Array]:
-        """The newest cycle, by the names that the log uses."""
-        return self.layout.split(self.runtime.loop.recorder.latest())
+        return self.runtime.latest()
 
     # ---- Moves ----
 
-    def take_ticket(self) -> int:
-        """Take it before planning, so that a stop asked for meanwhile is not lost."""
-        self.ticket += 1
-        return self.ticket
+    def begin_job(self) -> Job:
+        """It replaces the one before, whose moves must have ended."""
+        self.job = Job()
+        return self.job
 
-    def is_stopped(self, ticket: int) -> bool:
-        return ticket <= self._stopped_ticket
+    def is_live(self, job: Job | None) -> bool:
+        return job is self.job and not (self.job.is_stopped or self.closed)
 
-    def is_valid(self, ticket: int) -> bool:
-        return ticket == self.ticket and not (self.is_stopped(ticket) or self.closed)
-
-    def submit(self, moves: Sequence[Move], ticket: int) -> None:
-        """Moves that were overtaken while they were being planned are dropped."""
+    def submit(self, moves: Sequence[Move], job: Job) -> None:
+        """Those of a job that has ended meanwhile are dropped."""
         with self._queueing:
-            if self.is_valid(ticket):
-                self.path.submit(moves, ticket)
+            if self.is_live(job):
+                self.path.submit(moves)
+                self._heed_stop(job)
 
-    def turn_into(self, move: Move, ticket: int, joins_at: float) -> bool:
+    def turn_into(self, move: Move, job: Job, joins_at: float) -> bool:
         """Leave the last move so many seconds along it. False if it is too late."""
         with self._queueing:
-            if not self.is_valid(ticket):
+            if not self.is_live(job):
                 return False
-            self.path.offer(move, ticket, joins_at)
+            self.path.offer(move, joins_at)
             with shielded():
                 self.runtime.wait_until(lambda: not self.path.has_offer)
+                self._heed_stop(job)
             return self.path.took_offer
+
+    def _heed_stop(self, job: Job) -> None:
+        """A signal handler may have stopped the job just before its move was in the queue."""
+        if job.is_stopped:
+            self.path.cancel()
 
     def wait(self, meanwhile: Callable[[], None] = nothing) -> None:
         """Return once the queue of moves is done. An exception stops the rig first."""
@@ -138,62 +150,56 @@ class Session:
                 self.ask_to_stop()
             watch()
 
-        ticket = self.take_ticket()
+        job = self.begin_job()
         meanwhile()
-        self.submit(moves, ticket)
+        self.submit(moves, job)
         self.wait(meanwhile)
 
+    # ---- Stopping: safe from any thread, and from a signal handler ----
+
     def ask_to_stop(self) -> None:
-        """Safe from any thread, and from a signal handler."""
-        self._stopped_ticket = self.ticket
-        self.path.cancel(self.ticket)
+        with self._queueing:
+            if not self.closed:  # the way out is not a job
+                self.job.is_stopped = True
+                self.path.cancel()
 
     def stop(self) -> None:
+        job = self.job
         self.ask_to_stop()
-        ticket = self.ticket
         with shielded():
-            self.runtime.wait_for_rest(lambda: self.path.idle or self.ticket != ticket)
+            self.runtime.wait_for_rest(lambda: self.path.idle or self.job is not job)
 
-    # ---- After a fault ----
-
-    def reset(self, fault: FaultError) -> None:
-        """Start afresh from where the rig is. Drives that went off are configured and enabled again."""
-        runtime, controller = self.runtime, self.runtime.controller
-        if fault.fault == "assembly_mode":
-            raise FaultError(
-                f"{fault}. The encoders cannot tell the modes apart, so there is no reset: close, "
-                f"check the rig by eye, and connect again",
-                fault.fault,
-            )
-        with self._switching:
+    def abort(self) -> None:
+        """This also ends homing, parking and the user's control law."""
+        if self.runtime.is_running or not self.closed:
+            self.runtime.sequencer.abort()
             self.stop()
-            self.take_ticket()
-            self._let_settle()
-            if runtime.is_running and controller.holds:
-                controller.enter(entry_at_rest(self.rig, self.latest()["q"]))
-            else:
-                self._enable_again(trusts_count=fault.fault not in _COUNT_MAY_BE_LOST)
-            self._faults_reset.append(str(fault))
+
+    def pause(self, is_paused: bool) -> None:
+        with self._queueing:
+            if not self.closed:
+                self.paused_by = threading.current_thread() if is_paused else None
+                self.path.pause(is_paused)
+
+    # ---- After a fault or an abort ----
+
+    def reset(self, has_confirmed: bool) -> None:
+        """Start afresh from where the rig is. An abort that comes meanwhile stands."""
+        runtime = self.runtime
+        with self._switching:
+            forgiven = runtime.sequencer.abort_count
+            self.stop()
+            if self.paused_by is threading.current_thread():
+                self.pause(False)
+            fault = runtime.fault
+            Recovery(self.rig, runtime, self.connection, has_confirmed).restart(forgiven)
+            self.begin_job()
+            self._faults_reset += [str(fault)] if fault else []
         try:
-            runtime.wait_until(lambda: controller.started)
+            runtime.wait_until(lambda: runtime.sequencer.started)
         except BaseException:
-            self.close()  # nothing else ends homing
+            self.abort()  # no stop ends homing
             raise
-
-    def _let_settle(self) -> None:
-        still = _STILL * np.array([each.max_speed for each in self.rig.actuators])
-        for _ in range(_SETTLING_LOOKS):
-            self.runtime.pass_ticks(self.runtime.ticks_in(_LOOK_EVERY))
-            if np.all(np.abs(self.latest()["qd"]) < still):
-                return
-
-    def _enable_again(self, trusts_count: bool) -> None:
-        halted_at, offsets = self.latest()["q_reference"], self.runtime.controller.homing.offsets
-        with shielded():
-            self.runtime.end(sink_time(self.rig, policy_in_place(self.rig)))
-        self.connection.reconnect(np.array(offsets) if trusts_count and offsets else None, halted_at)
-        self.runtime.attach(self.connection)
-        self.runtime.launch()
 
     # ---- The way out ----
 
@@ -203,7 +209,7 @@ class Session:
                 if self.closed:
                     return
                 self.closed = True
-            with closing(self.connection):
+            with self._undo, closing(self.connection):
                 if self.runtime.is_running:
                     self._ending = policy_in_place(self.rig)
                     try:
@@ -214,28 +220,33 @@ class Session:
                 self._log.close(self.summary)
 
     def _come_to_rest(self) -> None:
-        runtime = self.runtime
-        self.path.cancel(self.ticket)
+        runtime, sequencer = self.runtime, self.runtime.sequencer
+        self.path.cancel()
         runtime.wait_for_rest(lambda: self.path.idle)
-        if self._park is None or runtime.fault or not runtime.controller.became_ready:
+        if self._park is None or not (sequencer.started and sequencer.is_running):
             return
-        runtime.controller.stiffen()
+        sequencer.park()
         runtime.pass_ticks(2)
         with suppress(PreflightError):
             way = gentle_move(self.laden, self.resting_pose, self._park, "the way to stop.park")
             self.path.set_speed(1.0)
-            self.path.submit([Move(way._spline)], _PARKING_TICKET)
+            self.path.pause(False)
+            self.path.submit([Move(way._spline)])
             runtime.wait_for_rest(lambda: self.path.idle)
-            self._ending = self._ending if runtime.fault else "park"
+            self._ending = self._ending if runtime.fault or sequencer.aborted else "park"
 
     def summary(self) -> dict[str, Any]:
         fault, log, law = self.runtime.fault, self._log, self.runtime.controller.law
+        aborted = self.runtime.sequencer.aborted
         return {
-            "state": "fault" if fault else "stopped" if self.is_stopped(self.ticket) else "done",
+            "state": "fault" if fault else "stopped" if self.job.is_stopped or aborted else "done",
             "fault": fault.fault if fault else None,
             "fault_message": str(fault) if fault else None,
+            "faults": list(fault.faults) if fault else [],
+            "aborted": aborted,
             "faults_reset": list(self._faults_reset),
             "ending": self._ending,
+            "fall": fall(self.rig, self.runtime.loop.last_held_pose, self.latest().get("true_pose")),
             "rig": self.rig.name,
             **self.options.report(),
             **figures(self.rig, self.runtime.loop.tally),

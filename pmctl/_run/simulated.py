@@ -141,5 +141,5 @@ def _hazards(rig: Rig, pose: Array, offsets: list[float]) -> Hazards:
         with rig._document.blaming("simulation", "mishap"):
             if name not in names:
                 raise KeyProblem(("actuator",), f"there is no {name!r}; {suggest(name, names)}")
-        hazards.set_mishap(mishap.kind, names.index(name), *mishap.span, mishap.size)
+        hazards.add_mishap(mishap.kind, names.index(name), *mishap.span, mishap.size)
     return hazards

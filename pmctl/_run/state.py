@@ -26,3 +26,8 @@ class State:
     """An estimate of what the environment applies to the platform, at its origin, in base axes."""
     fault: str | None = None
     paused: bool = False
+    true_pose: Array | None = None
+    """Where the simulated rig really is. None on hardware."""
+    faults: tuple[str, ...] = ()
+    """All that are latched; `fault` is the first."""
+    aborted: bool = False

@@ -13,7 +13,7 @@ from pmctl._motion.motion import Motion, at_rest
 from pmctl._run.plan import Move
 from pmctl._run.preflight import require_pose
 from pmctl._run.pursuit import move_to_rest
-from pmctl._run.session import Session
+from pmctl._run.session import Job, Session
 
 # A move outlasts the wait for the next target, so that the rig does not stop at each.
 _OVERLAP = 2.5
@@ -36,7 +36,7 @@ class Stream:
     """One turn at a time waits in the loop. A target that comes meanwhile waits here, and only the newest."""
 
     def __init__(self, session: Session) -> None:
-        self._session, self._ticket = session, -1
+        self._session, self._job = session, Job()
         self._motion: Motion | None = None
         self._wish: _Wish | None = None
         self._served: _Wish | None = None
@@ -49,12 +49,12 @@ class Stream:
     @property
     def is_current(self) -> bool:
         """Whether the rig's last order was a target, and still stands."""
-        return self._session.is_valid(self._ticket)
+        return self._session.is_live(self._job)
 
     @property
     def is_behind(self) -> bool:
         """Whether a target still waits to be planned."""
-        has_fault = self._session.runtime.controller.supervisor.fault is not None
+        has_fault = self._session.runtime.controller.supervisor.has_fault
         return self._wish is not self._served and self.is_current and not has_fault
 
     def aim(self, target: Array) -> None:
@@ -72,7 +72,7 @@ class Stream:
             self._wish = wish
         else:
             with self._planning:
-                self._ticket, self._motion, self._wish = session.take_ticket(), None, wish
+                self._job, self._motion, self._wish = session.begin_job(), None, wish
         if session.options.fast or interval > _RAPID:
             self.catch_up()
         if self.is_behind and not session.options.fast:
@@ -106,26 +106,30 @@ class Stream:
     def _head_for(self, target: Array, shortest: float) -> bool:
         """False if it must be tried again."""
         session, path = self._session, self._session.path
-        began, progress = time.monotonic(), path.progress
+        began, progress, heat = time.monotonic(), path.progress, session.heat
         if self._motion is None or progress is None:
             if not path.idle:
                 return False
-            self._motion = move_to_rest(session.laden, at_rest(session.resting_pose), target, shortest)
-            session.submit([_tracked(self._motion)], self._ticket)
+            self._motion = move_to_rest(
+                session.laden, at_rest(session.resting_pose), target, shortest, heat=heat
+            )
+            session.submit([_tracked(self._motion)], self._job)
             return True
 
         joins_at = min(progress + path.lead + self._notice, self._motion.duration)
         knot = np.array(self._motion.sample(joins_at))
         try:
-            motion = move_to_rest(session.laden, knot, target, shortest, self._motion.duration - joins_at)
+            motion = move_to_rest(
+                session.laden, knot, target, shortest, self._motion.duration - joins_at, heat
+            )
         except PreflightError:  # the turn swings too wide: come to rest first, and go straight from there
-            move_to_rest(session.laden, at_rest(knot[0]), target, shortest)
+            move_to_rest(session.laden, at_rest(knot[0]), target, shortest, heat=heat)
             self._motion = None
             if self.is_current:
-                path.brake()
+                path.cancel()
             return False
 
-        is_taken = session.turn_into(_tracked(motion), self._ticket, joins_at)
+        is_taken = session.turn_into(_tracked(motion), self._job, joins_at)
         if not session.options.fast:
             self._notice = max(_LEAST_NOTICE, min(1.5 * (time.monotonic() - began), 4 * self._notice))
         if is_taken:

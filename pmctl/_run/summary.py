@@ -3,6 +3,10 @@
 import math
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmctl._errors import PmctlError
 from pmctl._ext.tally import Histogram, Tally
 from pmctl._rig.rig import Rig
 
@@ -26,6 +30,17 @@ def figures(rig: Rig, tally: Tally) -> dict[str, Any]:
         "lateness_us": percentiles(tally.lateness),
         "compute_us": percentiles(tally.compute),
     }
+
+
+def fall(rig: Rig, held_pose: ArrayLike, true_pose: ArrayLike | None) -> float | None:
+    """How far the simulated tool has moved since its drives went off, in m."""
+    if true_pose is None:
+        return None
+    try:
+        held, now = rig.mechanism.tip_pose(np.array([held_pose, true_pose]))
+    except PmctlError:  # it has not begun, or has left its reach
+        return None
+    return float(np.linalg.norm(now[:3] - held[:3]))
 
 
 def percentiles(histogram: Histogram) -> dict[str, float]:

@@ -12,6 +12,8 @@ from rich.progress import track
 from campaign.cases import KINDS, draw
 from campaign.trial import Outcome, Trial
 
+COLUMNS = ("kind", "runs", "median", "worst", "worst after harm", "strayed, mm", "left its travel", "faults")
+
 
 def run(case):
     try:
@@ -20,10 +22,22 @@ def run(case):
         return Outcome(case, problems=[repr(error)])
 
 
+def row(kind, own):
+    times = [each.after_onset for each in own if each.after_onset] or [0]
+    names = Counter(each.faults[0] if each.faults else "harmless" for each in own).most_common()
+    return (
+        *(kind, len(own), f"{statistics.median(times):.0f}", max(times)),
+        max((each.after_harm or 0 for each in own), default=0),
+        f"{max((each.strayed for each in own), default=0):.0f}",
+        sum(each.met_stop for each in own if each.case.has_brakes),
+        ", ".join(f"{name} {count}" for name, count in names),
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(prog="campaign")
-    parser.add_argument("--faulty", type=int, default=2000, help="runs with a fault")
-    parser.add_argument("--clean", type=int, default=500, help="runs without")
+    parser.add_argument("--faulty", type=int, default=5000, help="runs with a fault")
+    parser.add_argument("--clean", type=int, default=1000, help="runs without")
     parser.add_argument("--first-seed", type=int, default=0)
     arguments = parser.parse_args()
     cases = [
@@ -34,19 +48,17 @@ def main():
     with ProcessPoolExecutor() as pool:
         outcomes = list(track(pool.map(run, cases), "Running", len(cases), console=Console(stderr=True)))
 
-    print(
-        "| kind | runs | median | worst | worst after harm | left its travel | faults |\n" + "|---" * 7 + "|"
-    )
-    for kind in KINDS:
-        own = [each for each in outcomes if each.case.kind == kind]
-        times = [each.after_onset for each in own if each.fault] or [0]
-        late = max((each.after_harm or 0 for each in own), default=0)
-        counts = Counter(each.fault or "harmless" for each in own).most_common()
-        names = ", ".join(f"{name} {count}" for name, count in counts)
-        print(
-            f"| {kind} | {len(own)} | {statistics.median(times):.0f} | {max(times)} | {late} "
-            f"| {sum(each.met_stop for each in own)} | {names} |"
-        )
+    rows = [row(kind, [each for each in outcomes if each.case.kind == kind]) for kind in KINDS]
+    for cells in (COLUMNS, ["---"] * len(COLUMNS), *rows):
+        print("|", " | ".join(map(str, cells)), "|")
+    faulty = [each for each in outcomes if each.case.kind]
+    print("Resets:", dict(Counter(each.reset for each in faulty if each.reset)))
+    print("Activities:", dict(Counter(each.case.activity for each in faulty)))
+    print("With a second fault:", sum(bool(each.case.second and each.faults) for each in faulty))
+    print("Without brakes:", sum(not each.case.has_brakes for each in faulty))
+    slow = [each for each in faulty if (each.case.kind, each.case.activity) == ("frozen_encoder", "slow")]
+    print(f"Frozen in a slow move: {max((each.strayed for each in slow), default=0):.0f} mm at most")
+
     failed = [each for each in outcomes if each.problems]
     for each in failed:
         print(f"FAILED {each.case}: {'; '.join(each.problems)}: {each.words[:120]}")

@@ -1,4 +1,4 @@
-"""What a seed stands for: a rig, a control law, a backend, and what goes wrong when."""
+"""What a seed stands for: a rig, a control law, a backend, and what the user does, and what goes wrong."""
 
 import random
 from dataclasses import dataclass
@@ -22,6 +22,10 @@ KINDS = (
     *OF_THE_WIRE,
     *OF_HOMING,
 )
+# An encoder that shifts while there is no feedback, or twice by less than the tolerance, cannot be noticed.
+SHIFTING = ("encoder_jump", "encoder_slip")
+BLINDING = ("feedback_nan", "long_stall", "many_stalls", "cable_pulled", "drive_reboots", "frozen_encoder")
+ACTIVITIES = ("demo", "demo", "slow", "calls")
 
 
 @dataclass(frozen=True)
@@ -33,10 +37,20 @@ class Case:
     form: str
     rate: int
     method: str = "absolute"
+    activity: str = "demo"
+    second: str | None = None
+    """Another fault: close behind the first, or after the reset."""
+    has_brakes: bool = True
+    breakaway: float = 0.0
 
     @property
     def overrides(self):
-        overrides = {"simulation.seed": self.seed, "limits.ramp_time": "0.1 s", "link.baud_rate": 2_000_000}
+        overrides = {
+            "simulation.seed": self.seed,
+            "simulation.brakes": self.has_brakes,
+            "simulation.breakaway": self.breakaway,
+            "link.baud_rate": 2_000_000,
+        }
         if self.form != "sim":
             overrides |= FORMS[self.form][2]
         if self.form != "sim" and self.kind is None:
@@ -51,19 +65,29 @@ class Case:
         return {"backend": backend, "drive": drive, "rate": self.rate}
 
 
+def forms_for(kind):
+    if kind == "encoder_slip":
+        return ["sim", "sim", "pmctl-serial", "pmctl-fd"]
+    if kind in ("emergency_stop", *OF_HOMING):
+        return ["sim", "sim", "pmctl-serial", "pmctl-can", "pmctl-fd"]
+    if kind in OF_THE_WIRE:
+        return list(FORMS)
+    return ["sim"] if kind == "feedback_nan" else [*["sim"] * 10, *FORMS]
+
+
+def can_follow(second, first, form, law):
+    pair = {first, second}
+    if second in (first, *OF_HOMING) or form not in forms_for(second):
+        return False
+    if pair & set(SHIFTING) and pair <= {*SHIFTING, *BLINDING}:
+        return False
+    return law == "python" or second not in OF_THE_LAW
+
+
 def draw(seed, is_clean):
     """Faulty cases take the kinds in turn."""
     dice, kind = random.Random(f"{seed} {is_clean}"), None if is_clean else KINDS[seed % len(KINDS)]
-    forms, rigs, laws, method = [*["sim"] * 10, *FORMS], CATALOGUE + OTHERS, LAWS, "absolute"
-    if kind == "encoder_slip":
-        forms = ["sim", "sim", "pmctl-serial", "pmctl-fd"]
-    elif kind in ("emergency_stop", *OF_HOMING):
-        forms = ["sim", "sim", "pmctl-serial", "pmctl-can", "pmctl-fd"]
-    elif kind in OF_THE_WIRE:
-        forms = list(FORMS)
-    elif kind == "feedback_nan":
-        forms = ["sim"]
-    form = dice.choice(forms)
+    form, rigs, method = dice.choice(forms_for(kind)), CATALOGUE + OTHERS, "absolute"
 
     # The catalogue has the keys of the commercial drives for these rigs alone.
     if form.startswith(("odrive-0.6", "cia402", "moteus")):
@@ -79,5 +103,11 @@ def draw(seed, is_clean):
         has_switches = form == "sim" or form.startswith("pmctl")
         method = "switch" if kind or (has_switches and dice.random() < 0.5) else "hard-stop"
     rate = 1000 if form in ("sim", "pmctl-serial", "pmctl-fd") else 250
-    law = "python" if kind in OF_THE_LAW else dice.choice(laws)
-    return Case(seed, kind, dice.choice(rigs), law, form, rate, method)
+    law = "python" if kind in OF_THE_LAW else dice.choice(LAWS)
+    seconds = [each for each in KINDS if kind and can_follow(each, kind, form, law)]
+    return Case(
+        *(seed, kind, dice.choice(rigs), law, form, rate, method, dice.choice(ACTIVITIES)),
+        second=dice.choice(seconds) if seconds and dice.random() < 0.4 else None,
+        has_brakes=dice.random() < 0.65,
+        breakaway=min(0.1, dice.uniform(0, 0.13)) if dice.random() < (0.8 if is_clean else 0.2) else 0.0,
+    )

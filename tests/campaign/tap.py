@@ -11,9 +11,9 @@ ROUNDING = 1e-3  # of a limit: more than one count of any field
 
 
 class Tap:
-    def __init__(self, bench):
-        self._stations, self._stream, self._demands = bench.rig._stations, [], []
-        for segment in bench.emulator.segments if bench.emulator else ():
+    def __init__(self, rig, emulator):
+        self._stations, self._stream, self._demands = rig._stations, [], []
+        for segment in emulator.segments if emulator else ():
             for device in segment.devices:
                 if isinstance(device, Microcontroller):
                     self._listen(segment.cable)
@@ -30,14 +30,16 @@ class Tap:
 
         cable.put = tapped
 
-    def is_within_limits(self):
-        """NaN is not."""
+    def is_within_limits(self, has_slack=False):
+        """NaN is not. A rig that moves in from beyond its travel `has_slack`."""
+        shafts = [station.shaft(station.actuator.ratio) for station in self._stations]
         for message in unframed(b"".join(self._stream)):
             axes = struct.iter_unpack("<fhh", message[4:]) if message[0] == 3 and message[3] >= 2 else ()
-            for station, (position, speed, force) in zip(self._stations, axes, strict=False):
-                shaft = station.shaft(station.actuator.ratio)
+            for shaft, (position, speed, force) in zip(shafts, axes, strict=False):
                 self._demands.append((_past_middle(shaft, position), speed / 16384, force / 16384))
-        return bool(np.all(np.abs(self._demands) <= 1 + ROUNDING))
+        slack = max(2 * s.actuator.max_following_error / np.ptp(s.actuator.travel) for s in self._stations)
+        most = np.array([1 + has_slack * slack, 1, 1]) + ROUNDING
+        return bool(np.all(np.abs(np.reshape(self._demands, (-1, 3))) <= most))
 
 
 class _Servo:

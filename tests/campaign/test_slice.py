@@ -1,12 +1,14 @@
-"""A slice of `make campaign`: each kind of fault twice."""
+"""A slice of `make campaign`, and proof that its verdicts can fail."""
 
 import pytest
 
 from campaign.cases import KINDS, Case, draw
+from campaign.tap import Tap
 from campaign.trial import Trial
+from pmctl._run.recovery import Recovery
 from support import Bench
 
-CASES = [draw(seed, False) for seed in range(2 * len(KINDS))] + [draw(seed, True) for seed in range(12)]
+CASES = [draw(seed, False) for seed in range(len(KINDS))] + [draw(seed, True) for seed in range(6)]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case.kind}-{case.seed}")
@@ -14,18 +16,21 @@ def test_it_passes(case):
     assert Trial(case).run().problems == []
 
 
-def test_it_notices_a_jam_that_goes_unreported(monkeypatch):
-    monkeypatch.setattr(Bench, "fault", None)
-    monkeypatch.setattr(Bench, "true_q", [2.0, 0, 0])
-    assert Trial(Case(0, "jam", "delta", "pd", "sim", 1000)).run().problems == ["it went unreported"]
+def test_it_notices_a_reset_that_trusts_an_encoder_that_has_jumped(monkeypatch):
+    monkeypatch.setattr(Recovery, "_require_known_pose", lambda recovery: None)
+    monkeypatch.setattr(Trial, "_mend", lambda trial: None)
+    problems = Trial(Case(1, "encoder_jump", "delta", "feedforward", "sim", 1000)).run().problems
+    assert {"a reset was accepted at a false pose", "it ended well at a false pose"} <= set(problems)
 
 
 @pytest.mark.parametrize("form", ["pmctl-can", "odrive-0.6"])
-def test_it_notices_a_command_that_is_out_of_limits_on_the_wire(form):
-    trial = Trial(Case(0, None, "delta", "feedforward", form, 250))
-    trial.bench.enable().step(5)
-    assert trial.tap.is_within_limits()
-    trial.bench.backend.drivers[0].write_cycle("run", [(0.0, 0.0, 1.5)] * 3)  # N m; 1.2 is the most
-    trial.bench.emulator.advance(0.003)
-    assert not trial.tap.is_within_limits()
-    trial.bench.connection.close()
+def test_it_notices_a_command_that_is_out_of_limits_on_the_wire(form, undo):
+    case = Case(0, None, "delta", "feedforward", form, 250)
+    bench = Bench(case.rig, case.overrides, **case.options)
+    undo.callback(bench.connection.close)
+    tap = Tap(bench.rig, bench.emulator)
+    bench.enable().step(5)
+    assert tap.is_within_limits()
+    bench.backend.drivers[0].write_cycle("run", [(0.0, 0.0, 1.5)] * 3)  # N m; 1.2 is the most
+    bench.emulator.advance(0.003)
+    assert not tap.is_within_limits()

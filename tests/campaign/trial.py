@@ -2,202 +2,247 @@
 
 import math
 import random
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
+import pmctl
 from campaign.cases import MECHANICAL, OF_HOMING, OF_THE_LAW, Case
 from campaign.tap import Tap
+from campaign.truth import DISABLED, FAULT, HOMING, Truth
+from campaign.user import Law, User
 from pmctl._ext.hazards import MISHAPS
-from pmctl._run.plan import Move
-from support import CUBES, Bench, rig
+from pmctl._run.options import Options
+from pmctl._run.session import Session
+from support import source
 
 DESKTOP_STALLS = 0.01  # of the cycles, for 2 to 8 ms each
+WATCH = 3.0  # s
+SLOW_AND_FROZEN = 30.0  # mm: the most that the tool may be off when the fault comes
 
 
 @dataclass
 class Outcome:
     case: Case
-    fault: str | None = None
+    faults: tuple[str, ...] = ()
     words: str = ""
     after_onset: int | None = None
     """Cycles until the fault."""
     after_harm: int | None = None
     """Likewise, from when the true rig had strayed too far."""
+    strayed: float = 0.0
+    """mm from its reference, until the fault."""
     met_stop: bool = False
     """It left its travel after the fault."""
+    reset: str | None = None
+    """accepted, confirmed or refused."""
     problems: list[str] = field(default_factory=list)
-
-
-class Law:
-    """Feedforward and PD, as a user might write them."""
-
-    def __init__(self, name):
-        self.kp, self.kd, self.most = np.transpose([(a.kp, a.kd, a.max_force) for a in rig(name).actuators])
-        self.flaw, self.axis = None, 0
-
-    def __call__(self, now):
-        tau = now.feedforward + self.kp * (now.q_reference - now.q) + self.kd * (now.qd_reference - now.qd)
-        if self.flaw == "law_raises":
-            raise ZeroDivisionError
-        if self.flaw:
-            tau[self.axis] = math.nan if self.flaw == "law_nan" else 100 * self.most[self.axis]
-        return tau
 
 
 class Trial:
     def __init__(self, case):
         self.case, self.dice, self.outcome = case, random.Random(case.seed), Outcome(case)
         self.law = Law(case.rig) if case.law == "python" else case.law
-        self.bench = Bench(case.rig, case.overrides, controller=self.law, **case.options)
-        self.tap = Tap(self.bench)
-        self.axis = self.dice.randrange(len(self.bench.rig.actuators))
-        self.is_homing = case.method != "absolute"
+        self.rig, self._folder = pmctl.load_rig(source(case.rig), case.overrides), TemporaryDirectory()
+        self._log = Path(self._folder.name, "run.mcap")
+        self.session = Session(self.rig, Options(controller=self.law, fast=True, **case.options), self._log)
+        self.robot, self.connection = pmctl.Robot(self.session), self.session.connection
+        self.hazards, self.clock = self.connection.plant.hazards, self.session.runtime.loop.clock
+        self.tap, self.truth = Tap(self.rig, self.connection.emulator), Truth(self.rig, case.rate)
+        self.user = User(self.robot, case, self.dice, self._expect)
+        self._struck_at, self._watched_until, self._stalls = None, None, False
 
     def run(self):
-        with closing(self.bench.connection):
-            self._run_faulty() if self.case.kind else self._run_clean()
-            self.outcome.fault, self.outcome.words = self.bench.fault, self.bench.words
-            self.bench.controller.close(0.0)
-            self._pass(0.1)
-        self._expect(self.tap.is_within_limits(), "a command out of limits reached a drive")
+        with self._folder:
+            with closing(self.robot):
+                self._run_faulty() if self.case.kind else self._run_clean()
+            self._judge(pmctl.read_log(self._log))
         return self.outcome
 
     def _expect(self, holds, problem):
         if not holds and problem not in self.outcome.problems:
             self.outcome.problems.append(problem)
 
-    def _step(self, cycles):
-        records, bench = self.bench.step(cycles), self.bench
-        lowest, highest = bench.limit("travel").T
-        in_travel = (lowest <= records["q_command"]) & (records["q_command"] <= highest)
-        self._expect(
-            np.all(np.isfinite(records["q_command"]) if self.is_homing else in_travel)
-            and np.all(np.abs(records["qd_command"]) <= bench.limit("max_speed"))
-            and np.all(np.abs(records["tau_command"]) <= bench.limit("max_force")),
-            "a command was out of limits",
-        )
-        return records
+    def _is_true(self):
+        return self.truth.agrees(self.robot.state.true_pose, self.robot.state.pose)
 
-    def _pass(self, seconds):
-        return self._step(max(1, round(seconds * self.case.rate)))
-
-    def _enable(self):
-        while not self.bench.controller.started:
-            self._step(10)
-        self.is_homing = self.is_homing and bool(self.bench.fault)
+    def _pass(self, seconds, until_fault=True):
+        """With the stalls that are due."""
+        rate, end = self.case.rate, self.robot.state.t + seconds
+        while self.robot.state.t < end - 0.5 / rate and not (until_fault and self.robot.state.fault):
+            span = min(0.25, end - self.robot.state.t)
+            if self._stalls:
+                self.clock.stall_next(self.dice.uniform(0.025, 0.04))
+                span = 0.04 + 4 / rate
+            elif self.case.kind is None:
+                self.clock.stall_next(self.dice.uniform(0.002, 0.008))
+                span = (1 + int(self.dice.expovariate(DESKTOP_STALLS))) / rate
+            with suppress(pmctl.FaultError):
+                (self.robot.sleep if self.robot.state.fault else self.user.carry_on)(span)
 
     # ---- Without a fault ----
 
     def _run_clean(self):
-        """The demo, with a desktop kernel's stalls, and a user who meddles with its pace."""
-        bench, dice, path = self.bench, self.dice, self.bench.path
-        self._enable()
-        if not bench.fault:
-            bench.start()
-        meddling = [lambda: path.pause(1), lambda: path.set_speed(dice.uniform(0.3, 1)), bench.stop]
-        while not path.idle:
-            self._step(1 + int(dice.expovariate(DESKTOP_STALLS)))
-            bench.loop.clock.stall_next(dice.uniform(0.002, 0.008))
-            if dice.random() < 0.1:
-                dice.choices(meddling, [4, 4, 1])[0]()
-            elif dice.random() < 0.5:
-                path.pause(0)
-        self._pass(0.2)
-        self._expect(bench.fault is None, "a false alarm")
+        self.session.start()
+        with suppress(pmctl.FaultError):
+            self._pass(self.user.begin())
+            self._arrive()
+            self.robot.sleep(self.dice.uniform(0, 1))
+        self.robot.close()
+        self._note_fault()
+        self._expect(not self.outcome.faults, "a false alarm")
 
-    # ---- With one ----
+    def _arrive(self):
+        if (target := self.user.go_somewhere()) is not None:
+            self._expect(np.allclose(self.robot.state.pose_reference, target), "it was sent elsewhere")
+            self._expect(self._is_true(), "a move arrived at a false pose")
+
+    # ---- With one or two ----
 
     def _run_faulty(self):
-        bench, kind = self.bench, self.case.kind
-        if kind in OF_HOMING:
-            bench.plant.hazards.set_mishap(kind, self.axis, 0.0, math.inf, 0.0)
-            self._enable()
-            self.outcome.after_onset = bench.loop.ticks
-            self._expect(bench.controller.homing.offsets is None, "it counts as homed")
+        case, dice, second = self.case, self.dice, self.case.second
+        if case.kind in OF_HOMING:
+            self._strike(case.kind)
+            self.session.start()
+            self._expect(not self.session.runtime.controller.homing.has_offsets, "it counts as homed")
         else:
-            self._enable()
-            bench.start(duration=10)
-            self._pass(self.dice.uniform(0, 0.4 + bench.rig.demo.duration))
-            self._expect(bench.fault is None, "a false alarm")
-            self._strike()
-            self._watch()
-        if bench.fault:
-            self._see_that_it_stays()
-        else:
-            self._expect(kind in MECHANICAL and self.outcome.after_harm is None, "it went unreported")
+            self.session.start()
+            with suppress(pmctl.FaultError):
+                self._pass(dice.uniform(0, self.user.begin()))
+            self._expect(not self.robot.state.fault, "a false alarm")
+            self._struck_at = self.robot.state.t
+            self._strike(case.kind)
+            self._pass(WATCH)
+            self._watched_until = self.robot.state.t
+        self._note_fault()
+        if not self.outcome.faults:
+            self._expect(case.kind in (*MECHANICAL, "encoder_slip"), "it went unreported")
+            return
 
-    def _strike(self):
-        bench, kind, dice = self.bench, self.case.kind, self.dice
-        hazards, sign = bench.plant.hazards, dice.choice([-1, 1])
+        if second and dice.random() < 0.6:
+            self._strike(second)
+            second = None
+        self._see_that_it_stays()
+        if dice.random() < 0.75:
+            self._mend()
+        if self._reset():
+            with suppress(pmctl.FaultError):
+                self._arrive()
+                if second:
+                    self._strike(second)
+                    self.user.begin()
+                    self._pass(1.0)
+                    if self.robot.state.fault and self._reset():
+                        self._arrive()
+
+    def _note_fault(self):
+        self.outcome.faults = self.robot.state.faults
+        self.outcome.words = self.robot.summary["fault_message"] or ""
+
+    def _strike(self, kind):
+        dice, emulator, now = self.dice, self.connection.emulator, self.hazards.time
+        axis, sign = dice.randrange(len(self.rig.actuators)), dice.choice([-1, 1])
         if kind in MISHAPS:
-            hazards.set_mishap(kind, self.axis, 0.0, math.inf, sign * dice.uniform(1.5, 10))
+            size = self.truth.tolerance[axis] / self.rig.actuators[axis].max_following_error
+            self.hazards.add_mishap(kind, axis, now, math.inf, sign * size * dice.uniform(1.6, 10))
         elif kind == "encoder_slip":
-            axis = self._best_checked_axis() if self.case.rig in CUBES else self.axis
-            hazards.set_mishap("encoder_jump", axis, 0.0, math.inf, sign * dice.uniform(0.8, 0.95))
+            self.hazards.add_mishap("encoder_jump", axis, now, math.inf, sign * dice.uniform(0.8, 0.95))
         elif kind == "shove":  # more than the servos bear within max_following_error
-            jacobian = bench.rig.mechanism.jacobian(bench.plant.true_pose)
-            column = [name[-1] for name in bench.rig.mechanism.pose_names].index("z")
-            most = np.abs(jacobian[:, column]) @ (bench.limit("kp") * bench.limit("max_following_error"))
-            hazards.set_push([0, 0, sign * dice.uniform(1.1, 1.4) * most, 0, 0, 0], 0.0, math.inf)
+            mechanism = self.rig.mechanism
+            column = mechanism.jacobian(mechanism.home)[:, [n[-1] for n in mechanism.pose_names].index("z")]
+            most = np.abs(column) @ [each.kp * each.max_following_error for each in self.rig.actuators]
+            self.hazards.set_push([0, 0, sign * dice.uniform(1.1, 1.4) * most, 0, 0, 0], now, math.inf)
         elif kind == "feedback_nan":
-            bench.backend.misreport(self.axis, dice.choice([math.nan, math.inf, -math.inf]))
+            self.connection.backend.misreport(axis, dice.choice([math.nan, math.inf, -math.inf]))
         elif kind == "long_stall":
-            bench.loop.clock.stall_next(dice.uniform(0.11, 0.6))
+            self.clock.stall_next(dice.uniform(0.11, 0.6))
+        elif kind == "many_stalls":
+            self._stalls = True
         elif kind in OF_THE_LAW:
-            self.law.flaw, self.law.axis = kind, self.axis
+            self.law.flaw, self.law.axis = kind, axis
         elif kind == "cable_pulled":
-            bench.emulator.unplug()
+            emulator.unplug()
         elif kind == "drive_reboots":
-            dice.choice(bench.emulator.devices).boot()
+            dice.choice(emulator.devices).boot()
         elif kind == "drive_overheats":
-            dice.choice(bench.emulator.devices).overheat()
-
-    def _best_checked_axis(self):
-        """A cube's redundancy is uneven: some motors have no other that could contradict them."""
-        jacobian = self.bench.rig.mechanism.jacobian(self.bench.plant.true_pose)
-        return int(np.diag(jacobian @ np.linalg.pinv(jacobian)).argmin())
-
-    def _watch(self):
-        """Until the fault, for three seconds at most."""
-        bench, harmed_at = self.bench, None
-        share = bench.rig._spec.impedance.stiffness_share if self.case.law == "impedance" else 1
-        allowed = bench.limit("max_following_error") / share
-        for cycle in range(1, 3 * self.case.rate):
-            if self.case.kind == "many_stalls" and cycle % 5 == 0:
-                bench.loop.clock.stall_next(self.dice.uniform(0.025, 0.04))
-            reference = self._step(1)["q_reference"][0]
-            if bench.fault:
-                self.outcome.after_onset, self.outcome.after_harm = cycle, cycle - (harmed_at or cycle)
-                self._expect(self._is_in_travel(), "it passed its travel before the fault")
-                return
-            if harmed_at is None and np.any(np.abs(bench.true_q - reference) > 1.1 * allowed):
-                harmed_at = self.outcome.after_harm = cycle
-
-    def _is_in_travel(self):
-        lowest, highest = self.bench.limit("travel").T
-        return not self.bench.plant.broken and np.all(
-            (lowest <= self.bench.true_q) & (self.bench.true_q <= highest)
-        )
+            dice.choice(emulator.devices).overheat()
 
     def _see_that_it_stays(self):
-        """Take the cause away, and ask for the motion again."""
-        bench, fault = self.bench, self.bench.fault
-        for _ in range(12):
-            self._pass(0.05)
-            self.outcome.met_stop |= not (self.is_homing or self._is_in_travel())
-        self._expect(bench.path.idle, "it did not come to rest")
-        bench.plant.hazards.set_mishap(None, 0, 0.0, 0.0, 0.0)
-        bench.plant.hazards.set_push(np.zeros(6), 0.0, 0.0)
-        was_on = bench.emulator is None or bench.emulator.state == "enabled"
-        if bench.emulator:
-            bench.emulator.replug()
-        if self.case.kind in OF_THE_LAW:
-            self.law.flaw = None
+        robot, faults, emulator = self.robot, self.robot.state.faults, self.connection.emulator
+        self._pass(0.6, until_fault=False)
+        was_on = emulator is None or emulator.state == "enabled"
+        for call in (lambda: robot.follow(robot.rig.demo), robot.resume):
+            with suppress(pmctl.FaultError):
+                call()
+                self._expect(False, "a command was accepted")
+        self._pass(0.1, until_fault=False)
+        self._expect(was_on or emulator.state != "enabled", "the drives came on again")
+        self._expect(robot.state.faults[: len(faults)] == faults, "a fault did not stay")
+        self._expect(self.session.path.idle, "it did not come to rest")
 
-        bench.submit([Move(bench.rig.demo._spline)])
-        after = self._pass(0.3)
-        self._expect(not after["qd_command"].any(), "motion resumed")
-        self._expect(was_on or bench.emulator.state != "enabled", "the drives came on again")
-        self._expect(bench.fault == fault and np.all(after["state"] == 3), "the fault did not stay")
+    def _mend(self):
+        self._stalls = False
+        self.hazards.clear_mishaps()
+        self.hazards.set_push(np.zeros(6), 0.0, 0.0)
+        if self.connection.emulator:
+            self.connection.emulator.replug()
+        else:
+            for axis in range(len(self.rig.actuators)):
+                self.connection.backend.misreport(axis, 0.0)
+        if self.case.law == "python":
+            self.law.flaw = None
+        self._pass(0.05, until_fault=False)
+
+    def _reset(self):
+        """If it asks, the user looks at the rig, and confirms only what is true."""
+        for way in ("accepted", "confirmed"):
+            try:
+                self.robot.reset(confirm_pose=way == "confirmed")
+            except (pmctl.FaultError, pmctl.LinkError) as refusal:
+                if "confirm_pose" in str(refusal) and self._is_true():
+                    continue
+                break
+            self.outcome.reset = self.outcome.reset or way
+            self._expect(self._is_true(), "a reset was accepted at a false pose")
+            return True
+        self.outcome.reset = self.outcome.reset or "refused"
+        return False
+
+    # ---- Afterwards ----
+
+    def _judge(self, log):
+        self._expect(self.truth.are_within_limits(log), "a command was out of limits")
+        is_safe = self.tap.is_within_limits(has_slack=HOMING in log["state"] or self.connection.entry.moves)
+        self._expect(is_safe, "a command out of limits reached a drive")
+        if self.robot.summary["state"] != "fault":
+            # A link's delay shows while a rig without brakes falls.
+            last = -1 if self.case.form == "sim" else np.flatnonzero(log["state"] != DISABLED)[-1]
+            is_true = self.truth.agrees(log["true_pose"][last], log["pose"][last])
+            self._expect(is_true, "it ended well at a false pose")
+        if self._struck_at is not None:
+            self._judge_detection(log)
+
+    def _judge_detection(self, log):
+        outcome, truth = self.outcome, self.truth
+        rows = np.flatnonzero((log["t"] > self._struck_at) & (log["t"] <= self._watched_until))
+        faulty = np.flatnonzero(log["state"][rows] == FAULT)
+        rows = rows[: faulty[0] + 1] if len(faulty) else rows
+        if not len(rows):
+            return
+        true_q = truth.q(log["true_pose"][rows])
+        allowed = 1.1 * truth.limits["max_following_error"] / self.user.softest
+        harmed = np.flatnonzero((np.abs(true_q - log["q_reference"][rows]) > allowed).any(axis=1))
+        before = rows[:-1] if len(rows) > 1 else rows  # a halt moves the reference
+        outcome.strayed = truth.distance(log["true_pose"][before], log["pose_reference"][before])
+        self._expect(truth.is_in_travel(true_q), "it passed its travel before the fault")
+        if not len(faulty):
+            self._expect(not len(harmed) or self.case.kind == "encoder_slip", "harm went unreported")
+            return
+        outcome.after_onset, outcome.after_harm = len(rows), len(rows) - 1 - harmed[0] if len(harmed) else 0
+        after = (log["t"] > log["t"][rows[-1]]) & (log["t"] <= self._watched_until + 0.6)
+        outcome.met_stop = not truth.is_in_travel(truth.q(log["true_pose"][after]))
+        if (self.case.kind, self.case.activity) == ("frozen_encoder", "slow"):
+            self._expect(outcome.strayed <= SLOW_AND_FROZEN, "a frozen axis went too far")

@@ -5,7 +5,7 @@ import pytest
 
 import pmctl
 from pmctl._run.entry import entry_at_rest
-from support import connect, mishap, rig, true_pose
+from support import PERFECT, connect, connect_without_brakes, mishap, rig, true_pose
 
 NO_BRAKES = {"simulation.brakes": False}
 PARK = {"stop.policy": "park", "stop.park": {"z": "232 mm"}}
@@ -85,6 +85,27 @@ def test_damp_stops_short_of_a_singularity():
     assert robot.summary["state"] == "done"
     log = pmctl.read_log("run.mcap")
     assert log["singularity_margin"][log["state"] == 2].min() == pytest.approx(0.05, abs=0.005)
+
+
+@pytest.mark.parametrize("backend", ["sim", "emulator"])
+def test_without_brakes_it_warns_and_the_simulation_shows_the_fall(backend):
+    with connect_without_brakes("delta", {}, backend, log="run.mcap") as robot:
+        pass
+    assert robot.summary["state"] == "done"
+    assert rig("delta").mechanism.inverse_kinematics(true_pose(robot)).min() > np.pi / 2  # on its hard stops
+    height = pmctl.read_log("run.mcap")["true_pose"][:, 2]
+    assert robot.summary["fall"] == pytest.approx(height[0] - height[-1], abs=1e-3)
+
+
+def test_while_the_brakes_close_the_platform_falls_freely():
+    slippery = {"defaults.actuator.coulomb_friction": 0, "defaults.actuator.viscous_friction": 0}
+    with connect("stewart", PERFECT | slippery | {"simulation.brake_delay": "50 ms"}) as robot:
+        pass
+    m = robot.rig.mechanism
+    jacobian, armature = m.jacobian(m.home), robot.rig.actuators[0].armature
+    inertia = m.mass_matrix(m.home) + armature * jacobian.T @ jacobian
+    acceleration = np.linalg.solve(inertia, m.gravity_vector(m.home))[2]
+    assert robot.summary["fall"] == pytest.approx(acceleration * 0.05**2 / 2, rel=0.02)
 
 
 def test_release_fades_the_force_out():

@@ -67,7 +67,7 @@ def test_a_failure_stops_all_limbs_and_leaves_it_unhomed(method, overrides, word
     assert bench.fault == "homing"
     bench.start()
     assert not bench.step(300)["qd_command"].any()
-    assert bench.controller.homing.offsets is None
+    assert not bench.controller.homing.has_offsets
     with pytest.raises(pmctl.FaultError, match=words):
         connect("stewart", settings("stewart", method) | overrides)
 
@@ -88,7 +88,7 @@ def test_the_search_is_bounded_where_nothing_is_met():
 def test_closing_while_it_homes_stops_it():
     bench = Bench("stewart", settings("stewart", "switch"))
     bench.step(400)
-    bench.controller.close(0.0)
+    bench.runtime.sequencer.close(0.0)
     states = bench.step(200)["state"]
     assert (states[0], states[-1], bench.fault) == (2, 4, None)
 

@@ -101,7 +101,7 @@ def test_a_drive_that_exceeds_its_force_limit_is_a_fault():
 def test_redundant_actuators_that_disagree_stop_fighting(name):
     bench = Bench(name, {"simulation.speed_lag": "5 ms"})
     weight = bench.step(300)["tau"][-1]
-    bench.plant.hazards.set_mishap("encoder_jump", 1, 0.0, np.inf, 0.9)
+    bench.plant.hazards.add_mishap("encoder_jump", 1, 0.0, np.inf, 0.9)
     bench.until_fault(2)
     assert bench.fault == "disagreement"
     fight = (
@@ -153,7 +153,7 @@ def test_the_emergency_stop_cuts_the_drives_and_stays(backend, undo):
     bench = Bench("delta", mishap("emergency_stop", "theta1", 0.7, until="0.75 s"), backend=backend)
     undo.callback(bench.connection.close)
     bench.enable().start().until_fault()
-    bench.step(2)
+    bench.step(12)  # the brakes take 10 ms
     standing = bench.true_q
     assert not bench.step(300)["tau"].any()
     assert (bench.fault, bench.true_q) == ("emergency_stop", pytest.approx(standing))

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 import pmctl
-from pmctl._ext.supervisor import FAULTS
-from pmctl._run.faults import _WORDING
 from pmctl._run.plan import Move
 from support import LAWS, Bench
 
@@ -35,7 +33,7 @@ def assert_stopped_by(bench, fault, words=""):
     ],
 )
 def test_bad_feedback_is_a_fault_in_that_cycle(law, error, fault):
-    bench = Bench("stewart", controller=law).start()
+    bench = Bench("stewart", {"simulation.brake_delay": "0 s"}, controller=law).start()
     bench.step(1200)
     bench.backend.misreport(2, error)
     bench.assert_commands_safe(bench.step(1))
@@ -71,7 +69,3 @@ def test_a_move_that_evades_preflight_is_caught(name, target, seconds, fault):
     bench = Bench(name)
     bench.submit([Move(pmctl.motions.point_to_point(bench.rig.mechanism.home, target, seconds)._spline)])
     assert_stopped_by(bench, fault)
-
-
-def test_every_fault_has_words():
-    assert set(_WORDING) == set(FAULTS) - {""}

@@ -86,7 +86,7 @@ def test_the_compiled_law_does_what_the_python_one_did(compiled):
 def test_a_reset_clears_the_integrators(compiled):
     for law in (Pid(), compiled[0].Pid()):
         log = demo(law, mishap("collision", "theta1", 0.65, until="0.7 s"))
-        first = np.flatnonzero(log["state"] == 3)[-1] + 101  # after the ramp
+        first = np.flatnonzero(log["state"] == 3)[-1] + 351  # after the ramp and the encoder check
         assert len(log.summary["faults_reset"]) == 1
         assert np.abs(np.diff(log["tau_command"][first - 1 : first + 2], axis=0)).max() < 0.2  # they held 0.6
 

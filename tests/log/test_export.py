@@ -43,7 +43,7 @@ def test_a_csv_has_every_number_to_the_bit_and_its_unit(log):
         cycles = [each.decoded_message for each in reader.iter_decoded_messages()]
     first = pmctl.read_log(log).actuator_names[0]
     assert len(cycles) > 8192  # more than one block
-    assert len(columns) == 7 + 2 * 6 + 10 * 6 + 6
+    assert len(columns) == 7 + 3 * 6 + 10 * 6 + 6
     for heading in (
         *("t [s]", "state", "pose.x [m]", "pose_reference.gamma [rad]", "wrench.fz [N]", "wrench.mx [N m]"),
         *(f"q.{first} [rad]", f"qd.{first} [rad/s]", f"tau_command.{first} [N m]", f"switches.{first}"),

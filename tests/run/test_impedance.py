@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pmctl
-from support import CATALOGUE, OTHERS, PERFECT, connect, push, true_pose
+from support import CATALOGUE, OTHERS, PERFECT, Bench, connect, push, true_pose
 
 SLIPPERY = PERFECT | {"defaults.actuator.coulomb_friction": 0}
 
@@ -76,6 +76,15 @@ def test_other_laws_have_no_impedance_and_the_rig_file_is_blamed():
         robot.set_impedance(100)
     with pytest.raises(pmctl.InputError, match=r"impedance\.stiffness\.x.*unit of stiffness"):
         connect("delta", {"impedance.stiffness": {"x": "5 N m/rad"}}, controller="impedance")
+
+
+@pytest.mark.parametrize(("force", "fault"), [([0, 0, -30], None), ([400, 0, 0], "following_error")])
+def test_one_soft_coordinate_does_not_loosen_the_others(force, fault):
+    soft = {"impedance.stiffness": {"z": "500 N/m"}, "impedance.stiffness_share": 0.5}
+    strong = {"defaults.actuator.max_force": "2000 N", "defaults.actuator.max_speed": "5 m/s"}
+    bench = Bench("stewart", soft | strong | push(force), controller="impedance")
+    bench.step(1000)
+    assert bench.fault == fault
 
 
 def test_a_deflection_is_no_fault_on_a_link_that_loses_frames():

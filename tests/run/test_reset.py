@@ -5,7 +5,7 @@ import pytest
 from wiring import FORMS
 
 import pmctl
-from support import connect, mishap, push, true_pose
+from support import connect, connect_without_brakes, mishap, push, true_pose
 
 
 def fault_in(robot, name):
@@ -32,15 +32,16 @@ def test_drives_that_still_hold_stay_on_and_the_old_move_is_gone(backend):
     log = pmctl.read_log("run.mcap")
     first = np.flatnonzero(log["state"] == 3)[-1] + 1
     assert log["q_command"][first] == pytest.approx(log["q"][first], abs=2e-5)
-    assert 4 not in log["state"][first:-10]
+    assert np.all(np.diff(np.flatnonzero(log["state"][first:] == 4)) == 1)  # off only at the end
+    assert log["state"][first] != 4
     assert robot.summary["state"] == "done"
     assert [each.split()[0] for each in robot.summary["faults_reset"]] == ["following_error"]
 
 
 @pytest.mark.parametrize("backend", ["sim", "emulator"])
 def test_after_the_rig_sagged_the_first_setpoint_is_the_measured_position(backend):
-    stopped = mishap("emergency_stop", "theta1", 0.5, until="2 s") | {"simulation.brakes": False}
-    with connect("delta", stopped, backend, log="run.mcap") as robot:
+    stopped = mishap("emergency_stop", "theta1", 0.5, until="2.4 s")
+    with connect_without_brakes("delta", stopped, backend, log="run.mcap") as robot:
         fault_in(robot, "emergency_stop")
         with pytest.raises(pmctl.FaultError):
             robot.sleep(1)
@@ -55,7 +56,7 @@ def test_after_the_rig_sagged_the_first_setpoint_is_the_measured_position(backen
     first = np.flatnonzero(log["state"] == 3)[-1] + 1
     assert log["q_command"][first] == pytest.approx(log["q"][first], abs=2e-5)
     assert log["tau_command"][first] == pytest.approx(0, abs=0.01)
-    assert np.abs(log["q"] - log["q_reference"])[first:-20].max() < 0.02
+    assert np.abs(log["q"] - log["q_reference"])[first:][log["state"][first:] != 4].max() < 0.02
     assert np.all(np.diff(log["t"]) > 0)
 
 
@@ -93,6 +94,61 @@ def test_an_unknown_assembly_mode_cannot_be_reset():
             robot.sleep(2)
         with pytest.raises(pmctl.FaultError, match="check the rig by eye"):
             robot.reset()
+
+
+def test_a_rig_that_fell_through_a_singularity_after_another_fault_is_not_reset():
+    stopped = mishap("emergency_stop", "leg1", 0.8, until="1.3 s")
+    with connect_without_brakes("stewart", stopped) as robot:
+        fault_in(robot, "emergency_stop")
+        with pytest.raises(pmctl.FaultError):
+            robot.sleep(1)
+        assert true_pose(robot)[2] < 0 < robot.state.pose[2]  # the mirror image
+        with pytest.raises(pmctl.FaultError, match="confirm_pose") as refusal:
+            robot.reset()
+        assert (refusal.value.fault, "assembly_mode" in refusal.value.faults) == ("emergency_stop", True)
+    assert robot.summary["faults"] == list(robot.state.faults) == list(refusal.value.faults)
+
+
+def test_a_reading_that_has_jumped_must_jump_back_or_be_confirmed():
+    with connect("delta", mishap("encoder_jump", "theta2", 0.5, until="0.6 s")) as robot:
+        fault_in(robot, "encoder_jump")
+        with pytest.raises(pmctl.FaultError):
+            robot.sleep(0.2)
+        robot.reset()
+        assert robot.state.pose == pytest.approx(true_pose(robot), abs=1e-5)
+    with connect("delta", mishap("encoder_jump", "theta2", 0.5)) as robot:
+        fault_in(robot, "encoder_jump")
+        with pytest.raises(pmctl.FaultError, match="theta2 has not jumped back"):
+            robot.reset()
+        robot.reset(confirm_pose=True)
+        assert robot.state.faults == ()
+
+
+def test_a_rig_without_brakes_that_moved_unseen_must_be_confirmed():
+    with connect_without_brakes(
+        "delta", {"emulator.unplug_at": "0.3 s"}, "emulator", 250, drive="mit"
+    ) as robot:
+        with pytest.raises(pmctl.FaultError, match="link"):
+            robot.sleep(2)
+        robot._session.connection.emulator.replug()
+        with pytest.raises(pmctl.FaultError, match="confirm_pose"):
+            robot.reset()
+        robot.reset(confirm_pose=True)
+        assert robot.move_to(robot.rig.mechanism.home)
+
+
+def test_a_fall_after_an_emergency_stop_has_cut_the_drives_supply_is_unseen_too():
+    with connect_without_brakes(
+        "delta", mishap("emergency_stop", "theta1", 0.3, until="1 s"), "emulator"
+    ) as robot:
+        emulator = robot._session.connection.emulator
+        for seconds, then in ((0.21, emulator.unplug), (2, emulator.replug)):
+            with pytest.raises(pmctl.FaultError, match="emergency_stop"):
+                robot.sleep(seconds)
+            then()
+        with pytest.raises(pmctl.FaultError, match="confirm_pose"):
+            robot.reset()
+        assert "link" in robot.state.faults
 
 
 def test_without_a_fault_it_does_nothing():

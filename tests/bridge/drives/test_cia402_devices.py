@@ -308,7 +308,7 @@ def test_a_drive_that_was_left_enabled_is_stopped_before_its_mode_changes_and_ne
 
     bench = wired(leave_enabled)
     resting = bench.true_q
-    while not bench.controller.started:
+    while not bench.runtime.sequencer.started:
         assert all(drive._servo.powered for drive in bench.emulator.devices)
         bench.step(1)
     assert (bench.fault, bench.emulator.state) == (None, "enabled")

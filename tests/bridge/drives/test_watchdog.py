@@ -15,6 +15,7 @@ RATE = 250
 HOLDERS = ["pmctl", "moteus"]
 FASTEST = 260  # cycles into the demo
 NO_BRAKES = {"simulation.brakes": False}
+pytestmark = pytest.mark.filterwarnings("ignore:The drives switch off")
 
 
 def off_the_path(pose):
@@ -96,7 +97,7 @@ def test_a_new_host_that_gives_up_while_enabling_leaves_the_rig_held(drive, cycl
         bench.connection.reconnect(None, bench.true_q)
         second = Runtime(bench.rig, Options(fast=True, backend="emulator", rate=RATE), bench.connection, 0)
         second.loop.step(cycles)
-        second.controller.close(0.0)
+        second.sequencer.close(0.0)
         second.loop.step(RATE // 2)
         assert not bench.connection.was_enabled  # from then on, the stop policy applies
         bench.emulator.advance(0.2)

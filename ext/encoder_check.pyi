@@ -1,0 +1,11 @@
+from collections.abc import Sequence
+from typing import Any, final
+
+from pmctl._bridge.axes import Axes
+from pmctl._ext.supervisor import Supervisor
+
+@final
+class EncoderCheck:
+    def __init__(
+        self, supervisor: Supervisor, axes: Axes, masses: Sequence[float], limits: Any, period: float
+    ) -> None: ...

@@ -1,0 +1,54 @@
+"""Hears of every signal that Python handles, whoever has set the handler."""
+
+import os
+import select
+import signal
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+
+class SignalListener:
+    """It takes Python's one wake-up descriptor, and passes each signal on to whoever had that before."""
+
+    def __init__(self, react: Callable[[int], None]) -> None:
+        self._react, self._hearing = react, threading.Lock()
+        self._pipe: tuple[int, int] | None = None
+        self._process, self._earlier = 0, -1
+
+    def start(self) -> None:
+        """Only the main thread can. Twice is harmless."""
+        if self._pipe or threading.current_thread() is not threading.main_thread():
+            return
+        self._pipe, self._process, self._hearing = os.pipe(), os.getpid(), threading.Lock()
+        for descriptor in self._pipe:
+            os.set_blocking(descriptor, False)
+        self._earlier = signal.set_wakeup_fd(self._pipe[1], warn_on_full_buffer=False)
+        threading.Thread(target=self._listen, args=(self._pipe,), name="pmctl-signals", daemon=True).start()
+
+    def end(self) -> None:
+        if not self._pipe or threading.current_thread() is not threading.main_thread():
+            return
+        (reader, writer), self._pipe = self._pipe, None
+        present = signal.set_wakeup_fd(-1)
+        with suppress(OSError, ValueError):  # its owner may have closed it
+            signal.set_wakeup_fd(self._earlier if present == writer else present)
+        os.close(writer)
+        if os.getpid() != self._process:  # a forked child has no thread to do it
+            os.close(reader)
+
+    def hear(self) -> None:
+        """React to the signals so far."""
+        with self._hearing, suppress(OSError):
+            numbers = os.read(self._pipe[0], 256) if self._pipe else b""
+            for number in numbers:
+                self._react(number)
+            if numbers and self._earlier >= 0:
+                os.write(self._earlier, numbers)
+
+    def _listen(self, pipe: tuple[int, int]) -> None:
+        poll = select.poll()
+        poll.register(pipe[0], select.POLLIN)
+        while poll.poll() and self._pipe is pipe:
+            self.hear()
+        os.close(pipe[0])

@@ -1,0 +1,97 @@
+"""A reset: whether the rig's pose is still known, and how it starts afresh from there."""
+
+import numpy as np
+
+from pmctl._arrays import Array
+from pmctl._errors import FaultError
+from pmctl._ext.faults import Doubt
+from pmctl._rig.rig import Rig
+from pmctl._run.connection import Connection
+from pmctl._run.ending import policy_in_place, sink_time
+from pmctl._run.entry import entry_at_rest, entry_by_homing
+from pmctl._run.interrupts import shielded
+from pmctl._run.runtime import Runtime
+
+_STILL = 0.02  # of max_speed
+_LOOK_EVERY, _SETTLING_LOOKS = 0.02, 50  # s, and how often at most
+_REMEDY = (
+    "check the rig by eye, and put it right; if it is assembled as at home and state.q is true, "
+    "call reset(confirm_pose=True)"
+)
+
+
+class Recovery:
+    """For a rig whose path is idle. If the user `has_confirmed` the pose, no doubt about it counts."""
+
+    def __init__(self, rig: Rig, runtime: Runtime, connection: Connection, has_confirmed: bool) -> None:
+        self._rig, self._runtime, self._connection = rig, runtime, connection
+        self._controller, self._has_confirmed = runtime.controller, has_confirmed
+
+    def restart(self, forgiven: int) -> None:
+        """Drives that hold stay on. Those that went off are configured and enabled again."""
+        self._let_settle()
+        self._require_known_pose()
+        if self._runtime.is_running and self._controller.holds:
+            self._restart_held(forgiven)
+        else:
+            self._enable_again(forgiven)
+
+    @property
+    def _doubt(self) -> Doubt:
+        return max((kind.doubt for kind, *_ in self._controller.supervisor.faults), default=Doubt.NONE)
+
+    @property
+    def _guess(self) -> Array | None:
+        """The pose that the loop has followed."""
+        return None if self._doubt == Doubt.POSE else self._runtime.latest()["pose"]
+
+    def _let_settle(self) -> None:
+        still = _STILL * np.array([each.max_speed for each in self._rig.actuators])
+        for _ in range(_SETTLING_LOOKS):
+            self._runtime.pass_ticks(self._runtime.ticks_in(_LOOK_EVERY))
+            if np.all(np.abs(self._runtime.latest()["qd"]) < still):
+                return
+
+    def _restart_held(self, forgiven: int) -> None:
+        rig, homing, q = self._rig, self._controller.homing, self._runtime.latest()["q"]
+        is_lost = self._doubt >= Doubt.COUNT or not homing.has_offsets
+        if rig._spec.homing.seeks and is_lost and np.isfinite(q).all():
+            self._controller.enter(entry_by_homing(rig, q - homing.offsets), forgiven)
+        else:
+            self._controller.enter(entry_at_rest(rig, q, guess=self._guess), forgiven)
+
+    def _enable_again(self, forgiven: int) -> None:
+        runtime, connection, homing = self._runtime, self._connection, self._controller.homing
+        halted_at, offsets = runtime.latest()["q_reference"], np.array(homing.offsets)
+        with shielded():
+            runtime.end(sink_time(self._rig, policy_in_place(self._rig)))
+        self._require_known_pose()
+
+        trusts_count = homing.has_offsets and self._doubt < Doubt.RESTART
+        connection.reconnect(offsets if trusts_count else None, halted_at, self._guess)
+        if self._doubt >= Doubt.UNWATCHED and not runtime.has_brakes:
+            self._require_unmoved(connection.entry.q + offsets * connection.entry.seeks - halted_at)
+        self._controller.attach(connection.backend)
+        self._controller.enter(connection.entry, forgiven)
+        runtime.launch()
+
+    def _require_known_pose(self) -> None:
+        for kind, *_ in self._controller.supervisor.faults:
+            if kind.doubt == Doubt.POSE:
+                self._refuse(f"After {kind.name}, the encoders cannot tell where the rig is")
+        for index in () if self._rig._spec.homing.seeks else self._controller.monitor.shifted:
+            self._refuse(f"The reading of {self._rig.actuators[index].name} has not jumped back")
+
+    def _require_unmoved(self, travel: Array) -> None:
+        for actuator, distance in zip(self._rig.actuators, np.abs(travel), strict=True):
+            if distance > actuator.max_following_error:
+                self._refuse(
+                    f"With no brakes, {actuator.name} has since moved by {distance:.3g} {actuator.unit}, "
+                    f"perhaps through a singularity"
+                )
+
+    def _refuse(self, reason: str) -> None:
+        if (fault := self._runtime.fault) and not self._has_confirmed:
+            refusal = FaultError(f"{fault}. {reason}: {_REMEDY}")
+            vars(refusal).update(vars(fault))
+            raise refusal

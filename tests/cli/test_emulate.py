@@ -55,8 +55,7 @@ def test_a_killed_host_leaves_the_watchdog_and_the_next_host_takes_over():
             first.kill()
         assert next_state(emulator) == "watchdog"
 
-        # With brakes, it switches off even if it is interrupted before it has taken over.
-        with host(backend, "--duration=60", "--set=stop.policy=brake") as second:
+        with host(backend, "--duration=60") as second:
             assert next_state(emulator) == "enabled"
             second.send_signal(signal.SIGINT)
             assert json.loads(second.stdout.read())["state"] == "stopped"
@@ -117,7 +116,7 @@ def test_a_reset_enables_the_drives_again_on_the_real_clock():
 
 
 def test_a_frozen_host_that_thaws_neither_resumes_nor_drops():
-    quick = set_flags({"link.watchdog": "1 s"})
+    quick = set_flags({"link.watchdog": "1 s", "simulation.brakes": False})
     with (
         emulator_process("delta", *FLAGS) as (emulator, backend),
         host(backend, "--duration=60", *quick) as process,

@@ -82,6 +82,8 @@ def test_a_drive_that_restarts_with_another_count_gets_no_reset(lose, message):
         with pytest.raises(pmctl.FaultError):
             robot.sleep(0.3)
         lose(drive)
-        with pytest.raises(pmctl.LinkError, match=message):
+        with pytest.raises(pmctl.FaultError, match="has not jumped back"):
             robot.reset()
+        with pytest.raises(pmctl.LinkError, match=message):
+            robot.reset(confirm_pose=True)
         assert np.abs(true_pose(robot) - standing).max() < 5e-3

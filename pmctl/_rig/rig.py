@@ -40,6 +40,8 @@ ONLY_ROWS = "only a table's rows can be relative; name a table, or give a waypoi
 class Rig:
     """A mechanism with its actuators and limits. Get one from `pmctl.load_rig`."""
 
+    _controller = "feedforward"  # the law that preflight assumes; set here, so that older pickles have it
+
     def __init__(self, document: Document, overrides: Mapping[str, object]) -> None:
         self._overrides = dict(overrides)
         self._document = flatten(document, overrides)
@@ -48,7 +50,6 @@ class Rig:
         self.description = self._spec.description
         self.actuators = actuators_of(self._spec, self._document)
         self._wrench = np.zeros(6)  # the one that is expected
-        self._controller = "feedforward"  # the control law that preflight assumes
         with self._document.blaming():
             self.mechanism = assemble(self._spec, self.actuators)
             check_home(self.mechanism, self.actuators, self._spec)

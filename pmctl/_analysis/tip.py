@@ -13,7 +13,7 @@ from pmctl._rig.rig import Rig, RigLike, as_rig
 # Lengths are shares of the platforms' radius.
 _MOST_STEPS, _HALVINGS = 80, 6
 _LONGEST_STEP, _LAST_STEP, _PROBE = 0.2, 1e-5, 1e-6
-_TOLERANCE = 1e-9
+_TOLERANCE, _RELATIVE_DAMPING = 1e-9, 1e-12
 _TARGET_WEIGHT, _TRAVEL_WEIGHT, _HOME_WEIGHT, _DAMPING = 1e3, 2.0, 0.3, 1.0
 
 
@@ -78,7 +78,9 @@ class Resolver:
             wishes, slopes = self._linearized_wishes(poses[busy])
             system = np.concatenate([_TARGET_WEIGHT * rows, slopes], axis=1)
             wanted = np.concatenate([_TARGET_WEIGHT * miss, -wishes], axis=1)[..., None]
-            normal = system.swapaxes(1, 2) @ system + _DAMPING * np.eye(len(start))
+            # At the edge of reach the slopes are so steep that a constant damping would be rounded away.
+            normal = system.swapaxes(1, 2) @ system
+            normal += (_DAMPING + _RELATIVE_DAMPING * normal) * np.eye(len(start))
             moved = self._advance(
                 poses, busy, np.linalg.solve(normal, system.swapaxes(1, 2) @ wanted)[..., 0]
             )

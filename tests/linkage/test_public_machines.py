@@ -35,8 +35,10 @@ def makers(name):
     return (np.array([each[key] for each in samples]) for key in ("pose", "q"))
 
 
-# Four digits leave Orbita's arc 2e-5 rad off its 54 degrees.
-@pytest.mark.parametrize(("name", "tolerance"), [("ankle", 1e-11), ("pantograph", 1e-11), ("orbita", 5e-5)])
+# Four digits leave Orbita's arc 2e-5 rad off its 54 degrees. Reachy's points are given to a nanometre.
+@pytest.mark.parametrize(
+    ("name", "tolerance"), [("ankle", 1e-11), ("pantograph", 1e-11), ("orbita", 5e-5), ("reachy", 1e-7)]
+)
 def test_kinematics_agrees_with_the_maker(name, tolerance):
     mechanism, (pose, q) = pickle.loads(pickle.dumps(machine(name).mechanism)), makers(name)
     assert mechanism.inverse_kinematics(pose) == pytest.approx(q, abs=tolerance)
@@ -68,6 +70,12 @@ def test_a_lone_hinge_and_a_lone_slide_obey_newton():
 def test_an_angle_too_far_to_follow_names_its_limb():
     with pytest.raises(pmctl.KinematicsError, match="limb hinge"):
         machine("turntable").mechanism.inverse_kinematics([1e9, 0.1])
+
+
+def test_a_tip_target_at_the_edge_of_a_stacks_reach_is_refused():
+    target = [0.03186591571428572, 0.03590525714285715, 0.19772253857142857, 0, 0, 0]
+    with pytest.raises(pmctl.KinematicsError, match="no pose within the travel"):
+        pmctl.analysis.resolve_tip(machine("reachy"), target)
 
 
 def test_a_lone_ball_joint_holds_its_point():

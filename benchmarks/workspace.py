@@ -5,6 +5,8 @@ from collections import Counter
 
 from targets import BASIC_LIMITS, random_poses, send
 
+from pmctl._run.forces import holding_forces
+from pmctl._run.thermal import overload_at_rest
 from support import CATALOGUE, rig
 
 
@@ -17,7 +19,8 @@ def measure(name: str, count: int, controller: str) -> bool:
             if not outcome.is_held:
                 print(f"  not held, seed {seed}: {target.tolist()}, {outcome}")
         elif not outcome.refused & BASIC_LIMITS:
-            refusals[min(outcome.refused)] += 1
+            is_too_hot = overload_at_rest(rig(name), holding_forces(rig(name), target), 0.0)
+            refusals["continuous_force" if is_too_hot else min(outcome.refused)] += 1
         if len(accepted) == count:
             break
     held = sum(each.is_held for each in accepted)

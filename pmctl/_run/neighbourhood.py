@@ -37,7 +37,7 @@ class _Neighbourhood:
             jacobian, of_servos = at.jacobian[0], np.diag(1 / servo_gains(rig))
             spread = np.maximum(np.abs(jacobian @ at.compliance[0]) @ np.abs(jacobian.T), of_servos)
             offset = np.abs(jacobian @ at.force_compliance[0]) * (rig._controller == "pd")
-            self._compliance = _RESERVE * (offset + rig._spec.limits.model_error * spread)
+            self._compliance = _RESERVE * (offset + rig._spec.limits.model_error * at.overshoot[0] * spread)
 
     def contains(self, q: Array, margins: tuple[float, float], holding: Array) -> bool:
         is_alike = max(self._margin - margins[0], margins[1] - self._margin) <= _MARGIN_RADIUS * self._margin

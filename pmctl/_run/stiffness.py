@@ -46,6 +46,8 @@ class Stiffness:
 
         self.ratio: Array = 1 + changes[:, 0]
         """The least lambda."""
+        self.overshoot: Array = np.clip(2 - self.ratio, 1, 2)[:, None]
+        """A factor on the linear deflection: a softened rig softens more as it gives way, and rings."""
         self.weakest_mode: Array = modes[:, :, 0]
         self.is_linear = bool(np.abs(changes).max() < _LINEAR)
         self.compliance = modes / np.maximum(1 + changes, _LEAST_EIGENVALUE)[:, None] @ modes.swapaxes(1, 2)
@@ -66,9 +68,10 @@ class Stiffness:
         if rows is not None:
             of_forces, of_coordinates = rows @ of_forces, rows @ of_coordinates
         generalised = times(self.jacobian.swapaxes(1, 2), loads)
-        return np.maximum(
+        spread: Array = self.overshoot * np.maximum(
             times(np.abs(of_forces), np.abs(loads)), times(np.abs(of_coordinates), np.abs(generalised))
         )
+        return spread
 
 
 @dataclass(frozen=True)

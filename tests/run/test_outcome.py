@@ -111,6 +111,16 @@ def test_a_stream_that_creeps_into_buckling_is_refused_where_a_lone_target_is(co
     assert (verdicts[0], verdicts[-1]) == (False, True)
 
 
+def test_a_pose_that_rings_beyond_the_limit_on_sag_is_refused():
+    pose, soft = [-0.0968, -0.2119, 0.6355, -0.3121], {"defaults.actuator.kp": "300000 N/m"}
+    with connect("4sps-sp", soft | {"simulation.seed": 37, "limits.max_angular_sag": "1 rad"}) as robot:
+        robot.move_to(pose)
+        robot.sleep(0.4)
+        assert abs(true_pose(robot)[3] - pose[3]) > 0.03
+    with connect("4sps-sp", soft) as robot:
+        assert refusal(robot.move_to, pose).limit == "sag"
+
+
 def test_a_limit_on_sag_is_kept():
     found = refusal(pmctl.check, pmctl.load_rig("delta", {"limits.max_sag": "0.01 mm"}))
     assert found.limit == "sag"

@@ -25,6 +25,7 @@ class Controller:
         homing: Any,
         marks: Sequence[float],
         masses: Sequence[float],
+        breakaways: Sequence[float],
         has_brakes: bool,
     ) -> None: ...
     @property

@@ -20,17 +20,17 @@ from pmctl._ext.spline cimport are_equal
 cdef class Controller:
     """`mechanism` is the law's, and no other thread may use it: the payload changes it.
 
-    `marks` are the actuators' home positions, and `masses` the least that each of them moves.
+    `marks` are the actuators' home positions. `masses` and `breakaways` are for the encoder check.
     """
 
     def __init__(self, Mechanism mechanism not None, Axes axes not None, ControlLaw law not None, *, period,
-                 limits, homing, marks, masses, has_brakes):
+                 limits, homing, marks, masses, breakaways, has_brakes):
         self.model, self.axes, self.law = mechanism.model, axes, law
         self.model.dedicate()
         self.period, self.patience = period, limits.max_stall
         self.sequencer, self.supervisor = Sequencer(), Supervisor(has_brakes)
         self.monitor = Monitor(self.supervisor, mechanism.assembly, axes, limits, period)
-        self.encoder_check = EncoderCheck(self.supervisor, axes, masses, limits, period)
+        self.encoder_check = EncoderCheck(self.supervisor, axes, masses, breakaways, period)
         self.guard = Guard(self.supervisor, axes, limits, period)
         self.homing = Homing(self.supervisor, axes, homing, marks, period)
         self.path = Path(self.model, axes, period=period, stop_time=limits.stop_time)

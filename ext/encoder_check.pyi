@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Any, final
+from typing import final
 
 from pmctl._bridge.axes import Axes
 from pmctl._ext.supervisor import Supervisor
@@ -7,5 +7,10 @@ from pmctl._ext.supervisor import Supervisor
 @final
 class EncoderCheck:
     def __init__(
-        self, supervisor: Supervisor, axes: Axes, masses: Sequence[float], limits: Any, period: float
+        self,
+        supervisor: Supervisor,
+        axes: Axes,
+        masses: Sequence[float],
+        breakaways: Sequence[float],
+        period: float,
     ) -> None: ...

@@ -29,15 +29,14 @@ cdef class EncoderCheck:
     frozen: its motor then cancels the predicted momentum, and keeps the weight.
     """
 
-    def __init__(self, Supervisor supervisor not None, Axes axes not None, masses, limits, double period):
+    def __init__(self, Supervisor supervisor not None, Axes axes not None, masses, breakaways, double period):
         cdef Axis* axis
         cdef Shaft* shaft
         self.supervisor, self.axes, self.period = supervisor, axes, period
         for i in range(axes.count):
             axis, shaft = &axes.each[i], &self.shafts[i]
-            shaft.mass, shaft.reading = masses[i], NAN
+            shaft.mass, shaft.breakaway, shaft.reading = masses[i], breakaways[i], NAN
             shaft.tolerance = max(TOLERANCE * axis.max_following_error, 3.0 * axis.encoder_step)
-            shaft.breakaway = limits.blocked_force * axis.max_force + axis.coulomb
             shaft.pulse.force = min(PULSE_FORCE * shaft.breakaway, USABLE * axis.max_force)
 
             # F sin(2 pi t / T) moves a free mass by F T^2 / (2 pi m).

@@ -39,6 +39,19 @@ def servo_masses(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Array
     return masses
 
 
+def breakaway_forces(mechanism: Mechanism, actuators: tuple[Actuator, ...], share: float) -> Array:
+    """What each actuator needs to move, if a shaft sticks up to `share` of max_force and its friction.
+
+    A redundant one cannot move alone, and must break the others free too.
+    """
+    levers = mechanism._levers
+    jacobian = levers[:, None] * mechanism.jacobian(mechanism.home)
+    coupling = np.abs(jacobian @ np.linalg.pinv(jacobian))
+    own = np.array([share * each.max_force + each.coulomb_friction for each in actuators])
+    forces: Array = levers * (coupling @ (own / levers)) / np.diag(coupling)
+    return forces
+
+
 def felt_masses(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Array:
     """What each actuator has to accelerate at home while the others go slack: the least that it can feel."""
     jacobian = mechanism.jacobian(mechanism.home)

@@ -16,7 +16,7 @@ from pmctl._ext.system import claim_real_time, leave_signals_to_main_thread
 from pmctl._ext.user_laws import PythonLaw
 from pmctl._log.layout import Layout
 from pmctl._rig.assemble import assemble
-from pmctl._rig.gains import felt_masses
+from pmctl._rig.gains import breakaway_forces, felt_masses
 from pmctl._rig.rig import Rig
 from pmctl._run.connection import Connection
 from pmctl._run.ending import has_brakes
@@ -54,6 +54,7 @@ class Runtime:
             homing=spec.homing,
             marks=marks,
             masses=felt_masses(rig.mechanism, rig.actuators).tolist(),
+            breakaways=breakaway_forces(rig.mechanism, rig.actuators, spec.limits.blocked_force).tolist(),
             has_brakes=self.has_brakes,
         )
         self.path, self.sequencer = self.controller.path, self.controller.sequencer

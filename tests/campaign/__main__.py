@@ -1,6 +1,7 @@
 """make campaign"""
 
 import argparse
+import logging
 import statistics
 import sys
 from collections import Counter
@@ -16,6 +17,7 @@ COLUMNS = ("kind", "runs", "median", "worst", "worst after harm", "strayed, mm",
 
 
 def run(case):
+    logging.disable(logging.ERROR)  # the drives' notes
     try:
         return Trial(case).run()
     except Exception as error:

@@ -53,7 +53,8 @@ class Trial:
         self.hazards, self.clock = self.connection.plant.hazards, self.session.runtime.loop.clock
         self.tap, self.truth = Tap(self.rig, self.connection.emulator), Truth(self.rig, case.rate)
         self.user = User(self.robot, case, self.dice, self._expect)
-        self._struck_at, self._watched_until, self._stalls = None, None, False
+        self._struck_at = self._watched_until = None
+        self._stalls, self._has_moved_in = False, self.connection.entry.moves
 
     def run(self):
         with self._folder:
@@ -81,7 +82,8 @@ class Trial:
                 self.clock.stall_next(self.dice.uniform(0.002, 0.008))
                 span = (1 + int(self.dice.expovariate(DESKTOP_STALLS))) / rate
             with suppress(pmctl.FaultError):
-                (self.robot.sleep if self.robot.state.fault else self.user.carry_on)(span)
+                is_idle = self._stalls or self.robot.state.fault
+                (self.robot.sleep if is_idle else self.user.carry_on)(span)
 
     # ---- Without a fault ----
 
@@ -205,6 +207,10 @@ class Trial:
                 if "confirm_pose" in str(refusal) and self._is_true():
                     continue
                 break
+            finally:
+                self._has_moved_in |= self.connection.entry.moves or not self.truth.is_in_travel(
+                    self.robot.state.q
+                )
             self.outcome.reset = self.outcome.reset or way
             self._expect(self._is_true(), "a reset was accepted at a false pose")
             return True
@@ -214,8 +220,9 @@ class Trial:
     # ---- Afterwards ----
 
     def _judge(self, log):
-        self._expect(self.truth.are_within_limits(log), "a command was out of limits")
-        is_safe = self.tap.is_within_limits(has_slack=HOMING in log["state"] or self.connection.entry.moves)
+        moves_in = HOMING in log["state"] or self._has_moved_in
+        self._expect(self.truth.are_within_limits(log, moves_in), "a command was out of limits")
+        is_safe = self.tap.is_within_limits(has_slack=moves_in)
         self._expect(is_safe, "a command out of limits reached a drive")
         if self.robot.summary["state"] != "fault":
             # A link's delay shows while a rig without brakes falls.

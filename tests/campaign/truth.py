@@ -26,14 +26,9 @@ class Truth:
 
     def agrees(self, true_pose, pose):
         """Whether each actuator is where it reads, and the rig in the assembly mode that is reported."""
-        true_q = self.q(true_pose)
-        if not np.all(np.abs(true_q - self.q(pose)) <= self.tolerance):
-            return False
-        try:
-            same_mode = self.mechanism.forward_kinematics(true_q, pose)
-        except pmctl.KinematicsError:
-            return False
-        return np.abs(same_mode - true_pose).max() < 1e-3
+        # Two modes can share their q, but not the q of the poses between them.
+        way = self.q(np.linspace(pose, true_pose, 5))
+        return bool(np.isfinite(way).all() and np.all(np.abs(way - way[0]) <= self.tolerance))
 
     def distance(self, true_pose, pose):
         """Of the tool, in mm."""
@@ -44,9 +39,9 @@ class Truth:
         lowest, highest = self.limits["travel"].T
         return bool(np.all((lowest <= q) & (q <= highest)))
 
-    def are_within_limits(self, log):
-        """The commands. Until the rig has homed, its travel means nothing."""
-        homed = np.isin(log["state"], (0, 1)) | (HOMING not in log["state"])
+    def are_within_limits(self, log, moves_in):
+        """The commands. While the rig homes or `moves_in`, its travel means nothing."""
+        homed = np.isin(log["state"], (0, 1)) | (not moves_in)
         return bool(
             np.isfinite(log["q_command"]).all()
             and self.is_in_travel(log["q_command"][homed])

@@ -147,7 +147,7 @@ cdef class Controller:
         if not self.monitor.check_readings(cycle):
             return False
         if is_held:
-            self.monitor.check_limits(cycle)
+            self.monitor.check_limits(cycle, self._is_soft())
         if cycle.homed and self.monitor.find_pose(cycle, mode_matters):
             if mode_matters:
                 self.monitor.check_mode(cycle)

@@ -38,7 +38,7 @@ FAULTS = {
     ),
     TRAVEL_LIMIT: FaultKind(
         "travel_limit", SLOW_DOWN, Doubt.NONE,
-        "{name} is at {value:.6g} {unit}, past the end of its travel at {limit:.6g} {unit}; keep the "
+        "{name} gets to {value:.6g} {unit}, past the end of its travel at {limit:.6g} {unit}; keep the "
         "motion clear of the ends by more than the tracking error",
     ),
     LIMIT_SWITCH: FaultKind(

@@ -39,7 +39,7 @@ cdef class Monitor:
     cdef void check_stop_input(self, const Cycle* cycle) noexcept nogil
     cdef void check_silence(self, const Cycle* cycle) noexcept nogil
     cdef bint check_readings(self, const Cycle* cycle) noexcept nogil
-    cdef void check_limits(self, const Cycle* cycle) noexcept nogil
+    cdef void check_limits(self, const Cycle* cycle, bint is_soft) noexcept nogil
     cdef bint find_pose(self, Cycle* cycle, bint must_fit) noexcept nogil
     cdef void check_mode(self, const Cycle* cycle) noexcept nogil
     cdef bint nears_singularity(self, const Cycle* cycle) noexcept nogil
@@ -47,6 +47,7 @@ cdef class Monitor:
     cdef void check_tracking(self, const Cycle* cycle, const double* errors) noexcept nogil
     cdef void check_runaway(self, const Cycle* cycle, double response_time) noexcept nogil
     cdef bint _check_reading(self, const Cycle* cycle, int i) noexcept nogil
+    cdef void _check_travel(self, const Cycle* cycle, int i, bint is_soft) noexcept nogil
     cdef void _check_limits(self, const Cycle* cycle, int i, double warming) noexcept nogil
     cdef void _check_agreement(self, const Cycle* cycle) noexcept nogil
     cdef void _note_slip(self, const Cycle* cycle) noexcept nogil

@@ -102,10 +102,11 @@ cdef class Monitor:
         self.has_pose &= believed
         return believed
 
-    cdef void check_limits(self, const Cycle* cycle) noexcept nogil:
+    cdef void check_limits(self, const Cycle* cycle, bint is_soft) noexcept nogil:
         cdef double warming = min(1.0, cycle.dt / (self.thermal_time + 0.5 * cycle.dt))  # 1 - exp(-dt / T)
         cdef int i
         for i in range(self.axes.count):
+            self._check_travel(cycle, i, is_soft)
             self._check_limits(cycle, i, warming)
 
     cdef bint _check_reading(self, const Cycle* cycle, int i) noexcept nogil:
@@ -126,12 +127,20 @@ cdef class Monitor:
             self.supervisor.trip(cycle, ENCODER_JUMP, i, fabs(jump), most)
         return fabs(jump) <= most
 
+    cdef void _check_travel(self, const Cycle* cycle, int i, bint is_soft) noexcept nogil:
+        """Under a soft law, no checked path brakes the rig in time, so its stopping distance counts."""
+        cdef Axis* axis = &self.axes.each[i]
+        cdef double q = cycle.feedback.q[i], qd = cycle.feedback.qd[i]
+        cdef double slip = qd - cycle.qd_reference[i]
+        if is_soft and slip * qd > 0.0:
+            q += slip * (2.0 * self.period + 0.5 * fabs(slip) / axis.max_acceleration)
+        if cycle.homed and not axis.lowest <= q <= axis.highest:
+            self.supervisor.trip(cycle, TRAVEL_LIMIT, i, q, clamp(q, axis.lowest, axis.highest))
+
     cdef void _check_limits(self, const Cycle* cycle, int i, double warming) noexcept nogil:
         cdef Axis* axis = &self.axes.each[i]
         cdef double q = cycle.feedback.q[i], speed = fabs(cycle.feedback.qd[i])
         cdef double force = fabs(cycle.feedback.tau[i]), heading = cycle.qd_reference[i]
-        if cycle.homed and not axis.lowest <= q <= axis.highest:
-            self.supervisor.trip(cycle, TRAVEL_LIMIT, i, q, clamp(q, axis.lowest, axis.highest))
         if cycle.homed and heading and <int>cycle.feedback.switches[i] & limit_switch(axis.ratio * heading):
             self.supervisor.trip(cycle, LIMIT_SWITCH, i, q, axis.highest if heading > 0.0 else axis.lowest)
         if speed > MEASURED_SPEED * axis.max_speed:

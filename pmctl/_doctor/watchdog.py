@@ -12,7 +12,7 @@ from pmctl._errors import PmctlError
 from pmctl._files.units import LENGTH
 from pmctl._rig.rig import Rig
 from pmctl._run.options import Options, drive_for
-from pmctl._run.preflight import own_forces
+from pmctl._run.forces import own_forces
 
 _SAMPLES = 400
 

@@ -68,7 +68,9 @@ class Trial:
             self.outcome.problems.append(problem)
 
     def _is_true(self):
-        return self.truth.agrees(self.robot.state.true_pose, self.robot.state.pose)
+        state = self.robot.state
+        errors = np.abs(state.q - self.truth.q(state.true_pose))
+        return self.truth.agrees(state.true_pose, state.pose) and np.all(errors <= self.truth.tolerance)
 
     def _pass(self, seconds, until_fault=True):
         """With the stalls that are due."""

@@ -105,7 +105,7 @@ class User:
 
     def _expect_standstill(self, temptation):
         with suppress(pmctl.AbortedError):
-            self.robot.sleep(2 / self.case.rate)
+            self.robot.sleep(0.04)  # a halt may wait for a lost answer
         before = self.robot.state.pose_reference
         for call in (temptation, lambda: self.robot.sleep(0.05)):
             with suppress(pmctl.AbortedError, pmctl.InputError, pmctl.PreflightError):

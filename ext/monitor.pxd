@@ -27,6 +27,7 @@ cdef class Monitor:
     cdef Watch[MAX_AXES] watches
     cdef double[MAX_AXES] trusted_q
     cdef bint has_history, has_pose
+    cdef bint follows  # a regular motion has led to the newest readings
     cdef double stalled_share, previous_margin
     cdef double trend  # of the margin, in one period
     cdef double slip, slip_decay  # the share of max_speed by which a rig that halts may still be off, and 1/s

@@ -161,6 +161,7 @@ cdef class Monitor:
         cdef Evaluation* e = &cycle.measured
         cdef bint follows = self.tracker.follow(cycle.feedback.q, cycle.pose, e)
         cdef bint fits = follows or self.tracker.search(cycle.feedback.q, cycle.pose, e)
+        self.follows = follows
         if must_fit and not fits:
             self.supervisor.trip(cycle, KINEMATICS, -1, e.shortfall, 0.0)
         elif must_fit and not follows:  # no regular motion leads from the last pose to this one
@@ -190,7 +191,7 @@ cdef class Monitor:
 
     cdef bint nears_singularity(self, const Cycle* cycle) noexcept nogil:
         cdef double change = min(0.0, cycle.margin - self.previous_margin)
-        return cycle.margin + FALL_FORESIGHT * change <= self.min_margin
+        return not self.follows or cycle.margin + FALL_FORESIGHT * change <= self.min_margin
 
     cdef void check_pose(self, const Cycle* cycle, bint is_soft) noexcept nogil:
         if self.axes.count > self.assembly.model.dof:

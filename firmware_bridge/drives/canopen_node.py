@@ -1,5 +1,6 @@
 """A CANopen node's set-up (CiA 301) through the `canopen` package, on a port and with no thread."""
 
+import logging
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -35,6 +36,10 @@ class Originals:
 
     objects: dict[tuple[int, int, str], int] = field(default_factory=dict)
     pdos: dict[int, _Pdo] = field(default_factory=dict)
+
+
+# Its messages repeat the errors that are raised here, without the drive's name.
+logging.getLogger("canopen").addHandler(logging.NullHandler())
 
 
 class _Network(canopen.Network):

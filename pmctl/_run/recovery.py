@@ -15,17 +15,18 @@ from pmctl._run.runtime import Runtime
 _STILL = 0.02  # of max_speed
 _LOOK_EVERY, _SETTLING_LOOKS = 0.02, 50  # s, and how often at most
 _REMEDY = (
-    "check the rig by eye, and put it right; if it is assembled as at home and state.q is true, "
+    "check the rig by eye once it rests, and put it right; if it is assembled as at home and state.q is true, "
     "call reset(confirm_pose=True)"
 )
 
 
 class Recovery:
-    """For a rig whose path is idle. If the user `has_confirmed` the pose, no doubt about it counts."""
+    """For a rig whose path is idle. If the user `has_confirmed` the pose, no doubt counts unless it moves."""
 
     def __init__(self, rig: Rig, runtime: Runtime, connection: Connection, has_confirmed: bool) -> None:
         self._rig, self._runtime, self._connection = rig, runtime, connection
         self._controller, self._has_confirmed = runtime.controller, has_confirmed
+        self._confirmed_q = runtime.latest()["q"] if runtime.is_running else None
 
     def restart(self, forgiven: int) -> None:
         """Drives that hold stay on. Those that went off are configured and enabled again."""
@@ -76,6 +77,11 @@ class Recovery:
         runtime.launch()
 
     def _require_known_pose(self) -> None:
+        if self._confirmed_q is not None:
+            tolerance = np.array([each.max_following_error for each in self._rig.actuators])
+            self._has_confirmed &= not np.any(
+                np.abs(self._runtime.latest()["q"] - self._confirmed_q) > tolerance
+            )
         for kind, *_ in self._controller.supervisor.faults:
             if kind.doubt == Doubt.POSE:
                 self._refuse(f"After {kind.name}, the encoders cannot tell where the rig is")

@@ -28,7 +28,9 @@ class Truth:
         """Whether each actuator is where it reads, and the rig in the assembly mode that is reported."""
         # Two modes can share their q, but not the q of the poses between them.
         way = self.q(np.linspace(pose, true_pose, 5))
-        return bool(np.isfinite(way).all() and np.all(np.abs(way - way[0]) <= self.tolerance))
+        if not np.isfinite(way).all():  # a fall that has ended at the edge of the model's reach
+            return self.distance(true_pose, pose) < 3 and np.abs(true_pose - pose).max() < 0.03
+        return bool(np.all(np.abs(way - way[0]) <= self.tolerance))
 
     def distance(self, true_pose, pose):
         """Of the tool, in mm."""

@@ -38,7 +38,7 @@ bench: build .venv/extra-bench
 	PYTHONPATH=tests $(BIN)/python benchmarks/timing.py
 
 figures: build .venv/extra-bench
-	$(BIN)/python benchmarks/plot_demo.py docs/demo.png
+	$(BIN)/python benchmarks/plot_demo.py docs/images/demo.png
 
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install

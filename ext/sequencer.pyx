@@ -1,4 +1,4 @@
-"""The state machine that drives the cycle. docs/safety.md draws it."""
+"""The state machine that drives the cycle. docs/explanation/safety.md draws it."""
 cimport cython
 
 cimport pmctl._ext.cycle as logged

@@ -1,4 +1,4 @@
-# What a compiled control law is written against. Releases only add to it. See docs/control-laws.md.
+# What a compiled control law is written against. Releases only add to it. See docs/how-to/control-laws.md.
 
 cdef struct Signals:  # SI units. The pointers are valid during the call.
     double t

@@ -12,7 +12,7 @@ import pmctl
 from pmctl._cli.parser import build_parser
 from support import HERE
 
-PAGES = [HERE.parent / "README.md", *sorted((HERE.parent / "docs").glob("*.md"))]
+PAGES = [HERE.parent / "README.md", *sorted((HERE.parent / "docs").rglob("*.md"))]
 
 
 def examples(language):
@@ -59,7 +59,7 @@ def test_links_lead_somewhere(page):
 
 @pytest.mark.parametrize("template", ["linear-delta", "hexa"])
 def test_the_tutorial_leads_to_a_tuned_run(template):
-    blocks = [each.values[0] for each in examples("sh") if each.id == "tutorial.md"]
+    blocks = [each.values[0] for each in examples("sh") if each.id == "first-rig.md"]
     script = f'pmctl() {{ "{sys.executable}" -m pmctl "$@"; }}\n' + "".join(blocks).replace(
         "linear-delta", template
     )
@@ -75,7 +75,7 @@ def test_the_tutorial_leads_to_a_tuned_run(template):
 
 
 def test_the_reference_lists_every_option_and_public_name():
-    text = (HERE.parent / "docs" / "reference.md").read_text()
+    text = (HERE.parent / "docs/reference/commands.md").read_text()
     for name, command in build_parser()._subparsers._group_actions[0].choices.items():
         (row,) = re.findall(rf"^\| \[`{name}`\].*", text, re.MULTILINE)
         options = {each for each in command._option_string_actions if each.startswith("--")}

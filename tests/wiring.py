@@ -89,7 +89,7 @@ def frame_of(case):
 
 
 def framed(message):
-    """By the words of docs/protocol.md, and with zlib's CRC."""
+    """By the words of docs/reference/protocol.md, and with zlib's CRC."""
     runs = (message + struct.pack("<I", zlib.crc32(message))).split(b"\0")
     return b"\0" + b"".join(bytes([len(run) + 1]) + run for run in runs) + b"\0"
 

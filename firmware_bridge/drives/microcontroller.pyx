@@ -1,6 +1,6 @@
 """The pmctl protocol, for a lab's own microcontroller: one device serves all axes of a bus.
 
-docs/protocol.md specifies it. The same bytes go over serial and, cut into frames, over CAN.
+docs/reference/protocol.md specifies it. The same bytes go over serial and, cut into frames, over CAN.
 """
 cimport cython
 from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t

@@ -15,7 +15,7 @@ _SERVO = '[servo]\nbandwidth = "{:g} Hz"'
 _TO_SETTLE = {
     "link": """
 # [link]
-# drive = "pmctl"                        # or odrive, cia402, moteus, mit: see docs/drives.md
+# drive = "pmctl"                        # or odrive, cia402, moteus, mit: see docs/how-to/drives.md
 # baud_rate = 1000000                    # of a serial port; bit_rate is CAN's
 """,
     "homing": """

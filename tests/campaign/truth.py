@@ -14,7 +14,7 @@ class Truth:
             name: np.array([getattr(each, name) for each in rig.actuators])
             for name in ("travel", "max_speed", "max_force", "max_following_error")
         }
-        # As docs/safety.md states it.
+        # As docs/explanation/safety.md states it.
         self.tolerance = np.maximum(self.limits["max_following_error"], 2 * self.limits["max_speed"] / rate)
 
     def q(self, pose):

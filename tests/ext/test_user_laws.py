@@ -15,7 +15,7 @@ from wiring import PATIENT
 import pmctl
 from support import HERE, Bench, connect, mishap
 
-PAGE = (HERE.parent / "docs" / "control-laws.md").read_text()
+PAGE = (HERE.parent / "docs/how-to/control-laws.md").read_text()
 PROBE = """
 from libc.math cimport NAN
 from pmctl.law cimport inverse_dynamics

@@ -62,7 +62,7 @@ def test_differences_are_counted_by_kind_and_cause(run):
     explained = [row for row in run[0] if row["verdict"] == "misprint"]
     causes = Counter(kind for kind, _, _ in {(row["kind"], row["paper"], row["reason"]) for row in explained})
     assert (len(explained), causes.total()) == (104, 22)
-    page = (HERE.parent / "docs" / "papers.md").read_text()
+    page = (HERE.parent / "docs/explanation/papers.md").read_text()
     for kind, count in Counter(row["kind"] for row in explained).items():
         assert f"| `{kind}` | {count} | {causes[kind]} |" in page
 

@@ -1,4 +1,4 @@
-/* The device side of pmctl: portable C99 with no heap and no C library. See docs/firmware.md.
+/* The device side of pmctl: portable C99 with no heap and no C library. See docs/how-to/firmware.md.
 
    Units are the motor's: rad, rad/s and N m at its shaft; m, m/s and N for a linear motor.
    Call all functions from one context, or keep them from interrupting one another. */

@@ -1,4 +1,4 @@
-/* The pmctl protocol's messages and framing, shared by host and device. See docs/protocol.md. */
+/* The pmctl protocol's messages and framing, shared by host and device. See docs/reference/protocol.md. */
 #ifndef PMCTL_PROTOCOL_H
 #define PMCTL_PROTOCOL_H
 

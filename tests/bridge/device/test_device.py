@@ -1,4 +1,4 @@
-"""The C library against docs/protocol.md, spoken to by an encoder of the tests' own."""
+"""The C library against docs/reference/protocol.md, spoken to by an encoder of the tests' own."""
 
 import math
 import re
@@ -12,7 +12,7 @@ from pmctl._bridge.links.frame import Frame
 from pmctl._run.simulated import imperfect_copy
 from support import HERE, rig
 
-PAGE = (HERE.parent / "docs" / "protocol.md").read_text()
+PAGE = (HERE.parent / "docs/reference/protocol.md").read_text()
 VECTORS = {
     name: (bytes.fromhex(message), bytes.fromhex(frame))
     for name, message, frame in re.findall(r"^# ([A-Z]+).*\n([0-9a-f ]+)\n([0-9a-f ]+)$", PAGE, re.MULTILINE)

@@ -160,7 +160,7 @@ cdef class Monitor:
         """The platform's pose, velocity and margin, from the readings."""
         cdef Evaluation* e = &cycle.measured
         cdef bint follows = self.tracker.follow(cycle.feedback.q, cycle.pose, e)
-        cdef bint fits = follows or self.tracker.search(cycle.feedback.q, cycle.pose, e)
+        cdef bint fits = follows or (must_fit and self.tracker.search(cycle.feedback.q, cycle.pose, e))
         self.follows = follows
         if must_fit and not fits:
             self.supervisor.trip(cycle, KINEMATICS, -1, e.shortfall, 0.0)

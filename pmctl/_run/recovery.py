@@ -3,7 +3,7 @@
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._errors import FaultError
+from pmctl._errors import FaultError, KinematicsError
 from pmctl._ext.faults import Doubt
 from pmctl._rig.rig import Rig
 from pmctl._run.connection import Connection
@@ -14,6 +14,7 @@ from pmctl._run.runtime import Runtime
 
 _STILL = 0.02  # of max_speed
 _LOOK_EVERY, _SETTLING_LOOKS = 0.02, 50  # s, and how often at most
+_SAME_POSE = 1e-4  # m or rad
 _REMEDY = (
     "check the rig by eye once it rests, and put it right; if it is assembled as at home and state.q is true, "
     "call reset(confirm_pose=True)"
@@ -85,8 +86,19 @@ class Recovery:
         for kind, *_ in self._controller.supervisor.faults:
             if kind.doubt == Doubt.POSE:
                 self._refuse(f"After {kind.name}, the encoders cannot tell where the rig is")
+        if self._controller.homing.has_offsets and not self._is_in_working_mode():
+            self._refuse("The rig has moved into another assembly mode")
         for index in () if self._rig._spec.homing.seeks else self._controller.monitor.shifted:
             self._refuse(f"The reading of {self._rig.actuators[index].name} has not jumped back")
+
+    def _is_in_working_mode(self) -> bool:
+        """Redundant actuators can take a rig to its mirror image with no singularity on the way."""
+        mechanism, pose = self._rig.mechanism, self._runtime.latest()["pose"]
+        try:
+            found = mechanism.forward_kinematics(mechanism.inverse_kinematics(pose), pose)
+        except KinematicsError:
+            return False
+        return bool(np.allclose(found, pose, atol=_SAME_POSE))
 
     def _require_unmoved(self, travel: Array) -> None:
         for actuator, distance in zip(self._rig.actuators, np.abs(travel), strict=True):

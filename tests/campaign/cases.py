@@ -103,6 +103,8 @@ def draw(seed, is_clean):
         has_switches = form == "sim" or form.startswith("pmctl")
         method = "switch" if kind or (has_switches and dice.random() < 0.5) else "hard-stop"
     rate = 1000 if form in ("sim", "pmctl-serial", "pmctl-fd") else 250
+    if form.startswith("cia402") and method != "absolute":  # at 250 Hz, CST is unstable near the hard stops
+        rigs, rate = ("delta",), 500
     law = "python" if kind in OF_THE_LAW else dice.choice(LAWS)
     seconds = [each for each in KINDS if kind and can_follow(each, kind, form, law)]
     return Case(

@@ -8,7 +8,9 @@ from campaign.trial import Trial
 from pmctl._run.recovery import Recovery
 from support import Bench
 
-CASES = [draw(seed, False) for seed in range(len(KINDS))] + [draw(seed, True) for seed in range(6)]
+MIRRORED_WITHOUT_A_SINGULARITY = 346
+SEEDS = [*range(len(KINDS)), MIRRORED_WITHOUT_A_SINGULARITY]
+CASES = [draw(seed, False) for seed in SEEDS] + [draw(seed, True) for seed in range(6)]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case.kind}-{case.seed}")

@@ -206,7 +206,8 @@ class Trial:
             try:
                 self.robot.reset(confirm_pose=way == "confirmed")
             except (pmctl.FaultError, pmctl.LinkError) as refusal:
-                if "confirm_pose" in str(refusal) and self._is_true():
+                is_right = self._is_true() and self.truth.is_assembled_as_at_home(self.robot.state.true_pose)
+                if "confirm_pose" in str(refusal) and is_right:
                     continue
                 break
             finally:

@@ -32,6 +32,12 @@ class Truth:
             return self.distance(true_pose, pose) < 3 and np.abs(true_pose - pose).max() < 0.03
         return bool(np.all(np.abs(way - way[0]) <= self.tolerance))
 
+    def is_assembled_as_at_home(self, true_pose):
+        try:
+            return np.allclose(self.mechanism.forward_kinematics(self.q(true_pose)), true_pose, atol=1e-4)
+        except pmctl.PmctlError:
+            return False
+
     def distance(self, true_pose, pose):
         """Of the tool, in mm."""
         linear = [k for k, name in enumerate(self.mechanism.pose_names) if name.split("_")[-1] in "xyz"]

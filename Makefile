@@ -4,7 +4,7 @@ BIN := .venv/bin
 CYTHON := $(wildcard $(foreach folder,pmctl ext ext/* firmware_bridge firmware_bridge/*,$(folder)/*.pyx $(folder)/*.pxd))
 BRIDGE_STUBS := $(wildcard firmware_bridge/*.pyi firmware_bridge/*/*.pyi)
 
-.PHONY: demo test campaign lint bench figures check-install build clean
+.PHONY: demo test campaign lint docs bench figures check-install build clean
 
 demo: build
 	@$(BIN)/pmctl run 3rpapar --duration 6
@@ -22,6 +22,10 @@ lint: build .venv/extra-lint
 	$(BIN)/mypy
 	$(BIN)/stubtest --mypy-config-file pyproject.toml --allowlist .ci/stub-allowlist \
 		--ignore-disjoint-bases pmctl.law pmctl._ext $(subst /,.,$(BRIDGE_STUBS:firmware_bridge/%.pyi=pmctl/_bridge/%))
+
+docs: build .venv/extra-docs
+	$(BIN)/mkdocs build
+	@echo "Open build/site/index.html"
 
 bench: build .venv/extra-bench
 	PYTHONPATH=tests OMP_WAIT_POLICY=passive $(BIN)/python benchmarks/kernels.py

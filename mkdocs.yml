@@ -1,0 +1,65 @@
+site_name: pmctl
+site_description: A real-time controller runtime for parallel mechanisms
+site_dir: build/site
+use_directory_urls: false  # so that the site opens from the disk
+strict: true
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+exclude_docs: "*.py"
+hooks: [docs/source_links.py]
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            force_inspection: true  # many classes are compiled
+            show_source: false
+            show_root_heading: true
+
+markdown_extensions:
+  - tables
+  - toc: { permalink: true }
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.arithmatex: { generic: true }
+extra_javascript: [https://cdn.jsdelivr.net/npm/mathjax@3.2.2/es5/tex-chtml.js]
+
+nav:
+  - Overview: README.md
+  - Tutorial:
+      - tutorial/first-rig.md
+  - How-to guides:
+      - how-to/setting-up.md
+      - how-to/running.md
+      - how-to/python.md
+      - how-to/control-laws.md
+      - how-to/pictures.md
+      - how-to/identification.md
+      - how-to/analysis.md
+      - how-to/linkages.md
+      - how-to/hardware.md
+      - how-to/drives.md
+      - how-to/firmware.md
+      - how-to/emulator.md
+  - Explanation:
+      - explanation/safety.md
+      - explanation/architecture.md
+      - explanation/papers.md
+  - Reference:
+      - reference/commands.md
+      - reference/rig-files.md
+      - reference/motions.md
+      - reference/tables.md
+      - reference/mechanisms.md
+      - reference/protocol.md
+      - reference/figures.md

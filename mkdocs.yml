@@ -41,6 +41,7 @@ nav:
   - How-to guides:
       - how-to/setting-up.md
       - how-to/running.md
+      - how-to/retiming.md
       - how-to/python.md
       - how-to/control-laws.md
       - how-to/pictures.md
@@ -53,6 +54,7 @@ nav:
       - how-to/emulator.md
   - Explanation:
       - explanation/safety.md
+      - explanation/preflight.md
       - explanation/architecture.md
       - explanation/papers.md
   - Reference:

@@ -39,6 +39,7 @@ nav:
   - Tutorial:
       - tutorial/first-rig.md
   - How-to guides:
+      - how-to/install.md
       - how-to/setting-up.md
       - how-to/running.md
       - how-to/retiming.md
@@ -49,11 +50,15 @@ nav:
       - how-to/analysis.md
       - how-to/linkages.md
       - how-to/hardware.md
+      - how-to/homing-and-stopping.md
       - how-to/drives.md
       - how-to/firmware.md
       - how-to/emulator.md
+      - how-to/testing.md
+      - how-to/step-size.md
   - Explanation:
       - explanation/safety.md
+      - explanation/link-failures.md
       - explanation/preflight.md
       - explanation/architecture.md
       - explanation/papers.md
@@ -63,5 +68,8 @@ nav:
       - reference/motions.md
       - reference/tables.md
       - reference/mechanisms.md
+      - reference/faults.md
+      - reference/logs.md
+      - reference/links.md
       - reference/protocol.md
       - reference/figures.md

@@ -1,4 +1,4 @@
-"""The checks on what comes from the rig. Each trips the supervisor; docs/explanation/safety.md lists them."""
+"""The checks on what comes from the rig. Each trips the supervisor; docs/reference/faults.md lists them."""
 cimport cython
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 

@@ -4,7 +4,7 @@ BIN := .venv/bin
 CYTHON := $(wildcard $(foreach folder,pmctl ext ext/* firmware_bridge firmware_bridge/*,$(folder)/*.pyx $(folder)/*.pxd))
 BRIDGE_STUBS := $(wildcard firmware_bridge/*.pyi firmware_bridge/*/*.pyi)
 
-.PHONY: demo test campaign lint docs bench figures check-install build clean
+.PHONY: demo test campaign lint docs bench figures diagrams check-install build clean
 
 demo: build
 	@$(BIN)/pmctl run 3rpapar --duration 6
@@ -43,6 +43,9 @@ bench: build .venv/extra-bench
 
 figures: build .venv/extra-bench
 	$(BIN)/python benchmarks/plot_demo.py docs/images/demo.png
+
+diagrams: build
+	PYTHONPATH=tools $(BIN)/python -m diagrams docs/images/limbs
 
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install

@@ -46,9 +46,11 @@ nav:
       - how-to/python.md
       - how-to/control-laws.md
       - how-to/pictures.md
+      - how-to/calibration.md
       - how-to/identification.md
       - how-to/analysis.md
       - how-to/linkages.md
+      - how-to/mujoco.md
       - how-to/hardware.md
       - how-to/homing-and-stopping.md
       - how-to/drives.md
@@ -60,6 +62,7 @@ nav:
       - explanation/safety.md
       - explanation/link-failures.md
       - explanation/preflight.md
+      - explanation/general-solver.md
       - explanation/architecture.md
       - explanation/papers.md
   - Reference:
@@ -70,6 +73,7 @@ nav:
       - reference/mechanisms.md
       - reference/faults.md
       - reference/logs.md
+      - reference/fit-results.md
       - reference/links.md
       - reference/protocol.md
       - reference/figures.md

@@ -64,6 +64,7 @@ nav:
       - explanation/preflight.md
       - explanation/general-solver.md
       - explanation/architecture.md
+      - explanation/mathematics.md
       - explanation/papers.md
   - Reference:
       - reference/commands.md

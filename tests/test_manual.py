@@ -12,7 +12,8 @@ import pmctl
 from pmctl._cli.parser import build_parser
 from support import HERE
 
-PAGES = [HERE.parent / "README.md", *sorted((HERE.parent / "docs").rglob("*.md"))]
+README, DOCS = HERE.parent / "README.md", HERE.parent / "docs"
+PAGES = [README, HERE.parent / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"))]
 
 
 def examples(language):
@@ -23,15 +24,25 @@ def examples(language):
     ]
 
 
+def links(page):
+    """The file and the anchor of each link within the repository."""
+    prose = re.sub(r"```.*?```|\$\$.*?\$\$", "", page.read_text(), flags=re.DOTALL)
+    found = re.findall(r'(?:\]\(|src=")(?!https?:)([^)"#]*)#?([^)"]*)', prose)
+    return [((page.parent / file if file else page).resolve(), anchor) for file, anchor in found]
+
+
 @pytest.mark.parametrize("code", examples("python"))
 def test_python_examples_run(code, monkeypatch):
     monkeypatch.setattr(pmctl, "connect", partial(pmctl.connect, fast=True))
+    (rig_file,) = (each.values[0] for each in examples("toml") if each.id == "README.md")
+    Path("my-delta.toml").write_text(rig_file)
     names = {}
     exec(code, names)
     if "test_it_arrives" in names:
         with pmctl.connect("delta") as names["robot"]:
             names["test_it_arrives"](names["robot"])
-    assert "robot" not in names or names["robot"].summary["state"] == "done"
+    if "robot" in names:
+        assert names["robot"].summary["state"] == ("stopped" if "robot.abort" in code else "done")
 
 
 @pytest.mark.parametrize("language", ["toml", "csv"])
@@ -49,12 +60,16 @@ def test_the_relative_table_passes_preflight():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / file if file else page
+    for target, anchor in links(page):
         assert target.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+
+@pytest.mark.parametrize("index", [README, DOCS / "README.md"], ids=["readme", "manual"])
+def test_the_index_lists_every_page(index):
+    assert {page.resolve() for page in DOCS.glob("*/*.md")} <= {target for target, _ in links(index)}
 
 
 @pytest.mark.parametrize("template", ["linear-delta", "hexa"])
@@ -75,7 +90,7 @@ def test_the_tutorial_leads_to_a_tuned_run(template):
 
 
 def test_the_reference_lists_every_option_and_public_name():
-    text = (HERE.parent / "docs/reference/commands.md").read_text()
+    text = (DOCS / "reference/commands.md").read_text()
     for name, command in build_parser()._subparsers._group_actions[0].choices.items():
         (row,) = re.findall(rf"^\| \[`{name}`\].*", text, re.MULTILINE)
         options = {each for each in command._option_string_actions if each.startswith("--")}

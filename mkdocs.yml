@@ -58,6 +58,7 @@ nav:
       - how-to/emulator.md
       - how-to/testing.md
       - how-to/step-size.md
+      - how-to/lab-pc.md
   - Explanation:
       - explanation/safety.md
       - explanation/link-failures.md

@@ -1,7 +1,7 @@
 # Every target sets up its own virtual environment and rebuilds what has changed.
 PYTHON ?= python3
 BIN := .venv/bin
-CYTHON := $(wildcard $(foreach folder,pmctl ext ext/* firmware_bridge firmware_bridge/*,$(folder)/*.pyx $(folder)/*.pxd))
+CYTHON := $(shell find pmctl ext firmware_bridge -name '*.pyx' -o -name '*.pxd')
 BRIDGE_STUBS := $(wildcard firmware_bridge/*.pyi firmware_bridge/*/*.pyi)
 
 .PHONY: demo test campaign lint docs bench figures diagrams check-install build clean

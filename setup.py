@@ -31,7 +31,7 @@ FLAGS = [
 
 
 def macros(source: Path) -> list[tuple[str, str | None]]:
-    """Code that runs in lanes must be inlined at all costs: see ext/lanes.pxd."""
+    """Code that runs in lanes must be inlined at all costs: see ext/math/simd.pxd."""
     found: list[tuple[str, str | None]] = [("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")]
     if "cdef vectorised" in source.read_text(encoding="utf-8"):
         found.append(("CYTHON_INLINE", "inline __attribute__((always_inline))"))

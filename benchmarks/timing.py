@@ -18,7 +18,7 @@ import numpy as np
 
 import pmctl
 from pmctl._bench.costs import kernel_costs, stopwatch
-from pmctl._ext.sequencer import STATE_NAMES
+from pmctl._ext.control.sequencer import STATE_NAMES
 from support import CATALOGUE, rig
 from yardstick import in_units, judge
 

@@ -5,8 +5,8 @@ from collections import Counter
 
 from targets import BASIC_LIMITS, random_poses, send
 
-from pmctl._run.forces import holding_forces
-from pmctl._run.thermal import overload_at_rest
+from pmctl._plan.forces import holding_forces
+from pmctl._plan.thermal import overload_at_rest
 from support import CATALOGUE, rig
 
 

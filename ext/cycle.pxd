@@ -1,8 +1,8 @@
 # All that one cycle knows. Each stage of the loop fills in its part.
 from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._bridge.backend cimport Command, Feedback
-from pmctl._ext.module cimport Evaluation
-from pmctl._ext.spline cimport Sample
+from pmctl._ext.math.spline cimport Sample
+from pmctl._ext.model.module cimport Evaluation
 
 
 cdef enum State:  # logs store these numbers: add to them, never renumber

@@ -53,11 +53,11 @@ __all__ = [
 if TYPE_CHECKING:
     from pmctl import analysis, law, motions, papers
     from pmctl._bridge.actuator import Actuator
-    from pmctl._ext.mechanism import Mechanism
+    from pmctl._ext.model.mechanism import Mechanism
     from pmctl._log.reader import Log, read_log
     from pmctl._motion.motion import Motion
+    from pmctl._plan.check import check
     from pmctl._rig.rig import Rig, load_motion, load_rig
-    from pmctl._run.check import check
     from pmctl._run.laws import Signals, get_include
     from pmctl._run.robot import Robot, connect
     from pmctl._run.state import State
@@ -65,11 +65,11 @@ else:
     # Imported on first use, so that `pmctl --help` waits for neither numpy nor the kernels.
     _HOMES = {
         "_bridge.actuator": ("Actuator",),
-        "_ext.mechanism": ("Mechanism",),
+        "_ext.model.mechanism": ("Mechanism",),
         "_log.reader": ("Log", "read_log"),
         "_motion.motion": ("Motion",),
+        "_plan.check": ("check",),
         "_rig.rig": ("Rig", "load_motion", "load_rig"),
-        "_run.check": ("check",),
         "_run.laws": ("Signals", "get_include"),
         "_run.robot": ("Robot", "connect"),
         "_run.state": ("State",),

@@ -10,7 +10,7 @@ from pmctl._motion.shapes import (
     sinusoid,
 )
 from pmctl._motion.waypoints import waypoints
-from pmctl._retime.retime import retime
+from pmctl._plan.retime.retime import retime
 
 __all__ = [
     "actuator_space",

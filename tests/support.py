@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 import pmctl
+from pmctl._plan.plan import plan_motion
 from pmctl._run.connection import Connection
 from pmctl._run.options import Options
-from pmctl._run.plan import plan_motion
 from pmctl._run.runtime import Runtime
 
 HERE = Path(__file__).parent

@@ -21,7 +21,7 @@ from pmctl._bridge.links.frame import Frame, Medium
 from pmctl._bridge.links.port import Port
 from pmctl._bridge.settings import LinkSettings, Wiring
 from pmctl._bridge.station import Station
-from pmctl._run.emulated import link_pair
+from pmctl._sim.emulated import link_pair
 from support import HERE, rig
 
 GOLDEN = json.loads((HERE / "reference" / "frames.json").read_text())

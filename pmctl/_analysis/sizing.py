@@ -10,10 +10,10 @@ from pmctl._analysis.result import Analysis, Column, Progress, no_progress
 from pmctl._arrays import Array, vector
 from pmctl._errors import KinematicsError
 from pmctl._motion.motion import Motion
+from pmctl._plan.forces import own_forces
+from pmctl._plan.preflight import widen
+from pmctl._plan.sampling import sample_times
 from pmctl._rig.rig import MotionLike, Rig, RigLike, as_motion, as_rig
-from pmctl._run.forces import own_forces
-from pmctl._run.preflight import widen
-from pmctl._run.sampling import sample_times
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

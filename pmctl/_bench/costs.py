@@ -14,7 +14,7 @@ from pmctl._bridge.links.frame import Medium
 from pmctl._bridge.links.link import Link
 from pmctl._bridge.links.port import Port
 from pmctl._bridge.wire import Wire
-from pmctl._ext.stopwatch import KERNELS, Stopwatch
+from pmctl._ext.loop.stopwatch import KERNELS, Stopwatch
 from pmctl._motion.motion import Motion
 from pmctl._rig.assemble import assemble
 from pmctl._rig.rig import Rig

@@ -8,7 +8,7 @@ from typing import Any
 
 from pmctl._bench.trial import Trial
 from pmctl._errors import InputError, LinkError
-from pmctl._ext.clock import MOST_SPIN
+from pmctl._ext.realtime.clock import MOST_SPIN
 from pmctl._motion.motion import Motion
 from pmctl._rig.rig import Rig
 from pmctl._run.options import Options

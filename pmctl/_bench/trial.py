@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from pmctl._motion.motion import Motion
+from pmctl._plan.plan import plan_motion
 from pmctl._rig.rig import Rig
 from pmctl._run.options import Options
-from pmctl._run.plan import plan_motion
 from pmctl._run.session import Session
 
 

@@ -17,10 +17,10 @@ from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
 from pmctl._errors import InputError
 from pmctl._files.output import replacing, require_writable
-from pmctl._rig.rig import as_motion, load_rig
-from pmctl._run.ending import SINKING, may_sink_unawares
-from pmctl._run.options import Options, require_drivable
-from pmctl._run.plan import plan_motion
+from pmctl._plan.plan import plan_motion
+from pmctl._rig.rig import as_motion, load_rig, require_drivable
+from pmctl._run.options import Options
+from pmctl._run.shutdown_sequence import SINKING, may_sink_unawares
 from pmctl._version import VERSION
 
 _SUFFIXES = (".json", ".png", ".svg", ".pdf")

@@ -5,8 +5,8 @@ from argparse import Namespace
 
 from pmctl._cli.display import show_check
 from pmctl._cli.motion import chosen_motion
+from pmctl._plan.check import check
 from pmctl._rig.rig import load_rig
-from pmctl._run.check import check
 from pmctl._run.options import Options
 
 

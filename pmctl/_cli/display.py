@@ -13,10 +13,10 @@ from rich.progress import BarColumn, Progress, TextColumn
 from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
 from pmctl._cli.console import console, table
-from pmctl._ext.sequencer import STATE_NAMES
+from pmctl._ext.control.sequencer import STATE_NAMES
 from pmctl._files.units import ANGLE, Dimension
+from pmctl._plan.preflight import RATES, limit_of
 from pmctl._rig.rig import Rig
-from pmctl._run.preflight import RATES, limit_of
 
 if TYPE_CHECKING:  # `pmctl check` needs neither the log nor the wire
     from pmctl._run.session import Session

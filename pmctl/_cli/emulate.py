@@ -16,8 +16,8 @@ from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
 from pmctl._errors import InputError
 from pmctl._rig.rig import Rig, load_rig
-from pmctl._run.emulated import LINKS, emulate, link_kinds
 from pmctl._run.options import drive_for
+from pmctl._sim.emulated import LINKS, emulate, link_kinds
 
 _PRIORITY = 70  # below the host's loop
 

@@ -25,12 +25,12 @@ from pmctl._fit.rewrite import revised
 from pmctl._fit.samples import LEAST_RATE, Stretch, stretches_of
 from pmctl._log.reader import read_log
 from pmctl._motion.motion import Motion
-from pmctl._rig.rig import Rig, load_rig
-from pmctl._run.check import check
-from pmctl._run.ending import SINKING, may_sink_unawares
-from pmctl._run.options import Options, require_drivable
-from pmctl._run.plan import plan_motion
+from pmctl._plan.check import check
+from pmctl._plan.plan import plan_motion
+from pmctl._rig.rig import Rig, load_rig, require_drivable
+from pmctl._run.options import Options
 from pmctl._run.session import Session
+from pmctl._run.shutdown_sequence import SINKING, may_sink_unawares
 
 _ORIGIN = "Masses and friction were fitted by pmctl identify."
 

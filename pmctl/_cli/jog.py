@@ -15,9 +15,9 @@ from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
 from pmctl._errors import FaultError, PreflightError
 from pmctl._rig.rig import load_rig
-from pmctl._run.ending import SINKING, may_sink_unawares
 from pmctl._run.options import Options
 from pmctl._run.robot import Robot
+from pmctl._run.shutdown_sequence import SINKING, may_sink_unawares
 
 _HELP = "up, down: coordinate   left, right (- +): move   [ ]: step   h: home   space: stop   q: quit"
 _ARROWS = {b"A": "up", b"B": "down", b"C": "+", b"D": "-"}

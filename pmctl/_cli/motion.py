@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from pmctl._errors import InputError
 from pmctl._motion.motion import Motion
-from pmctl._retime.retime import RESERVE, retime
+from pmctl._plan.retime.retime import RESERVE, retime
 from pmctl._rig.rig import ONLY_CSV, ONLY_ROWS, Rig, read_motion
 
 

@@ -15,12 +15,12 @@ from pmctl._cli.display import pose_span, progress_line, show_summary
 from pmctl._cli.motion import chosen_motion
 from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
+from pmctl._plan.check import retiming_of
+from pmctl._plan.plan import plan_motion
 from pmctl._rig.rig import load_rig
-from pmctl._run.check import retiming_of
-from pmctl._run.ending import SINKING, may_sink_unawares
 from pmctl._run.options import Options
-from pmctl._run.plan import plan_motion
 from pmctl._run.session import Session
+from pmctl._run.shutdown_sequence import SINKING, may_sink_unawares
 
 
 def execute(arguments: Namespace) -> int:

@@ -9,13 +9,13 @@ import numpy as np
 from pmctl._bench.trial import Trial
 from pmctl._doctor.finding import Finding, advice, from_error, ok, problem
 from pmctl._errors import PmctlError
+from pmctl._plan.enable_sequence import homed_pose
+from pmctl._plan.parking import parking_pose
 from pmctl._rig.gains import servo_masses
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, require_drivable
 from pmctl._rig.snapping import snap_notes
-from pmctl._run.ending import parking_pose
-from pmctl._run.entry import homed_pose
 from pmctl._run.impedance import DRIVE_LAG, MOST_PHASE
-from pmctl._run.options import Options, require_drivable
+from pmctl._run.options import Options
 
 _RADII = (0.002, 5.0)  # m; a platform beyond them was likely given in the wrong unit
 _LEAST_DAMPING_RATIO = 0.3

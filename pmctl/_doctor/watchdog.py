@@ -10,9 +10,9 @@ from pmctl._bridge.drives.protocols import DRIVERS
 from pmctl._doctor.finding import Finding, advice, from_error, ok
 from pmctl._errors import PmctlError
 from pmctl._files.units import LENGTH
+from pmctl._plan.forces import own_forces
 from pmctl._rig.rig import Rig
 from pmctl._run.options import Options, drive_for
-from pmctl._run.forces import own_forces
 
 _SAMPLES = 400
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._doctor.finding import Finding, problem
-from pmctl._ext.sequencer import STATE_NAMES
+from pmctl._ext.control.sequencer import STATE_NAMES
 from pmctl._log.reader import Log
+from pmctl._plan.forces import own_forces
 from pmctl._rig.assemble import inertia_at_home
 from pmctl._rig.rig import Rig
-from pmctl._run.forces import own_forces
 
 _LOOK_BACK = 0.15  # s
 _SMOOTHING = 0.008  # s

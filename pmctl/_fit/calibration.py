@@ -10,7 +10,7 @@ from scipy.special import chdtri
 
 from pmctl._arrays import Array
 from pmctl._errors import InputError, KinematicsError
-from pmctl._ext.mechanism import Mechanism
+from pmctl._ext.model.mechanism import Mechanism
 from pmctl._fit.dimensions import Dimensions, size_of
 from pmctl._fit.estimate import Estimate
 from pmctl._fit.measurements import Measurements, anchors

@@ -9,12 +9,12 @@ from pmctl._errors import InputError
 from pmctl._fit.workspace import is_roomy, reach_from_home
 from pmctl._motion.motion import Motion, at_rest
 from pmctl._motion.shapes import sinusoid
+from pmctl._plan.forces import own_forces
+from pmctl._plan.plan import gentle_move
+from pmctl._plan.preflight import Survey
 from pmctl._rig.assemble import assemble
 from pmctl._rig.geometry import body_from
 from pmctl._rig.rig import Rig
-from pmctl._run.forces import own_forces
-from pmctl._run.plan import gentle_move
-from pmctl._run.preflight import Survey
 
 # Each coordinate is a sum of sines. Slow and wide ones show weight and friction; fast ones show inertia.
 _HARMONICS = np.array([1.0, 2.2, 4.1, 7.0])  # cycles in a lap

@@ -12,8 +12,8 @@ from pmctl._fit.estimate import Estimate
 from pmctl._fit.inertias import Inertias
 from pmctl._fit.parameters import Edits
 from pmctl._fit.samples import Stretch
+from pmctl._plan.forces import own_forces
 from pmctl._rig.rig import Rig
-from pmctl._run.forces import own_forces
 
 _DIGITS = 5
 _SKEW_SPREAD = 3e-3  # s, between a drive's position and its force

@@ -12,9 +12,9 @@ from pmctl._files.document import dotted
 from pmctl._files.schema import Key
 from pmctl._fit.parameters import EXACT, Block, Edits, Parameters, plain_block, quantity, tables_in, trial
 from pmctl._fit.samples import Stretch
+from pmctl._plan.forces import own_forces
 from pmctl._rig.geometry import Body
 from pmctl._rig.rig import Rig
-from pmctl._run.forces import own_forces
 
 _MASS_SPREAD = 0.3  # of a link's mass, or a rotor's inertia
 _FRICTION_SPREAD = 0.05  # of max_force, unless the file has more friction than that

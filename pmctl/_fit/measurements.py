@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._errors import InputError
-from pmctl._ext.mechanism import Mechanism
+from pmctl._ext.model.mechanism import Mechanism
 from pmctl._files.table import read_table
 from pmctl._files.units import ANGLE, LENGTH, Dimension
 from pmctl._rig.rig import Rig

@@ -9,7 +9,7 @@ from scipy.signal import butter, sosfiltfilt
 
 from pmctl._arrays import Array
 from pmctl._errors import InputError, KinematicsError
-from pmctl._ext.sequencer import STATE_NAMES
+from pmctl._ext.control.sequencer import STATE_NAMES
 from pmctl._log.reader import Log
 from pmctl._rig.rig import Rig
 

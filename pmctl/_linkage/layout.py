@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._ext.multibody.solver import Solver
-from pmctl._ext.multibody.tree import Tree
+from pmctl._ext.model.multibody.solver import Solver
+from pmctl._ext.model.multibody.tree import Tree
 from pmctl._linkage.parts import Freedom, Joint, Linkage, X, Y, Z, squares
 
 RANK_TOLERANCE = 1e-8

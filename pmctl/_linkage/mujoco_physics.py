@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pmctl._ext.integrators.mujoco import Mujoco
-from pmctl._ext.multibody.solver import Solver
+from pmctl._ext.model.multibody.solver import Solver
+from pmctl._ext.sim.integrators.mujoco import Mujoco
 from pmctl._extras import require_extra
 from pmctl._linkage.layout import Layout
 from pmctl._linkage.mjcf import joint_names, mjcf

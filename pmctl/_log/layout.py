@@ -7,7 +7,7 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from numpy.typing import NDArray
 
 from pmctl._arrays import Array
-from pmctl._ext.recorder import PER_ACTUATOR, PER_COORDINATE, SCALARS, TRUE_POSE, WRENCH
+from pmctl._ext.loop.recorder import PER_ACTUATOR, PER_COORDINATE, SCALARS, TRUE_POSE, WRENCH
 
 FORMAT = 1
 TOPIC = "/cycle"

@@ -16,7 +16,7 @@ from mcap.writer import Writer
 
 from pmctl._arrays import Array
 from pmctl._errors import InputError
-from pmctl._ext.recorder import Recorder
+from pmctl._ext.loop.recorder import Recorder
 from pmctl._log.layout import FORMAT, MESSAGE, RIG_FILE, RUN, SUMMARY, TOPIC, Codec, Layout
 from pmctl._version import VERSION
 

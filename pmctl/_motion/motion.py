@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pmctl._arrays import Array, finite_array, within
 from pmctl._errors import InputError
-from pmctl._ext.spline import Spline
+from pmctl._ext.math.spline import Spline
 
 if TYPE_CHECKING:
     from pmctl._motion.source import Source

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmctl._arrays import Array
-from pmctl._ext.spline import Spline
+from pmctl._ext.math.spline import Spline
 from pmctl._motion.motion import Motion
 from pmctl._motion.sampling import Mask, Sampling
 

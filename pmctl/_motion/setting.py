@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pmctl._arrays import Array
 from pmctl._errors import KinematicsError
-from pmctl._ext.mechanism import Mechanism
+from pmctl._ext.model.mechanism import Mechanism
 from pmctl._files.coordinates import Coordinates
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pmctl._arrays import Array, finite_array, vector, within
 from pmctl._errors import InputError, KinematicsError
-from pmctl._ext.mechanism import Mechanism
+from pmctl._ext.model.mechanism import Mechanism
 from pmctl._motion.motion import LONGEST, Motion, at_rest, checked_duration, first_jump, fit
 
 

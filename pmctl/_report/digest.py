@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._errors import InputError
-from pmctl._ext.sequencer import STATE_NAMES
+from pmctl._ext.control.sequencer import STATE_NAMES
 from pmctl._log.origin import rig_of, units_of
 from pmctl._log.stream import Block, LogStream
 from pmctl._report.effort import Feedforward

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._errors import PmctlError
-from pmctl._ext.sequencer import STATE_NAMES
+from pmctl._ext.control.sequencer import STATE_NAMES
 from pmctl._log.stream import Block
+from pmctl._plan.forces import own_forces
 from pmctl._rig.rig import Rig
-from pmctl._run.forces import own_forces
 
 _HOLDING, _MOVING, _STOPPING, _FAULT, _DISABLED = map(
     STATE_NAMES.index, ("holding", "moving", "stopping", "fault", "disabled")

@@ -5,11 +5,11 @@ import numpy as np
 from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
 from pmctl._errors import KinematicsError
-from pmctl._ext.constrained import ConstrainedModule
-from pmctl._ext.mechanism import Mechanism
-from pmctl._ext.model import Model
-from pmctl._ext.module import Module
-from pmctl._ext.platforms import Platform, TiltAndTorsion
+from pmctl._ext.model.constrained import ConstrainedModule
+from pmctl._ext.model.dynamics import Model
+from pmctl._ext.model.mechanism import Mechanism
+from pmctl._ext.model.module import Module
+from pmctl._ext.model.platforms import Platform, TiltAndTorsion
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.schema import KeyProblem
 from pmctl._linkage.parts import Placement, lumped

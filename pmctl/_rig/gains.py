@@ -7,7 +7,7 @@ import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
-from pmctl._ext.mechanism import Mechanism
+from pmctl._ext.model.mechanism import Mechanism
 from pmctl._files.document import Document
 from pmctl._rig.assemble import assemble, check_home, inertia_at_home
 from pmctl._rig.spec import RigSpec

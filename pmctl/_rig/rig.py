@@ -11,6 +11,7 @@ import numpy as np
 
 from pmctl import _catalogue
 from pmctl._arrays import Array
+from pmctl._bridge.axes import MOST_AXES
 from pmctl._bridge.station import Station
 from pmctl._errors import InputError
 from pmctl._files.coordinates import Coordinates
@@ -154,6 +155,14 @@ def read_motion(rig: Rig, source: str | os.PathLike[str], smooth: Tolerance | No
     if relative:
         raise InputError(f"{path}: {ONLY_ROWS}")
     return read_toml(path, setting)
+
+
+def require_drivable(rig: Rig) -> None:
+    if len(rig.actuators) > MOST_AXES:
+        raise InputError(
+            f"{rig.name} has {len(rig.actuators)} actuators, and one loop drives at most {MOST_AXES}; "
+            f"use fewer modules, or keep to its model and `pmctl analyze`"
+        )
 
 
 def as_rig(rig: RigLike) -> Rig:

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from pmctl._bridge.axes import MOST_AXES
 from pmctl._bridge.settings import EmulatorSettings, LinkSettings
-from pmctl._ext.module import MOST_COORDINATES, MOST_LIMBS
+from pmctl._ext.model.module import MOST_COORDINATES, MOST_LIMBS
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.document import dotted, lookup
 from pmctl._files.schema import Key, KeyProblem, Table, Triple, several, suggest

@@ -1,1 +1,1 @@
-"""From a motion to a run: preflight, planning, and the threads around the loop."""
+"""The live session: the connection, the threads around the loop, and the `Robot` API."""

@@ -20,15 +20,15 @@ from pmctl._bridge.links.opening import open_port
 from pmctl._bridge.links.port import Port
 from pmctl._bridge.wire import Wire
 from pmctl._errors import InputError, LinkError
-from pmctl._ext.physics import Physics
-from pmctl._rig.rig import Rig
-from pmctl._run.emulated import emulate, link_kinds, link_pair
+from pmctl._ext.sim.physics import Physics
+from pmctl._plan.enable_sequence import Entry, entry_at_rest, entry_by_homing, homed_pose
+from pmctl._rig.rig import Rig, require_drivable
 from pmctl._run.encoders import check_readings, check_readings_again
-from pmctl._run.ending import may_switch_off_a_hold
-from pmctl._run.entry import Entry, entry_at_rest, entry_by_homing, homed_pose
 from pmctl._run.interrupts import shielded
-from pmctl._run.options import Options, drive_for, require_drivable
-from pmctl._run.simulated import imperfect_copy, simulate, starting_pose
+from pmctl._run.options import Options, drive_for
+from pmctl._run.shutdown_sequence import may_switch_off_a_hold
+from pmctl._sim.emulated import emulate, link_kinds, link_pair
+from pmctl._sim.simulated import imperfect_copy, simulate, starting_pose
 
 _UNMOVED = 0.1  # of max_following_error
 

@@ -2,7 +2,7 @@
 
 from pmctl._bridge.wire import Wire
 from pmctl._errors import FaultError
-from pmctl._ext.controller import Controller
+from pmctl._ext.control.controller import Controller
 from pmctl._rig.rig import Rig
 
 _OF_THE_WIRE = ("link", "drive", "emergency_stop", "stall")  # these explain its trouble

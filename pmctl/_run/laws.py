@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from pmctl._arrays import Array
 from pmctl._bridge.axes import Axes
-from pmctl._ext import control, user_laws
-from pmctl._ext.mechanism import Mechanism
+from pmctl._ext.control import laws, user_laws
+from pmctl._ext.model.mechanism import Mechanism
 from pmctl._rig.rig import Rig
 from pmctl._run.impedance import Gains
 from pmctl.law import Law
 
 LAWS = ("feedforward", "computed-torque", "pd", "impedance")
-_PLAIN = {"feedforward": control.Feedforward, "computed-torque": control.ComputedTorque, "pd": control.PD}
+_PLAIN = {"feedforward": laws.Feedforward, "computed-torque": laws.ComputedTorque, "pd": laws.PD}
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ def name_of(law: LawLike) -> str:
 
 def build_law(
     law: LawLike, rig: Rig, mechanism: Mechanism, *, period: float, delay: float, is_exact: bool
-) -> tuple[control.ControlLaw, Responder | None]:
+) -> tuple[laws.ControlLaw, Responder | None]:
     axes, limits = Axes(rig.actuators), rig._spec.limits
     if isinstance(law, Law):
         return user_laws.CompiledLaw(mechanism, axes, law), None
@@ -102,5 +102,5 @@ def build_law(
         return user_laws.PythonLaw(mechanism, axes, responder, is_exact=is_exact, **timing), responder
     if law == "impedance":
         gains = Gains(rig, period, delay)
-        return control.Impedance(mechanism, axes, *gains.of_rig_file(), gains.servo_stiffness), None
+        return laws.Impedance(mechanism, axes, *gains.of_rig_file(), gains.servo_stiffness), None
     return _PLAIN[law](mechanism, axes), None

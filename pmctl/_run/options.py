@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from pmctl._arrays import within
-from pmctl._bridge.axes import MOST_AXES
 from pmctl._bridge.drives.protocols import DRIVERS
 from pmctl._bridge.links.opening import Address
 from pmctl._errors import InputError
@@ -74,11 +73,3 @@ def drive_for(rig: Rig, asked: str | None) -> str:
     if asked is not None and asked not in DRIVERS:
         raise InputError(f"there is no drive {asked!r}; {suggest(str(asked), DRIVERS)}")
     return asked or rig._spec.link.drive
-
-
-def require_drivable(rig: Rig) -> None:
-    if len(rig.actuators) > MOST_AXES:
-        raise InputError(
-            f"{rig.name} has {len(rig.actuators)} actuators, and one loop drives at most {MOST_AXES}; "
-            f"use fewer modules, or keep to its model and `pmctl analyze`"
-        )

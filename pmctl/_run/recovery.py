@@ -4,20 +4,20 @@ import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._errors import FaultError, KinematicsError
-from pmctl._ext.faults import Doubt
+from pmctl._ext.safety.faults import Doubt
+from pmctl._plan.enable_sequence import entry_at_rest, entry_by_homing
 from pmctl._rig.rig import Rig
 from pmctl._run.connection import Connection
-from pmctl._run.ending import policy_in_place, sink_time
-from pmctl._run.entry import entry_at_rest, entry_by_homing
 from pmctl._run.interrupts import shielded
 from pmctl._run.runtime import Runtime
+from pmctl._run.shutdown_sequence import policy_in_place, sink_time
 
 _STILL = 0.02  # of max_speed
 _LOOK_EVERY, _SETTLING_LOOKS = 0.02, 50  # s, and how often at most
 _SAME_POSE = 1e-4  # m or rad
 _REMEDY = (
-    "check the rig by eye once it rests, and put it right; if it is assembled as at home and state.q is true, "
-    "call reset(confirm_pose=True)"
+    "check the rig by eye once it rests, and put it right; if it is assembled as at home and state.q is "
+    "true, call reset(confirm_pose=True)"
 )
 
 

@@ -13,20 +13,20 @@ from numpy.typing import ArrayLike
 
 from pmctl._arrays import Array, vector, within
 from pmctl._errors import AbortedError, InputError, PreflightError
-from pmctl._ext.control import Impedance
-from pmctl._ext.sequencer import STATE_NAMES
+from pmctl._ext.control.laws import Impedance
+from pmctl._ext.control.sequencer import STATE_NAMES
 from pmctl._motion.motion import LONGEST, Motion
 from pmctl._motion.shapes import point_to_point
+from pmctl._plan.plan import gentle_move, plan_motion
+from pmctl._plan.preflight import require_pose, require_remainder
 from pmctl._rig.geometry import body_from
 from pmctl._rig.rig import MotionLike, Rig, RigLike, as_motion, as_rig
 from pmctl._run import interrupts
-from pmctl._run.ending import SINKING, may_sink_unawares
 from pmctl._run.impedance import Gains
 from pmctl._run.laws import LawLike
 from pmctl._run.options import Options
-from pmctl._run.plan import gentle_move, plan_motion
-from pmctl._run.preflight import require_pose, require_remainder
 from pmctl._run.session import Session
+from pmctl._run.shutdown_sequence import SINKING, may_sink_unawares
 from pmctl._run.state import State
 from pmctl._run.stream import Stream
 

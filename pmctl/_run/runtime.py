@@ -9,20 +9,20 @@ from contextlib import ExitStack
 from pmctl._arrays import Array
 from pmctl._bridge.axes import Axes
 from pmctl._errors import FaultError
-from pmctl._ext.clock import MonotonicClock, VirtualClock
-from pmctl._ext.controller import Controller
-from pmctl._ext.loop import Loop
-from pmctl._ext.system import claim_real_time, leave_signals_to_main_thread
-from pmctl._ext.user_laws import PythonLaw
+from pmctl._ext.control.controller import Controller
+from pmctl._ext.control.user_laws import PythonLaw
+from pmctl._ext.loop.loop import Loop
+from pmctl._ext.realtime.clock import MonotonicClock, VirtualClock
+from pmctl._ext.realtime.system import claim_real_time, leave_signals_to_main_thread
 from pmctl._log.layout import Layout
 from pmctl._rig.assemble import assemble
 from pmctl._rig.gains import breakaway_forces, felt_masses
 from pmctl._rig.rig import Rig
 from pmctl._run.connection import Connection
-from pmctl._run.ending import has_brakes
 from pmctl._run.faults import fault_of
 from pmctl._run.laws import build_law
 from pmctl._run.options import Options
+from pmctl._run.shutdown_sequence import has_brakes
 
 _POLL = 0.5e-3  # s
 

@@ -12,16 +12,17 @@ import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._errors import LinkError, PreflightError
-from pmctl._ext.user_laws import PythonLaw
+from pmctl._ext.control.user_laws import PythonLaw
 from pmctl._log.writer import LogWriter
+from pmctl._plan.parking import parking_pose
+from pmctl._plan.plan import Move, gentle_move
 from pmctl._rig.rig import Rig
 from pmctl._run.connection import Connection
-from pmctl._run.ending import parking_pose, policy_in_place, sink_time
 from pmctl._run.interrupts import refusing_to_suspend, shielded
 from pmctl._run.options import Options
-from pmctl._run.plan import Move, gentle_move
 from pmctl._run.recovery import Recovery
 from pmctl._run.runtime import Runtime, nothing
+from pmctl._run.shutdown_sequence import policy_in_place, sink_time
 from pmctl._run.summary import fall, figures
 
 _RING_SECONDS = 8  # how long the disk may stall before the log loses rows

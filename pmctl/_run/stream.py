@@ -10,9 +10,9 @@ import numpy as np
 from pmctl._arrays import Array
 from pmctl._errors import PreflightError
 from pmctl._motion.motion import Motion, at_rest
-from pmctl._run.plan import Move
-from pmctl._run.preflight import require_pose
-from pmctl._run.pursuit import move_to_rest
+from pmctl._plan.online_trajectory import move_to_rest
+from pmctl._plan.plan import Move
+from pmctl._plan.preflight import require_pose
 from pmctl._run.session import Job, Session
 
 # A move outlasts the wait for the next target, so that the rig does not stop at each.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmctl._errors import PmctlError
-from pmctl._ext.tally import Histogram, Tally
+from pmctl._ext.loop.statistics import Histogram, Tally
 from pmctl._rig.rig import Rig
 
 SHARES = {"p50": 0.5, "p99": 0.99, "p999": 0.999, "max": 1.0}

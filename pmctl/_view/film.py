@@ -10,7 +10,7 @@ import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._errors import InputError
-from pmctl._ext.sequencer import STATE_NAMES
+from pmctl._ext.control.sequencer import STATE_NAMES
 from pmctl._log.origin import rig_of
 from pmctl._log.stream import MAGIC, Block, LogStream
 from pmctl._rig.rig import Rig

@@ -14,7 +14,7 @@ from campaign.cases import MECHANICAL, OF_HOMING, OF_THE_LAW, Case
 from campaign.tap import Tap
 from campaign.truth import DISABLED, FAULT, HOMING, Truth
 from campaign.user import Law, User
-from pmctl._ext.hazards import MISHAPS
+from pmctl._ext.sim.fault_injection import MISHAPS
 from pmctl._run.options import Options
 from pmctl._run.session import Session
 from support import source

@@ -13,7 +13,7 @@ from wiring import COMMAND, NUDGE, PATIENT, emulator_process, nudge, set_flags
 import pmctl
 from pmctl._bridge.links.opening import Address, open_port
 from pmctl._cli.main import main
-from pmctl._run.emulated import emulate
+from pmctl._sim.emulated import emulate
 from support import cycles_without_the_gil, mishap
 
 FLAGS = set_flags(PATIENT)

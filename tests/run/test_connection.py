@@ -5,7 +5,7 @@ import pytest
 
 import pmctl
 from pmctl._bridge.emulator.mit import Mit
-from pmctl._run.entry import entry_at_rest
+from pmctl._plan.enable_sequence import entry_at_rest
 from support import CATALOGUE, HERE, OTHERS, Bench, source
 
 EXAMPLES = sorted((HERE.parent / "config" / "examples").glob("*.toml"))

@@ -36,7 +36,7 @@ def watch(event, details):
 
 sys.addaudithook(watch)
 status = main(sys.argv[1:])
-drivers = {"pmctl._run.connection", "pmctl._ext.loop", "serial", "can"}
+drivers = {"pmctl._run.connection", "pmctl._ext.loop.loop", "serial", "can"}
 print(*drivers & set(sys.modules), end="", file=sys.stderr)
 sys.exit(status)
 """

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from pmctl._arrays import Array
-from pmctl._ext.limbs.chain import Chain
-from pmctl._ext.limbs.limb import Limb
+from pmctl._ext.model.limbs.chain import Chain
+from pmctl._ext.model.limbs.limb import Limb
 from pmctl._files.schema import Angle, Key, KeyProblem, Offset, Table
 from pmctl._files.units import ANGLE, LENGTH
 from pmctl._linkage.alignment import Outline

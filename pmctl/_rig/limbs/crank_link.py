@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from pmctl._ext.limbs.crank_link import CrankLink
-from pmctl._ext.limbs.limb import Limb
+from pmctl._ext.model.limbs.crank_link import CrankLink
+from pmctl._ext.model.limbs.limb import Limb
 from pmctl._files.schema import Key, KeyProblem, Length
 from pmctl._linkage.draft import Draft, idle_ball, rod
 from pmctl._linkage.parts import Pair

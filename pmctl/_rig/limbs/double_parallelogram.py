@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import model_validator
 
 from pmctl._arrays import Array
-from pmctl._ext.limbs.double_parallelogram import DoubleParallelogram
-from pmctl._ext.limbs.limb import Limb
+from pmctl._ext.model.limbs.double_parallelogram import DoubleParallelogram
+from pmctl._ext.model.limbs.limb import Limb
 from pmctl._files.schema import Key, KeyProblem, Length, Offset, Table
 from pmctl._linkage.draft import Draft, rod
 from pmctl._linkage.parts import Pair, Part, unit

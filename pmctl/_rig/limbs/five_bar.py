@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import model_validator
 
 from pmctl._arrays import Array
-from pmctl._ext.limbs.five_bar import FiveBar
-from pmctl._ext.limbs.limb import Limb
+from pmctl._ext.model.limbs.five_bar import FiveBar
+from pmctl._ext.model.limbs.limb import Limb
 from pmctl._files.schema import Key, KeyProblem, Length, Triple
 from pmctl._linkage.draft import Draft, LinkInertia, rod
 from pmctl._linkage.parts import Pair, Part

@@ -7,8 +7,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from pmctl._ext.limbs.four_bar import FourBar
-from pmctl._ext.limbs.limb import Limb
+from pmctl._ext.model.limbs.four_bar import FourBar
+from pmctl._ext.model.limbs.limb import Limb
 from pmctl._files.schema import Key, KeyProblem, Offset
 from pmctl._linkage.draft import Draft, rod
 from pmctl._linkage.parts import Pair

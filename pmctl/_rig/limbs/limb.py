@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
-from pmctl._ext.limbs.limb import Limb
+from pmctl._ext.model.limbs.limb import Limb
 from pmctl._files.schema import Angle, Key, KeyProblem, Table, Triple
 from pmctl._linkage.draft import Draft
 from pmctl._linkage.parts import Placement, turn, unit

@@ -5,8 +5,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from pmctl._ext.limbs.limb import Limb
-from pmctl._ext.limbs.slider_link import SliderLink
+from pmctl._ext.model.limbs.limb import Limb
+from pmctl._ext.model.limbs.slider_link import SliderLink
 from pmctl._files.schema import Key
 from pmctl._linkage.draft import Draft, idle_ball, rod
 from pmctl._linkage.parts import Pair, point_mass, squares, unit

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from pmctl._ext.limbs.limb import Limb
-from pmctl._ext.limbs.strut import Strut
+from pmctl._ext.model.limbs.limb import Limb
+from pmctl._ext.model.limbs.strut import Strut
 from pmctl._files.schema import Key, KeyProblem, Positive, scalar
 from pmctl._files.units import BENDING_RIGIDITY, FORCE
 from pmctl._linkage.draft import Draft, idle_ball

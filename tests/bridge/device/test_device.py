@@ -9,7 +9,7 @@ from wiring import by_hand, framed, unframed
 
 from pmctl._bridge.emulator.machine import Firmware, Machine
 from pmctl._bridge.links.frame import Frame
-from pmctl._run.simulated import imperfect_copy
+from pmctl._sim.simulated import imperfect_copy
 from support import HERE, rig
 
 PAGE = (HERE.parent / "docs/reference/protocol.md").read_text()

@@ -12,7 +12,7 @@ import pytest
 from wiring import CUBEMARS, GOLDEN, by_hand, frame_of, framed
 
 from pmctl._bridge.links.frame import FD_LENGTHS, Frame
-from pmctl._run.emulated import link_pair
+from pmctl._sim.emulated import link_pair
 
 ROUNDS = 20_000
 WIRING = {

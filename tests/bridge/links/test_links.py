@@ -15,7 +15,7 @@ from pmctl._bridge.links.opening import Address, open_port
 from pmctl._bridge.links.pump import Pump
 from pmctl._bridge.links.stream import SerialLink, SlcanLink
 from pmctl._bridge.settings import LinkSettings
-from pmctl._run.emulated import link_pair
+from pmctl._sim.emulated import link_pair
 from support import Bench
 
 FRAMES = [

@@ -1,9 +1,0 @@
-from typing import final
-
-from pmctl._ext.model import Model
-
-@final
-class Abreast:
-    def __init__(self, model: Model) -> None: ...
-    @staticmethod
-    def suits(model: Model) -> bool: ...

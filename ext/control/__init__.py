@@ -1,0 +1,1 @@
+"""The controller: its state machine, the reference trajectory and the control laws."""

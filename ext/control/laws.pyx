@@ -1,0 +1,169 @@
+"""The built-in control laws. All but `impedance` share each actuator's kp and kd, so their errors compare."""
+cimport cython
+
+from pmctl._bridge.axes cimport MAX_AXES, own_force, servo_force
+from pmctl._ext.math.linalg cimport inner
+from pmctl._ext.model.mechanism cimport Mechanism
+from pmctl._ext.model.module cimport OK, Evaluation
+from pmctl._ext.realtime.seqlock cimport Dial
+
+cdef double GLIDE_TIME = 0.25  # s, to new gains
+
+
+cdef class ControlLaw:
+    """`fallback` is the law for starting, and for coming to rest after a fault. It must not rely on feedback.
+
+    A law that `is_soft` lets the rig stray further from its reference than the drives' servos would.
+    """
+
+    def __init__(self, Mechanism mechanism not None, Axes axes not None):
+        self.model, self.axes, self.fallback = mechanism.model, axes, self
+
+    cdef void restart(self, const Cycle* cycle) noexcept nogil:
+        """Before its first cycle, and the first after each reset."""
+
+    cdef void adapt(self, const Cycle* cycle, double* rest) noexcept nogil:
+        """Before the reference is sampled. `rest` is the pose being held, or NULL on a move."""
+
+    cdef void find_errors(self, const Cycle* cycle, double* errors) noexcept nogil:
+        """Each actuator's following error."""
+        cdef int i
+        for i in range(self.axes.count):
+            errors[i] = cycle.q_reference[i] - cycle.feedback.q[i]
+
+    cdef Verdict command(self, Cycle* cycle) noexcept nogil:
+        """Set the command's `tau` and `servo`; its setpoints are already there."""
+        return FAILED
+
+
+@cython.final
+cdef class PD(ControlLaw):
+    """The drives servo to the setpoints, with no model."""
+
+    cdef Verdict command(self, Cycle* cycle) noexcept nogil:
+        cdef int i
+        for i in range(self.axes.count):
+            cycle.command.tau[i] = 0.0
+        cycle.command.servo = True
+        return COMPUTED
+
+
+@cython.final
+cdef class Feedforward(ControlLaw):
+    """The drives servo to the setpoints, and add the force that the model needs along the reference."""
+
+    cdef Verdict command(self, Cycle* cycle) noexcept nogil:
+        cycle.command.servo = True
+        return _model_force(self, cycle.ahead.pose, cycle.ahead.velocity, cycle)
+
+
+cdef class ComputedTorque(ControlLaw):
+    """The host closes the loop, and the drives only apply force.
+
+    tau solves J^T tau = M(x) a + C(x, v) v + G(x) on the measured x and v, where
+    a = a_reference + M^-1 J^T (kp e + kd e'): the gains keep their units of force.
+    """
+
+    def __init__(self, mechanism, axes):
+        super().__init__(mechanism, axes)
+        self.fallback = Feedforward(mechanism, axes)
+
+    cdef Verdict command(self, Cycle* cycle) noexcept nogil:
+        cdef Verdict verdict = _model_force_as_measured(self, cycle)
+        cdef int i
+        for i in range(self.axes.count):
+            cycle.command.tau[i] += servo_force(
+                &self.axes.each[i],
+                cycle.q_reference[i] - cycle.feedback.q[i],
+                cycle.qd_reference[i] - cycle.feedback.qd[i],
+            )
+        return verdict
+
+
+@cython.final
+cdef class Impedance(ControlLaw):
+    """A spring and a damper on each pose coordinate, with the rig's own inertia:
+
+    J^T tau = M(x) a_reference + C(x, v) v + G(x) + K (x_reference - x) + D (v_reference - v)
+
+    `servo_stiffness` is what the drives' own gains would give. Where K is zero, the pose that is held goes
+    along with the platform, so that nothing snaps back when K returns.
+    """
+
+    cdef Dial gains
+    cdef double[MAX_AXES] servo_stiffness
+
+    def __init__(self, mechanism, axes, stiffness, damping, servo_stiffness):
+        super().__init__(mechanism, axes)
+        self.fallback, self.is_soft = Feedforward(mechanism, axes), True
+        self.gains = Dial([*stiffness, *damping], GLIDE_TIME)
+        for k in range(self.model.dof):
+            self.servo_stiffness[k] = servo_stiffness[k]
+
+    def set(self, stiffness, damping):
+        self.gains.set([*stiffness, *damping])
+
+    cdef void adapt(self, const Cycle* cycle, double* rest) noexcept nogil:
+        cdef double* stiffness = self.gains.now
+        cdef int k
+        self.gains.turn(cycle.dt)
+        for k in range(self.model.dof):
+            if rest and not stiffness[k]:
+                rest[k] = cycle.pose[k]
+
+    cdef void find_errors(self, const Cycle* cycle, double* errors) noexcept nogil:
+        """Each coordinate's error counts by its share of the servos' stiffness, so the limit is a force."""
+        cdef double[MAX_AXES * MAX_AXES] jacobian
+        cdef double[MAX_AXES] scaled
+        cdef int i, k, dof = self.model.dof
+        for k in range(dof):
+            scaled[k] = cycle.reference.pose[k] - cycle.pose[k]
+            scaled[k] *= min(1.0, self.gains.now[k] / self.servo_stiffness[k])
+        self.model.full_jacobian(&cycle.measured, jacobian)
+        for i in range(self.axes.count):
+            errors[i] = inner(&jacobian[i * dof], scaled, dof)
+
+    cdef Verdict command(self, Cycle* cycle) noexcept nogil:
+        cdef double* stiffness = self.gains.now
+        cdef double* damping = stiffness + self.model.dof
+        cdef double[MAX_AXES] pull, tau
+        cdef int i, k
+        for k in range(self.model.dof):
+            pull[k] = stiffness[k] * (cycle.reference.pose[k] - cycle.pose[k])
+            pull[k] += damping[k] * (cycle.reference.velocity[k] - cycle.velocity[k])
+        if not self.model.actuator_forces(&cycle.measured, pull, tau):
+            return NO_ANSWER
+        cdef Verdict verdict = _model_force_as_measured(self, cycle)
+        for i in range(self.axes.count):
+            cycle.command.tau[i] += tau[i]
+        return verdict
+
+
+cdef Verdict _model_force_as_measured(ControlLaw law, Cycle* cycle) noexcept nogil:
+    # Until the force acts, the measured state will have moved on as the reference does.
+    cdef double[MAX_AXES] pose, velocity
+    cdef int k
+    for k in range(law.model.dof):
+        pose[k] = cycle.pose[k] + cycle.ahead.pose[k] - cycle.reference.pose[k]
+        velocity[k] = cycle.velocity[k] + cycle.ahead.velocity[k] - cycle.reference.velocity[k]
+    cycle.command.servo = False
+    return _model_force(law, pose, velocity, cycle)
+
+
+cdef Verdict _model_force(ControlLaw law, const double* pose, const double* velocity,
+                          Cycle* cycle) noexcept nogil:
+    """Inverse dynamics plus rotors and friction.
+
+    Friction takes the setpoint's speed: on the measured one it would amplify noise and undamp the rig.
+    """
+    cdef Evaluation e
+    cdef int i
+    cdef double* tau = cycle.command.tau
+    if law.model.inverse_dynamics(
+        pose, velocity, cycle.ahead.acceleration, cycle.expected_wrench, &e, tau
+    ) != OK:
+        return NO_ANSWER
+    for i in range(law.axes.count):
+        tau[i] += own_force(&law.axes.each[i], cycle.command.qd[i], e.qdd[i])
+        cycle.feedforward[i] = tau[i]
+    return COMPUTED

@@ -1,0 +1,1 @@
+"""Vectors, rigid bodies, small linear systems and splines. They know nothing of mechanisms."""

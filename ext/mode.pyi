@@ -1,7 +1,0 @@
-from typing import final
-
-from pmctl._ext.module import Module
-
-@final
-class Mode:
-    def __init__(self, module: Module) -> None: ...

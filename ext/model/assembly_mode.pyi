@@ -1,0 +1,7 @@
+from typing import final
+
+from pmctl._ext.model.module import Module
+
+@final
+class Mode:
+    def __init__(self, module: Module) -> None: ...

@@ -1,0 +1,7 @@
+from typing import final
+
+from pmctl._ext.model.assembly import Assembly
+
+@final
+class Tracker:
+    def __init__(self, assembly: Assembly) -> None: ...

@@ -1,0 +1,322 @@
+"""The kernels as Python sees them: arrays in, new arrays out, and errors in words."""
+cimport cython
+from libc.string cimport memcpy
+
+from pmctl._ext.math.body cimport Base, Load
+from pmctl._ext.math.frame cimport Frame
+from pmctl._ext.math.vector cimport Vec3, sub, zero
+from pmctl._ext.model.arguments cimport Column
+from pmctl._ext.model.assembly_mode cimport Mode
+from pmctl._ext.model.batch cimport sweep
+from pmctl._ext.model.module cimport MASSLESS, MISFIT, NO_POSE, OK, UNREACHABLE, Evaluation, Module, Outcome
+from pmctl._ext.model.tip cimport angles_of, find_tip
+
+import numpy as np
+
+from pmctl._errors import KinematicsError
+
+cdef tuple WRENCH = ("fx", "fy", "fz", "mx", "my", "mz")
+cdef tuple BASE_MOTION = ("ax", "ay", "az", "wx", "wy", "wz", "dwx", "dwy", "dwz")
+cdef double MAX_DISAGREEMENT = 1e-4  # m, between redundant actuators
+
+
+@cython.final
+cdef class Mechanism:
+    """The rigid-body model of a rig, in SI units. Get one from `pmctl.load_rig(...).mechanism`.
+
+    Every method takes one sample or a batch along the first axis. `velocity` and `acceleration` are time
+    derivatives of the pose coordinates. `wrench` is what the environment applies to the tip, at its
+    origin, in base axes; the tip is the platform, or a stack's top one. `tau` is positive along increasing
+    `q`. Bad arguments raise `InputError`, and states without an answer raise `KinematicsError`.
+    """
+
+    def __init__(self, Model model not None, pose_names, actuator_names):
+        self.model = model
+        self.assembly = Assembly(model)
+        self.abreast = Abreast(model) if Abreast.suits(model) else None
+        self.pose_names = tuple(pose_names)
+        self.actuator_names = tuple(actuator_names)
+
+    def __reduce__(self):
+        return Mechanism, (self.model, self.pose_names, self.actuator_names)
+
+    def __repr__(self):
+        return f"<Mechanism: ({', '.join(self.pose_names)}) driven by ({', '.join(self.actuator_names)})>"
+
+    @property
+    def home(self):
+        """The pose that defines the working assembly mode."""
+        return np.array([self.assembly.home[k] for k in range(self.model.dof)])
+
+    def inverse_kinematics(self, pose):
+        """The actuator positions q."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        q = batch.give(1, self.model.actuators, 1)
+        self._apply(_inverse_kinematics, batch)
+        return q
+
+    def forward_kinematics(self, q, guess=None):
+        """The pose in the working assembly mode. A `guess` near it saves time."""
+        cdef Batch batch = Batch().take("q", q, self.actuator_names).may_take("guess", guess, self.pose_names)
+        pose = batch.give(1, self.model.dof, 1)
+        self._apply(_forward_kinematics, batch)
+        return pose
+
+    def jacobian(self, pose):
+        """dq/dpose, one row for each actuator."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        jacobian = batch.give(2, self.model.actuators, self.model.dof)
+        self._apply(_jacobian, batch)
+        return jacobian
+
+    def singularity_margin(self, pose):
+        """1 at best, 0 at a singularity, and negative across one from home."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        margin = batch.give(0, 1, 1)
+        self._apply(_singularity_margin, batch)
+        return margin[()]
+
+    def actuator_motion(self, pose, velocity, acceleration):
+        """(q, qd, qdd): the actuators' positions, velocities and accelerations."""
+        cdef Batch batch = self._state(pose, velocity).take("acceleration", acceleration, self.pose_names)
+        motion = tuple([batch.give(1, self.model.actuators, 1) for _ in range(3)])
+        self._apply(_actuator_motion, batch)
+        return motion
+
+    def inverse_dynamics(self, pose, velocity, acceleration, wrench=None):
+        """The actuator forces tau. Where actuators are redundant, those of smallest norm."""
+        cdef Batch batch = self._state(pose, velocity).take("acceleration", acceleration, self.pose_names)
+        tau = batch.may_take("wrench", wrench, WRENCH).give(1, self.model.actuators, 1)
+        self._apply(_inverse_dynamics, batch)
+        return tau
+
+    def forward_dynamics(self, pose, velocity, tau, wrench=None):
+        """The acceleration of the pose coordinates."""
+        cdef Batch batch = self._state(pose, velocity).take("tau", tau, self.actuator_names)
+        acceleration = batch.may_take("wrench", wrench, WRENCH).give(1, self.model.dof, 1)
+        batch.lend(self.model.dof * self.model.dof)
+        self._apply(_forward_dynamics, batch)
+        return acceleration
+
+    def mass_matrix(self, pose):
+        """M in M acceleration + C velocity + G = J^T tau."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        mass = batch.give(2, self.model.dof, self.model.dof)
+        self._apply(_mass_matrix, batch)
+        return mass
+
+    def coriolis_matrix(self, pose, velocity):
+        """C in M acceleration + C velocity + G = J^T tau, such that dM/dt - 2 C is skew."""
+        cdef Batch batch = self._state(pose, velocity)
+        coriolis = batch.give(2, self.model.dof, self.model.dof)
+        self._apply(_coriolis_matrix, batch)
+        return coriolis
+
+    def gravity_vector(self, pose):
+        """G in M acceleration + C velocity + G = J^T tau."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        gravity = batch.give(1, self.model.dof, 1)
+        self._apply(_gravity_vector, batch)
+        return gravity
+
+    def tip_pose(self, pose):
+        """The tip's (x, y, z, alpha, beta, gamma), with R = Rx(alpha) Ry(beta) Rz(gamma)."""
+        still = np.zeros(self.model.dof)
+        return self.tip_motion(pose, still, still)[0]
+
+    def tip_motion(self, pose, velocity, acceleration):
+        """The tip's pose, its twist, and the twist's rate. A twist is its origin's velocity, then its angular
+        velocity, in base axes."""
+        cdef Batch batch = self._state(pose, velocity).take("acceleration", acceleration, self.pose_names)
+        motion = tuple([batch.give(1, 6, 1) for _ in range(3)])
+        self._apply(_tip_motion, batch)
+        return motion
+
+    def tip_jacobian(self, pose):
+        """The six rows that turn the pose's velocity into the tip's twist."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        jacobian = batch.give(2, 6, self.model.dof)
+        self._apply(_tip_jacobian, batch)
+        return jacobian
+
+    @property
+    def _levers(self):
+        """Metres for a unit of each actuator's position."""
+        return np.array([self.assembly.levers[i] for i in range(self.model.actuators)])
+
+    @property
+    def _arcs(self):
+        """And of each pose coordinate."""
+        return np.array([self.assembly.arcs[k] for k in range(self.model.dof)])
+
+    @property
+    def _modules(self):
+        return self.model.modules
+
+    def _survey(self, pose):
+        """Each module's singularity margin, and q. One that is out of reach has -2, and zeros."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        found = batch.give(1, self.model.module_count, 1), batch.give(1, self.model.actuators, 1)
+        self._apply(_survey, batch)
+        return found
+
+    def _weakest_limb(self, pose):
+        """The name of the limb that sets the singularity margin at one pose; None if the Jacobian does."""
+        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        cdef Evaluation e
+        if self.model.kinematics(batch.first.inputs[0].data, NULL, &e) == OK:
+            if self.assembly.margin(&e) < e.limb_margin:
+                return None
+        return self.model.limbs[e.limb].name
+
+    def _on_moving_base(self, pose, velocity, acceleration, base):
+        """The generalised force, and the wrench that the base must bear: one module's part in a stack.
+
+        `base` is its linear acceleration, angular velocity and angular acceleration, in its own axes.
+        """
+        cdef Batch batch = self._state(pose, velocity).take("acceleration", acceleration, self.pose_names)
+        force = batch.take("base", base, BASE_MOTION).give(1, self.model.dof, 1)
+        carried = batch.give(1, 6, 1)
+        self._apply(_on_moving_base, batch)
+        return force, carried
+
+    cdef Batch _state(self, pose, velocity):
+        return Batch().take("pose", pose, self.pose_names).take("velocity", velocity, self.pose_names)
+
+    cdef int _apply(self, Kernel kernel, Batch batch) except -1:
+        cdef Abreast abreast = self.abreast if kernel == _inverse_dynamics else None
+        cdef Failure failure = sweep(kernel, self.assembly, abreast, batch)
+        if failure.outcome != OK:
+            raise self._error(failure, batch)
+        return 0
+
+    cdef object _error(self, Failure failure, Batch batch):
+        cdef Outcome outcome = failure.outcome
+        cdef const double* sample = batch.first.inputs[0].data + failure.index * batch.first.inputs[0].stride
+        names = self.actuator_names if outcome in (NO_POSE, MISFIT) else self.pose_names
+        at = ", ".join([f"{name} = {sample[k]:.6g}" for k, name in enumerate(names)])
+        limb = self.model.limbs[failure.limb].name if outcome == UNREACHABLE else None
+        if outcome == UNREACHABLE:
+            reason = (
+                f"limb {limb} is {1e3 * failure.shortfall:.3g} mm short of reaching the pose ({at}); "
+                f"choose a pose nearer to home, in metres and radians"
+            )
+            if self.model.limbs[failure.limb].constraint_count and failure.shortfall < 1e-4:
+                reason += ". If the limbs overconstrain the platform, give their geometry with more digits"
+        elif outcome == NO_POSE:
+            reason = (
+                f"no pose in the working assembly mode fits ({at}): the residual stays at "
+                f"{1e3 * failure.shortfall:.3g} mm; check the values' order, signs and units, or give a guess"
+            )
+        elif outcome == MISFIT:
+            reason = (
+                f"the redundant actuators ({at}) disagree: the best pose leaves a residual of "
+                f"{1e3 * failure.shortfall:.3g} mm; check their zeros and the geometry"
+            )
+        elif outcome == MASSLESS:
+            reason = f"some motion has no inertia at the pose ({at}); give the platform a mass and an inertia"
+        else:
+            reason = (
+                f"there is no finite answer at the pose ({at}): it is singular, or an argument is far too "
+                f"large; choose a pose with a singularity margin above zero"
+            )
+        return KinematicsError(reason, None if batch.single else failure.index, limb)
+
+
+# One sample of each method: `x` are its arguments in order, and `y` its results.
+
+cdef inline void _put(const Column* y, const double* values) noexcept nogil:
+    memcpy(y.data, values, y.width * sizeof(double))
+
+
+cdef Outcome _inverse_kinematics(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
+    cdef Outcome outcome = a.model.kinematics(x[0].data, NULL, e)
+    _put(y, e.q)
+    return outcome
+
+
+cdef Outcome _forward_kinematics(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
+    cdef Outcome outcome = a.locate(x[0].data, x[1].data, y.data, e)
+    if outcome == OK and x[1].data and (e.shortfall > MAX_DISAGREEMENT or not a.contains(y.data, x[0].data)):
+        outcome = a.locate(x[0].data, NULL, y.data, e)
+    return MISFIT if outcome == OK and e.shortfall > MAX_DISAGREEMENT else outcome
+
+
+cdef Outcome _jacobian(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
+    cdef Outcome outcome = a.model.kinematics(x[0].data, NULL, e)
+    a.model.full_jacobian(e, y.data)
+    return outcome
+
+
+cdef Outcome _singularity_margin(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
+    cdef Outcome outcome = a.model.kinematics(x[0].data, NULL, e)
+    if outcome == OK:
+        y.data[0] = a.margin(e)
+    return outcome
+
+
+cdef Outcome _actuator_motion(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
+    cdef Outcome outcome = a.model.evaluate(x[0].data, x[1].data, x[2].data, NULL, NULL, e)
+    _put(&y[0], e.q)
+    _put(&y[1], e.qd)
+    _put(&y[2], e.qdd)
+    return outcome
+
+
+cdef Outcome _inverse_dynamics(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
+    return a.model.inverse_dynamics(x[0].data, x[1].data, x[2].data, x[3].data, e, y.data)
+
+
+cdef Outcome _forward_dynamics(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
+    cdef Outcome outcome = a.model.bias(x[0].data, x[1].data, x[3].data, e)
+    return a.model.accelerate(x[0].data, e, x[2].data, NULL, x[4].data, y.data) if outcome == OK else outcome
+
+
+cdef Outcome _mass_matrix(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
+    return a.model.mass_matrix(x[0].data, e, y.data)
+
+
+cdef Outcome _coriolis_matrix(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
+    return a.model.coriolis_matrix(x[0].data, x[1].data, e, y.data)
+
+
+cdef Outcome _gravity_vector(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
+    cdef Outcome outcome = a.model.bias(x[0].data, NULL, NULL, e)
+    _put(y, e.force)
+    return outcome
+
+
+cdef Outcome _tip_motion(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
+    cdef Frame tip
+    cdef Outcome outcome = find_tip(a.model, x[0].data, x[1].data, x[2].data, e, &tip, NULL)
+    (<Load*>y[0].data)[0] = Load(tip.origin.p, angles_of(&tip))
+    (<Load*>y[1].data)[0] = Load(tip.origin.v, tip.omega)
+    (<Load*>y[2].data)[0] = Load(tip.origin.a, tip.alpha)
+    return outcome
+
+
+cdef Outcome _tip_jacobian(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
+    cdef Frame tip
+    return find_tip(a.model, x[0].data, NULL, NULL, e, &tip, y.data)
+
+
+cdef Outcome _survey(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
+    cdef double margin
+    cdef int level, i, first
+    for level in range(a.model.module_count):
+        first = (<Module>a.model._modules[level]).first_coordinate
+        margin = (<Mode>a._modes[level]).margin_at(x[0].data + first, e)
+        y[0].data[level] = margin if margin >= -1.0 else -2.0
+        first = (<Module>a.model._modules[level]).first_actuator
+        for i in range(first, first + (<Module>a.model._modules[level]).actuators):
+            y[1].data[i] = e.q[i] if margin >= -1.0 else 0.0
+    return OK
+
+
+cdef Outcome _on_moving_base(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
+    cdef Vec3* motion = <Vec3*>x[3].data
+    cdef Base base = Base(sub(motion[0], a.model.gravity), True, motion[1], motion[2], Load(zero(), zero()))
+    cdef Outcome outcome = a.model.evaluate(x[0].data, x[1].data, x[2].data, NULL, &base, e)
+    _put(&y[0], e.force)
+    _put(&y[1], <double*>&base.carried)
+    return outcome

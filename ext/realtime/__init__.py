@@ -1,0 +1,1 @@
+"""Clocks, system calls, and lock-free exchange between threads."""

@@ -1,0 +1,1 @@
+"""The checks on feedback and commands, and the faults that they latch."""

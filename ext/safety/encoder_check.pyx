@@ -1,0 +1,219 @@
+"""Tells a frozen encoder from a shaft that sticks. Both read the same, so a short force pulse decides."""
+cimport cython
+from libc.math cimport M_PI, NAN, ceil, copysign, fabs, sin, sqrt
+
+from pmctl._bridge.axes cimport Axis, clamp, friction, servo_force
+from pmctl._ext.safety.faults cimport FROZEN_ENCODER
+
+cdef double TOLERANCE = 0.05      # of max_following_error, and 3 counts at least
+cdef double STROKE = 0.2          # likewise, and 30 counts: how far a full pulse moves a free axis
+cdef double DITHER = 0.2          # of the tolerance, on the setpoint: some drives take no force
+cdef double PULSE_FORCE = 3.0     # times breakaway: a stuck shaft may already bear as much the other way
+cdef double USABLE = 0.9          # of max_force
+cdef double SHORTEST = 0.012      # s of a pulse: the current loop must follow
+cdef double FAINT = 1.0 / 256.0   # the first share of the full amplitude where there is no hurry
+cdef double GROWTH = 4.0          # from one pulse to the next
+cdef double LOAD_LAG = 0.05       # s
+cdef double LONG_STILL = 0.5      # s
+cdef double LATE_BRAKES = 0.5     # s that they may take to lift after a reset
+cdef double DWELL = 0.25          # s after a reset, in which a reversed axis would run away
+cdef int LEAST_ANSWERS = 3
+
+
+@cython.final
+cdef class EncoderCheck:
+    """A servo that sees no motion pushes ever harder, so the following error would come far too late.
+
+    While an encoder is still, a model of the free axis predicts the travel that it may be hiding. Past a
+    tolerance, a pulse replaces the push, and the first count ends it. Without a count the encoder is
+    frozen: its motor then cancels the predicted momentum, and keeps the weight.
+    """
+
+    def __init__(self, Supervisor supervisor not None, Axes axes not None, masses, breakaways, double period):
+        cdef Axis* axis
+        cdef Shaft* shaft
+        self.supervisor, self.axes, self.period = supervisor, axes, period
+        for i in range(axes.count):
+            axis, shaft = &axes.each[i], &self.shafts[i]
+            shaft.mass, shaft.breakaway, shaft.reading = masses[i], breakaways[i], NAN
+            shaft.tolerance = max(TOLERANCE * axis.max_following_error, 3.0 * axis.encoder_step)
+            shaft.pulse.force = min(PULSE_FORCE * shaft.breakaway, USABLE * axis.max_force)
+
+            # F sin(2 pi t / T) moves a free mass by F T^2 / (2 pi m).
+            stroke = max(STROKE * axis.max_following_error, 30.0 * axis.encoder_step)
+            duration = max(sqrt(2.0 * M_PI * shaft.mass * stroke / shaft.pulse.force), SHORTEST)
+            shaft.pulse.cycles = 2 * <int>ceil(0.5 * duration / period)
+
+    cdef void restart(self, bint is_held) noexcept nogil:
+        """While the drives stay on, a frozen axis goes on keeping its weight."""
+        cdef int i
+        self.dwell = 0.0
+        for i in range(self.axes.count):
+            self._clear(i, 0.0)
+            self.shafts[i].is_frozen &= is_held
+
+    cdef void request(self, bint after_reset) noexcept nogil:
+        """Have each encoder count; at the end of a run, only those that have long been still.
+
+        A rig of which none has ever counted is clamped, and hides nothing.
+        """
+        cdef Shaft* shaft
+        cdef int i
+        self.dwell = DWELL * after_reset
+        for i in range(self.axes.count if self.has_counted else 0):
+            shaft = &self.shafts[i]
+            if after_reset:
+                _begin(&shaft.pulse, FAINT, <int>(LATE_BRAKES / (shaft.pulse.cycles * self.period)))
+            elif shaft.still_for > LONG_STILL and not (shaft.pulse.share or self.supervisor.count):
+                _begin(&shaft.pulse, FAINT, 1)
+
+    cdef bint is_done(self) noexcept nogil:
+        cdef int i
+        for i in range(self.axes.count):
+            if self.shafts[i].pulse.share:
+                return False
+        return self.dwell <= 0.0
+
+    cdef void note_halt(self) noexcept nogil:
+        """The reference has stopped dead, which no feedforward makes the axes do."""
+        cdef int i
+        for i in range(self.axes.count):
+            self.shafts[i].asked_speed = 0.0
+
+    cdef void update(self, const Cycle* cycle, bint is_watching, bint is_soft) noexcept nogil:
+        cdef Shaft* shaft
+        cdef bint counts
+        cdef int i
+        self.dwell -= cycle.dt
+        self._count_disturbance(cycle, is_soft)
+        for i in range(self.axes.count):
+            shaft = &self.shafts[i]
+            counts = fabs(cycle.feedback.reading[i] - shaft.reading) > 1e-5 * shaft.tolerance
+            shaft.reading = cycle.feedback.reading[i]
+            if counts:
+                self.has_counted, shaft.is_frozen = True, False
+            if counts or not is_watching:
+                self._clear(i, cycle.qd_reference[i])
+            else:
+                shaft.still_for += cycle.dt
+                shaft.answers += cycle.feedback.age[i] == 0.0
+                shaft.travel += cycle.qd_reference[i] * cycle.dt
+
+            if shaft.pulse.share or shaft.is_frozen or _is_asked_to_move(shaft, &self.axes.each[i]):
+                self._predict(cycle, i)
+            else:
+                shaft.load += (shaft.push - shaft.load) * min(1.0, cycle.dt / LOAD_LAG)
+                shaft.speed = shaft.asked_speed = cycle.qd_reference[i]
+
+            if shaft.pulse.share:
+                self._follow_pulse(cycle, i)
+            elif shaft.answers >= LEAST_ANSWERS and cycle.feedback.age[i] == 0.0 and not shaft.is_frozen:
+                self._suspect(cycle, i)
+
+    cdef void apply(self, Cycle* cycle) noexcept nogil:
+        """After the control law."""
+        cdef Axis* axis
+        cdef Shaft* shaft
+        cdef double wave, wanted, others, most, q
+        cdef int i
+        for i in range(self.axes.count):
+            axis, shaft = &self.axes.each[i], &self.shafts[i]
+            shaft.push = cycle.command.tau[i] - cycle.feedforward[i] + cycle.command.servo * servo_force(
+                axis, cycle.q_reference[i] - cycle.feedback.q[i], cycle.qd_reference[i] - cycle.feedback.qd[i]
+            )
+            if shaft.pulse.share:
+                wave = _wave(&shaft.pulse)
+                wanted, q = shaft.pulse.force * wave, cycle.command.q[i] + DITHER * shaft.tolerance * wave
+                if fabs(shaft.pulse.share) < 1.0:  # nothing is suspected yet, so the servo goes on
+                    wanted += shaft.push - shaft.load
+                cycle.command.q[i] = q if axis.lowest <= q <= axis.highest else cycle.command.q[i]
+            elif shaft.is_frozen:
+                wanted = -shaft.speed * min(axis.kd, 0.5 * shaft.mass / self.period)
+            else:
+                continue
+            others, most = cycle.feedforward[i] + shaft.load, USABLE * axis.max_force
+            wanted = shaft.load + clamp(wanted, min(0.0, -most - others), max(0.0, most - others))
+            cycle.command.tau[i] += wanted - shaft.push
+            shaft.push = wanted
+
+    cdef void _clear(self, int i, double speed) noexcept nogil:
+        cdef Shaft* shaft = &self.shafts[i]
+        shaft.still_for = shaft.travel = shaft.unseen = shaft.pulse.share = 0.0
+        shaft.answers, shaft.disturbances, shaft.first_load = 0, self.disturbances, shaft.load
+        shaft.speed = shaft.asked_speed = speed
+
+    cdef void _count_disturbance(self, const Cycle* cycle, bint is_soft) noexcept nogil:
+        """An axis that moves unseen drags the others. Under a soft law, whatever moves them can move it."""
+        cdef bint is_disturbed = False
+        cdef int i
+        for i in range(self.axes.count):
+            is_disturbed |= (
+                fabs(cycle.q_reference[i] - cycle.feedback.q[i] - self.marked_error[i])
+                > self.shafts[i].tolerance
+            )
+            is_disturbed |= is_soft and (
+                fabs(cycle.feedback.q[i] - self.marked_q[i]) > 0.5 * self.axes.each[i].max_following_error
+            )
+        self.disturbances += is_disturbed
+        for i in range(self.axes.count if is_disturbed else 0):
+            self.marked_q[i] = cycle.feedback.q[i]
+            self.marked_error[i] = cycle.q_reference[i] - cycle.feedback.q[i]
+
+    cdef void _predict(self, const Cycle* cycle, int i) noexcept nogil:
+        """The feedforward moves a free axis as the reference does, and the push adds to that.
+
+        Friction is stiff near rest, so its step is implicit.
+        """
+        cdef Axis* axis = &self.axes.each[i]
+        cdef Shaft* shaft = &self.shafts[i]
+        cdef double asked = cycle.qd_reference[i], speed = max(fabs(shaft.speed), 1e-6 * axis.max_speed)
+        cdef double force = shaft.push - shaft.load + friction(axis, asked)
+        shaft.speed += asked - shaft.asked_speed + force * cycle.dt / shaft.mass
+        shaft.speed /= 1.0 + friction(axis, speed) / speed * cycle.dt / shaft.mass
+        shaft.unseen += shaft.speed * cycle.dt
+        shaft.asked_speed = asked
+
+    cdef void _suspect(self, const Cycle* cycle, int i) noexcept nogil:
+        cdef Shaft* shaft = &self.shafts[i]
+        cdef double push = shaft.push - shaft.load
+        if fabs(shaft.travel) > shaft.tolerance and fabs(push) > shaft.pulse.force:
+            self._trip(cycle, i, fabs(push))  # a pulse would add nothing
+        elif max(fabs(shaft.travel), fabs(shaft.unseen)) > shaft.tolerance:
+            _begin(&shaft.pulse, copysign(1.0, push), 0)
+        elif self.disturbances >= shaft.disturbances + 2 or (
+            fabs(shaft.load - shaft.first_load) > shaft.breakaway
+        ):
+            _begin(&shaft.pulse, 1.0 / GROWTH ** 2, 0)
+
+    cdef void _follow_pulse(self, const Cycle* cycle, int i) noexcept nogil:
+        """Each pulse begins the other way, which takes a free axis back."""
+        cdef Pulse* pulse = &self.shafts[i].pulse
+        pulse.step += 1
+        pulse.is_spoilt |= cycle.missed > 0 or cycle.feedback.age[i] > 0.0
+        if (pulse.step - pulse.cycles) * self.period < self.delay + 0.5 * self.period:
+            return
+        if fabs(pulse.share) < 1.0:
+            _begin(pulse, -GROWTH * pulse.share, pulse.repeats)
+        elif cycle.feedback.age[i] > 0.0:  # the link's own check decides
+            pulse.share = 0.0 if self.supervisor.count else pulse.share
+        elif pulse.repeats + pulse.is_spoilt > 0:  # only one more if it is spoilt: no PC is free of stalls
+            _begin(pulse, -pulse.share, pulse.repeats - 1)
+        else:
+            self._trip(cycle, i, pulse.force)
+
+    cdef void _trip(self, const Cycle* cycle, int i, double force) noexcept nogil:
+        self.shafts[i].is_frozen, self.shafts[i].pulse.share = True, 0.0
+        self.supervisor.trip(cycle, FROZEN_ENCODER, i, force, self.shafts[i].breakaway)
+
+
+cdef inline bint _is_asked_to_move(const Shaft* shaft, const Axis* axis) noexcept nogil:
+    return fabs(shaft.travel) > max(2.0 * axis.encoder_step, 1e-3 * shaft.tolerance)
+
+
+cdef inline void _begin(Pulse* pulse, double share, int repeats) noexcept nogil:
+    pulse.share, pulse.repeats, pulse.step, pulse.is_spoilt = share, repeats, 0, False
+
+
+cdef inline double _wave(const Pulse* pulse) noexcept nogil:
+    """After its end, the pulse waits for the answer."""
+    return pulse.share * sin(2.0 * M_PI * (pulse.step + 0.5) / pulse.cycles) * (pulse.step < pulse.cycles)

@@ -1,0 +1,13 @@
+from typing import final
+
+from pmctl._ext.safety.faults import FaultKind
+
+@final
+class Supervisor:
+    def __init__(self, has_brakes: bool) -> None: ...
+    @property
+    def faults(self) -> list[tuple[FaultKind, float, int | None, float, float]]: ...
+    @property
+    def has_fault(self) -> bool: ...
+    @property
+    def switched_off(self) -> bool: ...

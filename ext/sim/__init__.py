@@ -1,0 +1,1 @@
+"""The simulated rig: its physics, its drives and fault injection."""

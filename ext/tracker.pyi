@@ -1,7 +1,0 @@
-from typing import final
-
-from pmctl._ext.assembly import Assembly
-
-@final
-class Tracker:
-    def __init__(self, assembly: Assembly) -> None: ...

@@ -1,0 +1,132 @@
+"""How the rig gets from where it rests to holding a pose: at once, by a short way in, or by homing."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmctl._arrays import Array
+from pmctl._bridge.actuator import Actuator
+from pmctl._errors import KinematicsError, LinkError
+from pmctl._ext.safety.monitor import MEASURED_MARGIN
+from pmctl._files.schema import KeyProblem
+from pmctl._rig.rig import Rig
+
+_REMEDY = "check each actuator's node, sign, zero and gear_ratio, or set homing.method"
+_AT_THE_END = 0.05  # of max_following_error: so near an end of its travel, an actuator is moved in
+_WELL_INSIDE = 0.5  # and this is how far
+_FORCE_TO_SPARE = 1.5  # between the weight and the force that tells of a hard stop
+
+
+@dataclass(frozen=True)
+class Entry:
+    q: Array
+    """Where the actuators rest. If it `seeks`, these are bare readings."""
+    end: Array
+    pose: Array
+    """What the rig holds in the end, with the actuators at `end`."""
+    seeks: bool = False
+
+    @property
+    def moves(self) -> bool:
+        return self.seeks or not np.array_equal(self.q, self.end)
+
+
+def entry_at_rest(rig: Rig, q: Array, known_pose: Array | None = None, guess: Array | None = None) -> Entry:
+    """For a rig whose positions are known."""
+    for actuator, position in zip(rig.actuators, q, strict=True):
+        if not _room(actuator, position) >= -1:
+            raise LinkError(_outside(actuator, position))
+    try:
+        pose = rig.mechanism.forward_kinematics(q, guess) if known_pose is None else known_pose
+    except KinematicsError as error:
+        raise LinkError(f"the drives read q = {q.round(6).tolist()}, but {error._cause}; {_REMEDY}") from None
+    margin, least = rig.mechanism.singularity_margin(pose), rig._spec.limits.min_singularity_margin
+    if margin < MEASURED_MARGIN * least:
+        raise LinkError(
+            f"the rig rests too near a singularity, at a margin of {margin:.3g}, below "
+            f"{MEASURED_MARGIN * least:g}; move it towards home by hand"
+        )
+    if _is_clear(rig, pose, _AT_THE_END, 1.0) or np.array_equal(pose, rig.mechanism.home):
+        return Entry(q, q, pose)
+    pose = _way_in(rig, pose)
+    return Entry(q, rig.mechanism.inverse_kinematics(pose), pose)
+
+
+def entry_by_homing(rig: Rig, readings: Array) -> Entry:
+    pose = homed_pose(rig)
+    return Entry(readings, rig.mechanism.inverse_kinematics(pose), pose, seeks=True)
+
+
+def homed_pose(rig: Rig) -> Array:
+    """Where homing leaves the rig. This refuses a rig file with which it cannot work."""
+    mechanism, homing = rig.mechanism, rig._spec.homing
+    with rig._document.blaming():
+        try:
+            pose = mechanism.forward_kinematics([each.home_position or 0.0 for each in rig.actuators])
+            if mechanism.singularity_margin(pose) < rig._spec.limits.min_singularity_margin:
+                raise KinematicsError("it is too near a singularity")
+        except KinematicsError as error:
+            raise KeyProblem(
+                ("homing",),
+                f"the rig cannot stand at its actuators' home_position: {error._cause}; move them",
+            ) from None
+
+        # The pose is unknown while it homes, so the servos bear the weight.
+        weights = np.abs(mechanism.inverse_dynamics([pose, mechanism.home], 0 * pose, 0 * pose)).max(0)
+        for actuator, weight in zip(rig.actuators, weights, strict=True):
+            force, unit = homing.force * actuator.max_force, actuator.force_unit
+            least = _FORCE_TO_SPARE * (weight + actuator.coulomb_friction)
+            most = actuator.kp * actuator.max_following_error
+            if not least <= force < most:
+                raise KeyProblem(
+                    ("homing", "force"),
+                    f"it comes to {force:.3g} {unit} for {actuator.name}, which needs {least:.3g} {unit} to "
+                    f"tell a stop from its load, and gives {most:.3g} {unit} at max_following_error; "
+                    f"choose a share of max_force between the two",
+                )
+    return pose if _is_clear(rig, pose, _WELL_INSIDE, 1.0) else _way_in(rig, pose)
+
+
+def _room(actuator: Actuator, position: float) -> float:
+    """To the nearer end of its travel, in units of max_following_error."""
+    return min(position - actuator.travel[0], actuator.travel[1] - position) / actuator.max_following_error
+
+
+def _is_clear(rig: Rig, pose: Array, room: float, margins: float) -> bool:
+    q = rig.mechanism.inverse_kinematics(pose)
+    return bool(
+        min(map(_room, rig.actuators, q)) >= room
+        and rig.mechanism.singularity_margin(pose) >= margins * rig._spec.limits.min_singularity_margin
+    )
+
+
+def _way_in(rig: Rig, pose: Array) -> Array:
+    """The first pose on the way home that is well clear of the ends of travel and of singularities."""
+    home = rig.mechanism.home
+    for share in np.geomspace(1e-3, 1, 80):
+        nearer: Array = pose + share * (home - pose)
+        try:
+            if _is_clear(rig, nearer, _WELL_INSIDE, 1.2):
+                break
+        except KinematicsError as error:
+            raise LinkError(
+                f"the rig has no way in from where it rests: {error._cause}; move it by hand"
+            ) from None
+    return nearer
+
+
+def _outside(actuator: Actuator, position: float) -> str:
+    (lowest, highest), unit = actuator.travel, actuator.unit
+    remedy = f"move it back by hand, or {_REMEDY}"
+    if actuator.revolute and math.isfinite(position):
+        turns = round((position - (lowest + highest) / 2) / math.tau)
+        if turns and lowest <= position - turns * math.tau <= highest:
+            zero = math.degrees(actuator.zero - turns * math.tau)
+            remedy = (
+                f'its encoder woke {abs(turns)} turn(s) off: restart its drive, or set zero = "{zero:g} deg"'
+            )
+    return (
+        f"{actuator.name} reads {position:.6g} {unit}, outside its travel of {lowest:.6g} to {highest:.6g} "
+        f"{unit}; {remedy}"
+    )

@@ -1,0 +1,23 @@
+"""The pose at which the rig parks before its drives switch off."""
+
+from pmctl._arrays import Array
+from pmctl._errors import PreflightError
+from pmctl._files.schema import KeyProblem
+from pmctl._plan.preflight import require_pose
+from pmctl._rig.rig import Rig
+
+
+def parking_pose(rig: Rig) -> Array | None:
+    """This refuses a policy that the rig cannot follow."""
+    stop = rig._spec.stop
+    with rig._document.blaming("stop"):
+        if stop.policy in ("damp", "park") and not all(each.kd for each in rig.actuators):
+            raise KeyProblem(("policy",), "it needs the drives' damping; give every actuator a kd")
+        if stop.policy != "park" or stop.park is None:
+            return None
+        pose = rig._spec.coordinates.read("park", stop.park, rig.mechanism.home)
+        try:
+            require_pose(rig, pose, "the pose", for_ever=False)
+        except PreflightError as error:
+            raise KeyProblem(("park",), str(error)) from None
+    return pose

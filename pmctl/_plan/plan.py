@@ -1,0 +1,128 @@
+"""All that the rig does to perform a motion: the way to its start, its repeats, and coming to rest."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pmctl._arrays import Array, within
+from pmctl._motion.motion import LONGEST, Motion, at_rest, first_jump
+from pmctl._motion.shapes import point_to_point, sequence
+from pmctl._plan.preflight import OF_THE_PATH, Survey, require_cool
+from pmctl._plan.sampling import Move as Move
+from pmctl._rig.rig import Rig
+
+# Moves that pmctl times by itself are gentle: they use this share of the speed and acceleration limits.
+_GENTLE = 0.25
+_SHORTEST_TRAVEL = 0.2  # s
+_RAMP_TIMES = (0.2, 0.1, 0.4, 0.05, 0.8, 0.02)  # s, in order of preference
+
+
+@dataclass(frozen=True)
+class Plan:
+    moves: list[Move]
+    duration: float
+    survey: Survey
+    """Of the user's motion alone."""
+    notes: list[str]
+    """What was added to it, and what is doubtful in it, in words."""
+
+
+def plan_motion(
+    rig: Rig, motion: Motion, start: Array, duration: float | None = None, heat: Array | None = None
+) -> Plan:
+    """From rest at `start`. With `duration`, repeat the motion and come to rest that long after it began.
+
+    `heat` is as in `Survey`.
+    """
+    if duration is not None:
+        duration = within("duration", duration, 1e-3, 10 * LONGEST, "s")
+    survey = Survey(rig, motion)
+    survey.require_pass("the motion")
+    run_up, run_out = ramp_of(rig, motion._first, -1), ramp_of(rig, motion._last, +1)
+    launch, landing = [*run_up, motion][0]._first[0], [motion, *run_out][-1]._last[0]
+    approach = _travel(rig, start, launch, "the way to the motion's start")
+
+    # A motion that does not end as it starts needs a way back for each repeat.
+    repeated = duration is not None and duration > motion.duration * (1 + 1e-9)
+    back: list[Motion] = []
+    if repeated and first_jump(motion._last, motion._first) is not None:
+        back = [*run_out, *_travel(rig, landing, launch, "the way back to the motion's start"), *run_up]
+    lap = sequence(motion, *back) if back else motion
+    laps = 1 if duration is None else math.ceil(duration / lap.duration - 1e-9)
+
+    body = Move(lap._spline, laps, (0.0, motion.duration))
+    if duration is not None and duration < body.spline.duration * laps * (1 - 1e-9):
+        body = replace(body, brake_at=max(0.0, duration - rig._spec.limits.stop_time))
+    lead_in = [*approach, *run_up]
+    lead_out = ramp_of(rig, motion._first, +1) if back else run_out
+    notes = [
+        f"{what} {_total(parts):.3g} s"
+        for what, parts in (
+            ("The way to the start takes", approach),
+            ("The motion starts under way, so a run-up is added:", run_up),
+            ("The motion ends under way, so a run-out is added:", run_out),
+        )
+        if parts
+    ]
+    moves = [*(Move(part._spline) for part in lead_in), body, *(Move(part._spline) for part in lead_out)]
+    require_cool(rig, moves, 0.0, "the motion", heat)
+    return Plan(
+        moves,
+        _total(lead_in) + (duration or motion.duration) + _total(lead_out) * math.isinf(body.brake_at),
+        survey,
+        [*motion._notes, *survey.remarks(), *notes],
+    )
+
+
+def gentle_move(rig: Rig, start: Array, end: Array, what: str) -> Motion:
+    """A straight move, timed to stay well within the limits."""
+    trial = Survey(rig, point_to_point(start, end, 1.0))
+    if any(violation.limit in OF_THE_PATH for violation in trial.violations):
+        trial.require_pass(f"{what}, tried over 1 s,", OF_THE_PATH)
+    least = max(
+        _SHORTEST_TRAVEL, trial.usage("speed") / _GENTLE, math.sqrt(trial.usage("acceleration") / _GENTLE)
+    )
+    return _first_to_pass(
+        rig, lambda time: point_to_point(start, end, time), least * 2.0 ** np.arange(5), what
+    )
+
+
+def _travel(rig: Rig, start: Array, end: Array, what: str) -> list[Motion]:
+    return [] if first_jump(at_rest(start), at_rest(end)) is None else [gentle_move(rig, start, end, what)]
+
+
+def ramp_of(rig: Rig, knot: Array, side: int) -> list[Motion]:
+    """From rest up to a moving `knot` (side -1), or from it down to rest (+1). Nothing if it is at rest."""
+    pose, velocity, acceleration = knot
+    if first_jump(knot, at_rest(pose)) is None:
+        return []
+
+    def ramp(time: float) -> Motion:
+        # Where the rig rests if its velocity is the cubic that fits both ends.
+        rest = at_rest(pose + side * velocity * time / 2 + acceleration * time**2 / 12)
+        return Motion([0, time], [knot, rest][::side])
+
+    what = (
+        "the run-out from the motion's moving end" if side > 0 else "the run-up to the motion's moving start"
+    )
+    return [_first_to_pass(rig, ramp, _RAMP_TIMES, what)]
+
+
+def _first_to_pass(rig: Rig, shape: Callable[[float], Motion], times: Iterable[float], what: str) -> Motion:
+    """If none passes preflight, the refusal of the first is raised."""
+    refused = []
+    for time in times:
+        motion = shape(time)
+        survey = Survey(rig, motion)
+        if not survey.violations:
+            break
+        refused.append(survey)
+    else:
+        refused[0].require_pass(what)
+    return motion
+
+
+def _total(motions: list[Motion]) -> float:
+    return sum(motion.duration for motion in motions)

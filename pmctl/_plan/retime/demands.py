@@ -1,0 +1,82 @@
+"""What the actuators need at points of a path, as functions of the time law's x, x' and x''.
+
+With ' for d/du:
+    qd = q' sqrt(x)      qdd = q'' x + q' x' / 2      jerk = sqrt(x) (q''' x + 3 q'' x' / 2 + q' x'' / 2)
+The force is linear in x, x' and sqrt(x), the last from viscous friction.
+"""
+
+import numpy as np
+
+from pmctl._arrays import Array
+from pmctl._motion.motion import Motion
+from pmctl._plan.forces import own_forces
+from pmctl._plan.retime.grid import Grid
+from pmctl._plan.retime.uniform import Allowance
+
+_NUDGE = 1e-3  # of a span, for the third derivative
+_SHORTEST_SPAN = 1e-4  # s; it bounds x where the path all but stands still
+
+
+class Demands:
+    """Each is a share of its limit. Along the last axis: speed, then each actuator's acceleration, each
+    one's force, and each one's jerk. Before it: the span, and the point in it."""
+
+    def __init__(self, allowance: Allowance, path: Motion, grid: Grid, count: int, jerk_time: float) -> None:
+        rig, fractions = allowance.rig, np.linspace(0, 1, count)
+        mechanism, shape = rig.mechanism, (len(grid.starts), count, len(rig.actuators))
+        self.basis, self._terms = grid.basis(fractions), grid.terms
+        self.weights = grid.widths[:, None] * np.convolve(np.ones(count - 1), [0.5, 0.5]) / (count - 1)
+
+        pose, tangent, bend = path.sample(grid.places(fractions).ravel())
+        _, q1, q2 = mechanism.actuator_motion(pose, tangent, bend)
+        inward = np.where(fractions < 0.5, _NUDGE, -_NUDGE)
+        nudged = mechanism.actuator_motion(*path.sample(grid.places(fractions + inward).ravel()))[2]
+        q3 = (nudged - q2) / (grid.widths[:, None] * inward).reshape(-1, 1)
+
+        still, armature = np.zeros_like(pose), np.array([each.armature for each in rig.actuators])
+        holding = mechanism.inverse_dynamics(pose, still, still, rig._wrench)
+        by_x = mechanism.inverse_dynamics(pose, tangent, bend, rig._wrench) - holding + armature * q2
+        by_slope = (
+            mechanism.inverse_dynamics(pose, still, tangent, rig._wrench) - holding + armature * q1
+        ) / 2
+        viscous = q1 * [each.viscous_friction for each in rig.actuators]
+        coulomb = own_forces(rig, q1, np.zeros_like(q1)) - viscous  # it hardly depends on the pace
+
+        q1, q2, q3 = (each.reshape(shape) for each in (q1, q2, q3))
+        most, force = allowance.of("max_acceleration"), allowance.of("max_force")
+        speed = (q1**2 / allowance.of("max_speed") ** 2).max(axis=2)
+        self._speed = np.maximum(speed, np.minimum((_SHORTEST_SPAN / grid.widths[:, None]) ** 2, 0.25))
+        self._acceleration = np.array([q2, q1 / 2]) / most
+        self._force = np.reshape([by_x, by_slope, viscous, holding + coulomb], (4, *shape)) / force
+        self._jerk = np.array([q3, 1.5 * q2, q1 / 2]) / most * jerk_time
+        # The path may stay as jerky as it is at the uniform pace, where x = 1.
+        self._jerk /= np.maximum(1.0, np.abs(self._jerk[0]).max(axis=(1, 2), keepdims=True))
+
+        actuators = shape[2]
+        self.forces = slice(1 + actuators, 1 + 2 * actuators)
+        self.limited = slice(1 + 2 * actuators)
+        """All but the jerk, which is only a wish."""
+
+    def spread(self, law: Array) -> Array:
+        """x, x' and x'' at each point."""
+        state: Array = np.einsum("snik,sk->sni", self.basis, law[self._terms])
+        return state
+
+    def at(self, state: Array) -> tuple[Array, Array]:
+        """The shares, and their derivatives by `state`, which has x, x' and x'' along its last axis."""
+        x, slope, curve = (state[..., k, None] for k in range(3))
+        root, a, f, j = np.sqrt(x), self._acceleration, self._force, self._jerk
+        jerk, zero = j[0] * x + j[1] * slope + j[2] * curve, np.zeros_like(j[0])
+        speed = self._speed[..., None]
+        shares = [
+            speed * x,
+            a[0] * x + a[1] * slope,
+            f[0] * x + f[1] * slope + f[2] * root + f[3],
+            root * jerk,
+        ]
+        gradients = [
+            [speed, a[0], f[0] + f[2] / (2 * root), root * j[0] + jerk / (2 * root)],
+            [zero[..., :1], a[1], f[1], root * j[1]],
+            [zero[..., :1], zero, zero, root * j[2]],
+        ]
+        return np.concatenate(shares, -1), np.stack([np.concatenate(each, -1) for each in gradients], -2)

@@ -1,0 +1,141 @@
+"""What a retimed motion may ask of the rig, and uniform time scaling up to that."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmctl._arrays import Array
+from pmctl._errors import PreflightError, Violation
+from pmctl._motion.motion import LONGEST, Motion, are_at_rest
+from pmctl._plan.plan import ramp_of
+from pmctl._plan.preflight import Survey
+from pmctl._plan.sampling import Span
+from pmctl._plan.thermal import heat_after, heating
+from pmctl._rig.rig import Rig
+
+_SHORTEST_DWELL = 5e-3  # s
+_PRECISION = 2e-4  # of the pace
+_HALVINGS = 10
+
+
+def dwelling(motion: Motion) -> NDArray[np.bool_]:
+    """Which of its pieces are part of a dwell."""
+    times, knots = motion._spline.times, motion._spline.knots
+    rests = are_at_rest(knots)
+    still = rests[:-1] & rests[1:] & (np.abs(np.diff(knots[:, 0], axis=0)).max(axis=1) < 1e-12)
+    runs = np.cumsum(~still)
+    lengths = np.bincount(runs, np.diff(times) * still)[runs]
+    return np.asarray(still & (lengths >= _SHORTEST_DWELL * (1 - 1e-6)))
+
+
+def paced(motion: Motion, pace: float, dwells: NDArray[np.bool_]) -> Motion:
+    """So many times as fast. Dwells keep their length: a gripper or a process needs it."""
+    steps = np.diff(motion._spline.times) / np.where(dwells, 1.0, pace)
+    knots = motion._spline.knots * (pace ** np.arange(3))[:, None]
+    return Motion(np.concatenate([[0], np.cumsum(steps)]), knots)
+
+
+@dataclass(frozen=True)
+class Allowance:
+    rig: Rig
+    share: float
+    """Of each limit."""
+    repeated: bool
+
+    def of(self, key: str) -> Array:
+        """Each actuator's share of the limit with this key. One that it lacks is infinite."""
+        actuators = self.rig.actuators
+        allowed: Array = self.share * np.array([getattr(each, key) or math.inf for each in actuators])
+        if key == "max_force":  # friction is known least, so the reserve is taken of it once more
+            friction = [
+                (a.coulomb_friction + a.viscous_friction * a.max_speed) / a.max_force for a in actuators
+            ]
+            allowed *= 1 - (1 - self.share) * np.minimum(friction, 1)
+        return allowed
+
+    def require_holding(self, survey: Survey) -> None:
+        shares = survey.peak["holding"] / self.of("max_force")
+        if shares.max() >= 1:
+            actuator = self.rig.actuators[int(shares.argmax())]
+            raise _refusal(
+                actuator.name,
+                f"even at rest {actuator.name} needs {survey.peak['holding'][shares.argmax()]:.4g} "
+                f"{actuator.force_unit}, which leaves too little of max_force = "
+                f"{actuator.max_force:.6g} {actuator.force_unit} for feedback",
+            )
+
+    def fastest(self, motion: Motion, survey: Survey, dwells: NDArray[np.bool_]) -> Motion:
+        """The motion scaled uniformly up to the first limit that it meets."""
+        from scipy.optimize import brentq  # slow to import
+
+        @cache
+        def excess(log_pace: float) -> float:
+            return self._usage(paced(motion, math.exp(log_pace), dwells)) - 1
+
+        # Speed grows with the pace, and acceleration with its square. The other limits need a search.
+        needs = max(survey.usage("speed") / self.share, math.sqrt(survey.usage("acceleration") / self.share))
+        fast = slow = -math.log(max(needs, 1 / LONGEST)) - _PRECISION
+        for step in (4 * _PRECISION, 0.02, *[math.log(2)] * _HALVINGS):
+            if excess(slow) <= 0 or motion.duration * math.exp(step - slow) > LONGEST:
+                break
+            fast, slow = slow, slow - step
+        if excess(slow) > 0:
+            raise self._hopeless(paced(motion, math.exp(slow), dwells))
+        if fast - slow > 5 * _PRECISION:
+            found = brentq(excess, slow, fast, xtol=_PRECISION / 2)
+            slow = next(each for each in (found, found - _PRECISION, slow) if excess(each) <= 0)
+        return paced(motion, math.exp(slow), dwells)
+
+    def heat(self, motion: Motion) -> Array:
+        """Each actuator's highest lagged RMS force, as the supervisor finds it, over what is allowed.
+
+        The motors start cold, or as warm as endless repeats make them.
+        """
+        allowed, rig = self.of("continuous_force"), self.rig
+        span, cold = Span(motion._spline, 0.0, motion.duration), np.zeros(len(allowed))
+        if np.isinf(allowed).all():
+            return cold
+        heat = heating(rig, span, cold)
+        if self.repeated:
+            heat = heating(rig, span, heat_after(rig, span, cold, heat.final, math.inf))
+        shares: Array = np.sqrt(heat.peak) / allowed
+        return shares
+
+    def _usage(self, motion: Motion) -> float:
+        survey = Survey(self.rig, motion)
+        usage = max(
+            survey.usage("speed") / self.share,
+            survey.usage("acceleration") / self.share,
+            float((survey.peak["force"] / self.of("max_force")).max()),
+            float(self.heat(motion).max()),
+            survey.servos.moving_usage,
+        )
+        try:
+            if usage <= 1:
+                self._require_ramps(motion)
+        except PreflightError:
+            return 2.0
+        return usage
+
+    def _require_ramps(self, motion: Motion) -> None:
+        ramp_of(self.rig, motion._first, -1)
+        ramp_of(self.rig, motion._last, +1)
+
+    def _hopeless(self, slowest: Motion) -> PreflightError:
+        self._require_ramps(slowest)
+        survey = Survey(self.rig, slowest)
+        survey.require_pass("even slowed down, the motion", ["following_error"])
+        heat, force = self.heat(slowest), survey.peak["force"] / self.of("max_force")
+        key, shares = ("max_force", force) if force.max() > 1 else ("continuous_force", heat)
+        name = self.rig.actuators[int(shares.argmax())].name
+        return _refusal(name, f"at any pace {name} needs more than {self.share:.0%} of its {key}")
+
+
+def _refusal(actuator: str, cause: str) -> PreflightError:
+    message = f"{cause}; lighten the load or move the path"
+    return PreflightError(
+        f"the motion cannot be retimed: {message}", [Violation("force", 0.0, actuator, message)]
+    )

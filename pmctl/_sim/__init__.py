@@ -1,0 +1,1 @@
+"""Builds the simulated rig and the emulator from a rig file."""

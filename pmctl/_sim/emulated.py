@@ -1,0 +1,57 @@
+"""The emulator for a rig file."""
+
+import random
+import socket
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from pmctl._bridge.drives.protocols import DRIVERS
+from pmctl._bridge.emulator.cable import Cable
+from pmctl._bridge.emulator.device import Site
+from pmctl._bridge.emulator.emulator import DEVICES, Emulator, Segment
+from pmctl._bridge.emulator.machine import Machine
+from pmctl._bridge.links.frame import Medium
+from pmctl._bridge.links.link import Link
+from pmctl._bridge.links.socketcan import SocketCanLink
+from pmctl._bridge.links.stream import SerialLink, SlcanLink
+from pmctl._bridge.station import spread
+from pmctl._errors import InputError
+from pmctl._files.schema import suggest
+from pmctl._rig.rig import Rig
+from pmctl._sim.simulated import imperfect_copy, starting_pose
+
+LINKS: dict[str, type[Link]] = {"serial": SerialLink, "slcan": SlcanLink, "socketcan": SocketCanLink}
+
+
+def link_kinds(rig: Rig, drive: str, given: str | None) -> list[str]:
+    """By default, as many buses as the rig file names, of the drive's usual kind."""
+    usual = "slcan" if DRIVERS[drive].needs_can else "serial"
+    kinds = given.split(",") if given else [usual] * max(each.wiring.bus or 1 for each in rig._stations)
+    if usual == "slcan" and "serial" in kinds:
+        raise InputError(f"{drive} drives are on CAN; use the link slcan, which is CAN on a serial port")
+    return [kind.strip() for kind in kinds]
+
+
+def link_pair(kind: str, undo: ExitStack) -> tuple[Link, Link]:
+    """Two ends in this process, with the same bytes between them as on a real port."""
+    if kind not in LINKS:
+        raise InputError(f"the emulator has no link {kind!r}; {suggest(kind, LINKS)}")
+    ends = socket.socketpair(type=socket.SOCK_SEQPACKET if kind == "socketcan" else socket.SOCK_STREAM)
+    near, far = (LINKS[kind](undo.enter_context(end).fileno()) for end in ends)
+    return near, far
+
+
+def emulate(rig: Rig, drive: str, links: Sequence[Link]) -> Emulator:
+    spec = rig._spec
+    table, start = (
+        ("emulator", spec.emulator.start) if spec.emulator.start else ("simulation", spec.simulation.start)
+    )
+    machine = Machine(imperfect_copy(rig, starting_pose(rig, table, start)))
+    dice, segments = random.Random(spec.simulation.seed), []
+    for link, stations in zip(links, spread(rig._stations, len(links)), strict=True):
+        medium = Medium(spec.link, isinstance(link, SerialLink))
+        site = Site(machine, medium, spec.emulator, spec.simulation.speed_lag)
+        segments.append(
+            Segment(link, Cable(medium, spec.emulator, dice), DEVICES[drive].install(site, stations))
+        )
+    return Emulator(machine, segments, spec.emulator)

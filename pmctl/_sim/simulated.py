@@ -1,0 +1,144 @@
+"""The simulated rig for a rig file: the same machine, built imperfectly."""
+
+import random
+from collections.abc import Mapping
+from dataclasses import replace
+
+from pmctl._arrays import Array
+from pmctl._bridge.axes import Axes
+from pmctl._errors import InputError, KinematicsError
+from pmctl._ext.sim.backend import SimulatedRig
+from pmctl._ext.sim.fault_injection import Hazards
+from pmctl._ext.sim.integrators.integrator import Integrator
+from pmctl._ext.sim.integrators.leapfrog import Leapfrog
+from pmctl._ext.sim.integrators.runge_kutta import RungeKutta
+from pmctl._ext.sim.physics import Physics
+from pmctl._files.schema import KeyProblem, suggest
+from pmctl._linkage.layout import Layout
+from pmctl._linkage.mujoco_physics import in_mujoco
+from pmctl._rig.assemble import assemble
+from pmctl._rig.drawing import draw
+from pmctl._rig.gains import felt_masses
+from pmctl._rig.rig import Rig, require_drivable
+from pmctl._rig.truth import machine_of
+
+_WATCHDOG = 0.05  # s, and at least three cycles
+_OVERTRAVEL = 0.5  # of max_following_error, from the end of the travel to the hard stop
+_BEHIND_SWITCH = 0.02  # of the travel
+
+
+def simulate(rig: Rig, plant: Physics, period: float) -> SimulatedRig:
+    return SimulatedRig(
+        plant,
+        Axes(rig.actuators),
+        delay=rig._spec.simulation.delay_cycles * period,
+        watchdog=max(_WATCHDOG, 3 * period),
+    )
+
+
+def starting_pose(rig: Rig, table: str, start: Mapping[str, object]) -> Array:
+    with rig._document.blaming(table):
+        pose = rig._spec.coordinates.read("start", start, rig.mechanism.home)
+        try:
+            rig.mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)
+        except KinematicsError as error:
+            raise InputError(f"start: {error}") from None
+    return pose
+
+
+def imperfect_copy(rig: Rig, pose: Array) -> Physics:
+    """At rest at `pose`. The seed decides which masses and frictions are too high and which too low."""
+    require_drivable(rig)
+    model, rig = rig, machine_of(rig)
+    offsets = [
+        believed.zero - true.zero for believed, true in zip(model.actuators, rig.actuators, strict=True)
+    ]
+    if rig is not model and not rig._spec.homing.seeks:
+        pose = _true_pose(model, rig, offsets, pose)
+    settings = rig._spec.simulation
+    dice = random.Random(settings.seed)  # its `random` stream is the same in every Python version
+
+    def off_by(share: float) -> float:
+        return 1 + share if dice.random() < 0.5 else 1 - share
+
+    actuators = [
+        replace(
+            actuator,
+            rotor_inertia=actuator.rotor_inertia * off_by(settings.mass_error),
+            coulomb_friction=actuator.coulomb_friction
+            * settings.friction_scale
+            * off_by(settings.friction_error),
+            viscous_friction=actuator.viscous_friction
+            * settings.friction_scale
+            * off_by(settings.friction_error),
+            encoder_step=actuator.encoder_step * settings.encoder_scale,
+            max_force=actuator.max_force * settings.force_scale,
+        )
+        for actuator in rig.actuators
+    ]
+    before_masses = dice.getstate()
+    truth = rig._spec, rig.actuators, lambda: off_by(settings.mass_error), settings.payload
+    mechanism, armature = assemble(*truth), {actuator.name: actuator.armature for actuator in actuators}
+    weight = mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)
+    bodies: Integrator
+    if settings.physics == "kernels":
+        bodies = Leapfrog(mechanism, list(armature.values()), pose)
+    else:
+        dice.setstate(before_masses)  # so that every physics has the same errors
+        with rig._document.blaming():
+            layout = Layout(draw(*truth))
+        solver = layout.solver(armature)
+        if not solver.follow(pose, 0 * pose, 0 * pose):
+            raise InputError(f"the rig's joints cannot close at {pose.tolist()}; start nearer to home")
+        bodies = (
+            RungeKutta(solver) if settings.physics == "multibody" else in_mujoco(layout, solver, armature)
+        )
+    lift_time = rig._spec.limits.ramp_time if settings.lift_time is None else settings.lift_time
+    return Physics(bodies, Axes(actuators), _hazards(rig, pose, offsets), weight, settings, lift_time)
+
+
+def _true_pose(model: Rig, machine: Rig, offsets: list[float], pose: Array) -> Array:
+    """Where the machine stands when its encoders read what the model expects at `pose`."""
+    q = model.mechanism.inverse_kinematics(pose) - offsets
+    try:
+        if (machine.mechanism.inverse_kinematics(pose) == q).all():
+            return pose
+        return machine.mechanism.forward_kinematics(q, pose)
+    except KinematicsError as error:
+        raise InputError(
+            f"{model._document.path}: simulation.truth: the simulated rig cannot stand where it starts: "
+            f"{error._cause}; bring its geometry nearer to the model's, or remove the table"
+        ) from None
+
+
+def _hazards(rig: Rig, pose: Array, offsets: list[float]) -> Hazards:
+    mechanism, method, settings = rig.mechanism, rig._spec.homing.method, rig._spec.simulation
+    masses = felt_masses(mechanism, rig.actuators)
+    mountings = []
+    for actuator, mass, q, misreading in zip(
+        rig.actuators, masses, mechanism.inverse_kinematics(pose), offsets, strict=True
+    ):
+        (lowest, highest), mark = actuator.travel, actuator.home_position
+        room = _OVERTRAVEL * actuator.max_following_error
+        stops = [lowest - room, highest + room]
+        if method != "absolute" and mark is not None:
+            is_upper = 2 * mark > lowest + highest
+            behind = _BEHIND_SWITCH * (highest - lowest) * (1 if is_upper else -1)
+            outermost = (max if is_upper else min)(stops[is_upper], mark + behind)
+            stops[is_upper] = mark if method == "hard-stop" else outermost
+
+        # An incremental encoder starts at the motor's zero, wherever that is switched on.
+        offset = misreading + (0.0 if method == "absolute" else actuator.zero - q)
+        mountings.append((stops, mass, mark if method == "switch" else None, offset))
+
+    hazards = Hazards(Axes(rig.actuators), mountings)
+    if push := settings.push:
+        hazards.set_push([*push.force, *push.moment], *push.span)
+    if mishap := settings.mishap:
+        names = mechanism.actuator_names
+        name = mishap.actuator or names[0]
+        with rig._document.blaming("simulation", "mishap"):
+            if name not in names:
+                raise KeyProblem(("actuator",), f"there is no {name!r}; {suggest(name, names)}")
+        hazards.add_mishap(mishap.kind, names.index(name), *mishap.span, mishap.size)
+    return hazards

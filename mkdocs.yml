@@ -32,6 +32,7 @@ markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
   - pymdownx.arithmatex: { generic: true }
+extra_css: [site.css]
 extra_javascript: [https://cdn.jsdelivr.net/npm/mathjax@3.2.2/es5/tex-chtml.js]
 
 nav:

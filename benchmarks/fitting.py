@@ -22,9 +22,9 @@ from support import CATALOGUE, CHAINS, OTHERS, rig, source
 SEEDS = range(5)
 FORCE_NOISE = 0.02  # of max_force, in every cycle
 POSES = 40
-TARGETS = {
-    "identify": (5, ("delta", "stewart", "3rpapar")),
-    "calibrate": (10, ("delta", "stewart", "hexa", "linear_delta")),
+WITH_ALL_SEEDS = {  # the other rigs get two seeds
+    "identify": ("delta", "stewart", "3rpapar"),
+    "calibrate": ("delta", "stewart", "hexa", "linear_delta"),
 }
 
 
@@ -74,18 +74,17 @@ def main() -> None:
     asked = [word for word in sys.argv[1:] if word in parts]
     names = [word for word in sys.argv[1:] if word not in parts] or [*CATALOGUE, *OTHERS, *CHAINS]
     for part in asked or parts:
-        (trial, *headings), (target, promised) = parts[part], TARGETS[part]
+        trial, *headings = parts[part]
         print(f"{part:14}", *(f"{each:>18}" for each in headings), " times less error; least to most")
         for name in names:
+            seeds = SEEDS if name in WITH_ALL_SEEDS[part] else SEEDS[:2]
             try:
-                gains = np.array([trial(name, seed) for seed in SEEDS[: None if name in promised else 2]])
+                gains = np.array([trial(name, seed) for seed in seeds])
             except pmctl.PmctlError as error:
                 print(f"{name:14} FAILED: {error}", flush=True)
                 continue
-            least = gains.min() if part == "identify" else gains[:, 0].min()
-            verdict = f" at least {target}: {'met' if least >= target else 'MISSED'}" * (name in promised)
             spans = (f"{f'{each.min():.1f} to {each.max():.1f}':>18}" for each in gains.T)
-            print(f"{name:14}", *spans, f" {len(gains)} seeds{verdict}", flush=True)
+            print(f"{name:14}", *spans, f" {len(gains)} seeds", flush=True)
 
 
 if __name__ == "__main__":

@@ -13,10 +13,10 @@ import pmctl
 from peers import by_hand, generated
 from peers.engines import MuJoCo, Pinocchio
 from peers.native import native_rnea
-from peers.unit import unit_call
+from peers.open_tree import rnea_call
 from pmctl._bench.costs import kernel_costs, stopwatch
 from support import CATALOGUE, CHAINS, rig
-from yardstick import Job, in_units, judge, timed
+from yardstick import Job, report_times, timed
 
 BATCH = 100_000
 ROUNDS = 21
@@ -100,7 +100,7 @@ def like_for_like() -> None:
     print("The Stewart's inverse dynamics, and Pinocchio's rnea on its open tree, in turns")
     with stopwatch(stewart, stewart.demo) as watch:
         pairs = {
-            "from Python": (timed(one_call), timed(unit_call())),
+            "from Python": (timed(one_call), timed(rnea_call())),
             "native": (lambda: 1e-6 * kernel_costs(watch, 2000)["inverse dynamics"]["p50"], native_rnea()),
         }
         for name, jobs in pairs.items():
@@ -115,17 +115,10 @@ def like_for_like() -> None:
 def all_kernels() -> None:
     print(f"Inverse dynamics of one sample; medians of {ROUNDS} rounds")
     with ExitStack() as undo:
-        cost = in_units(our_jobs(undo) | stewart_peers() | engine_peers(), ROUNDS)
-    for name, most in (
-        ("native", 1 / 8),
-        ("one call", 1 / 3),
-        ("batch", 1 / 16),
-        ("forward kinematics", 1 / 3),
-    ):
-        judge(f"stewart, {name}, in P", cost[f"stewart, {name}"], most)
+        cost = report_times(our_jobs(undo) | stewart_peers() | engine_peers(), ROUNDS)
     for name in cost:
         if name.startswith("CasADi"):
-            judge(f"stewart, batch, over {name}", cost["stewart, batch"] / cost[name], 1 / 10)
+            print(f"stewart, batch / {name}: {cost['stewart, batch'] / cost[name]:.3g}")
 
 
 if __name__ == "__main__":

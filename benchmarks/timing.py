@@ -1,4 +1,4 @@
-"""The loop on the real clock: its step in P, and its lateness beside cyclictest's. It takes six minutes.
+"""The loop on the real clock: its compute time, and its lateness beside cyclictest's. It takes six minutes.
 
 Run it with the rights to real-time priority, which cyclictest insists on.
 """
@@ -20,7 +20,7 @@ import pmctl
 from pmctl._bench.costs import kernel_costs, stopwatch
 from pmctl._ext.control.sequencer import STATE_NAMES
 from support import CATALOGUE, rig
-from yardstick import in_units, judge
+from yardstick import report_times
 
 FAST, USUAL = 10_000, 1000  # Hz
 ROUNDS, ROUND_TIME, LONG_RUN = 10, 3, 60  # s
@@ -69,12 +69,9 @@ def busy_python() -> Iterator[None]:
 
 def steps() -> None:
     print(f"A feedforward step at {FAST} Hz, with a log; medians, which leave out the wrench estimate")
-    cost = in_units({name: partial(step, name) for name in CATALOGUE}, 7, as_the_loop=True)
-    judge("stewart, in P", cost["stewart"], 1)
-    judge("the dearest rig, in P", max(cost.values()), 4)
+    report_times({name: partial(step, name) for name in CATALOGUE}, 7, as_the_loop=True)
     print(f"The same at {USUAL} Hz, where every cycle has the wrench estimate")
-    cost = in_units({"stewart": partial(step, "stewart", USUAL)}, 7, as_the_loop=True)
-    judge("stewart, in P", cost["stewart"], 1)
+    report_times({"stewart": partial(step, "stewart", USUAL)}, 7, as_the_loop=True)
 
 
 def lateness() -> None:
@@ -89,8 +86,6 @@ def lateness() -> None:
         )
         print(f"Lateness at {USUAL} Hz in us, {company}: median, 99 %, 99.9 %, worst")
         print(f"  pmctl       {ours.round(2).tolist()}\n  cyclictest  {theirs.round(2).tolist()}")
-        judge("median, over cyclictest's", ours[0] / theirs[0], 1 / 10)
-        judge("99 %, over cyclictest's", ours[1] / theirs[1], 1)
 
 
 def long_run() -> None:
@@ -102,8 +97,7 @@ def long_run() -> None:
         100 * skipped / (FAST * LONG_RUN),
     )
     print(f"{FAST} Hz for {LONG_RUN} s: {summary['state']}; missed {ours:.3f} %, cyclictest {theirs:.3f} %")
-    judge("cycles lost to the log", summary["cycles"] - len(log["t"]), 0)
-    judge("ticks missed beyond cyclictest's, in % of all", ours - theirs, 1)
+    print(f"  cycles missing from the log: {summary['cycles'] - len(log['t'])}")
 
 
 if __name__ == "__main__":

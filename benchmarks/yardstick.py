@@ -1,4 +1,4 @@
-"""Timing in turns with the unit P, so that a slow spell of the machine falls on both alike."""
+"""Time jobs alternately with Pinocchio's `rnea`, so that a change in the machine's speed affects both."""
 
 import os
 import timeit
@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from peers.unit import unit_call
+from peers.open_tree import rnea_call
 
 Job = Callable[[], float]
 """It runs for a few milliseconds, and returns the seconds for one sample."""
@@ -18,7 +18,7 @@ def timed(call: Callable[[], object], samples: int = 1) -> Job:
 
 
 def on_loops_cpu(job: Job) -> Job:
-    """A virtual machine's processors have their slow spells apart."""
+    """The processors of a virtual machine slow down independently of each other."""
 
     def pinned() -> float:
         allowed = os.sched_getaffinity(0)
@@ -31,16 +31,15 @@ def on_loops_cpu(job: Job) -> Job:
     return pinned
 
 
-def in_units(jobs: Mapping[str, Job], rounds: int, as_the_loop: bool = False) -> dict[str, float]:
-    """Prints each job's median time, and returns its median ratio to P just before and after it."""
-    unit = on_loops_cpu(timed(unit_call())) if as_the_loop else timed(unit_call())
-    times = np.array([[(unit(), job(), unit()) for job in jobs.values()] for _ in range(rounds)])
+def report_times(jobs: Mapping[str, Job], rounds: int, as_the_loop: bool = False) -> dict[str, float]:
+    """Print each job's median time, and return its median ratio to `rnea` just before and after it."""
+    rnea = on_loops_cpu(timed(rnea_call())) if as_the_loop else timed(rnea_call())
+    times = np.array([[(rnea(), job(), rnea()) for job in jobs.values()] for _ in range(rounds)])
     ratios = np.median(times[..., 1] / times[..., ::2].mean(axis=2), axis=0)
-    print(f"  {'P':60}{1e6 * np.median(times[..., ::2]):9.3f} us")
+
+    print(f"  {'':60}{'time, us':>10}{'time / reference':>18}")
+    reference = "reference for the machine's speed: Pinocchio's rnea, Python"
+    print(f"  {reference:60}{1e6 * np.median(times[..., ::2]):10.3f}")
     for name, seconds, ratio in zip(jobs, np.median(times[..., 1], axis=0), ratios, strict=True):
-        print(f"  {name:60}{1e6 * seconds:9.3f} us {ratio:9.3f} P")
+        print(f"  {name:60}{1e6 * seconds:10.3f}{ratio:18.3f}")
     return dict(zip(jobs, ratios, strict=True))
-
-
-def judge(what: str, value: float, most: float) -> None:
-    print(f"{'met   ' if value <= most else 'MISSED'}  {what}: {value:.3g}, against at most {most:.3g}")

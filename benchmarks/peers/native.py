@@ -1,4 +1,4 @@
-"""The unit's `rnea` called from C++, compiled for this very processor. It is the peer of our native call."""
+"""The open tree's `rnea` from C++, compiled for this processor, to compare with our native call."""
 
 import ctypes
 import subprocess
@@ -11,7 +11,7 @@ import numpy as np
 import pinocchio as pin
 
 from peers.by_hand import FEET
-from peers.unit import unit_call
+from peers.open_tree import rnea_call
 
 _CALLS = 2000
 # The definitions are those of Pinocchio's own CMake target.
@@ -36,7 +36,7 @@ def _compiled() -> Callable[..., None]:
 
 def native_rnea() -> Callable[[], float]:
     """Returns a job, which gives the median seconds of a call, less the clock's."""
-    call = unit_call()
+    call = rnea_call()
     expected, seconds = call(), np.empty((_CALLS, 2))
     tau = np.empty_like(expected)
     run = partial(_compiled(), np.array(FEET), *call.args[2:], tau, seconds, _CALLS)

@@ -1,4 +1,4 @@
-// Pinocchio's rnea on the open tree of unit.py, with no Python in the way.
+// Pinocchio's rnea on the open tree of open_tree.py, with no Python in the way.
 #include <pinocchio/algorithm/rnea.hpp>
 #include <time.h>
 

@@ -1,6 +1,6 @@
-"""The unit P: one call of Pinocchio's `rnea` from Python, on a free platform and six R-R-P legs.
+"""Pinocchio's `rnea` on the Stewart platform's open tree: a free platform and six R-R-P legs.
 
-That is less than our job, which includes inverse kinematics and closing the loops.
+That is less work than pmctl does, which includes inverse kinematics and closing the loops.
 """
 
 from functools import partial
@@ -54,7 +54,7 @@ def check_same_rig(model: pin.Model, mechanism: pmctl.Mechanism, pose: np.ndarra
     np.testing.assert_allclose(mechanism.mass_matrix(pose), mass, atol=1e-6)
 
 
-def unit_call() -> partial[np.ndarray]:
+def rnea_call() -> partial[np.ndarray]:
     stewart, model = pmctl.load_rig("stewart").mechanism, open_tree()
     pose = stewart.home + np.array([0.02, -0.01, 0.015, 0.1, -0.05, 0.12])
     check_same_rig(model, stewart, pose)

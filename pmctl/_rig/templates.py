@@ -15,16 +15,17 @@ _SERVO = '[servo]\nbandwidth = "{:g} Hz"'
 _TO_SETTLE = {
     "link": """
 # [link]
-# drive = "pmctl"                        # or odrive, cia402, moteus, mit: see docs/how-to/drives.md
-# baud_rate = 1000000                    # of a serial port; bit_rate is CAN's
+# drive = "pmctl"                        # or odrive, cia402, moteus, mit; see docs/how-to/drives.md
+# baud_rate = 1000000                    # for a serial port; for CAN, set bit_rate
 """,
     "homing": """
-# [homing]                               # without this table, the encoders are taken to be absolute
+# [homing]                               # without this table, pmctl assumes absolute encoders
 # method = "hard-stop"                   # or "switch"; then give each actuator a home_position
 """,
     "stop": """
-# [stop]                                 # without this table the drives switch off when a run ends,
-# policy = "damp"                        # and a platform without brakes falls; also "park" and "brake"
+# [stop]                                 # by default the drives switch off at the end of a run,
+#                                        # and a platform without brakes falls
+# policy = "damp"                        # or "park" or "brake"
 """,
 }
 
@@ -46,12 +47,12 @@ def template_text(name: str, bandwidth: float | None) -> str:
     if rig._spec.servo is None:
         gains = np.array([each.kp for each in rig.actuators]) / servo_masses(rig.mechanism, rig.actuators)
         servo = _SERVO.format(bandwidth or round(math.sqrt(gains.min()) / math.tau))
-        text = _without_gains(text) + f"\n{servo:49}# kp and kd follow from it and the masses\n"
+        text = _without_gains(text) + f"\n{servo:49}# kp and kd are computed from this and the masses\n"
     elif bandwidth:
         text = text.replace(_SERVO.format(rig._spec.servo.bandwidth), _SERVO.format(bandwidth))
 
     unsettled = [lines for table, lines in _TO_SETTLE.items() if table not in rig._spec.model_fields_set]
-    return text + "\n# Settle these before you drive hardware.\n" + "".join(unsettled)
+    return text + "\n# Review these settings before you run on hardware.\n" + "".join(unsettled)
 
 
 def _without_gains(text: str) -> str:

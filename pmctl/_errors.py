@@ -14,25 +14,26 @@ def printable(text: str, keep: str = "\n\t") -> str:
 
 
 class PmctlError(Exception):
-    """The root of every error that pmctl raises."""
+    """The base class of every exception that pmctl raises."""
 
     def __str__(self) -> str:
         return printable(super().__str__())  # messages quote users' files
 
 
 class InputError(PmctlError, ValueError):
-    """An argument or a file is wrong. Nothing has moved; the message names the remedy."""
+    """An argument or a file is invalid. The call has moved nothing, and the message gives the remedy."""
 
 
 class KinematicsError(PmctlError):
-    """A pose is out of reach or singular, or no pose fits the actuator values.
-
-    `sample` is the index in the batch, and `limb` the one that cannot reach; each is None if there is none.
-    """
+    """A pose is out of reach or singular, or no pose matches the actuator positions."""
 
     def __init__(self, reason: str, sample: int | None = None, limb: str | None = None) -> None:
         super().__init__(reason if sample is None else f"sample {sample}: {reason}")
-        self._reason, self.sample, self.limb = reason, sample, limb
+        self._reason = reason
+        self.sample = sample
+        """The index of the first sample of the batch that failed, or None if there was no batch."""
+        self.limb = limb
+        """The name of the limb that cannot reach the pose, or None if the cause is another."""
 
     @property
     def _cause(self) -> str:
@@ -42,45 +43,54 @@ class KinematicsError(PmctlError):
 
 @dataclass(frozen=True)
 class Violation:
-    """The first moment at which a motion breaks one kind of limit."""
+    """The first moment at which a motion exceeds one kind of limit."""
 
     limit: str
-    """reach, singularity, travel, speed, acceleration, force, continuous_force, stiffness, sag or
-    following_error."""
+    """The kind of limit: `reach`, `singularity`, `travel`, `speed`, `acceleration`, `force`,
+    `continuous_force`, `stiffness`, `sag` or `following_error`."""
     time: float
+    """The time from the start of the motion, in s."""
     where: str | None
-    """The actuator; for reach and singularity the limb, or None if it is the mechanism as a whole."""
+    """The actuator's name; for `reach` and `singularity`, the limb's. None for the mechanism as a whole."""
     message: str
+    """A description for people, with the value, the limit and the remedy."""
 
 
 class PreflightError(PmctlError):
-    """A motion was refused before it began. The rig is ready for another."""
+    """A motion failed the preflight check, and did not start. The rig is ready for another motion."""
 
     def __init__(self, message: str, violations: Sequence[Violation] = ()) -> None:
         super().__init__(message)
         self.violations = tuple(violations)
+        """The limits that the motion would exceed, as a tuple of `Violation`."""
 
 
 class LinkError(PmctlError):
-    """The rig could not be reached or enabled. Nothing has moved; the message names the remedy."""
+    """pmctl could not connect to the rig, or could not enable it. The message gives the remedy."""
 
 
 class FaultError(PmctlError):
-    """A fault stopped the rig. `fault` is the first one's name, and `faults` names all that are latched.
+    """A fault stopped the rig. It stays latched until `Robot.reset`.
 
-    The other attributes are the first one's, and None where they do not apply.
+    All attributes except `faults` describe the first fault, and are None where they do not apply.
     """
 
     time: float | None = None
+    """The loop's time when the fault occurred, in s."""
     actuator: str | None = None
+    """The name of the actuator concerned."""
     value: float | None = None
+    """The value that exceeded its limit, in SI units."""
     limit: float | None = None
+    """That limit, in the same unit."""
 
     def __init__(self, message: str, fault: str = "") -> None:
         super().__init__(message)
         self.fault = fault
+        """The name of the first fault."""
         self.faults: tuple[str, ...] = (fault,) if fault else ()
+        """The names of all latched faults."""
 
 
 class AbortedError(PmctlError):
-    """`Robot.abort` has stopped the rig. It holds, and takes no command until `Robot.reset`."""
+    """`Robot.abort` has stopped the rig. It holds its position, and refuses to move until `Robot.reset`."""

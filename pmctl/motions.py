@@ -1,4 +1,9 @@
-"""Motions built in code. Poses are lists or arrays in the order of `mechanism.pose_names`, in SI units."""
+"""Functions that create a `Motion`.
+
+All values are in SI units. A pose is a list or array of shape (n,), in the order of `Mechanism.pose_names`.
+Invalid arguments raise `InputError`. Only `retime` considers the rig's limits: use `pmctl.check` to test a
+motion against them.
+"""
 
 from pmctl._motion.shapes import (
     actuator_space,

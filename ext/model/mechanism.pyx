@@ -22,12 +22,25 @@ cdef double MAX_DISAGREEMENT = 1e-4  # m, between redundant actuators
 
 @cython.final
 cdef class Mechanism:
-    """The rigid-body model of a rig, in SI units. Get one from `pmctl.load_rig(...).mechanism`.
+    """The kinematics and rigid-body dynamics of a rig. Get one from `Rig.mechanism`.
 
-    Every method takes one sample or a batch along the first axis. `velocity` and `acceleration` are time
-    derivatives of the pose coordinates. `wrench` is what the environment applies to the tip, at its
-    origin, in base axes; the tip is the platform, or a stack's top one. `tau` is positive along increasing
-    `q`. Bad arguments raise `InputError`, and states without an answer raise `KinematicsError`.
+    All values are in SI units. The rig has n pose coordinates and m actuators. The shapes given here are for
+    one sample. Every method also takes a batch along a first axis, and then returns a batch.
+
+    The methods share these arguments:
+
+    - `pose`, shape (n,): the coordinates that `pose_names` lists, in m and rad.
+    - `velocity` and `acceleration`, shape (n,): the time derivatives of the pose. They are not a twist.
+    - `q`, shape (m,): the actuator positions, in m or rad.
+    - `tau`, shape (m,): the actuator forces, in N or N m, positive in the direction of increasing q.
+    - `wrench`, shape (6,): the force and moment that the environment applies to the tip, at its origin, in
+      base axes. None means zero. The tip is the platform, or the top platform of a stack.
+
+    Rotor inertia and friction are not included. No method returns NaN. Instead, it raises an exception:
+
+    Raises:
+        InputError: An argument has the wrong shape, or is not finite.
+        KinematicsError: The pose is out of reach, or a singularity leaves no finite result.
     """
 
     def __init__(self, Model model not None, pose_names, actuator_names):
@@ -45,53 +58,60 @@ cdef class Mechanism:
 
     @property
     def home(self):
-        """The pose that defines the working assembly mode."""
+        """The home pose, shape (n,). It defines the working assembly mode."""
         return np.array([self.assembly.home[k] for k in range(self.model.dof)])
 
     def inverse_kinematics(self, pose):
-        """The actuator positions q."""
+        """Return the actuator positions q, shape (m,). The travel limits are not checked."""
         cdef Batch batch = Batch().take("pose", pose, self.pose_names)
         q = batch.give(1, self.model.actuators, 1)
         self._apply(_inverse_kinematics, batch)
         return q
 
     def forward_kinematics(self, q, guess=None):
-        """The pose in the working assembly mode. A `guess` near it saves time."""
+        """Return the pose in the working assembly mode, shape (n,). A `guess` near that pose saves time.
+
+        Raises:
+            KinematicsError: No such pose matches `q`, or redundant actuators disagree by more than 0.1 mm.
+        """
         cdef Batch batch = Batch().take("q", q, self.actuator_names).may_take("guess", guess, self.pose_names)
         pose = batch.give(1, self.model.dof, 1)
         self._apply(_forward_kinematics, batch)
         return pose
 
     def jacobian(self, pose):
-        """dq/dpose, one row for each actuator."""
+        """Return the Jacobian J = dq/dpose, shape (m, n)."""
         cdef Batch batch = Batch().take("pose", pose, self.pose_names)
         jacobian = batch.give(2, self.model.actuators, self.model.dof)
         self._apply(_jacobian, batch)
         return jacobian
 
     def singularity_margin(self, pose):
-        """1 at best, 0 at a singularity, and negative across one from home."""
+        """Return the singularity margin, a number that is 1 at best and 0 at a singularity.
+
+        It is negative if the pose and the home pose are on opposite sides of a singularity.
+        """
         cdef Batch batch = Batch().take("pose", pose, self.pose_names)
         margin = batch.give(0, 1, 1)
         self._apply(_singularity_margin, batch)
         return margin[()]
 
     def actuator_motion(self, pose, velocity, acceleration):
-        """(q, qd, qdd): the actuators' positions, velocities and accelerations."""
+        """Return the actuators' positions, velocities and accelerations (q, qd, qdd), each of shape (m,)."""
         cdef Batch batch = self._state(pose, velocity).take("acceleration", acceleration, self.pose_names)
         motion = tuple([batch.give(1, self.model.actuators, 1) for _ in range(3)])
         self._apply(_actuator_motion, batch)
         return motion
 
     def inverse_dynamics(self, pose, velocity, acceleration, wrench=None):
-        """The actuator forces tau. Where actuators are redundant, those of smallest norm."""
+        """Return the actuator forces tau, shape (m,). With redundant actuators, they have the least norm."""
         cdef Batch batch = self._state(pose, velocity).take("acceleration", acceleration, self.pose_names)
         tau = batch.may_take("wrench", wrench, WRENCH).give(1, self.model.actuators, 1)
         self._apply(_inverse_dynamics, batch)
         return tau
 
     def forward_dynamics(self, pose, velocity, tau, wrench=None):
-        """The acceleration of the pose coordinates."""
+        """Return the acceleration of the pose coordinates, shape (n,)."""
         cdef Batch batch = self._state(pose, velocity).take("tau", tau, self.actuator_names)
         acceleration = batch.may_take("wrench", wrench, WRENCH).give(1, self.model.dof, 1)
         batch.lend(self.model.dof * self.model.dof)
@@ -99,41 +119,43 @@ cdef class Mechanism:
         return acceleration
 
     def mass_matrix(self, pose):
-        """M in M acceleration + C velocity + G = J^T tau."""
+        """Return M, shape (n, n), in the equation M acceleration + C velocity + G = J^T tau."""
         cdef Batch batch = Batch().take("pose", pose, self.pose_names)
         mass = batch.give(2, self.model.dof, self.model.dof)
         self._apply(_mass_matrix, batch)
         return mass
 
     def coriolis_matrix(self, pose, velocity):
-        """C in M acceleration + C velocity + G = J^T tau, such that dM/dt - 2 C is skew."""
+        """Return C, shape (n, n), in the equation of `mass_matrix`. dM/dt - 2 C is skew-symmetric."""
         cdef Batch batch = self._state(pose, velocity)
         coriolis = batch.give(2, self.model.dof, self.model.dof)
         self._apply(_coriolis_matrix, batch)
         return coriolis
 
     def gravity_vector(self, pose):
-        """G in M acceleration + C velocity + G = J^T tau."""
+        """Return G, shape (n,), in the equation of `mass_matrix`."""
         cdef Batch batch = Batch().take("pose", pose, self.pose_names)
         gravity = batch.give(1, self.model.dof, 1)
         self._apply(_gravity_vector, batch)
         return gravity
 
     def tip_pose(self, pose):
-        """The tip's (x, y, z, alpha, beta, gamma), with R = Rx(alpha) Ry(beta) Rz(gamma)."""
+        """Return the tip's (x, y, z, alpha, beta, gamma), with the rotation Rx(alpha) Ry(beta) Rz(gamma)."""
         still = np.zeros(self.model.dof)
         return self.tip_motion(pose, still, still)[0]
 
     def tip_motion(self, pose, velocity, acceleration):
-        """The tip's pose, its twist, and the twist's rate. A twist is its origin's velocity, then its angular
-        velocity, in base axes."""
+        """Return the tip's pose, its twist and the twist's time derivative, each of shape (6,).
+
+        The twist is the velocity of the tip's origin, followed by its angular velocity, in base axes.
+        """
         cdef Batch batch = self._state(pose, velocity).take("acceleration", acceleration, self.pose_names)
         motion = tuple([batch.give(1, 6, 1) for _ in range(3)])
         self._apply(_tip_motion, batch)
         return motion
 
     def tip_jacobian(self, pose):
-        """The six rows that turn the pose's velocity into the tip's twist."""
+        """Return the matrix that maps `velocity` to the tip's twist, shape (6, n)."""
         cdef Batch batch = Batch().take("pose", pose, self.pose_names)
         jacobian = batch.give(2, 6, self.model.dof)
         self._apply(_tip_jacobian, batch)

@@ -33,8 +33,20 @@ def workspace(
     cells: int | None = None,
     progress: Progress = no_progress,
 ) -> Analysis:
-    """The positions at the orientation of `at`, or the orientations at its position, that are within reach
-    and travel, and connect to `at` past no singularity. Those above the rig's least margin are `usable`."""
+    """Find the workspace on a grid.
+
+    A cell belongs to it if it is within reach and travel, and connects to `at` without a singularity.
+
+    Args:
+        kind: "position" varies the position at the orientation of `at`. "posture" does the reverse.
+        at: The pose about which to search, by default home. For a stack, the tip's six coordinates.
+        ranges: The lowest and highest value by coordinate name. Other coordinates span the workspace.
+        cells: The number of cells along each axis. The default is 60, or 12 for a stack.
+
+    Returns:
+        The summary has the `volume`, and the `usable_volume` that also satisfies the rig's minimum
+        singularity margin. The table has the coordinates and the `margin` of each cell in the workspace.
+    """
     space = Space(as_rig(rig))
     if kind not in ("position", "posture"):
         raise InputError(f'kind is {kind!r}: give "position" or "posture"')
@@ -96,8 +108,18 @@ def singularities(
     cells: int | None = None,
     progress: Progress = no_progress,
 ) -> Analysis:
-    """The singularity margin and the Jacobian's condition number over two pose coordinates, wherever the
-    limbs reach. The summary's `locus` has the points between the cells at which the margin is zero."""
+    """Map the singularity margin and the Jacobian's condition number, wherever the limbs can reach.
+
+    Args:
+        axes: The names of one or two pose coordinates to vary. The default is the first two.
+        at: The pose that gives the other coordinates, by default home.
+        ranges: The lowest and highest value by coordinate name. Other axes span the workspace.
+        cells: The number of cells along each axis, by default 80.
+
+    Returns:
+        The summary's `locus` has the points at which the margin is zero, one in each row. The table has the
+        coordinates, `margin`, `condition` and `in_travel` of each reachable cell.
+    """
     space = Space(as_rig(rig), by_tip=False)
     grid, mechanism = _slice(space, axes, at, ranges, 80 if cells is None else cells), space.rig.mechanism
 
@@ -154,7 +176,19 @@ def stiffness_map(
     bending: Bending = "cantilever",
     progress: Progress = no_progress,
 ) -> Analysis:
-    """The tip's stiffness along and about each base axis, over two coordinates, within the workspace."""
+    """Map the tip's stiffness along and about each base axis, within the workspace.
+
+    Args:
+        axes: The names of one or two coordinates to vary. The default is the first two.
+        at: The pose that gives the other coordinates, by default home. For a stack, the tip's pose.
+        ranges: The lowest and highest value by coordinate name. Other axes span the workspace.
+        cells: The number of cells along each axis. The default is 40, or 20 for a stack.
+        bending: The model of a passive guide, as for `stiffness`.
+
+    Returns:
+        The table has `kx`, `ky` and `kz` in N/m, and `krx`, `kry` and `krz` in N m/rad, except for rigid
+        directions. The summary's `stiffness` has the `least` and the `most` of each.
+    """
     space = Space(as_rig(rig))
     springs = Springs(space.rig, bending)
     grid = _slice(space, axes, at, ranges, cells if cells is not None else 20 if space.is_stack else 40)

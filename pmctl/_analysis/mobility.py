@@ -18,8 +18,17 @@ if TYPE_CHECKING:
 
 
 def mobility(rig: RigLike, pose: ArrayLike | None = None) -> Analysis:
-    """At one pose, with the actuators free. Screws are in base axes, about their platform's origin, with the
-    force or the velocity first. The table has each limb's constraint wrenches."""
+    """Find the degrees of freedom by screw theory, with the actuators free.
+
+    Screws are in base axes, about the platform's origin, with the force or the linear velocity first.
+
+    Args:
+        pose: The pose to analyse, by default home.
+
+    Returns:
+        The summary has the `mobility`, the `gruebler` count, and the `twists` of each of the `platforms`. The
+        table has the constraint wrenches of each limb.
+    """
     rig = as_rig(rig)
     home, equilibrium = rig.mechanism.home, Equilibrium(rig)
     equilibrium.stand(

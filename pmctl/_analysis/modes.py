@@ -30,11 +30,18 @@ _DISAGREEMENT = 1e-4  # m that redundant actuators may leave open
 def assembly_modes(
     rig: RigLike, q: ArrayLike | None = None, *, starts: int = 2000, progress: Progress = no_progress
 ) -> Analysis:
-    """Every pose of each platform, on its own base, that fits the actuators' positions; by default home's.
+    """Find the assembly modes: the poses of each platform, on its own base, that match `q`.
 
-    Joint limits and collisions are ignored. The search runs Newton's method from `starts` seeded random
-    postures, and from up to ten times as many until it has `hits` of ten on each mode. It is no proof that
-    none is left.
+    Joint limits and collisions are ignored. The search does not prove that it has found all modes.
+
+    Args:
+        q: The actuator positions, shape (m,). The default is their value at the home pose.
+        starts: The number of seeded random starting points for Newton's method. Up to ten times as many are
+            used, until each mode has been found ten times.
+
+    Returns:
+        The summary has the `count` of modes. The table has the six coordinates of each mode, whether it is
+        the `working` mode, and the number of `hits` on it.
     """
     rig = as_rig(rig)
     mechanism, storeys = rig.mechanism, rig._spec.storeys

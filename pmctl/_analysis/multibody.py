@@ -19,9 +19,13 @@ _SAME_POSTURE = 1e-3  # m or rad, in each actuator
 
 
 class Multibody:
-    """A second model of a rig, from its bodies and joints, in redundant coordinates.
+    """The general multibody solver: an independent model of a rig, built from its bodies and joints.
 
-    Its methods take and give what those of `rig.mechanism` do. One thread at a time may use it.
+    Its methods have the arguments, shapes and errors of the same methods of `Mechanism`: `pose`, `velocity`,
+    `acceleration`, `tau` and `wrench`. Only one thread at a time may use it.
+
+    Args:
+        rig: A `Rig`, a catalogue name or a path.
     """
 
     def __init__(self, rig: RigLike) -> None:
@@ -32,17 +36,19 @@ class Multibody:
 
     @property
     def coordinates(self) -> int:
-        """How many joint coordinates its tree has."""
+        """The number of joint coordinates in its spanning tree."""
         return self._layout.tree.size
 
     @property
     def constraints(self) -> int:
-        """How many equations close its loops, the redundant ones included."""
+        """The number of loop-closure equations, including the redundant ones."""
         return self._layout.tree.tie_count
 
     def actuator_motion(
         self, pose: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike
     ) -> tuple[Array, Array, Array]:
+        """Return the actuators' positions, velocities and accelerations (q, qd, qdd), each of shape (m,)."""
+
         def one(*state: Array) -> Array:
             self._follow(*state)
             return self._solver.state[:, self._driven]
@@ -56,7 +62,7 @@ class Multibody:
     def inverse_dynamics(
         self, pose: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike, wrench: ArrayLike | None = None
     ) -> Array:
-        """By servo-constraints: the multipliers of those that impose the pose are what the actuators give."""
+        """Return the actuator forces, shape (m,), from the multipliers of servo-constraints on the pose."""
 
         def one(pose: Array, velocity: Array, acceleration: Array, wrench: Array) -> Array:
             self._follow(pose, velocity, acceleration)
@@ -77,6 +83,7 @@ class Multibody:
         wrench: ArrayLike | None = None,
         method: Method = "null-space",
     ) -> Array:
+        """Return the acceleration of the pose, shape (n,). The `method` is "null-space" or "augmented"."""
         self._choose(method)
 
         def one(pose: Array, velocity: Array, tau: Array, wrench: Array) -> Array:
@@ -101,9 +108,21 @@ class Multibody:
         method: Method = "null-space",
         correct_drift: bool = True,
     ) -> dict[str, Array]:
-        """Integrate by RK4 under the forces `tau(t)`, which it takes at every stage.
+        """Integrate the forward dynamics from `pose` and `velocity`, by the Runge-Kutta method RK4.
 
-        The result has `t`, `pose`, `velocity`, and `gap`: by how many metres the loops stand open.
+        Args:
+            tau: A function from the time in s to the actuator forces, shape (m,).
+            duration: In s.
+            step: The largest time step, in s.
+            method: As for `forward_dynamics`.
+            correct_drift: Whether to close the loops again after each step.
+
+        Returns:
+            The arrays `t`, `pose`, `velocity` and `gap`, with one row for the start and for each step. `gap`
+            is the largest loop-closure error, in m.
+
+        Raises:
+            KinematicsError: The linkage locks or comes apart.
         """
         self._choose(method)
         self._solver.corrects_drift, dof = correct_drift, self._solver.dof

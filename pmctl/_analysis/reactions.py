@@ -138,9 +138,18 @@ def reactions(
     axes: Literal["base", "joint"] = "base",
     progress: Progress = no_progress,
 ) -> Analysis:
-    """What each joint's lower body applies to its upper one, about the joint, along a motion or the demo.
+    """Compute the reaction wrench in every joint during a motion.
 
-    In a joint's own axes, z is its first axis. The summary has each entry's peak size.
+    It is the wrench that the body on the base side applies to the body on the platform side, with the moment
+    about the joint.
+
+    Args:
+        times: The times to evaluate, in s. The default is 201 times, evenly spaced.
+        axes: "base" gives the wrenches in base axes. With "joint", z is each joint's first axis.
+
+    Returns:
+        The table has a row for each time and joint, in N and N m. The summary has the `peaks` of each joint.
+        Statically indeterminate components have no value.
     """
     rig = as_rig(rig)
     if axes not in ("base", "joint"):

@@ -28,22 +28,30 @@ _CHUNK = 10_000  # rows
 
 
 class Analysis:
-    """`summary` has the findings. `table` has the data behind them by column, and `units` each column's unit.
+    """The result of an analysis: a summary, a table and a plot.
 
-    What has no value, such as an indeterminate force, is None in the summary and masked in the table.
+    A quantity without a value, such as a statically indeterminate force, is None in the summary and masked in
+    the table.
     """
 
     def __init__(
         self, title: str, summary: dict[str, Any], columns: list[Column], draw: Callable[["Figure"], None]
     ) -> None:
-        self.title, self.summary, self._draw = title, summary, draw
+        self._draw = draw
+        self.title = title
+        """One line that names the rig and the analysis."""
+        self.summary = summary
+        """The main results by name, in SI units."""
         self.table: dict[str, NDArray[Any]] = {name: np.asanyarray(values) for name, _, values in columns}
+        """The detailed data, as one array for each column name. All columns have the same length."""
         self.units = {name: unit for name, unit, _ in columns}
+        """The unit of each column of `table`, or "" if it has none."""
 
     def __repr__(self) -> str:
         return f"<Analysis: {self.title}>"
 
     def figure(self) -> "Figure":
+        """Draw the plot, and return it as a new Matplotlib figure."""
         from matplotlib.figure import Figure  # slow to import
 
         figure = Figure(figsize=(11, 6), layout="constrained")
@@ -52,7 +60,15 @@ class Analysis:
         return figure
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """By its suffix: the table as .csv, all as .json, or the plot as .png, .svg or .pdf."""
+        """Write the result to a file, replacing any existing one.
+
+        Args:
+            path: Its suffix selects the content: `.csv` for the table, `.json` for everything, and `.png`,
+                `.svg` or `.pdf` for the plot.
+
+        Raises:
+            InputError: The suffix is unknown, or the file cannot be written.
+        """
         suffix = checked_suffix(path)
         with replacing(Path(path)) as file:
             if suffix in (".csv", ".json"):

@@ -29,10 +29,13 @@ def sizing(
     *,
     progress: Progress = no_progress,
 ) -> Analysis:
-    """Each actuator's peak and RMS force, speed and mechanical power over a motion, by default the demo.
+    """Compute the force, speed and mechanical power that a motion needs from each actuator.
 
-    The force also has its signed range, positive along increasing q. All include the rotor and friction, and
-    are taken at q. The rig's limits do not apply.
+    The values refer to q, and include rotor inertia and friction. The rig's limits are not enforced.
+
+    Returns:
+        The table and the summary's `actuators` have the peak and RMS values. The summary also has the signed
+        `force_range`, and the `largest_share` of each limit that the motion uses.
     """
     rig = as_rig(rig)
     path, load = as_motion(rig, motion), np.zeros(6) if wrench is None else vector("wrench", wrench, 6)

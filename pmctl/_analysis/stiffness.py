@@ -87,8 +87,16 @@ def stiffness(
     *,
     bending: Bending = "cantilever",
 ) -> Analysis:
-    """The tip's 6 x 6 compliance and stiffness at one pose, and what a wrench on it does. The stiffness is
-    None if the joints make some direction rigid."""
+    """Compute the tip's compliance and stiffness at one pose, and its deflection under a wrench.
+
+    Args:
+        pose: The pose to analyse, by default home.
+        bending: The model of a passive guide: a "cantilever", or the one in Hu's "paper".
+
+    Returns:
+        The summary has the `compliance` and `stiffness` matrices, shape (6, 6), and the `deflection` in m and
+        rad, shape (6,). The stiffness is None if the joints make some direction rigid.
+    """
     rig = as_rig(rig)
     mechanism, springs = rig.mechanism, Springs(rig, bending)
     pose = mechanism.home if pose is None else vector("pose", pose, len(mechanism.home))

@@ -18,10 +18,20 @@ _TARGET_WEIGHT, _TRAVEL_WEIGHT, _HOME_WEIGHT, _DAMPING = 1e3, 2.0, 0.3, 1.0
 
 
 def resolve_tip(rig: RigLike, target: ArrayLike, guess: ArrayLike | None = None) -> Array:
-    """A pose with the tip at (x, y, z, alpha, beta, gamma), or at (x, y, z) with any orientation.
+    """Find a pose that puts the tip at a target.
 
-    It takes one target or a batch. Among the poses that fit, it seeks one with the actuators near mid-travel
-    and each module far from its singularities. The search is local: it starts from `guess`, or from home.
+    A stack has many such poses. The search is local, and prefers one that has the actuators near the middle
+    of their travel and each module far from its singularities.
+
+    Args:
+        target: (x, y, z, alpha, beta, gamma), or (x, y, z) for any orientation, or a batch of either.
+        guess: The pose at which the search starts, by default home.
+
+    Returns:
+        The pose, shape (n,), or a batch of poses.
+
+    Raises:
+        KinematicsError: No pose was found within the travel and the minimum singularity margin.
     """
     rig, targets = as_rig(rig), finite_array("target", target)
     if targets.ndim not in (1, 2) or targets.shape[-1] not in (3, 6):

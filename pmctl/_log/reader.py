@@ -15,17 +15,24 @@ from pmctl._log.stream import LogStream
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Log(Mapping[str, Array]):
-    """A run's arrays by name, with one row for each cycle: `log["t"]`, `log["q"]` and so on."""
+    """The log of a run: a read-only mapping from field names to arrays, such as `log["t"]` and `log["q"]`.
+
+    Each array has one row for each cycle, in SI units. Get a log from `pmctl.read_log`.
+    """
 
     _arrays: dict[str, Array]
     pose_names: tuple[str, ...]
+    """The names of the columns of `log["pose"]`."""
     actuator_names: tuple[str, ...]
+    """The names of the columns of `log["q"]`, and of the other fields with one value for each actuator."""
     rig_file: str
-    """The text of the rig file. `run["overrides"]` holds what was changed in it."""
+    """The text of the rig file, without the overrides."""
     run: dict[str, Any]
+    """The options of the run. `run["overrides"]` holds the overrides of the rig file."""
     summary: dict[str, Any] | None
+    """The summary of the run, as in `Robot.summary`. None if the log ends before it."""
     complete: bool
-    """False if the file is cut short or damaged; the arrays then hold all that comes before."""
+    """False if the file is truncated or damaged. The arrays then hold the cycles before the damage."""
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
@@ -44,7 +51,14 @@ class Log(Mapping[str, Array]):
 
 
 def read_log(path: str | os.PathLike[str]) -> Log:
-    """Read a log that `pmctl run` or `pmctl.connect` wrote. One that was cut short gives a warning."""
+    """Read a log that `pmctl run` or `pmctl.connect` wrote. A truncated log is read with a warning.
+
+    Args:
+        path: The MCAP file.
+
+    Raises:
+        InputError: The file cannot be read, or is not a pmctl log.
+    """
     stream = LogStream(Path(path))
     codec = stream.open()
     blocks, nothing = list(stream.blocks()), codec.decode([])

@@ -27,7 +27,10 @@ _CHUNK = 20_000  # pieces
 
 
 class Motion:
-    """A twice differentiable path in time. Make one with `pmctl.motions` or `pmctl.load_motion`."""
+    """A trajectory: pose coordinates as a twice differentiable function of time.
+
+    Create one with the functions in `pmctl.motions`, or with `pmctl.load_motion`.
+    """
 
     _sources: tuple["Source", ...] = ()
     _notes: tuple[str, ...] = ()  # for whoever runs or checks it
@@ -43,10 +46,22 @@ class Motion:
 
     @property
     def duration(self) -> float:
+        """Its length in time, in s."""
         return self._spline.duration
 
     def sample(self, t: ArrayLike) -> tuple[Array, Array, Array]:
-        """(pose, velocity, acceleration) at one time or many. Times beyond an end give that end."""
+        """Evaluate the motion at one time or at many.
+
+        Args:
+            t: The times, in s. A time outside the motion gives the values at the nearer end.
+
+        Returns:
+            The pose, velocity and acceleration, in SI units. Each has shape (n,) for one time, or (k, n) for
+            k times.
+
+        Raises:
+            InputError: A time is not a finite number.
+        """
         times = finite_array("t", t)
         pose, velocity, acceleration = self._spline.sample(times.ravel()).reshape(
             3, *times.shape, self._spline.width

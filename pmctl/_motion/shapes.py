@@ -15,13 +15,24 @@ from pmctl._motion.motion import LONGEST, Motion, at_rest, checked_duration, fir
 
 
 def point_to_point(start: ArrayLike, end: ArrayLike, duration: float) -> Motion:
-    """A straight line in pose coordinates, from rest to rest, with minimum jerk."""
+    """A straight line in pose coordinates, from rest to rest, with minimum jerk.
+
+    Args:
+        start: The first pose.
+        end: The last pose.
+        duration: In s.
+    """
     first = vector("start", start)
     return Motion([0, checked_duration(duration)], [at_rest(first), at_rest(vector("end", end, len(first)))])
 
 
 def polynomial(coefficients: ArrayLike, duration: float) -> Motion:
-    """The sum of coefficients[k] t^k, where each coefficients[k] has one value for each coordinate."""
+    """A polynomial in time: the sum of `coefficients[k] * t**k`.
+
+    Args:
+        coefficients: One row for each power of t, starting from 0. The shape is (degree + 1, n).
+        duration: In s.
+    """
     terms = finite_array("coefficients", coefficients)
     if terms.ndim != 2 or terms.size == 0:
         raise InputError(f"coefficients has shape {terms.shape}: give one row for each power of t, from 0")
@@ -43,9 +54,17 @@ def sinusoid(
     ramp: float = 0.0,
     power: int = 1,
 ) -> Motion:
-    """center + amplitude sin^power(2 pi frequency t + phase). Frequency and phase may be lists.
+    """An oscillation: `center + amplitude * sin(2 pi frequency t + phase) ** power`.
 
-    With `ramp` seconds, the amplitude grows from zero and dies away again, so that both ends are at rest.
+    Args:
+        center: The pose about which it oscillates.
+        amplitude: In m or rad, shape (n,).
+        frequency: In Hz. One value, or one for each coordinate.
+        duration: In s.
+        phase: In rad. One value, or one for each coordinate.
+        ramp: The time in which the amplitude rises from zero and falls back to zero, in s. With a ramp, the
+            motion starts and ends at rest.
+        power: A whole number from 1 to 20.
     """
     middle = vector("center", center)
     size = vector("amplitude", amplitude, len(middle))
@@ -79,10 +98,16 @@ def circle(
     phase: float = 0.0,
     ramp: float | None = None,
 ) -> Motion:
-    """Round `center` in the two coordinates of `plane`, from the first towards the second.
+    """A circle in two of the pose coordinates.
 
-    It starts `phase` radians from the first. It gains speed for `ramp` seconds (by default a quarter of the
-    duration) and loses it likewise. Negative `turns` go the other way.
+    Args:
+        center: The pose at its centre.
+        radius: In the unit of the two coordinates, m or rad.
+        duration: In s.
+        plane: The indices of the two coordinates. The motion turns from the first towards the second.
+        turns: The number of turns. A negative number reverses the direction.
+        phase: The starting angle, measured from the first coordinate, in rad.
+        ramp: The time to accelerate, and also to decelerate, in s. The default is a quarter of `duration`.
     """
     middle = vector("center", center)
     if len(plane) != 2 or plane[0] == plane[1] or not set(plane) <= set(range(len(middle))):
@@ -109,10 +134,16 @@ def circle(
 
 
 def pick_and_place(start: ArrayLike, end: ArrayLike, lift: ArrayLike, duration: float) -> Motion:
-    """Up by `lift` (an offset of the pose), across, and down at `end`.
+    """A move that lifts the platform, carries it across, and lowers it.
 
-    Rising and sinking take 30 % of the time each. The crossing overlaps the upper half of both, which
-    rounds the corners and leaves the lower half of the way straight.
+    Lifting and lowering each take 30 % of the time. The crossing overlaps the upper half of both, which
+    rounds the corners and leaves the lower half straight.
+
+    Args:
+        start: The first pose.
+        end: The last pose.
+        lift: The offset of the pose at the top of the move, shape (n,).
+        duration: In s.
     """
     first = vector("start", start)
     way, up = vector("end", end, len(first)) - first, vector("lift", lift, len(first))
@@ -123,7 +154,15 @@ def pick_and_place(start: ArrayLike, end: ArrayLike, lift: ArrayLike, duration: 
 
 
 def actuator_space(mechanism: Mechanism, law: Motion) -> Motion:
-    """The platform's motion when the actuators follow `law`, a motion in their own coordinates."""
+    """The motion of the platform that results from a given motion of the actuators.
+
+    Args:
+        mechanism: The rig's mechanism.
+        law: A motion with one coordinate for each actuator, in the order of q.
+
+    Raises:
+        InputError: At some time, no pose matches the actuator positions.
+    """
     names = mechanism.actuator_names
     if not isinstance(law, Motion) or law._spline.width != len(names):
         raise InputError(f"law must be a Motion with one coordinate for each of {', '.join(names)}")
@@ -145,7 +184,11 @@ def actuator_space(mechanism: Mechanism, law: Motion) -> Motion:
 
 
 def sequence(*motions: Motion) -> Motion:
-    """One motion after another. Each must start as the one before it ends."""
+    """Join several `motions`, one after another.
+
+    Raises:
+        InputError: The pose, velocity or acceleration jumps where two motions meet.
+    """
     if not motions or not all(isinstance(motion, Motion) for motion in motions):
         raise InputError("sequence needs one or more motions, as separate arguments")
     if len({motion._spline.width for motion in motions}) > 1:

@@ -16,11 +16,15 @@ _END_ROWS = 6
 
 
 def waypoints(times: ArrayLike, poses: ArrayLike) -> Motion:
-    """A quintic spline through `poses` at `times`, counted from the first.
+    """A quintic spline through a list of poses.
 
-    Between sparse rows, each coordinate goes from one value to the next without overshoot. It starts and ends
-    at rest, unless an end is a densely sampled motion, which keeps its own speed. A pose repeated for more
+    Between sparse waypoints, each coordinate moves without overshoot. The motion starts and ends at rest,
+    unless that end is a densely sampled motion, which keeps its velocity. A pose that is repeated for more
     than 0.1 s is held exactly.
+
+    Args:
+        times: Increasing times in s, shape (k,), with k at least 2. The motion starts at the first.
+        poses: One pose for each time, shape (k, n).
     """
     t, points = vector("times", times), finite_array("poses", poses)
     if points.ndim != 2 or len(points) != len(t) or len(t) < 2 or points.size == 0:

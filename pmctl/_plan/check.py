@@ -15,9 +15,20 @@ def retiming_of(motion: Motion) -> dict[str, Any]:
 
 
 def check(rig: RigLike, motion: MotionLike | None = None) -> dict[str, Any]:
-    """Preflight a motion (by default the demo), and the way to it from home or from where homing ends.
+    """Run the preflight check on a motion, without connecting to the rig.
 
-    Returns what `pmctl check --json` prints, or raises `PreflightError`.
+    The check includes the move to the start, from the home pose or from the pose at which homing ends.
+
+    Args:
+        rig: A `Rig`, a catalogue name or a path.
+        motion: A `Motion`, a catalogue name or a path. The default is the rig's demo.
+
+    Returns:
+        The report that `pmctl check --json` prints, in SI units.
+
+    Raises:
+        PreflightError: The motion exceeds a limit.
+        InputError: The rig or the motion is invalid.
     """
     rig = as_rig(rig)
     motion = as_motion(rig, motion)

@@ -39,7 +39,7 @@ ONLY_ROWS = "only a table's rows can be relative; name a table, or give a waypoi
 
 
 class Rig:
-    """A mechanism with its actuators and limits. Get one from `pmctl.load_rig`."""
+    """A mechanism with its actuators, limits and settings, read from a rig file by `pmctl.load_rig`."""
 
     _controller = "feedforward"  # the law that preflight assumes; set here, so that older pickles have it
 
@@ -48,8 +48,11 @@ class Rig:
         self._document = flatten(document, overrides)
         self._spec = _validated(self._document)
         self.name = document.path.stem
+        """The name of the rig file, without its folder and suffix."""
         self.description = self._spec.description
+        """The `description` in the rig file."""
         self.actuators = actuators_of(self._spec, self._document)
+        """A tuple with one `Actuator` for each actuator, in the order of q."""
         self._wrench = np.zeros(6)  # the one that is expected
         with self._document.blaming():
             self.mechanism = assemble(self._spec, self.actuators)
@@ -60,7 +63,7 @@ class Rig:
 
     @cached_property
     def demo(self) -> Motion:
-        """The motion in the rig file's [demo] table."""
+        """The motion in the rig file's `[demo]` table. Reading it raises `InputError` if there is none."""
         if self._spec.demo is None:
             raise InputError(f"{self._document.path}: demo: missing; name a motion, or add [[demo.segments]]")
         return self._spec.demo.build(self._setting, self._document, "demo")
@@ -119,9 +122,14 @@ MotionLike = Motion | str | os.PathLike[str]
 
 
 def load_rig(source: str | os.PathLike[str], overrides: Mapping[str, object] | None = None) -> Rig:
-    """The rig with this catalogue name, or in this TOML file.
+    """Load a rig from the catalogue or from a rig file.
 
-    `overrides` replace values as `--set` does, for example {"platform.mass": "3.5 kg"}.
+    Args:
+        source: A catalogue name, such as "delta", or the path of a TOML file.
+        overrides: Values that replace those in the file, as `--set` does: `{"platform.mass": "3.5 kg"}`.
+
+    Raises:
+        InputError: The file is missing or invalid. The message names the key and the remedy.
     """
     if not isinstance(overrides, Mapping | None):
         raise InputError(f'overrides is {overrides!r}: give a dict, such as {{"platform.mass": "3.5 kg"}}')
@@ -134,10 +142,16 @@ def load_rig(source: str | os.PathLike[str], overrides: Mapping[str, object] | N
 def load_motion(
     rig: RigLike, source: str | os.PathLike[str], *, smooth: Tolerance | None = None, relative: bool = False
 ) -> Motion:
-    """The motion of this catalogue name, or in this TOML, CSV, Excel, NumPy or MATLAB file, for `rig`.
+    """Load a motion from the catalogue or from a file. The logger `pmctl` reports how a table was read.
 
-    With `smooth`, such as "0.05 mm" or "0.05 mm, 0.01 deg", it passes within that of a table's rows.
-    With `relative`, the rows are offsets from home. How a table is understood goes to the logger `pmctl`.
+    Args:
+        rig: The rig that will run the motion: a `Rig`, a catalogue name or a path.
+        source: A catalogue name, or the path of a TOML, CSV, Excel, NumPy or MATLAB file.
+        smooth: For a table, how far the motion may pass from its rows: "0.05 mm", or "0.05 mm, 0.01 deg".
+        relative: Whether the rows of a table are offsets from the home pose.
+
+    Raises:
+        InputError: The file is missing or invalid, or does not fit the rig.
     """
     motion = read_motion(as_rig(rig), source, smooth, relative)
     log_notes(note for each in motion._sources for note in each.notes)

@@ -21,28 +21,42 @@ _PLAIN = {"feedforward": laws.Feedforward, "computed-torque": laws.ComputedTorqu
 
 @dataclass(frozen=True, eq=False)
 class Signals:
-    """What a control law written in Python gets in one cycle, in SI units."""
+    """The inputs of a control law written in Python, for one cycle, in SI units.
+
+    The rig has n pose coordinates and m actuators. References are those at the time of the measurement.
+    """
 
     t: float
+    """The time since the loop started, in s."""
     dt: float
-    """Since the previous call."""
+    """The time since the previous call, in s."""
     q: Array
+    """The measured actuator positions, in m or rad, shape (m,)."""
     qd: Array
+    """The measured actuator velocities, in m/s or rad/s, shape (m,)."""
     tau: Array
-    """Measured."""
+    """The actuator forces that the drives report, in N or N m, shape (m,)."""
     q_reference: Array
+    """The reference for `q`, shape (m,)."""
     qd_reference: Array
+    """The reference for `qd`, shape (m,)."""
     feedforward: Array
-    """The force that the model needs along the reference."""
+    """The actuator forces that the model needs along the reference, in N or N m, shape (m,). They include the
+    payload, the expected wrench, rotor inertia and friction."""
     pose: Array
+    """The pose computed from `q`, shape (n,)."""
     velocity: Array
+    """The time derivative of the pose, computed from `qd`, shape (n,)."""
     pose_reference: Array
+    """The reference for `pose`, shape (n,)."""
     velocity_reference: Array
+    """The reference for `velocity`, shape (n,)."""
     acceleration_reference: Array
+    """The second time derivative of the reference pose, shape (n,)."""
     wrench: Array
-    """The estimate of what the environment applies."""
+    """The estimated external wrench, as in `State.wrench`, shape (6,)."""
     jacobian: Array
-    """dq/dpose at `pose`."""
+    """The Jacobian dq/dpose at `pose`, shape (m, n)."""
 
 
 Function = Callable[[Signals], ArrayLike]
@@ -82,7 +96,7 @@ class Responder:
 
 
 def get_include() -> str:
-    """The folder for Cython's `include_path`, in which it finds `pmctl/law.pxd`."""
+    """Return the folder that contains `pmctl/law.pxd`, for Cython's `include_path`."""
     return str(Path(__file__).parents[2])
 
 

@@ -34,9 +34,18 @@ _PAUSED = "the rig is paused, and would never arrive; call resume() or stop()"
 
 
 class Robot:
-    """An enabled rig. Get one from `pmctl.connect`.
+    """A connected and enabled rig. Get one from `pmctl.connect`. All values are in SI units.
 
-    One thread at a time gives it moves and targets. Any thread may stop or pause it, and read its state.
+    Only one thread at a time may command moves and targets. Any thread may stop, abort or pause the rig, and
+    read its state. A pose has shape (n,), in the order of `rig.mechanism.pose_names`.
+
+    The methods that move or wait raise these exceptions:
+
+    Raises:
+        InputError: An argument is invalid, another move is running, or the robot is closed.
+        PreflightError: The move exceeds a limit, and was not started.
+        FaultError: A fault has stopped the rig.
+        AbortedError: `abort` has stopped the rig.
     """
 
     def __init__(self, session: Session) -> None:
@@ -44,6 +53,7 @@ class Robot:
         self._process, self._mover = os.getpid(), threading.Lock()
         self._fault_raised = False
         self.rig = session.rig
+        """The `Rig` that this robot controls."""
         atexit.register(self.close)
         interrupts.watch(self._interrupt)
 
@@ -59,6 +69,7 @@ class Robot:
 
     @property
     def state(self) -> State:
+        """The measurements and status of the latest control cycle."""
         self._require_own_process()
         row, fault = self._session.latest(), self._session.runtime.fault
         return State(
@@ -75,16 +86,21 @@ class Robot:
 
     @property
     def summary(self) -> dict[str, Any]:
-        """What `pmctl run --json` prints. Before `close`, the figures so far."""
+        """The summary that `pmctl run --json` prints. Before `close`, it covers the run so far."""
         return self._session.summary()
 
     # ---- Moving ----
 
     def move_to(self, pose: ArrayLike, duration: float | None = None, *, wait: bool = True) -> bool | None:
-        """Move in a straight line, by default at a quarter of the limits.
+        """Move to a pose along a straight line in pose coordinates, and come to rest there.
 
-        It returns at rest: True on arrival, and False if `stop` ended the move. Without `wait`, it returns
-        None as soon as the move has passed preflight.
+        Args:
+            pose: The target, in m and rad.
+            duration: The time for the move, in s. By default, the move uses a quarter of the limits.
+            wait: If False, return as soon as the move has passed the preflight check.
+
+        Returns:
+            True on arrival, False if `stop` ended the move, or None if `wait` is False.
         """
         target = vector("pose", pose, len(self.rig.mechanism.pose_names))
         if duration is None:
@@ -94,13 +110,18 @@ class Robot:
         return self._perform(lambda start: point_to_point(start, target, duration), None, wait)
 
     def follow(self, motion: MotionLike, duration: float | None = None, *, wait: bool = True) -> bool | None:
-        """Go to the motion's start and perform it, repeated to fill `duration`. The rest is as `move_to`."""
+        """Move to the start of `motion` and run it. `wait` and the result are as for `move_to`.
+
+        Args:
+            motion: A `Motion`, a catalogue name or a path.
+            duration: The time to fill by repeating the motion, in s. By default, it runs once.
+        """
         return self._perform(lambda start: as_motion(self.rig, motion), duration, wait)
 
     def set_target(self, pose: ArrayLike) -> None:
-        """Head for this pose instead of the last, and return at once. Call it at any rate.
+        """Move towards `pose` instead of the previous target, and return at once. Call it at any rate.
 
-        The rig comes to rest at the last target. One that is refused raises, and the one before it stands.
+        The rig comes to rest at the last target. If a target is refused, the previous one stays active.
         """
         target = vector("pose", pose, len(self.rig.mechanism.pose_names))
         with self._command():
@@ -109,14 +130,14 @@ class Robot:
             self._stream.aim(target)
 
     def wait(self) -> bool:
-        """Wait for the move in the background, or the last target. False if `stop` ended it."""
+        """Wait until the current move ends or the last target is reached. Return False if `stop` ended it."""
         self._require_own_process()
         if self._is_paused and self._is_busy:
             raise InputError(_PAUSED)
         return self._wait()
 
     def sleep(self, seconds: float) -> None:
-        """Let time pass on the loop's clock, real or virtual. A fault or an abort raises."""
+        """Wait for `seconds` on the loop's clock, real or virtual. A fault or an abort raises its error."""
         runtime, is_fast = self._session.runtime, self._session.options.fast
         end = runtime.loop.ticks + runtime.ticks_in(within("seconds", seconds, 0, LONGEST, "s"))
         self._require_open()
@@ -142,30 +163,34 @@ class Robot:
     # ---- Slowing down ----
 
     def stop(self) -> None:
-        """Slow to rest along the path, and hold there. The move is dropped, and a pause ends."""
+        """Decelerate to rest along the path, and hold there. This cancels the move and any pause."""
         self._require_own_process()
         self._stop()
         self._session.pause(False)
 
     def abort(self) -> None:
-        """Stop, and stay so: commands that wait, and all later ones, raise `AbortedError` until `reset`."""
+        """Stop and latch: waiting and later commands raise `AbortedError` until `reset`.
+
+        This is not an emergency stop.
+        """
         self._require_own_process()
         self._session.abort()
 
     def pause(self) -> None:
-        """Slow to rest along the path. That move, the stream or the next move waits for `resume`."""
+        """Decelerate to rest along the path. The current or next move then waits for `resume`."""
         self._require_own_process()
         session = self._session
         session.pause(True)
         session.runtime.wait_for_rest(lambda: session.path.at_rest or not self._is_paused)
 
     def resume(self) -> None:
+        """Continue after `pause`."""
         self._require_own_process()
         self._raise_latched()
         self._session.pause(False)
 
     def set_speed(self, share: float) -> None:
-        """Run this move and all later ones at a share of their planned speed, from 0.01 to 1."""
+        """Set the speed override: this move and all later ones run at `share` (0.01 to 1) of their speed."""
         self._require_own_process()
         self._session.path.set_speed(within("share", share, 0.01, 1))
 
@@ -174,18 +199,36 @@ class Robot:
     def set_payload(
         self, mass: float, center_of_mass: ArrayLike = (0, 0, 0), inertia: ArrayLike = (0, 0, 0)
     ) -> None:
-        """What the platform carries beyond the rig file's bodies, for feedforward and preflight.
+        """Set the payload, in addition to the rig file's bodies, for the feedforward and preflight check.
 
-        It is in platform axes. `inertia` is about its centre: three principal moments, or the whole tensor.
+        Args:
+            mass: In kg. Zero removes the payload.
+            center_of_mass: In m, in the platform frame, shape (3,).
+            inertia: About the centre of mass, in kg m^2: the diagonal, or the (3, 3) tensor.
+
+        Raises:
+            PreflightError: The rig cannot hold the load, which is then not set. Or the rest of the current
+                move fails with it: the load is then set, and the rig stops.
         """
         self._load(self._session.laden._carrying(body_from(mass, center_of_mass, inertia)), "the payload")
 
     def set_wrench(self, wrench: ArrayLike) -> None:
-        """What the environment is expected to apply to the platform, for feedforward and preflight."""
+        """Set the expected external `wrench`, for the feedforward and preflight check.
+
+        It has the form of `State.wrench`. The errors are those of `set_payload`.
+        """
         self._load(self._session.laden._expecting(vector("wrench", wrench, 6)), "the wrench")
 
     def set_impedance(self, stiffness: ArrayLike, damping: ArrayLike | None = None) -> None:
-        """One value for all pose coordinates, or one for each. By default the damping suits the stiffness."""
+        """Set the gains of the `impedance` law: one value for all pose coordinates, or one for each.
+
+        Args:
+            stiffness: In N/m or N m/rad. Zero allows hand guiding.
+            damping: In N s/m or N m s/rad. By default, it is chosen to suit the stiffness.
+
+        Raises:
+            InputError: Another control law is in use, or the gains would make the rig oscillate.
+        """
         session, controller = self._session, self._session.runtime.controller
         self._require_open()
         if not isinstance(controller.law, Impedance):
@@ -196,10 +239,11 @@ class Robot:
     # ---- Faults and the end ----
 
     def reset(self, *, confirm_pose: bool = False) -> None:
-        """Clear the faults or the abort, and hold where the rig now is. The old move is gone.
+        """Clear the faults or the abort, and hold the current position. The interrupted move is discarded.
 
-        Drives that went off are enabled again, and home again if they may have lost their count. A lasting
-        cause raises. So does a pose that is in doubt, until you have looked, and give `confirm_pose`.
+        Drives that were switched off are enabled again, and homed again if they may have lost their count.
+        The call raises an error if the cause of a fault persists, or if the pose is uncertain. In the second
+        case, inspect the rig, and then pass `confirm_pose=True`.
         """
         self._require_open()
         runtime = self._session.runtime
@@ -211,7 +255,7 @@ class Robot:
             self._raise_latched()
 
     def close(self) -> None:
-        """Stop, follow the rig file's stop.policy, switch off and finish the log. Twice is harmless."""
+        """Stop, apply the rig file's `stop.policy`, switch off and finish the log. It may be called twice."""
         if os.getpid() != self._process:  # a forked child that exits leaves the rig to its parent
             return
         try:
@@ -353,12 +397,24 @@ def connect(
     overwrite: bool = False,
     drive: str | None = None,
 ) -> Robot:
-    """Enable a rig, home it if its file says so, and hold it. Use the result in a `with` block.
+    """Connect to a rig, enable it, home it if its file asks for that, and hold its position.
 
-    `backend` and `drive` are as --backend and --drive take them. `controller` is a law's name, a function
-    from `Signals` to forces, or a compiled `pmctl.law.Law`. With `fast`, the loop runs on the virtual clock,
-    which advances only while a call waits. `log` is an MCAP file to write; an existing one is refused unless
-    `overwrite` is set. Moves raise `PreflightError` before they begin, and `FaultError` after a fault.
+    Use the result in a `with` block, or call its `close` method when you finish.
+
+    Args:
+        rig: A `Rig`, a catalogue name or a path.
+        backend: "sim", "emulator", or a link such as "serial:/dev/ttyACM0", as for `--backend`.
+        rate: The control rate, from 10 to 100,000 Hz.
+        controller: The name of a control law, a function from `Signals` to forces, or a `pmctl.law.Law`.
+        fast: Run a simulated rig on the virtual clock, which advances only while a call waits.
+        log: The MCAP file to write. By default there is no log.
+        overwrite: Whether the log may replace an existing file.
+        drive: The drive protocol, as for `--drive`. The default is the rig file's `link.drive`.
+
+    Raises:
+        InputError: An argument or the rig file is invalid.
+        LinkError: The rig could not be reached or enabled.
+        FaultError: A fault occurred during enabling or homing.
     """
     options = Options(backend=backend, drive=drive, controller=controller, rate=rate, fast=bool(fast))
     robot = Robot(Session(as_rig(rig), options, log, overwrite))

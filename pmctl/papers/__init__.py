@@ -1,4 +1,7 @@
-"""The papers' own methods, in SI units. They serve study and `pmctl reproduce`: no rig is driven by them."""
+"""The papers' own methods, in SI units. They are for study: pmctl does not use them to drive a rig.
+
+Invalid arguments raise `InputError`.
+"""
 
 from pmctl.papers import du, hu, ruggiu, wang
 

@@ -1,7 +1,10 @@
 """Du et al. (2024): the symbolic position analysis of the cube mechanisms, with its misprints corrected.
 
-Never drive a rig with it. Its inverse ignores the rocker of chain C, and so gives angles for poses that
-`6dof-3c`, `6dof-1a2c` and `6dof-2a1c` cannot take. Results are complex, as many branches are.
+Never drive a rig with it. Its inverse kinematics ignores the rocker of chain C, and so returns angles for
+poses that `6dof-3c`, `6dof-1a2c` and `6dof-2a1c` cannot reach.
+
+`rig` is one of these three names, or "6dof-3a". `q` has the six crank angles, in rad. The results are
+complex, because many solutions are not real.
 """
 
 from collections.abc import Iterable
@@ -30,20 +33,28 @@ _BALLS = _RADIUS * np.array([[1, 0, 0], [-0.5, 0.75**0.5, 0], [-0.5, -(0.75**0.5
 
 
 def forward(rig: str, q: ArrayLike) -> dict[str, NDArray[Any]]:
-    """Every branch: 8, 16 or 32, by the `signs` of its roots (each chain's loop, then each chain A's wrist).
+    """Return all 8, 16 or 32 solutions of the forward kinematics. The paper gives none for `6dof-3a`.
 
-    `balls` are the three ball joints' centres, and `pose` is the paper's (x, y, z, alpha, beta, gamma), whose
-    formulas lose the signs of alpha and beta. Most branches do not assemble: `misfit` is by how many metres
-    the platform's sides would have to change.
+    Returns:
+        Arrays with one row for each solution. `signs` has the signs of its square roots: one for the loop of
+        each chain, then one for the wrist of each chain A. `balls` has the centres of the three ball joints,
+        in m. `pose` is the paper's (x, y, z, alpha, beta, gamma), whose formulas lose the signs of alpha and
+        beta. `misfit` is how much the platform's sides would have to change, in m: most solutions cannot be
+        assembled.
     """
     return _forward(rig, q, misprinted=False)
 
 
 def inverse(rig: str, pose: ArrayLike) -> list[dict[str, _Complex]]:
-    """For each chain, every root for one (x, y, z, alpha, beta, gamma) or a batch, with + before -.
+    """Return all solutions of the inverse kinematics of each chain, with the positive root first.
 
-    `q` has its two angles. Chain A has 8 roots, and its `link` angle too. Chain C has 2, and the `miss`:
-    by how many metres its rocker would have to stretch.
+    Args:
+        pose: (x, y, z, alpha, beta, gamma) in m and rad, or a batch of such poses.
+
+    Returns:
+        One dictionary for each chain. `q` has the chain's two angles for each solution. A chain A has 8
+        solutions, and also the angle of its `link`. A chain C has 2 solutions, and also the `miss`: how much
+        its rocker would have to stretch, in m.
     """
     chains, poses = _chains(rig), finite_array("pose", pose)
     if poses.ndim not in (1, 2) or poses.shape[-1] != 6:
@@ -65,8 +76,11 @@ def inverse(rig: str, pose: ArrayLike) -> list[dict[str, _Complex]]:
 
 
 def decoupling(rig: str, q: ArrayLike) -> NDArray[np.bool_]:
-    """Which actuators (columns) move each ball joint (rows), on the branch that assembles best. A ball joint
-    that follows its own chain's two alone is the paper's partial motion decoupling."""
+    """Return which actuators (columns) move each ball joint (rows), shape (3, 6).
+
+    It uses the solution with the smallest misfit. If a ball joint depends only on the two actuators of its
+    own chain, the paper calls that partial motion decoupling.
+    """
     here = forward(rig, q)
     branch = here["misfit"].argmin()
     nudged = [forward(rig, np.add(q, step))["balls"][branch] for step in 1e-6 * np.eye(6)]

@@ -13,10 +13,21 @@ __all__ = ["forward_solutions"]
 def forward_solutions(
     q: ArrayLike, base: float = 0.5, length: float = 0.45, width: float = 0.4
 ) -> dict[str, NDArray[np.complex128]]:
-    """All 16 solutions for four leg lengths. The sides of the base and the platform default to `4sps-sp`'s.
+    """Return all 16 solutions of the forward kinematics. The default sizes are those of `4sps-sp`.
 
-    Each entry is complex: `t` = tan(beta / 2); `alpha`, `beta` and `lambda` of R = Rz Ry Rz; the passive
-    leg's length `r0`; and the `pose` (x, y, z, sigma). The real ones come first, the least tilted leading.
+    Args:
+        q: The four leg lengths, in m.
+        base: The side of the square base, in m.
+        length: The side of the platform along x, in m.
+        width: The side of the platform along y, in m.
+
+    Returns:
+        Complex arrays with one row for each solution: `alpha`, `beta` and `lambda`, the angles of the
+        rotation Rz Ry Rz; `t`, which is tan(beta / 2); `r0`, the length of the passive leg; and the `pose`
+        (x, y, z, sigma). The real solutions come first, in order of increasing tilt.
+
+    Raises:
+        KinematicsError: The tilt is zero, where the elimination is undefined.
     """
     r1, r2, r3, r4 = vector("q", q, 4) ** 2
     side, l1, l2 = (

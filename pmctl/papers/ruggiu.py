@@ -1,4 +1,4 @@
-"""Ruggiu, Rea and Ottaviano: the auto-test of the general solver, which is `pmctl.analysis.Multibody`."""
+"""Ruggiu, Rea and Ottaviano: their self-consistency test, applied to `pmctl.analysis.Multibody`."""
 
 from pmctl._analysis.multibody import Method, Multibody
 from pmctl._arrays import Array
@@ -15,10 +15,20 @@ def auto_test(
     step: float = 1e-3,
     method: Method = "null-space",
 ) -> dict[str, Array]:
-    """Feed a motion's inverse dynamics to the forward dynamics, with no feedback.
+    """Feed the forces from a motion's inverse dynamics into the forward dynamics, with no feedback.
 
-    The result is that of `Multibody.simulate`, with the pose's `error` too. An upright `4puu` is an inverted
-    pendulum, whose error grows tenfold every 0.2 s; reverse its gravity for a test that can last.
+    An upright `4puu` is an inverted pendulum, whose error grows tenfold every 0.2 s. For a longer test,
+    reverse its gravity.
+
+    Args:
+        rig: A `Rig`, a catalogue name or a path.
+        motion: A `Motion`, a catalogue name or a path. The default is the rig's demo.
+        duration: The time to simulate, in s. The default is the whole motion.
+        step: The largest time step, in s.
+        method: As for `Multibody.forward_dynamics`.
+
+    Returns:
+        The result of `Multibody.simulate`, and the `error` of the pose at each step.
     """
     rig = as_rig(rig)
     path, forward, inverse = as_motion(rig, motion), Multibody(rig), Multibody(rig)

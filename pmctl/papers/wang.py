@@ -1,6 +1,8 @@
-"""Wang et al. (2022): the 2T1R's inverse dynamics from its sliders, through analytic forward kinematics.
+"""Wang et al. (2022): the inverse dynamics of the 2T1R, by way of its analytic forward kinematics.
 
-In these coordinates the forces stay finite where the paper's motion starts, though it is singular there.
+`q`, `qd` and `qdd` are the positions, velocities and accelerations of the three sliders, shape (3,), or a
+batch of them. In these coordinates, the forces stay finite at the singular start of the paper's motion.
+Slider positions at which the links cannot be joined raise `KinematicsError`.
 """
 
 import numpy as np
@@ -19,14 +21,14 @@ _GRAVITY = np.array([0, 0, -9.81])
 
 
 def motion(t: ArrayLike) -> tuple[Array, Array, Array]:
-    """Eq. 46: (q, qd, qdd) at one time or many."""
+    """Return (q, qd, qdd) of the paper's example motion, Eq. 46, at one or more times `t`, in s."""
     angle, amplitude = finite_array("t", t)[..., None], np.array([0.01, -0.01, -0.01])
     swing = amplitude * np.cos(angle)
     return np.array([-0.027, 0.027, 0.014]) + swing, -amplitude * np.sin(angle), -swing
 
 
 def forward_kinematics(q: ArrayLike) -> Array:
-    """The pose (y, z, alpha), for one sample or a batch."""
+    """Return the pose (y, z, alpha), in m and rad."""
     l1, l2, l3 = np.moveaxis(_samples("q", q), -1, 0)
     with np.errstate(all="ignore"):
         y, height = (l1 + l2) / 2, np.sqrt(_LC**2 - ((l2 - l1) / 2 - _LD) ** 2)
@@ -37,7 +39,7 @@ def forward_kinematics(q: ArrayLike) -> Array:
 
 
 def inverse_dynamics(q: ArrayLike, qd: ArrayLike, qdd: ArrayLike) -> Array:
-    """The sliders' forces with no load, by virtual work, for one sample or a batch."""
+    """Return the forces of the three sliders with no external load, in N, by virtual work."""
     try:
         q, qd, qdd = np.broadcast_arrays(_samples("q", q), _samples("qd", qd), _samples("qdd", qdd))
     except ValueError as error:

@@ -36,10 +36,18 @@ def retime(
     reserve: float = RESERVE,
     wrench: ArrayLike | None = None,
 ) -> Motion:
-    """The path of `motion` (by default the demo), as fast as the actuators allow. Dwells keep their length.
+    """Run the path of a motion as fast as the actuators' limits allow. Dwells keep their duration.
 
-    The share `reserve` of each limit is left for feedback. A `repeated` motion can run for ever within
-    `continuous_force`; any other, once from cold. `wrench` is the one expected, as in `Robot.set_wrench`.
+    Args:
+        rig: A `Rig`, a catalogue name or a path.
+        motion: A `Motion`, a catalogue name or a path. The default is the rig's demo.
+        repeated: If True, the result can repeat without end within `continuous_force`. If False, it can run
+            once, starting with cold motors.
+        reserve: The fraction of each limit that is left for feedback, from 0 to 0.9.
+        wrench: The expected external wrench, as for `Robot.set_wrench`, shape (6,).
+
+    Raises:
+        PreflightError: The path is not feasible at any speed.
     """
     rig = as_rig(rig)
     motion = as_motion(rig, motion)

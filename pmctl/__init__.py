@@ -26,6 +26,7 @@ __all__ = [
     "FaultError",
     "InputError",
     "KinematicsError",
+    "Limits",
     "LinkError",
     "Log",
     "Mechanism",
@@ -57,6 +58,7 @@ if TYPE_CHECKING:
     from pmctl._log.reader import Log, read_log
     from pmctl._motion.motion import Motion
     from pmctl._plan.check import check
+    from pmctl._rig.attributes import Limits
     from pmctl._rig.rig import Rig, load_motion, load_rig
     from pmctl._run.laws import Signals, get_include
     from pmctl._run.robot import Robot, connect
@@ -69,6 +71,7 @@ else:
         "_log.reader": ("Log", "read_log"),
         "_motion.motion": ("Motion",),
         "_plan.check": ("check",),
+        "_rig.attributes": ("Limits",),
         "_rig.rig": ("Rig", "load_motion", "load_rig"),
         "_run.laws": ("Signals", "get_include"),
         "_run.robot": ("Robot", "connect"),

@@ -81,6 +81,17 @@ ARGUMENTS = {
     "motions.retime": "rig motion repeated reserve wrench",
     "motions.sequence": "motions",
 }
+RIG_ATTRIBUTES = "name description mechanism actuators demo path gravity limits geometry settings"
+LIMITS = """min_singularity_margin stop_time ramp_time max_saturation max_stall thermal_time blocked_force
+    max_disagreement law_deadline model_error max_sag max_angular_sag stream_share jerk_time"""
+
+
+def test_a_rig_has_exactly_the_promised_attributes():
+    sample = rig("delta")
+    assert {name for name in dir(sample) if not name.startswith("_")} == set(RIG_ATTRIBUTES.split())
+    assert list(vars(sample.limits)) == LIMITS.split()
+    assert list(sample.geometry) == ["platform", "modules", "limbs"]
+    assert list(sample.settings) == ["servo", "homing", "stop"]
 
 
 @pytest.mark.parametrize("name", ARGUMENTS)

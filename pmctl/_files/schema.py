@@ -51,6 +51,10 @@ class Table(BaseModel):
             table[key] = value
         return table
 
+    def si_values(self) -> dict[str, Any]:
+        """Its keys and their values. A table that keeps a quantity as text converts it here."""
+        return dict(self)
+
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """A pickle of an earlier release lacks the newer keys. They take their defaults."""
         known, private = state["__dict__"], state.get("__pydantic_private__") or {}

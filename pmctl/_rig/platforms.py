@@ -85,3 +85,6 @@ class ModuleSpec(PlatformSpec):
     azimuth: Angle = 0.0
     limb: dict[str, Any] = Field(default_factory=dict)
     """Already merged into its limbs."""
+
+    def si_values(self) -> dict[str, Any]:
+        return {key: value for key, value in self if key != "limb"}

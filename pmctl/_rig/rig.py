@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from pmctl._motion.setting import Setting
 from pmctl._motion.smoothing import Tolerance
 from pmctl._motion.toml_file import read_toml
 from pmctl._rig.assemble import assemble, check_home
+from pmctl._rig.attributes import Limits, geometry_tables, settings_tables
 from pmctl._rig.drawing import draw
 from pmctl._rig.gains import actuators_of
 from pmctl._rig.geometry import Body
@@ -60,6 +62,41 @@ class Rig:
 
     def __repr__(self) -> str:
         return f"<Rig {self.name}>"
+
+    @property
+    def path(self) -> Path:
+        """The rig file."""
+        return self._document.path
+
+    @property
+    def gravity(self) -> tuple[float, float, float]:
+        """The acceleration of gravity in the base frame, in m/s²."""
+        return self._spec.gravity
+
+    @property
+    def limits(self) -> Limits:
+        """The `[limits]` table, for example `rig.limits.stop_time`. To change a value, load the rig again."""
+        return Limits(**vars(self._spec.limits))
+
+    @property
+    def geometry(self) -> Mapping[str, Any]:
+        """The dimensions and masses: the tables `platform`, `modules` and `limbs`, as read-only mappings.
+
+        They have the keys of the rig file, for example `rig.geometry["limbs"]["a"]["crank"]["length"]`.
+        Defaults and overrides are applied. Values are in SI units, lists are tuples, and an optional key
+        without a value is None. A limb's points and directions are those before the rotation by its
+        `azimuth`. In a stack, `platform` is None. In any other rig, `modules` is empty.
+        """
+        return geometry_tables(self._spec)
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The tables `servo`, `homing` and `stop`, in the same form as `geometry`.
+
+        For example, `rig.settings["homing"]["method"]`. The value of `park` in `stop` is a complete pose.
+        """
+        with self._document.blaming("stop"):
+            return settings_tables(self._spec, self.mechanism.home)
 
     @cached_property
     def demo(self) -> Motion:

@@ -54,6 +54,10 @@ class _Joint(Table):
         except ValueError as error:
             raise KeyProblem((key,), str(error)) from None
 
+    def si_values(self) -> dict[str, Any]:
+        given = [key for key in ("home", "value") if getattr(self, key, None) is not None]
+        return super().si_values() | {key: self.coordinate(key, 0.0) for key in given}
+
     def link(self, start: Array, end: Array, frame: Placement) -> Solid:
         """By default a uniform slender rod to the next joint."""
         length = float(np.linalg.norm(end - start))

@@ -1,1 +1,4 @@
-"""The side of the drives: it knows actuators and no mechanism. Installs as `pmctl._bridge`."""
+"""Links, drive protocols and their emulators. They know actuators, not mechanisms.
+
+Installs as `pmctl._bridge`.
+"""

@@ -29,22 +29,22 @@ cdef inline int limit_switch(double motor_speed) noexcept nogil:
     return UPPER_SWITCH if motor_speed > 0.0 else LOWER_SWITCH
 
 
-cdef enum Trouble:
-    NO_TROUBLE
-    LINK_TROUBLE
-    DRIVE_TROUBLE
+cdef enum BackendError:
+    NO_ERROR
+    LINK_ERROR
+    DRIVE_ERROR
 
 
 cdef class Backend:
     cdef readonly double delay
-    cdef Trouble trouble
-    cdef int culprit
+    cdef BackendError error
+    cdef int error_axis
     cdef double value, limit
 
     cdef bint read(self, double t, Feedback* feedback) noexcept nogil
     cdef void write(self, double t, const Command* command) noexcept nogil
     cdef bint switching(self) noexcept nogil
     cdef bint powered(self) noexcept nogil
-    cdef bint intact(self) noexcept nogil
-    cdef void forgive(self) noexcept nogil
+    cdef bint all_enabled(self) noexcept nogil
+    cdef void clear_error(self) noexcept nogil
     cdef void switch_off(self) noexcept nogil

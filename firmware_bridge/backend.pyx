@@ -5,8 +5,8 @@ cdef class Backend:
     """No method may block or allocate. `t` is the loop's time in seconds.
 
     `delay` is the time from the measurement that `read` returns until the following `write` takes effect.
-    `trouble` is latched once some drive no longer follows; `culprit` is its axis, and `value` has
-    passed `limit`.
+    `error` is latched when a drive stops following. `error_axis` is its axis, where `value` has passed
+    `limit`.
     """
 
     cdef bint read(self, double t, Feedback* feedback) noexcept nogil:
@@ -17,20 +17,20 @@ cdef class Backend:
         pass
 
     cdef bint switching(self) noexcept nogil:
-        """Whether the drives are on their way on, as they are at first, or off. That takes cycles."""
+        """Whether the enable or the disable sequence is running. Each takes several cycles."""
         return False
 
     cdef bint powered(self) noexcept nogil:
         """Whether they have been switched on, and not off since."""
         return False
 
-    cdef bint intact(self) noexcept nogil:
-        """Whether every one of them is still on."""
+    cdef bint all_enabled(self) noexcept nogil:
+        """Whether every drive is still enabled."""
         return self.powered()
 
-    cdef void forgive(self) noexcept nogil:
-        if self.intact():
-            self.trouble = NO_TROUBLE
+    cdef void clear_error(self) noexcept nogil:
+        if self.all_enabled():
+            self.error = NO_ERROR
 
     cdef void switch_off(self) noexcept nogil:
         pass

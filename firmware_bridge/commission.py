@@ -1,4 +1,4 @@
-"""From ports to a wire that is ready to enable: what must hold before any drive is switched on."""
+"""Finds and configures the drives, and checks the bus timing, before any drive is enabled."""
 
 import math
 import statistics
@@ -11,15 +11,15 @@ from pmctl._bridge.drives.protocols import DRIVERS
 from pmctl._bridge.links.frame import Medium
 from pmctl._bridge.links.port import NoAnswerError, Port
 from pmctl._bridge.links.stream import SlcanLink
-from pmctl._bridge.station import Station, spread
+from pmctl._bridge.node import DriveNode, nodes_by_bus
 from pmctl._errors import InputError, LinkError
 
-_MOST_LOAD = 0.8  # the rest is for heartbeats, repeats and the drives' turnaround
+_MAX_LOAD = 0.8  # the rest is for heartbeats, repeats and the drives' turnaround
 _ROUND_TRIP_MARGIN = 1.1
 _ADAPTER_LATENCY = 0.5e-3  # s; assumed until it has been measured
 _LATENCY_TIMER = 8e-3  # s: a slower round trip suggests a USB converter that holds bytes back
 _ROUND_TRIPS = 21
-_STRAY_MISSES, _MOST_MISSES = 2, 12
+_TOLERATED_MISSES, _MAX_MISSES = 2, 12
 _ROUND_RATES = (20000, 10000, 5000, 4000, 2500, 2000, 1000, 800, 500, 400, 250, 200, 125, 100, 50, 40, 20, 10)
 
 
@@ -39,7 +39,7 @@ class Bus:
             "name": driver.port.name,
             "load": _busy_time(driver) / driver.period,
             "round_trip_us": round(1e6 * self.round_trip, 1),
-            "dropped": driver.port.link.dropped + driver.port.dropped_beyond(),
+            "dropped": driver.port.link.dropped + driver.port.dropped_downstream(),
             "rejected": driver.port.link.rejected,
             "ignored": driver.ignored,
             "clipped": driver.clipped,
@@ -48,7 +48,7 @@ class Bus:
 
 
 def make_drivers(
-    drive: str, stations: Sequence[Station], media: Sequence[Medium], period: float, torque_only: bool
+    drive: str, nodes: Sequence[DriveNode], media: Sequence[Medium], period: float, torque_only: bool
 ) -> list[Driver]:
     """One for each bus. This refuses all that can be refused without a port."""
     protocol, watchdog = DRIVERS[drive], media[0].settings.watchdog
@@ -61,7 +61,7 @@ def make_drivers(
         )
     drivers = [
         protocol(group, medium, period, torque_only)
-        for group, medium in zip(spread(stations, len(media)), media, strict=True)
+        for group, medium in zip(nodes_by_bus(nodes, len(media)), media, strict=True)
     ]
     _check_load(max(drivers, key=_busy_time))
     return drivers
@@ -70,10 +70,10 @@ def make_drivers(
 def commission(driver: Driver, port: Port) -> Bus:
     """Discover and configure the drives, and see that their answers come in time."""
     driver.attach(port)
-    port.make_room(len(driver.traffic()[0]) + len(driver.stations))  # enabling adds a frame for each drive
+    port.size_queue(len(driver.cycle_frames()[0]) + len(driver.nodes))  # enabling adds a frame for each drive
     _prepare_when_booted(driver)
     bus = Bus(driver, _measure_round_trip(driver))
-    if bus.lag > driver.most_lag:
+    if bus.lag > driver.max_lag:
         remedy = "use a faster adapter or more buses"
         if bus.round_trip - _wire_time(driver) > _LATENCY_TIMER:
             remedy = (
@@ -87,7 +87,7 @@ def commission(driver: Driver, port: Port) -> Bus:
 
 
 def _prepare_when_booted(driver: Driver) -> None:
-    clock, timeout = driver.port.time, driver.settings.boot_timeout
+    clock, timeout = driver.port.time, driver.link_settings.boot_timeout
     deadline = clock.now() + timeout
     while True:
         is_last_try = clock.now() >= deadline  # only a try that begins now can find all that are in time
@@ -102,13 +102,13 @@ def _prepare_when_booted(driver: Driver) -> None:
 
 def _check_load(driver: Driver) -> None:
     load = _busy_time(driver) / driver.period
-    if load > _MOST_LOAD:
+    if load > _MAX_LOAD:
         key = "baud_rate" if driver.medium.is_serial else "bit_rate"
         raise InputError(
-            f"{1 / driver.period:g} Hz does not fit the link: {len(driver.stations)} axes would load it to "
-            f"{load:.0%}, and {_MOST_LOAD:.0%} is the most; "
+            f"{1 / driver.period:g} Hz does not fit the link: {len(driver.nodes)} axes would load it to "
+            f"{load:.0%}, and {_MAX_LOAD:.0%} is the most; "
             f"use --rate {_rate_for(driver, _wire_time(driver) + _ADAPTER_LATENCY)}, "
-            f"or spread the axes over more buses, or check link.{key} = {getattr(driver.settings, key)}"
+            f"or spread the axes over more buses, or check link.{key} = {getattr(driver.link_settings, key)}"
         )
 
 
@@ -116,18 +116,18 @@ def _measure_round_trip(driver: Driver) -> float:
     """The median, which a stall of the PC does not move."""
     times: list[float] = []
     misses: list[int] = []
-    while len(times) < _ROUND_TRIPS and len(misses) < (_MOST_MISSES if times else _MOST_MISSES // 2):
+    while len(times) < _ROUND_TRIPS and len(misses) < (_MAX_MISSES if times else _MAX_MISSES // 2):
         seconds, silent = driver.round_trip()
         if silent:
             misses.append(min(silent))
         else:
             times.append(seconds)
-    if len(misses) > _STRAY_MISSES:
+    if len(misses) > _TOLERATED_MISSES:
         worst = statistics.mode(misses)
         problem = f"answers alone, but {len(misses)} of {len(misses) + len(times)} cycles lost an answer"
         if len(misses) > len(times):
-            raise driver.refusal(worst, f"{problem}; {_loss_remedy(driver)}")
-        driver.note(worst, f"{problem}; {_loss_remedy(driver)}")
+            raise driver.link_error(worst, f"{problem}; {_loss_remedy(driver)}")
+        driver.warn(worst, f"{problem}; {_loss_remedy(driver)}")
     return statistics.median(times)
 
 
@@ -142,7 +142,7 @@ def _loss_remedy(driver: Driver) -> str:
 
 def _times(driver: Driver) -> list[float]:
     """Of a cycle's frames: those out, and those back."""
-    return [sum(map(driver.medium.seconds, frames)) for frames in driver.traffic()]
+    return [sum(map(driver.medium.seconds, frames)) for frames in driver.cycle_frames()]
 
 
 def _wire_time(driver: Driver) -> float:
@@ -155,5 +155,5 @@ def _busy_time(driver: Driver) -> float:
 
 def _rate_for(driver: Driver, round_trip: float) -> float:
     """The highest round rate that fits, with room for the next measurement to differ."""
-    period = max(_busy_time(driver) / _MOST_LOAD, _ROUND_TRIP_MARGIN**2 * round_trip / driver.most_lag)
+    period = max(_busy_time(driver) / _MAX_LOAD, _ROUND_TRIP_MARGIN**2 * round_trip / driver.max_lag)
     return next((rate for rate in _ROUND_RATES if rate * period <= 1), math.floor(1 / period))

@@ -6,8 +6,8 @@ cdef class Plant:
     cdef readonly bint broken
 
     cdef void step(self, double h, const double* demand) noexcept nogil
-    cdef bint stands(self, bint is_powered) noexcept nogil
-    cdef void stand(self, double span) noexcept nogil
+    cdef bint is_held(self, bint is_powered) noexcept nogil
+    cdef void hold(self, double span) noexcept nogil
 
 
 cdef inline double next_step(double span) noexcept nogil:

@@ -7,9 +7,9 @@ cdef class Plant:
     cdef void step(self, double h, const double* demand) noexcept nogil:
         pass
 
-    cdef bint stands(self, bint is_powered) noexcept nogil:
+    cdef bint is_held(self, bint is_powered) noexcept nogil:
         """Ask before each step: whether it is on its brakes, or still on the support where it started."""
         return not is_powered
 
-    cdef void stand(self, double span) noexcept nogil:
-        """Stop dead, with no force, and stay so for `span` seconds."""
+    cdef void hold(self, double span) noexcept nogil:
+        """Set speed and force to zero, and stay at rest for `span` seconds."""

@@ -1,4 +1,4 @@
-"""What a rig file says of the wire: [link], [emulator], and each actuator's drive."""
+"""The rig file's keys for drives: [link], [emulator], and those of each actuator."""
 
 from typing import Annotated, Literal
 
@@ -67,8 +67,8 @@ class MitSettings(Table):
         return {key: value for key, value in self if key.endswith("_range")}
 
 
-class Wiring(Table):
-    """The keys of an actuator that place it on the wire."""
+class NodeSettings(Table):
+    """The keys of an actuator that give its bus, its node id and its drive's settings."""
 
     bus: Annotated[int, Field(ge=1, le=16)] | None = None
     node: Annotated[int, Field(ge=0, le=255)] | None = None

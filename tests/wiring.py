@@ -19,8 +19,8 @@ import pmctl
 from pmctl._bridge.drives.protocols import DRIVERS
 from pmctl._bridge.links.frame import Frame, Medium
 from pmctl._bridge.links.port import Port
-from pmctl._bridge.settings import LinkSettings, Wiring
-from pmctl._bridge.station import Station
+from pmctl._bridge.node import DriveNode
+from pmctl._bridge.settings import LinkSettings, NodeSettings
 from pmctl._sim.emulated import link_pair
 from support import HERE, rig
 
@@ -68,9 +68,9 @@ def by_hand(undo, drive, node=None, *, wiring=None, kind="socketcan", period=1e-
     """
     small = {"max_speed": 1.0, "max_force": 1.0, "travel": (-1.0, 1.0), "gear_ratio": 1.0}
     actuator = replace(rig("delta").actuators[0], **small | keys)
-    table = Wiring.model_validate({"node": node} | ({drive: wiring} if wiring else {}))
+    table = NodeSettings.model_validate({"node": node} | ({drive: wiring} if wiring else {}))
     medium = Medium(LinkSettings(bit_rate=10**9), kind == "serial")
-    driver = DRIVERS[drive]([Station(0, actuator, table, Path("rig.toml"))], medium, period, torque_only)
+    driver = DRIVERS[drive]([DriveNode(0, actuator, table, Path("rig.toml"))], medium, period, torque_only)
     near, far = link_pair(kind, undo)
     driver.attach(Port("bench", near))
     return driver, far

@@ -2,7 +2,7 @@
 cimport cython
 
 from pmctl._bridge.axes cimport clamp
-from pmctl._bridge.backend cimport LINK_TROUBLE, NO_TROUBLE, Command
+from pmctl._bridge.backend cimport LINK_ERROR, NO_ERROR, Command
 from pmctl._ext.control.homing cimport ARRIVED
 from pmctl._ext.control.laws cimport COMPUTED, FAILED, LATE, Verdict
 from pmctl._ext.control.sequencer cimport (
@@ -57,7 +57,7 @@ cdef class Controller:
     @property
     def holds(self):
         """Whether all drives still follow."""
-        return self.backend.intact()
+        return self.backend.all_enabled()
 
     # ---- For the loop ----
 
@@ -107,7 +107,7 @@ cdef class Controller:
         """Nothing is left of the old motion, the law's memory or the filters."""
         cdef int i
         self.supervisor.clear()
-        self.backend.forgive()
+        self.backend.clear_error()
         self.monitor.forget()
         self.encoder_check.restart(True)
         self.burden.forget(cycle)
@@ -139,9 +139,9 @@ cdef class Controller:
         self.monitor.check_stop_input(cycle)
         if self.supervisor.reaction == SWITCH_OFF:  # the drives' complaints follow from that
             self.monitor.check_silence(cycle)
-        elif self.backend.trouble != NO_TROUBLE and self.sequencer.stage != ENDED:
+        elif self.backend.error != NO_ERROR and self.sequencer.stage != ENDED:
             self.supervisor.trip(
-                cycle, LINK if self.backend.trouble == LINK_TROUBLE else DRIVE, self.backend.culprit,
+                cycle, LINK if self.backend.error == LINK_ERROR else DRIVE, self.backend.error_axis,
                 self.backend.value, self.backend.limit,
             )
         if not self.monitor.check_readings(cycle):
@@ -246,7 +246,7 @@ cdef class Controller:
         else:
             self.law.fallback.find_errors(cycle, errors)
         self.monitor.check_tracking(cycle, errors)
-        if self.backend.intact():
+        if self.backend.all_enabled():
             self.monitor.check_runaway(cycle, 2.0 * self.path.lead)
 
     cdef bint _knows_better(self, const Cycle* cycle) noexcept nogil:

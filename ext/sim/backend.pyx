@@ -69,13 +69,13 @@ cdef class SimulatedRig(Backend):
     cdef void _run_until(self, double t) noexcept nogil:
         cdef double end = min(t, self.time + MAX_CATCH_UP), h = next_step(end - self.time)
         cdef double[MAX_AXES] demand
-        while h > 0.0 and not (self.plant.stands(self.is_on) or self.plant.broken):
+        while h > 0.0 and not (self.plant.is_held(self.is_on) or self.plant.broken):
             self._drive(demand)
             self.plant.step(h, demand)
             self.time += h
             h = next_step(end - self.time)
-        if self.plant.stands(self.is_on):
-            self.plant.stand(t - self.time)
+        if self.plant.is_held(self.is_on):
+            self.plant.hold(t - self.time)
         self.time = t
 
     cdef void _drive(self, double* demand) noexcept nogil:

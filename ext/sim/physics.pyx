@@ -29,7 +29,7 @@ cdef class Physics(Plant):
                 settings.breakaway * axes.each[i].max_force, hazards.mountings[i].mass,
                 STRIBECK * axes.each[i].max_speed, bodies.q[i], 0.0,
             )
-        self.stand(0.0)
+        self.hold(0.0)
         for i in range(0 if lift_time else axes.count):
             self.sensed.tau[i] = weight[i]
 
@@ -67,7 +67,7 @@ cdef class Physics(Plant):
         self.hazards.time += h
         self._sense(h)
 
-    cdef bint stands(self, bint is_powered) noexcept nogil:
+    cdef bint is_held(self, bint is_powered) noexcept nogil:
         self.is_powered = is_powered
         if is_powered:
             return False
@@ -77,7 +77,7 @@ cdef class Physics(Plant):
     cdef bint is_at_rest(self) noexcept nogil:
         return self.still_for >= STILL_FOR or self.broken
 
-    cdef void stand(self, double span) noexcept nogil:
+    cdef void hold(self, double span) noexcept nogil:
         cdef int i
         self.hazards.time += span * self.has_started
         self.held_for, self.still_for = self.lift_time, STILL_FOR

@@ -52,7 +52,7 @@ class _Network(canopen.Network):
         frame = Frame(can_id, bytes(data), remote=remote)
         if can_id & 0x780 != 0x600 or data[0] == 0x80:
             self._port.link.send(frame)
-        elif reply := self._port.ask(frame, lambda heard: _answers(heard, frame)):
+        elif reply := self._port.exchange(frame, lambda heard: _answers(heard, frame)):
             self.notify(reply.id, bytearray(reply.data), 0.0)
 
 
@@ -64,25 +64,25 @@ def _answers(reply: Frame, request: Frame) -> bool:
 
 
 class Node:
-    """`refusal` makes the error for a problem with this node. Values are in `struct`'s notation.
+    """`link_error` makes the error for a problem with this node. Values are in `struct`'s notation.
 
     Where an object is `optional`, the node's refusal gives None or False instead of an error.
     """
 
     def __init__(
-        self, port: Port, number: int, refusal: Callable[[str], LinkError], originals: Originals
+        self, port: Port, number: int, link_error: Callable[[str], LinkError], originals: Originals
     ) -> None:
-        self._port, self._number, self.refusal, self._originals = port, number, refusal, originals
+        self._port, self._number, self.link_error, self._originals = port, number, link_error, originals
         self._node = canopen.RemoteNode(number, canopen.ObjectDictionary())  # type: ignore[no-untyped-call]
         self._node.sdo.RESPONSE_TIMEOUT = 0  # the network has done the waiting
         _Network(port).add_node(self._node)
 
     def reset(self) -> bool:
         """Restart its communication, and leave it pre-operational. False if it does not boot."""
-        for patience in _BOOT_TIMES:
+        for answer_timeout in _BOOT_TIMES:
             self._port.idle()
             self._node.nmt.send_command(_RESET_COMMUNICATION)
-            if Frame(0x700 + self._number, b"\0") in self._port.listen(patience):
+            if Frame(0x700 + self._number, b"\0") in self._port.listen(answer_timeout):
                 self._command(_PRE_OPERATIONAL)  # some start by themselves
                 return True
         return False
@@ -121,7 +121,7 @@ class Node:
         if not self.write(index, sub, kind, value, optional=optional):
             return False
         if (kept := self.read(index, sub, kind)) != value and not optional:
-            raise self.refusal(f"keeps {kept} in object {index:#06x}:{sub}, not {value}; check its manual")
+            raise self.link_error(f"keeps {kept} in object {index:#06x}:{sub}, not {value}; check its manual")
         return kept == value
 
     def clear(self, index: int, sub: int, kind: str) -> None:
@@ -133,7 +133,7 @@ class Node:
         """The reset comes first, so that no timeout that is put back has started. On many nodes it also
         brings back the stored communication settings, but CANopenNode keeps those that were written."""
         if not self.reset():
-            raise self.refusal("does not answer")
+            raise self.link_error("does not answer")
         for record, pdo in self._originals.pdos.items():
             self._write_pdo(record, self._read_pdo(record), pdo)
         for (index, sub, kind), value in reversed(self._originals.objects.items()):
@@ -148,10 +148,10 @@ class Node:
             if optional:
                 return None
             problem = f"refuses to {verb} object {index:#06x}:{sub} ({error}); check its EDS"
-            raise SdoAbortError(str(self.refusal(problem))) from None
+            raise SdoAbortError(str(self.link_error(problem))) from None
         except canopen.SdoCommunicationError as error:
             problem = f"fails to {verb} object {index:#06x}:{sub} ({error}); check the bus"
-            raise self.refusal(problem) from None
+            raise self.link_error(problem) from None
 
     # ---- SYNC and heartbeat ----
 
@@ -186,7 +186,7 @@ class Node:
         wanted = _Pdo(found.cob_id & _NO_RTR | base_id + self._number, _EVERY_SYNC, entries)
         self._write_pdo(record, found, wanted)
         if self._read_pdo(record) != wanted:
-            raise self.refusal(f"does not keep the PDO in object {record:#06x}; check its manual")
+            raise self.link_error(f"does not keep the PDO in object {record:#06x}; check its manual")
 
     def disable_other_pdos(self) -> None:
         """They would load the bus."""

@@ -42,27 +42,27 @@ class DriveSetup:
     """For the driver's drive with this index."""
 
     def __init__(self, driver: Driver, index: int, number: int, is_csp: bool) -> None:
-        self._driver, self._station, self._is_csp = driver, driver.stations[index], is_csp
-        self._index, self._note = index, partial(driver.note, index)
+        self._driver, self._drive_node, self._is_csp = driver, driver.nodes[index], is_csp
+        self._index, self._warn = index, partial(driver.warn, index)
         self._exponent, self._is_maxon = _interpolation_exponent(driver.period), False
         self._originals = driver.originals.setdefault(number, Originals())
-        self._node = Node(driver.port, number, partial(driver.refusal, index), self._originals)
+        self._node = Node(driver.port, number, partial(driver.link_error, index), self._originals)
 
     def identify(self) -> float:
         """Find the drive, and see that it has the mode. Returns its rated torque in N m."""
         node = self._node
         if not node.reset():
-            raise self._driver.absence(self._index)
+            raise self._driver.no_answer_error(self._index)
         self._stop_if_enabled()
         self._is_maxon = node.probe(0x1018, 1, "I") == _MAXON
         modes = node.probe(0x6502, 0, "I")
         if modes is not None and not modes >> (self._mode - 1) & 1:
             lacking = "CSP" if self._is_csp else "CST"
-            raise node.refusal(f"has no {lacking} mode; change cia402.mode or --controller")
-        if stated := self._station.wiring.cia402.rated_torque:
+            raise node.link_error(f"has no {lacking} mode; change cia402.mode or --controller")
+        if stated := self._drive_node.wiring.cia402.rated_torque:
             return stated
         if (rated := node.probe(0x6076, 0, "I")) is None:
-            raise self._station.refusal(
+            raise self._drive_node.setting_error(
                 "cia402.rated_torque",
                 "missing, and the drive has no object 0x6076; give the motor's torque at a target of 1000",
             )
@@ -72,7 +72,9 @@ class DriveSetup:
         """Leaves the node operational, and its power stage as it was."""
         node, period = self._node, self._driver.period
         node.accept_plain_sync()
-        if self._station.wiring.cia402.write_sync_period:  # only a trial: the loop writes it once SYNC runs
+        if (
+            self._drive_node.wiring.cia402.write_sync_period
+        ):  # only a trial: the loop writes it once SYNC runs
             node.change(0x1006, 0, "I", round(1e6 * period))
             node.change(0x1006, 0, "I", 0)
         for offset, kind in ((0x60B0, "i"), (0x60B1, "i"), (0x60B2, "h")):  # of position, velocity and torque
@@ -84,10 +86,10 @@ class DriveSetup:
         self._set_interpolation_period(period)
         max_torque = self._limit_torque(rated_torque)
         holds = self._choose_reaction()
-        milliseconds = math.floor(1000 * self._driver.settings.watchdog + 1e-6)
+        milliseconds = math.floor(1000 * self._driver.link_settings.watchdog + 1e-6)
         entry, displaced = node.watch_heartbeat(host_node, milliseconds)
         if displaced not in (0, host_node):
-            self._note(f"has no free entry in 0x1016, so in this run it does not watch node {displaced}")
+            self._warn(f"has no free entry in 0x1016, so in this run it does not watch node {displaced}")
         node.start()
         self._await_mode()
         return Configuration(max_torque, takes_torque, entry, holds)
@@ -97,11 +99,11 @@ class DriveSetup:
             return
         try:
             if self._state() in (_ENABLED, _QUICK_STOP_ACTIVE):
-                self._note("is still powered, so it keeps this run's settings until it restarts")
+                self._warn("is still powered, so it keeps this run's settings until it restarts")
             else:
                 self._node.restore()
         except LinkError:
-            self._note("could not be given its settings back, and may keep this run's until it restarts")
+            self._warn("could not be given its settings back, and may keep this run's until it restarts")
 
     @property
     def _mode(self) -> int:
@@ -117,14 +119,14 @@ class DriveSetup:
                 return
             self._node.write(0x6040, 0, "H", _QUICK_STOP)
             self._driver.port.idle(_POLL_TIME)
-        raise self._node.refusal("is enabled, and ignores a quick stop; disable it with the vendor's tool")
+        raise self._node.link_error("is enabled, and ignores a quick stop; disable it with the vendor's tool")
 
     def _await_mode(self) -> None:
         for _ in range(_POLLS):
             if self._node.probe(0x6061, 0, "b") in (self._mode, 0, None):  # some show it only once enabled
                 return
             self._driver.port.idle(_POLL_TIME)
-        raise self._node.refusal(f"stays in another mode than {self._mode}; check its manual")
+        raise self._node.link_error(f"stays in another mode than {self._mode}; check its manual")
 
     def _map_targets(self) -> bool:
         """Whether they include a torque. Writing it first shows that it has 16 bits, as not all have."""
@@ -138,7 +140,7 @@ class DriveSetup:
                 node.map_pdo(0x1400, 0x200, _CONTROLWORD, _TARGET_POSITION, _TORQUE_OFFSET)
                 return True
         node.map_pdo(0x1400, 0x200, _CONTROLWORD, _TARGET_POSITION)
-        self._note('takes no torque offset (0x60B2), so it gets no feedforward; cia402.mode = "cst" has it')
+        self._warn('takes no torque offset (0x60B2), so it gets no feedforward; cia402.mode = "cst" has it')
         return False
 
     def _set_interpolation_period(self, period: float) -> None:
@@ -147,7 +149,7 @@ class DriveSetup:
         value, exponent = node.probe(0x60C2, 1, "B"), node.probe(0x60C2, 2, "b")
         if value is None or exponent is None:
             if self._is_csp:
-                self._note(f"has no interpolation period (0x60C2); see that it expects {1e3 * period:g} ms")
+                self._warn(f"has no interpolation period (0x60C2); see that it expects {1e3 * period:g} ms")
             return
         for power in (exponent, self._exponent):
             count = _whole_count(period, power)
@@ -155,7 +157,7 @@ class DriveSetup:
             if count and all(node.change(0x60C2, *half, optional=True) for half in halves):
                 return
         if self._is_csp:
-            raise node.refusal(
+            raise node.link_error(
                 f"refuses an interpolation period (0x60C2) of {1e3 * period:g} ms; "
                 f"use --rate {1 / (max(value, 1) * 10.0**exponent):g}, or check its manual"
             )
@@ -170,14 +172,14 @@ class DriveSetup:
             found = min(node.probe(index, 0, "H") or 0 for index in indices)
             if all(node.change(index, 0, "H", counts, optional=True) for index in indices):
                 if 0 < found < counts - 1:
-                    self._note(
+                    self._warn(
                         f"has its torque limit raised from {found * rated / 1000:.3g} N m to {most:.3g} N m"
                     )
                 return most
             if 0 < found <= counts:
                 return self._keep_lower_limit(found * rated / 1000, most, f"{indices[0]:#06x}")
         if self._is_csp:
-            self._note(
+            self._warn(
                 f"takes no torque limit (0x6072), so max_force bounds only the feedforward; "
                 f"limit the motor to {most:.3g} N m with the vendor's tool"
             )
@@ -193,7 +195,7 @@ class DriveSetup:
 
     def _keep_lower_limit(self, limit: float, most: float, name: str) -> float:
         if limit < 0.99 * most:
-            self._note(
+            self._warn(
                 f"limits its motor to {limit:.3g} N m ({name}), but max_force needs {most:.3g} N m; "
                 f"lower max_force, so that preflight knows"
             )
@@ -213,11 +215,11 @@ class DriveSetup:
             (code for code in choices if code and node.change(0x6007, 0, "h", code, optional=True)), 0
         )
         if found is None:
-            self._note(
+            self._warn(
                 "has no object 0x6007, so its vendor decides what a lost heartbeat does; test that it stops"
             )
         elif not taken:
-            raise node.refusal(
+            raise node.link_error(
                 "would not stop if the PC did: it keeps 0 in object 0x6007; set that with the vendor's tool"
             )
         if taken == _ABORT_BY_FAULT:

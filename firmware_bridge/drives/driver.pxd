@@ -5,8 +5,8 @@ from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._bridge.links.link cimport Link, Packet
 
 
-cdef enum Wish:
-    ASK       # for feedback, and leave the drive as it is
+cdef enum RequestedState:
+    QUERY     # ask for feedback, and leave the drive as it is
     ENABLE    # step towards running, with the target where the motor stands
     RUN       # never enables
     DISABLE
@@ -25,12 +25,12 @@ cdef struct Sample:  # at the drive's shaft: rad, rad/s, N m
 
 
 cdef struct Motor:
-    int node
+    int node_id
     double ratio        # position = ratio * (q - zero)
 
     # To the drive.
-    Wish wish
-    long wished_for     # cycles
+    RequestedState requested
+    long cycles_requested     # cycles
     Sample target       # the position on arrival; the mean velocity and torque over the following period
     double correction   # the servo's torque as the host sees it, for drives that only take torque
     bint pending        # the driver needs more cycles before the loop may end
@@ -41,12 +41,12 @@ cdef struct Motor:
     int switches
     Status status
     bint holding        # its watchdog has acted, and bears the load
-    uint64_t report     # all that the drive says of its state, packed for `explain`
+    uint64_t status_code     # all that the drive says of its state, packed for `explain`
 
 
 cdef class Driver:
-    cdef readonly tuple stations
-    cdef readonly object settings, medium, port
+    cdef readonly tuple nodes
+    cdef readonly object link_settings, medium, port
     cdef readonly double period
     cdef readonly long clipped, ignored
     cdef readonly list notes
@@ -68,12 +68,12 @@ cdef class Driver:
 
     cdef void send(self, int64_t tick, bint servo) noexcept nogil
     cdef void collect(self) noexcept nogil
-    cdef int find(self, int node) noexcept nogil
+    cdef int find(self, int node_id) noexcept nogil
     cdef long enabling_step(self, const Motor* motor) noexcept nogil
-    cdef int64_t fit(self, double counts, double lowest, double highest) noexcept nogil
+    cdef int64_t quantise(self, double counts, double lowest, double highest) noexcept nogil
 
 
-cdef inline bint answer(Motor* motor, double position, double velocity, double torque) noexcept nogil:
+cdef inline bint store_feedback(Motor* motor, double position, double velocity, double torque) noexcept nogil:
     """Take a measurement, unless it is not finite."""
     if not (isfinite(position) and isfinite(velocity) and isfinite(torque)):
         return False
@@ -82,6 +82,6 @@ cdef inline bint answer(Motor* motor, double position, double velocity, double t
     return True
 
 
-cdef inline double midway(const Motor* motor, double period) noexcept nogil:
+cdef inline double mid_period_position(const Motor* motor, double period) noexcept nogil:
     """The target for a drive that holds a position until the next: where it should be on average."""
     return motor.target.position + 0.5 * period * motor.target.velocity

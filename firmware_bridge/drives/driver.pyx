@@ -6,10 +6,10 @@ import logging
 from pmctl._bridge.links.port import NoAnswerError
 from pmctl._errors import LinkError
 
-cdef int MOST_FRAMES = 512  # read in one cycle; more than a CAN socket holds
+cdef int MAX_FRAMES = 512  # read in one cycle; more than a CAN socket holds
 cdef double RETRY = 0.25  # s
 
-WISHES = ("ask", "enable", "run", "disable")
+REQUESTED_STATES = ("query", "enable", "run", "disable")
 ORIGINS = (
     "output",    # the drive knows the turn of the motor
     "unknown",   # it may know only the angle within one turn
@@ -24,9 +24,9 @@ cdef class Driver:
 
         traffic()        the frames of one cycle
         prepare()        before the loop: discover and configure the drives, and arm their watchdogs
-        encode()         in a cycle: put on the link what each motor's `wish` and `target` ask for
+        encode()         in a cycle: put on the link what each motor's `requested` and `target` ask for
         decode(packet)   in a cycle: note what a frame says of a motor; False if it is of no use
-        explain(...)     a motor's `report` in words
+        explain(...)     a motor's `status_code` in words
 
     Its constructor refuses a rig that the protocol cannot carry. With `torque_only`, the host closes the
     loop; but after a fault, `servo` is set for any controller.
@@ -35,42 +35,44 @@ cdef class Driver:
     first value in `originals`, which outlives a reconnection. `restore` puts those back at the end.
 
     If its drives bear their load once their watchdog has acted, it sets `watchdog_holds`, and each motor's
-    `holding` while they do. Such a drive must be left as it is by `prepare` and by the wish ASK.
+    `holding` while they do. Such a drive must be left as it is by `prepare` and by QUERY.
 
     `prepare` enables no drive, even for a moment, unless it `may_enable`.
     """
 
     name = ""
-    nodes = range(0)
+    node_ids = range(0)
     needs_can = True
-    most_lag = 1  # periods that an answer may take: without sequence numbers, it must come in the next
+    max_lag = 1  # periods that an answer may take: without sequence numbers, it must come in the next
     watchdog_holds = False
     extrapolates = False  # a drive's goal moves on at its speed when setpoints stop, by max_following_error
 
-    def __init__(self, stations, medium, double period, bint torque_only):
-        if not 0 < len(stations) <= MAX_AXES:
+    def __init__(self, nodes, medium, double period, bint torque_only):
+        if not 0 < len(nodes) <= MAX_AXES:
             raise ValueError(f"a bus takes 1 to {MAX_AXES} drives")
-        self.stations, self.count = tuple(stations), len(stations)
-        self.medium, self.settings = medium, medium.settings
+        self.nodes, self.count = tuple(nodes), len(nodes)
+        self.medium, self.link_settings = medium, medium.settings
         self.period, self.torque_only = period, torque_only
         self.senses_velocity, self.answered_tick = True, -1
         self.notes, self.originals = [], {}
         self.may_enable = True
-        for i, station in enumerate(stations):
-            self.motors[i].ratio = station.actuator.ratio
-            if self.nodes:
-                self.motors[i].node = self._checked_node(i, station)
+        for i, node in enumerate(nodes):
+            self.motors[i].ratio = node.actuator.ratio
+            if self.node_ids:
+                self.motors[i].node_id = self._checked_node_id(i, node)
 
-    def _checked_node(self, i, station):
-        node = station.node(self.nodes[0])
-        if node not in self.nodes or 0 <= self.find(node) < i:
-            raise station.refusal(
-                "node", f"{node} is not allowed; give each {self.name} drive on a bus its own, "
-                f"from {self.nodes[0]} to {self.nodes[-1]}"
+    def _checked_node_id(self, i, node):
+        node_id = node.node_id(self.node_ids[0])
+        if node_id not in self.node_ids or 0 <= self.find(node_id) < i:
+            raise node.setting_error(
+                "node", f"{node_id} is not allowed; give each {self.name} drive on a bus its own, "
+                f"from {self.node_ids[0]} to {self.node_ids[-1]}"
             )
-        if not (station.actuator.revolute or station.actuator.screw_lead):
-            raise station.refusal("screw_lead", f"missing; the {self.name} driver needs a motor that turns")
-        return node
+        if not (node.actuator.revolute or node.actuator.screw_lead):
+            raise node.setting_error(
+                "screw_lead", f"missing; the {self.name} driver needs a motor that turns"
+            )
+        return node_id
 
     @classmethod
     def uses_fd(cls, medium):
@@ -84,7 +86,7 @@ cdef class Driver:
         """
         return watchdog
 
-    def traffic(self):
+    def cycle_frames(self):
         """The most frames that a cycle sends, and those that answer them. Only their sizes count."""
         raise NotImplementedError
 
@@ -102,11 +104,11 @@ cdef class Driver:
         """After `prepare`: what a drive's position counts from. One of ORIGINS."""
         return "unknown"
 
-    def explain(self, index, report):
+    def explain(self, index, status_code):
         raise NotImplementedError
 
-    def explain_silence(self, index, report):
-        """From the last `report` before the drive fell silent."""
+    def explain_silence(self, index, status_code):
+        """From the last `status_code` before the drive fell silent."""
         return "check its cable and supply"
 
     cdef void encode(self) noexcept nogil:
@@ -117,7 +119,7 @@ cdef class Driver:
         from that setpoint's taking effect until the measurement."""
         return False
 
-    # ---- For the wire ----
+    # ---- For the backend ----
 
     def attach(self, port):
         self.port, self.link = port, port.link
@@ -131,7 +133,7 @@ cdef class Driver:
         began = self.port.time.now()
         self.send(self.tick + 1, True)
         silent = set(range(self.count))
-        for _ in self.port.moments(self.port.patience):
+        for _ in self.port.wakeups(self.port.answer_timeout):
             self.collect()
             if self.answered_tick in (-1, self.tick):
                 silent -= {i for i in silent if self.motors[i].answers}
@@ -147,15 +149,15 @@ cdef class Driver:
             self.motors[i].status, self.motors[i].holding = OFF, False
 
     def positions(self):
-        """The latest q of each station."""
+        """The latest q of each node."""
         return [
-            station.actuator.zero + self.motors[i].measured.position / self.motors[i].ratio
-            for i, station in enumerate(self.stations)
+            node.actuator.zero + self.motors[i].measured.position / self.motors[i].ratio
+            for i, node in enumerate(self.nodes)
         ]
 
-    def title(self, int index):
-        node = f"node {self.motors[index].node}" if self.nodes else f"axis {index}"
-        return f"the drive of {self.stations[index].actuator.name} ({node} on {self.port.name})"
+    def describe(self, int index):
+        node_id = f"node {self.motors[index].node_id}" if self.node_ids else f"axis {index}"
+        return f"the drive of {self.nodes[index].actuator.name} ({node_id} on {self.port.name})"
 
     cdef void send(self, int64_t tick, bint servo) noexcept nogil:
         cdef int i
@@ -163,7 +165,7 @@ cdef class Driver:
         self.encode()
         self.link.flush()
         for i in range(self.count):
-            self.motors[i].wished_for += 1
+            self.motors[i].cycles_requested += 1
 
     cdef void collect(self) noexcept nogil:
         """Read all that waits, so that the newest answers stand."""
@@ -171,7 +173,7 @@ cdef class Driver:
         cdef int i
         for i in range(self.count):
             self.motors[i].answers = 0
-        for _ in range(MOST_FRAMES):
+        for _ in range(MAX_FRAMES):
             if not self.link.get(&packet):
                 break
             self.ignored += not self.decode(&packet)
@@ -179,44 +181,44 @@ cdef class Driver:
     # ---- For the protocols ----
 
     def shaft(self, int index):
-        return self.stations[index].shaft(self.motors[index].ratio)
+        return self.nodes[index].shaft(self.motors[index].ratio)
 
-    def ask(self, int index, question, answers):
-        """The data of the first frame that `answers` accepts. A drive that sends none is refused."""
-        reply = self.port.ask(question, answers)
+    def exchange(self, int index, request, is_reply):
+        """The data of the first frame that `is_reply` accepts. A drive that sends none is refused."""
+        reply = self.port.exchange(request, is_reply)
         if reply is None:
-            raise self.absence(index)
+            raise self.no_answer_error(index)
         return reply.data
 
-    def refusal(self, int index, problem):
-        return LinkError(f"{self.title(index)} {problem}")
+    def link_error(self, int index, problem):
+        return LinkError(f"{self.describe(index)} {problem}")
 
-    def absence(self, int index):
+    def no_answer_error(self, int index):
         return NoAnswerError(
-            f"{self.title(index)} does not answer to --drive {self.name}; check its power, node and bit "
+            f"{self.describe(index)} does not answer to --drive {self.name}; check its power, node and bit "
             f"rate, and the wiring and termination"
         )
 
-    def note(self, index, remark):
+    def warn(self, index, remark):
         """Tell the user of something that does not stop the run. `index` is None for the bus as a whole."""
-        message = f"{self.port.name if index is None else self.title(index)} {remark}"
+        message = f"{self.port.name if index is None else self.describe(index)} {remark}"
         if message not in self.notes:
             self.notes.append(message)
             logging.getLogger("pmctl").warning(message)
 
-    cdef int find(self, int node) noexcept nogil:
+    cdef int find(self, int node_id) noexcept nogil:
         """The motor's index, or -1."""
         cdef int i
         for i in range(self.count):
-            if self.motors[i].node == node:
+            if self.motors[i].node_id == node_id:
                 return i
         return -1
 
     cdef long enabling_step(self, const Motor* motor) noexcept nogil:
         """Counts the cycles of an attempt to enable, from 0. One that has not worked starts again."""
-        return motor.wished_for % max(4, <long>(RETRY / self.period))
+        return motor.cycles_requested % max(4, <long>(RETRY / self.period))
 
-    cdef int64_t fit(self, double counts, double lowest, double highest) noexcept nogil:
+    cdef int64_t quantise(self, double counts, double lowest, double highest) noexcept nogil:
         """Rounded for a fixed-point field. A value beyond it saturates, and is counted."""
         counts = ceil(counts - 0.5)
         if lowest <= counts <= highest:
@@ -228,10 +230,11 @@ cdef class Driver:
 
     # ---- One cycle by hand, to check a protocol against golden frames ----
 
-    def write_cycle(self, wish, targets, *, servo=True, tick=None):
+    def write_cycle(self, requested, targets, *, servo=True, tick=None):
         for i, target in enumerate(targets):
-            if self.motors[i].wish != WISHES.index(wish):
-                self.motors[i].wish, self.motors[i].wished_for = WISHES.index(wish), 0
+            if self.motors[i].requested != REQUESTED_STATES.index(requested):
+                self.motors[i].requested = REQUESTED_STATES.index(requested)
+                self.motors[i].cycles_requested = 0
             self.motors[i].target = Sample(target[0], target[1], target[2])
         self.send(self.tick + 1 if tick is None else tick, servo)
 

@@ -7,7 +7,9 @@ from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy
 
 from pmctl._bridge.axes cimport MAX_AXES
-from pmctl._bridge.drives.driver cimport ASK, DISABLE, ENABLE, FAILED, OFF, ON, Driver, Motor, answer
+from pmctl._bridge.drives.driver cimport (
+    DISABLE, ENABLE, FAILED, OFF, ON, QUERY, Driver, Motor, store_feedback,
+)
 from pmctl._bridge.links.link cimport EXTENDED, FD, MAX_DATA, Packet
 from pmctl._bridge.protocol cimport (
     PMCTL_ACCEPTED, PMCTL_CAN_TO_DEVICE, PMCTL_CAN_TO_HOST, PMCTL_CONFIGURE, PMCTL_COUNTS_AT_LIMIT,
@@ -30,7 +32,7 @@ cdef extern from "pmctl_protocol.c":  # included, since two modules cannot build
 
 cdef int RESTARTED = 15  # a state of our own, for a device whose clock has gone back
 
-_GREETINGS = 14  # for 3.5 s: opening the port restarts some boards, and their boot loaders take 2 s
+_HELLO_TRIES = 14  # for 3.5 s: opening the port restarts some boards, and their boot loaders take 2 s
 _STATES = {
     PMCTL_DISABLED: "is disabled; it may have restarted: check its supply",
     PMCTL_WATCHDOG: "was stopped by its watchdog, and holds; setpoints did not reach it for link.watchdog",
@@ -51,7 +53,7 @@ _FAULTS = (
 cdef class Microcontroller(Driver):
     name = "pmctl"
     needs_can = False
-    most_lag = 4
+    max_lag = 4
     watchdog_holds = extrapolates = True
 
     cdef pmctl_parser parser
@@ -60,8 +62,8 @@ cdef class Microcontroller(Driver):
     cdef bint is_serial
     cdef uint32_t device_time
 
-    def __init__(self, stations, medium, period, torque_only):
-        super().__init__(stations, medium, period, torque_only)
+    def __init__(self, nodes, medium, period, torque_only):
+        super().__init__(nodes, medium, period, torque_only)
         self.is_serial = medium.is_serial
         self.flags = FD if self.uses_fd(medium) else 0
         self.chunk = MAX_DATA if self.is_serial or self.flags else 8
@@ -77,7 +79,7 @@ cdef class Microcontroller(Driver):
     def torque_timeout(until_error, watchdog):
         return min(until_error, 0.5 * watchdog)
 
-    def traffic(self):
+    def cycle_frames(self):
         is_fd = self.uses_fd(self.medium)
         return [
             [Frame(0, bytes(size)[at:at + self.chunk], fd=is_fd) for at in range(0, size, self.chunk)]
@@ -87,8 +89,8 @@ cdef class Microcontroller(Driver):
             )
         ]
 
-    def explain(self, index, report):
-        state, fault = divmod(report, 16)
+    def explain(self, index, status_code):
+        state, fault = divmod(status_code, 16)
         if state == PMCTL_FAULT:
             return _FAULTS[fault] if fault < len(_FAULTS) else f"reports fault {fault}"
         return _STATES.get(state, f"is in state {state}")
@@ -97,23 +99,23 @@ cdef class Microcontroller(Driver):
 
     def prepare(self):
         device = f"the device on {self.port.name}"
-        identity = self._ask(PMCTL_HELLO, bytes([PMCTL_VERSION]), PMCTL_IDENTITY, _GREETINGS)
+        identity = self._ask(PMCTL_HELLO, bytes([PMCTL_VERSION]), PMCTL_IDENTITY, _HELLO_TRIES)
         if identity[0] != PMCTL_VERSION or len(identity) < 5:
             raise LinkError(f"{device} speaks protocol {identity[0]}, not {PMCTL_VERSION}; update the older")
         if identity[1] != self.count:
-            names = ", ".join(station.actuator.name for station in self.stations)
+            names = ", ".join(node.actuator.name for node in self.nodes)
             raise LinkError(f"{device} has {identity[1]} axes, but the rig has {names} there; check both")
         if identity[4] == PMCTL_ENABLED:  # its host may have died just now
-            self.port.idle(2 * self.settings.watchdog)
+            self.port.idle(2 * self.link_settings.watchdog)
 
         for i in range(self.count):
             shaft = self.shaft(i)
             body = struct.pack(
-                "<B9f", i, self.period, self.settings.watchdog, shaft.kp, shaft.kd, shaft.lowest,
+                "<B9f", i, self.period, self.link_settings.watchdog, shaft.kp, shaft.kd, shaft.lowest,
                 shaft.highest, shaft.max_speed, shaft.max_torque, shaft.max_error,
             )
             if self._ask(PMCTL_CONFIGURE, body, PMCTL_RECEIPT, 6)[:2] != bytes([i, PMCTL_ACCEPTED]):
-                raise self.refusal(i, "refuses its settings; see that no other program is driving it")
+                raise self.link_error(i, "refuses its settings; see that no other program is driving it")
 
     def _ask(self, int kind, bytes body, int answer_kind, int tries):
         """The body of the answer."""
@@ -124,7 +126,7 @@ cdef class Microcontroller(Driver):
             self._send_frame(frame, pmctl_frame(frame, PMCTL_HEADER + len(body)))
             self.link.flush()
             header = struct.pack("<BH", answer_kind, self.tick & 0xFFFF)
-            for piece in self.port.listen(self.port.patience):
+            for piece in self.port.listen(self.port.answer_timeout):
                 for byte in piece.data if self.is_serial or piece.id == PMCTL_CAN_TO_HOST else ():
                     message = self.parser.bytes[:pmctl_parse(&self.parser, byte)]
                     if message.startswith(header) and len(message) > len(header):
@@ -146,20 +148,22 @@ cdef class Microcontroller(Driver):
         for i in range(self.count):
             motor = &self.motors[i]
             at = put_f32(at, motor.target.position)
-            at = put_u16(at, self.fit(motor.target.velocity / self.speed_step[i], -32767, 32767))
-            at = put_u16(at, self.fit(motor.target.torque / self.torque_step[i], -32767, 32767))
+            at = put_u16(at, self.quantise(motor.target.velocity / self.speed_step[i], -32767, 32767))
+            at = put_u16(at, self.quantise(motor.target.torque / self.torque_step[i], -32767, 32767))
         self._send_frame(frame, pmctl_frame(frame, at - pmctl_message_in(frame)))
 
     cdef int _mode(self) noexcept nogil:
         """The axes share one state, so one that must stop stops all."""
         cdef int i
         for i in range(self.count):
-            if self.motors[i].wish == DISABLE:
+            if self.motors[i].requested == DISABLE:
                 return PMCTL_OFF
         for i in range(self.count):
-            if self.motors[i].wish == ASK:
+            if self.motors[i].requested == QUERY:
                 return PMCTL_QUERY
-        return PMCTL_ENABLE if self.motors[0].wish == ENABLE else PMCTL_SERVO if self.servo else PMCTL_FORCE
+        if self.motors[0].requested == ENABLE:
+            return PMCTL_ENABLE
+        return PMCTL_SERVO if self.servo else PMCTL_FORCE
 
     cdef uint8_t* _begin(self, uint8_t* frame, int kind) noexcept nogil:
         pmctl_message_in(frame)[0] = kind
@@ -207,11 +211,11 @@ cdef class Microcontroller(Driver):
         cdef Motor* motor
         for i in range(self.count):
             motor, at = &self.motors[i], message + PMCTL_FEEDBACK_HEAD + i * PMCTL_FEEDBACK_AXIS
-            answer(
+            store_feedback(
                 motor, get_f32(at), get_i16(at + 4) * self.speed_step[i],
                 get_i16(at + 6) * self.torque_step[i],
             )
-            motor.switches, motor.report = at[8] & 15, 16 * state + (at[8] >> 4)
+            motor.switches, motor.status_code = at[8] & 15, 16 * state + (at[8] >> 4)
             motor.status = ON if state == PMCTL_ENABLED else FAILED if at[8] >> 4 else OFF
             motor.holding = state == PMCTL_WATCHDOG
         return True

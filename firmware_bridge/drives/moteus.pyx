@@ -5,7 +5,9 @@ from libc.stdint cimport int8_t, int32_t, uint8_t
 from libc.string cimport memcpy
 
 from pmctl._bridge.axes cimport MAX_AXES
-from pmctl._bridge.drives.driver cimport ASK, DISABLE, ENABLE, FAILED, OFF, ON, RUN, Driver, Motor, answer
+from pmctl._bridge.drives.driver cimport (
+    DISABLE, ENABLE, FAILED, OFF, ON, QUERY, RUN, Driver, Motor, store_feedback,
+)
 from pmctl._bridge.links.link cimport EXTENDED, FD, Packet, pad
 from pmctl._bridge.protocol cimport get_f32, get_i16, get_u32, put_f32
 
@@ -42,7 +44,8 @@ cdef enum:  # modes
 
 cdef int WANTS_REPLY = 0x8000
 cdef double TURN = 2 * M_PI
-cdef const char* QUERY = b"\x11\x00\x1f\x01\x13\x0d"  # mode; position, speed, torque; voltage, heat, fault
+# Mode; position, speed and torque; voltage, temperature and fault.
+cdef const char* FULL_QUERY = b"\x11\x00\x1f\x01\x13\x0d"
 cdef const char* SHORT_QUERY = b"\x1c\x04\x00\x11\x0f"  # mode, position, speed and torque as floats; fault
 
 # One count of position, velocity and torque, by integer type.
@@ -64,16 +67,16 @@ cdef class Moteus(Driver):
     """Frames can only scale the gains, so settings go through the drive's console. None is saved."""
 
     name = "moteus"
-    nodes = range(1, 127)
+    node_ids = range(1, 127)
     watchdog_holds = extrapolates = True
 
     cdef double[MAX_AXES] max_torque, max_error
     cdef bint[MAX_AXES] has_run
     cdef double watchdog
 
-    def __init__(self, stations, medium, period, torque_only):
-        super().__init__(stations, medium, period, torque_only)
-        self.watchdog = self.settings.watchdog
+    def __init__(self, nodes, medium, period, torque_only):
+        super().__init__(nodes, medium, period, torque_only)
+        self.watchdog = self.link_settings.watchdog
         for i in range(self.count):
             self._take_limits(i)
 
@@ -85,13 +88,13 @@ cdef class Moteus(Driver):
     def torque_timeout(until_error, watchdog):
         return _torque_timeout(until_error, watchdog)
 
-    def traffic(self):
+    def cycle_frames(self):
         command = Frame(0, bytes(self._command_size()), extended=True, fd=True)
-        replies = [Frame(0, bytes(24), self.motors[i].node >= 8, fd=True) for i in range(self.count)]
+        replies = [Frame(0, bytes(24), self.motors[i].node_id >= 8, fd=True) for i in range(self.count)]
         return [command] * self.count, replies
 
-    def explain(self, index, report):
-        mode, fault = divmod(report, 256)
+    def explain(self, index, status_code):
+        mode, fault = divmod(status_code, 256)
         if mode == FAULTED:
             return f"reports {_FAULTS.get(fault, 'a fault')} (code {fault})"
         if mode == TIMED_OUT:
@@ -102,9 +105,9 @@ cdef class Moteus(Driver):
 
     def prepare(self):
         """All drives are checked before any is changed."""
-        setups = [MoteusSetup(self, i, self.motors[i].node) for i in range(self.count)]
+        setups = [MoteusSetup(self, i, self.motors[i].node_id) for i in range(self.count)]
         for i, setup in enumerate(setups):
-            self.motors[i].ratio = self.stations[i].actuator.ratio * setup.reduction()
+            self.motors[i].ratio = self.nodes[i].actuator.ratio * setup.reduction()
             setup.check(self.torque_only)
             self._take_limits(i)
         for setup in setups:
@@ -113,7 +116,7 @@ cdef class Moteus(Driver):
     def restore(self):
         for i in range(self.count):
             if self.motors[i].status != ON and not self.motors[i].holding:
-                MoteusSetup(self, i, self.motors[i].node).restore()
+                MoteusSetup(self, i, self.motors[i].node_id).restore()
 
     def origin(self, index):
         return "output"
@@ -136,17 +139,18 @@ cdef class Moteus(Driver):
         cdef int i
         for i in range(self.count):
             motor, at = &self.motors[i], packet.data
-            self.has_run[i] |= motor.wish == RUN
-            if motor.wish == ASK:
+            self.has_run[i] |= motor.requested == RUN
+            if motor.requested == QUERY:
                 at = _put_query(_put_mode(at, TIMED_OUT) if self._is_abandoned(i) else at)
-            elif motor.wish == DISABLE or self._must_clear(motor):
+            elif motor.requested == DISABLE or self._must_clear(motor):
                 at = _put_query(_put_mode(at, STOPPED))
             elif self.servo:
                 at = _put_servo(_put_mode(at, POSITION_MODE), motor, self.max_torque[i], carry)
             else:
                 at = _put_torque(_put_mode(at, POSITION_MODE), motor, self.max_torque[i], timeout)
-            packet.id, packet.flags, packet.length = WANTS_REPLY | motor.node, EXTENDED | FD, at - packet.data
-            while motor.wish == ASK and packet.length < self._command_size():
+            packet.id, packet.flags = WANTS_REPLY | motor.node_id, EXTENDED | FD
+            packet.length = at - packet.data
+            while motor.requested == QUERY and packet.length < self._command_size():
                 packet.data[packet.length] = NOTHING
                 packet.length += 1
             pad(&packet, NOTHING)
@@ -170,11 +174,11 @@ cdef class Moteus(Driver):
         Only on a fresh answer: that mode would also enable a drive that has restarted.
         """
         cdef const Motor* motor = &self.motors[i]
-        return self.has_run[i] and motor.wished_for > 0 and motor.answers > 0 and motor.status == ON
+        return self.has_run[i] and motor.cycles_requested > 0 and motor.answers > 0 and motor.status == ON
 
     cdef bint _must_clear(self, const Motor* motor) noexcept nogil:
         """Only a stop clears a fault or a timeout."""
-        return motor.wish == ENABLE and motor.status == FAILED and self.enabling_step(motor) == 0
+        return motor.requested == ENABLE and motor.status == FAILED and self.enabling_step(motor) == 0
 
     cdef bint decode(self, const Packet* packet) noexcept nogil:
         cdef int i = self.find(packet.id >> 8)
@@ -184,12 +188,14 @@ cdef class Moteus(Driver):
         cdef Motor* motor = &self.motors[i]
         cdef double mode = registers[MODE], fault = registers[FAULT]
         if 0 <= mode < 256:  # a code may also name an active limit, so the mode decides
-            motor.report = <int>mode * 256 + (<int>fault if 0 <= fault < 256 else 0)
+            motor.status_code = <int>mode * 256 + (<int>fault if 0 <= fault < 256 else 0)
             motor.status = FAILED if <int>mode in (FAULTED, TIMED_OUT) else OFF
             if mode == POSITION_MODE:
                 motor.status = ON
             motor.holding = mode == TIMED_OUT
-        return answer(motor, TURN * registers[POSITION], TURN * registers[VELOCITY], registers[TORQUE])
+        return store_feedback(
+            motor, TURN * registers[POSITION], TURN * registers[VELOCITY], registers[TORQUE]
+        )
 
 
 cdef inline uint8_t* _put_mode(uint8_t* at, int mode) noexcept nogil:
@@ -199,7 +205,7 @@ cdef inline uint8_t* _put_mode(uint8_t* at, int mode) noexcept nogil:
 
 
 cdef inline uint8_t* _put_query(uint8_t* at) noexcept nogil:
-    memcpy(at, QUERY, 6)
+    memcpy(at, FULL_QUERY, 6)
     return at + 6
 
 

@@ -25,30 +25,30 @@ _NEUTRAL = {
 
 
 class MoteusSetup:
-    def __init__(self, driver: Driver, index: int, node: int) -> None:
-        self._driver, self._port, self._index, self._node = driver, driver.port, index, node
-        self._station = driver.stations[index]
+    def __init__(self, driver: Driver, index: int, node_id: int) -> None:
+        self._driver, self._port, self._index, self._node_id = driver, driver.port, index, node_id
+        self._node = driver.nodes[index]
 
     def reduction(self) -> float:
         """Turns of the output for one of the rotor."""
         self._quieten()
         reduction = self._get("motor_position.rotor_to_output_ratio")
         if reduction is None or not 0 < reduction < math.inf:
-            raise self._refusal("has no valid motor_position.rotor_to_output_ratio; set it with tview")
+            raise self._link_error("has no valid motor_position.rotor_to_output_ratio; set it with tview")
         return reduction
 
     def check(self, torque_only: bool) -> None:
-        rotor = self._station.shaft(self._station.actuator.ratio)
+        rotor = self._node.shaft(self._node.actuator.ratio)
         needed = _KNOWS_ROTOR if rotor.reach <= math.pi else _KNOWS_OUTPUT
-        if not self._station.is_incremental and self._ask(_READ_HOME_STATE, _HOME_STATE_REPLY)[2] < needed:
-            raise self._refusal(
+        if not self._node.is_incremental and self._ask(_READ_HOME_STATE, _HOME_STATE_REPLY)[2] < needed:
+            raise self._link_error(
                 "does not know where its output is; give it an absolute output encoder, or put the "
                 "axis at a known place and enter `d exact POSITION` in tview, or set homing.method"
             )
         if self._get("servo.fixed_voltage_mode"):
-            raise self._refusal("ignores its encoder; set servo.fixed_voltage_mode to 0 with tview")
+            raise self._link_error("ignores its encoder; set servo.fixed_voltage_mode to 0 with tview")
         if torque_only and not self._can_hold():
-            raise self._refusal(
+            raise self._link_error(
                 "would drop its load if this controller's commands stopped; update its firmware, "
                 "or use --controller feedforward"
             )
@@ -63,7 +63,7 @@ class MoteusSetup:
             "servo.pid_position.ki": 0.0,
             "servo.default_velocity_limit": math.nan,
             "servo.default_accel_limit": math.nan,
-            "servo.default_timeout_s": self._driver.settings.watchdog,
+            "servo.default_timeout_s": self._driver.link_settings.watchdog,
             "servo.timeout_mode": _HOLD if self._can_hold() else _DAMP,
             "servo.timeout_max_torque_Nm": shaft.max_torque,
             "servopos.position_min": (shaft.lowest - shaft.max_error) / math.tau,
@@ -76,17 +76,17 @@ class MoteusSetup:
         self._limit_current()
 
         if not self._can_hold():
-            self._note("only damps after a timeout, so its load will sink; update its firmware")
+            self._warn("only damps after a timeout, so its load will sink; update its firmware")
         if shaft.max_torque > _HOLD_TORQUE:
-            self._note(
+            self._warn(
                 f"holds with {_HOLD_TORQUE:g} N m at most after a timeout; see that this bears the load"
             )
         if (most := self._get("servo.max_velocity")) is not None and most * math.tau < shaft.max_speed:
-            self._note(f"cuts its torque above servo.max_velocity = {most:g}; raise it, or lower max_speed")
+            self._warn(f"cuts its torque above servo.max_velocity = {most:g}; raise it, or lower max_speed")
 
     def restore(self) -> None:
         """The current limit only: the next run sets all else, but could not tell that one from the user's."""
-        if (limit := self._driver.originals.get((self._node, _CURRENT_LIMIT))) is not None:
+        if (limit := self._driver.originals.get((self._node_id, _CURRENT_LIMIT))) is not None:
             self._set(_CURRENT_LIMIT, limit)
 
     def _can_hold(self) -> bool:
@@ -97,13 +97,13 @@ class MoteusSetup:
         """Nothing else bounds the torque of the hold after a timeout. The limit is never raised."""
         constant, present = self._torque_constant(), self._get(_CURRENT_LIMIT)
         if constant is None or present is None:
-            self._note("gives no torque constant, so its hold after a timeout can exceed max_force")
+            self._warn("gives no torque constant, so its hold after a timeout can exceed max_force")
             return
-        needed = self._station.shaft(self._station.actuator.ratio).max_torque / constant
-        allowed = self._driver.originals.setdefault((self._node, _CURRENT_LIMIT), present)
+        needed = self._node.shaft(self._node.actuator.ratio).max_torque / constant
+        allowed = self._driver.originals.setdefault((self._node_id, _CURRENT_LIMIT), present)
         self._set(_CURRENT_LIMIT, min(needed, allowed))
         if allowed < 0.99 * needed:
-            self._note(
+            self._warn(
                 f"has {_CURRENT_LIMIT} = {allowed:.3g}, but max_force needs {needed:.3g} A; lower max_force, "
                 f"or restart the drive if an interrupted run left that limit"
             )
@@ -128,7 +128,7 @@ class MoteusSetup:
     def _set(self, name: str, value: float) -> None:
         verdict = self._command(f"conf set {name} {value:.7g}")
         if (kept := self._get(name)) is None or not _agree(kept, value):
-            raise self._refusal(f"did not take {name} = {value:g} ({verdict}); update its firmware")
+            raise self._link_error(f"did not take {name} = {value:g} ({verdict}); update its firmware")
 
     def _quieten(self) -> None:
         """tview leaves it printing telemetry."""
@@ -142,13 +142,13 @@ class MoteusSetup:
         """The line that answers it."""
         for _ in range(3):
             self._type(command)
-            text, deadline = b"", self._port.time.now() + 4 * self._port.patience
+            text, deadline = b"", self._port.time.now() + 4 * self._port.answer_timeout
             while self._port.time.now() < deadline:
                 text += self._read()
                 if text.strip() and text.endswith(b"\n"):
                     return text.strip().decode(errors="replace")
             self._quieten()
-        raise self._driver.absence(self._index)
+        raise self._driver.no_answer_error(self._index)
 
     def _type(self, line: str) -> None:
         data = f"{line}\n".encode()
@@ -158,23 +158,23 @@ class MoteusSetup:
         reply = self._ask(_CONSOLE_POLL + bytes([48]), _CONSOLE_DATA)
         return reply[3 : 3 + reply[2]]
 
-    def _ask(self, question: bytes, start: bytes) -> bytes:
-        return self._driver.ask(
+    def _ask(self, request: bytes, start: bytes) -> bytes:
+        return self._driver.exchange(
             self._index,
-            self._frame(question, _WANTS_REPLY),
+            self._frame(request, _WANTS_REPLY),
             lambda frame: (
-                frame.id == self._node << 8 and frame.data.startswith(start) and len(frame.data) > 2
+                frame.id == self._node_id << 8 and frame.data.startswith(start) and len(frame.data) > 2
             ),
         )
 
     def _frame(self, data: bytes, flag: int) -> Frame:
-        return Frame(self._node | flag, data.ljust(padded_length(len(data)), _PADDING), flag != 0, fd=True)
+        return Frame(self._node_id | flag, data.ljust(padded_length(len(data)), _PADDING), flag != 0, fd=True)
 
-    def _refusal(self, problem: str) -> Exception:
-        return self._driver.refusal(self._index, problem)
+    def _link_error(self, problem: str) -> Exception:
+        return self._driver.link_error(self._index, problem)
 
-    def _note(self, remark: str) -> None:
-        self._driver.note(self._index, remark)
+    def _warn(self, remark: str) -> None:
+        self._driver.warn(self._index, remark)
 
 
 def _agree(one: float, other: float) -> bool:

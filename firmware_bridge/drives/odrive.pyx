@@ -5,7 +5,7 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._bridge.drives.driver cimport (
-    ASK, DISABLE, ENABLE, FAILED, OFF, ON, RUN, Driver, Motor, answer, midway,
+    DISABLE, ENABLE, FAILED, OFF, ON, QUERY, RUN, Driver, Motor, mid_period_position, store_feedback,
 )
 from pmctl._bridge.links.link cimport REMOTE, Packet
 from pmctl._bridge.protocol cimport get_f32, get_u32, put_f32, put_u16, put_u32
@@ -65,7 +65,7 @@ _MOTOR_ERRORS = {
 
 
 cdef struct Unit:
-    bint is_old            # firmware 0.5
+    bint is_v05            # firmware 0.5
     double velocity_scale  # counts for each rev/s
     double torque_scale
     double torque_constant
@@ -82,45 +82,45 @@ cdef class ODrive(Driver):
     """Each cycle polls every encoder, but only one drive's torque, in turn."""
 
     name = "odrive"
-    nodes = range(63)
+    node_ids = range(63)
 
     cdef Unit[MAX_AXES] units
     cdef double poll_time
     cdef long cycles
     cdef list setups
 
-    def __init__(self, stations, medium, period, torque_only):
-        super().__init__(stations, medium, period, torque_only)
+    def __init__(self, nodes, medium, period, torque_only):
+        super().__init__(nodes, medium, period, torque_only)
         self.poll_time = medium.seconds(Frame(0))
-        for i, station in enumerate(stations):
-            own, shaft = station.wiring.odrive, self.shaft(i)
-            if own.torque_constant is None:
-                raise station.refusal(
+        for i, node in enumerate(nodes):
+            settings, shaft = node.wiring.odrive, self.shaft(i)
+            if settings.torque_constant is None:
+                raise node.setting_error(
                     "odrive.torque_constant", 'missing; give the drive\'s own setting, as in "0.04 N m/A"'
                 )
             if shaft.kd == 0:
-                raise station.refusal("kd", "an ODrive's position loop acts through it; make it positive")
+                raise node.setting_error("kd", "an ODrive's position loop acts through it; make it positive")
             for key, most, unit in (
                 ("input_vel_scale", shaft.max_speed / TURN, "rev/s"),
                 ("input_torque_scale", shaft.max_torque, "N m"),
             ):
-                if most * getattr(own, key) > 32767:
-                    raise station.refusal(
+                if most * getattr(settings, key) > 32767:
+                    raise node.setting_error(
                         f"odrive.{key}", f"the feedforward field cannot hold {most:.4g} {unit}; make this "
                         f"{math.floor(32767 / most)} or less, here and in the drive, or lower the limit"
                     )
-            self.units[i].velocity_scale = own.input_vel_scale
-            self.units[i].torque_scale = own.input_torque_scale
-            self.units[i].torque_constant = own.torque_constant
+            self.units[i].velocity_scale = settings.input_vel_scale
+            self.units[i].torque_scale = settings.input_torque_scale
+            self.units[i].torque_constant = settings.torque_constant
             self.units[i].in_position_mode = not torque_only
 
-    def traffic(self):
+    def cycle_frames(self):
         full, poll = Frame(0, bytes(8)), Frame(0)
         return [full, poll] * self.count + [poll], [full] * (self.count + 1)
 
-    def explain(self, index, report):
-        bits, state, motor_error = report & 0xFFFFFFFF, report >> 32 & 0xFF, report >> 40
-        names = _ERRORS[self.units[index].is_old]
+    def explain(self, index, status_code):
+        bits, state, motor_error = status_code & 0xFFFFFFFF, status_code >> 32 & 0xFF, status_code >> 40
+        names = _ERRORS[self.units[index].is_v05]
         errors = [names.get(bit, f"error bit {bit}") for bit in range(32) if bits >> bit & 1]
         if motor_error:
             errors.append(_MOTOR_ERRORS.get(motor_error - 1, f"motor error bit {motor_error - 1}"))
@@ -131,10 +131,10 @@ cdef class ODrive(Driver):
     # ---- Before the loop ----
 
     def prepare(self):
-        self.setups = [ODriveSetup(self, i, self.motors[i].node) for i in range(self.count)]
+        self.setups = [ODriveSetup(self, i, self.motors[i].node_id) for i in range(self.count)]
         set_up(self, self.setups, self._mode(not self.torque_only))
         for i, setup in enumerate(self.setups):
-            self.units[i].is_old = setup.is_old
+            self.units[i].is_v05 = setup.is_v05
 
     def restore(self):
         for i, setup in enumerate(self.setups or ()):
@@ -152,14 +152,14 @@ cdef class ODrive(Driver):
         self.cycles += 1
         for i in range(self.count):
             motor = &self.motors[i]
-            if motor.wish == DISABLE:
+            if motor.requested == DISABLE:
                 self._put_words(motor, SET_AXIS_STATE, IDLE, 0)
-            elif motor.wish == ASK:
+            elif motor.requested == QUERY:
                 self._put_words(motor, SET_INPUT_TORQUE, 0, 0)
             else:
                 self._put_setpoint(motor, &self.units[i])
             self._put_poll(motor, GET_ENCODER_ESTIMATES)
-            if motor.wish == ENABLE and motor.status != ON:
+            if motor.requested == ENABLE and motor.status != ON:
                 self._put_enabling(motor, &self.units[i])
         self._put_extra_poll()
 
@@ -170,11 +170,11 @@ cdef class ODrive(Driver):
             if self.units[i].error_wait:
                 polled = i
                 self.units[i].error_wait -= 1
-                _report(&self.motors[i], &self.units[i])
+                _update_status(&self.motors[i], &self.units[i])
         cdef Motor* motor = &self.motors[polled]
-        if not self.units[polled].is_old:
+        if not self.units[polled].is_v05:
             self._put_poll(motor, GET_TORQUES)
-        elif self.units[polled].error_wait or (motor.wish == ENABLE and motor.status != ON):
+        elif self.units[polled].error_wait or (motor.requested == ENABLE and motor.status != ON):
             self._put_poll(motor, GET_MOTOR_ERROR)
         else:
             self._put_poll(motor, GET_IQ)
@@ -183,9 +183,9 @@ cdef class ODrive(Driver):
         cdef Packet packet = _packet(motor, SET_INPUT_POS if self.servo else SET_INPUT_TORQUE, 8)
         cdef uint8_t* at
         if self.servo:
-            at = put_f32(packet.data, midway(motor, self.period) / TURN)
-            at = put_u16(at, self.fit(motor.target.velocity / TURN * unit.velocity_scale, -32768, 32767))
-            put_u16(at, self.fit(motor.target.torque * unit.torque_scale, -32768, 32767))
+            at = put_f32(packet.data, mid_period_position(motor, self.period) / TURN)
+            at = put_u16(at, self.quantise(motor.target.velocity / TURN * unit.velocity_scale, -32768, 32767))
+            put_u16(at, self.quantise(motor.target.torque * unit.torque_scale, -32768, 32767))
         else:
             put_u32(put_f32(packet.data, motor.target.torque), 0)
         self.link.put(&packet)
@@ -199,7 +199,7 @@ cdef class ODrive(Driver):
 
     cdef void _put_enabling(self, const Motor* motor, const Unit* unit) noexcept nogil:
         cdef long step = self.enabling_step(motor)
-        cdef Packet packet = _packet(motor, CLEAR_ERRORS, 0 if unit.is_old else 1)
+        cdef Packet packet = _packet(motor, CLEAR_ERRORS, 0 if unit.is_v05 else 1)
         packet.data[0] = 0
         if step == 0:
             self.link.put(&packet)
@@ -229,17 +229,17 @@ cdef class ODrive(Driver):
         if command == HEARTBEAT:
             _on_heartbeat(packet, motor, unit)
             return True
-        if command == GET_MOTOR_ERROR and unit.is_old:
+        if command == GET_MOTOR_ERROR and unit.is_v05:
             _on_motor_error(packet, motor, unit)
             return True
 
         cdef double first = get_f32(packet.data), second = get_f32(packet.data + 4)
         cdef double torque = motor.measured.torque
         if command == GET_ENCODER_ESTIMATES:  # sampled one poll later than the setpoint came
-            return answer(motor, TURN * (first - second * self.poll_time), TURN * second, torque)
-        if command != (GET_IQ if unit.is_old else GET_TORQUES) or not (isfinite(first) and isfinite(second)):
+            return store_feedback(motor, TURN * (first - second * self.poll_time), TURN * second, torque)
+        if command != (GET_IQ if unit.is_v05 else GET_TORQUES) or not (isfinite(first) and isfinite(second)):
             return False
-        motor.measured.torque = self._torque_of(motor, unit, first, second) if unit.is_old else second
+        motor.measured.torque = self._torque_of(motor, unit, first, second) if unit.is_v05 else second
         return True
 
     cdef double _torque_of(self, const Motor* motor, Unit* unit, double wanted, double iq) noexcept nogil:
@@ -250,7 +250,7 @@ cdef class ODrive(Driver):
         if motor.status != ON:
             return 0.0
         cdef double asked = motor.target.torque + (motor.correction if self.servo else 0.0)
-        if motor.wish == ENABLE or motor.wish == RUN:
+        if motor.requested == ENABLE or motor.requested == RUN:
             unit.agreement += asked * (wanted if wanted else iq)
         return (-iq if unit.agreement < 0.0 else iq) * unit.torque_constant
 
@@ -260,9 +260,9 @@ cdef void _on_heartbeat(const Packet* packet, Motor* motor, Unit* unit) noexcept
     unit.heartbeat = <uint64_t>packet.data[4] << 32 | get_u32(packet.data)
     if packet.data[4] == CLOSED_LOOP:
         unit.motor_error = 0
-    elif unit.is_old and motor.wish == RUN and motor.status == ON and not unit.error_wait:
+    elif unit.is_v05 and motor.requested == RUN and motor.status == ON and not unit.error_wait:
         unit.error_wait = ERROR_WAIT
-    _report(motor, unit)
+    _update_status(motor, unit)
 
 
 cdef void _on_motor_error(const Packet* packet, Motor* motor, Unit* unit) noexcept nogil:
@@ -272,13 +272,13 @@ cdef void _on_motor_error(const Packet* packet, Motor* motor, Unit* unit) noexce
     for bit in range(63, -1, -1):
         if bits >> bit & 1:
             unit.motor_error = bit + 1
-    _report(motor, unit)
+    _update_status(motor, unit)
 
 
-cdef void _report(Motor* motor, const Unit* unit) noexcept nogil:
+cdef void _update_status(Motor* motor, const Unit* unit) noexcept nogil:
     if unit.error_wait:
         return
-    motor.report = <uint64_t>unit.motor_error << 40 | unit.heartbeat
+    motor.status_code = <uint64_t>unit.motor_error << 40 | unit.heartbeat
     if <uint32_t>unit.heartbeat or unit.motor_error:
         motor.status = FAILED
     else:
@@ -287,5 +287,5 @@ cdef void _report(Motor* motor, const Unit* unit) noexcept nogil:
 
 cdef inline Packet _packet(const Motor* motor, int command, int length) noexcept nogil:
     cdef Packet packet
-    packet.id, packet.flags, packet.length = motor.node << 5 | command, 0, length
+    packet.id, packet.flags, packet.length = motor.node_id << 5 | command, 0, length
     return packet

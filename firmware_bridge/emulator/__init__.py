@@ -1,1 +1,1 @@
-"""The far end of the wire: drives that speak each protocol, on a simulated rig."""
+"""Emulated cables and drives, on a simulated rig."""

@@ -4,9 +4,9 @@ import math
 import struct
 from abc import abstractmethod
 
-from pmctl._bridge.emulator.device import Drive, Site
+from pmctl._bridge.emulator.device import EmulatedDrive, EmulatorContext
 from pmctl._bridge.links.frame import Frame
-from pmctl._bridge.station import Station
+from pmctl._bridge.node import DriveNode
 
 Key = tuple[int, int]  # index and sub-index
 
@@ -20,14 +20,14 @@ _KINDS = {(0x1005, 0): "I", (0x1006, 0): "I", (0x1007, 0): "I", (0x1016, 0): "B"
 _KINDS |= {(0x1019, 0): "B", (0x1029, 1): "B", (0x1400, 5): "H"} | dict.fromkeys(_CONSUMERS, "I")
 
 
-class CanopenNode(Drive):
+class CanopenNode(EmulatedDrive):
     """Its dictionary has the objects in `kinds`. A reset of communication brings back those in `stored`."""
 
     answers_remote_frames = False
 
-    def __init__(self, site: Site, station: Station) -> None:
-        super().__init__(site, station)
-        self.node = station.node(1)
+    def __init__(self, context: EmulatorContext, node: DriveNode) -> None:
+        super().__init__(context, node)
+        self.node_id = node.node_id(1)
         self.outbox: list[Frame] = []
 
     @abstractmethod
@@ -49,7 +49,7 @@ class CanopenNode(Drive):
             self.kinds |= {(record + 0x200, sub): "I" for sub in range(1, 9)}
         self.stored = dict.fromkeys(self.kinds, 0) | {(0x1005, 0): 0x080, (0x1016, 0): len(_CONSUMERS)}
         for record, base in _PDO_IDS.items():
-            self.stored |= {(record, 1): base + self.node, (record, 2): 255}
+            self.stored |= {(record, 1): base + self.node_id, (record, 2): 255}
         self.objects: dict[Key, int] = {}
         self.read_only: set[Key] = set()
         self._reset_communication()
@@ -65,12 +65,12 @@ class CanopenNode(Drive):
     def receive(self, frame: Frame) -> list[Frame]:
         if frame.extended:
             return []
-        if frame.id == 0 and frame.data[1:] in (b"\0", bytes([self.node])):
+        if frame.id == 0 and frame.data[1:] in (b"\0", bytes([self.node_id])):
             self._operational = frame.data[0] == 0x01
             if frame.data[0] in (0x81, 0x82):
                 self._reset_communication()
-        elif frame.id == 0x600 + self.node and len(frame.data) == 8:
-            return [Frame(0x580 + self.node, self._serve(frame.data))]
+        elif frame.id == 0x600 + self.node_id and len(frame.data) == 8:
+            return [Frame(0x580 + self.node_id, self._serve(frame.data))]
         elif frame.id > 0x700:
             for watched, milliseconds in (divmod(self.objects[key], 1 << 16) for key in _CONSUMERS):
                 if frame.id == 0x700 + watched and milliseconds:
@@ -82,14 +82,14 @@ class CanopenNode(Drive):
         return []
 
     def send_emergency(self, code: int) -> None:
-        self.outbox.append(Frame(0x080 + self.node, struct.pack("<HB5x", code, bool(code))))
+        self.outbox.append(Frame(0x080 + self.node_id, struct.pack("<HB5x", code, bool(code))))
 
     def _reset_communication(self) -> None:
         self.objects |= self.stored
         self._operational, self._received, self._last_sync = False, b"", math.inf
         self._missed_sync = False
         self._deadlines: dict[int, float] = {}  # by emergency code
-        self.outbox = [Frame(0x700 + self.node, b"\0")]
+        self.outbox = [Frame(0x700 + self.node_id, b"\0")]
 
     def _fail_communication(self, code: int) -> None:
         """Only a lost heartbeat heeds the error behaviour, 0x1029."""

@@ -3,9 +3,9 @@
 import math
 
 from pmctl._bridge.emulator.canopen import HEARTBEAT_LOST, CanopenNode
-from pmctl._bridge.emulator.device import Site
+from pmctl._bridge.emulator.device import EmulatorContext
 from pmctl._bridge.emulator.machine import Servo
-from pmctl._bridge.station import Station
+from pmctl._bridge.node import DriveNode
 
 # The power states, by their statuswords.
 _DISABLED, _READY, _SWITCHED_ON, _ENABLED, _QUICK_STOP, _FAULT = 0x40, 0x21, 0x23, 0x27, 0x07, 0x08
@@ -29,13 +29,13 @@ class Cia402(CanopenNode):
     sets_bit_12 = True
     """Of the statusword: it follows its target."""
 
-    def __init__(self, site: Site, station: Station) -> None:
-        super().__init__(site, station)
-        self._servo = Servo(site.machine, station, station.actuator.ratio)
-        self._shaft = station.shaft(station.actuator.ratio)
-        own = station.wiring.cia402
-        self._counts = (own.counts_per_turn or 2**17) / math.tau
-        self._rated = max(1, round(1000 * (own.rated_torque or self._shaft.max_torque / 3)))  # mN m
+    def __init__(self, context: EmulatorContext, node: DriveNode) -> None:
+        super().__init__(context, node)
+        self.servo = Servo(context.machine, node, node.actuator.ratio)
+        self._shaft = node.shaft(node.actuator.ratio)
+        settings = node.wiring.cia402
+        self._counts = (settings.counts_per_turn or 2**17) / math.tau
+        self._rated = max(1, round(1000 * (settings.rated_torque or self._shaft.max_torque / 3)))  # mN m
 
     @property
     def state(self) -> str:
@@ -91,8 +91,8 @@ class Cia402(CanopenNode):
             self._power | 0x200 | 0x1000 * (self._power == _ENABLED and self.sets_bit_12)
         )
         self.objects[0x6061, 0] = self.objects[0x6060, 0]
-        self.objects[0x6064, 0] = (round(self._servo.position * self._counts) + 2**31) % 2**32 - 2**31
-        self.objects[0x6077, 0] = max(-32767, min(round(1e6 * self._servo.torque / self._rated), 32767))
+        self.objects[0x6064, 0] = (round(self.servo.position * self._counts) + 2**31) % 2**32 - 2**31
+        self.objects[0x6077, 0] = max(-32767, min(round(1e6 * self.servo.torque / self._rated), 32767))
 
     def _switch(self, word: int) -> None:
         rose, self._controlword = word & ~self._controlword, word
@@ -111,8 +111,8 @@ class Cia402(CanopenNode):
     def _hold(self) -> None:
         """A quick stop that stays powered."""
         if self._power == _ENABLED:
-            self._target, shaft = self._servo.position, self._shaft
-            self._servo.command(self._target, 0.0, 0.0, kp=shaft.kp, kd=shaft.kd, limit=self.torque_limit)
+            self._target, shaft = self.servo.position, self._shaft
+            self.servo.command(self._target, 0.0, 0.0, kp=shaft.kp, kd=shaft.kd, limit=self.torque_limit)
             self._enter(_QUICK_STOP)
 
     def _follow(self) -> None:
@@ -120,7 +120,7 @@ class Cia402(CanopenNode):
         objects, step = self.objects, self._rated / 1e6
         is_csp, period = objects[0x6060, 0] == 8, objects[0x60C2, 1] * 10.0 ** objects[0x60C2, 2] or 0.01
         start, self._target = self._target, (objects[0x607A, 0] + objects[0x60B0, 0]) / self._counts
-        self._servo.command(
+        self.servo.command(
             start,
             (self._target - start) / period,
             step * (objects[0x60B2, 0] + (not is_csp) * objects[0x6071, 0]),
@@ -135,4 +135,4 @@ class Cia402(CanopenNode):
         self._enter(_FAULT)
 
     def _enter(self, power: int) -> None:
-        self._power, self._servo.powered = power, power in (_ENABLED, _QUICK_STOP)
+        self._power, self.servo.powered = power, power in (_ENABLED, _QUICK_STOP)

@@ -7,12 +7,12 @@ from typing import Self
 
 from pmctl._bridge.emulator.machine import Machine
 from pmctl._bridge.links.frame import Frame, Medium
+from pmctl._bridge.node import DriveNode
 from pmctl._bridge.settings import EmulatorSettings
-from pmctl._bridge.station import Station
 
 
 @dataclass(frozen=True)
-class Site:
+class EmulatorContext:
     """Where a device is installed."""
 
     machine: Machine
@@ -21,12 +21,12 @@ class Site:
     speed_lag: float
 
 
-class Device(ABC):
+class EmulatedDevice(ABC):
     """Written from the protocols' descriptions, apart from the drivers, so that each checks the other."""
 
     @classmethod
     @abstractmethod
-    def install(cls, site: Site, stations: Sequence[Station]) -> Sequence[Self]:
+    def install(cls, context: EmulatorContext, nodes: Sequence[DriveNode]) -> Sequence[Self]:
         """Those for one bus."""
 
     @property
@@ -50,19 +50,19 @@ class Device(ABC):
         return []
 
 
-class Drive(Device):
+class EmulatedDrive(EmulatedDevice):
     """A device with one motor."""
 
-    def __init__(self, site: Site, station: Station) -> None:
-        self.site, self.station = site, station
+    def __init__(self, context: EmulatorContext, node: DriveNode) -> None:
+        self.context, self.node = context, node
 
     @classmethod
-    def install(cls, site: Site, stations: Sequence[Station]) -> Sequence[Self]:
-        drives = [cls(site, station) for station in stations]
+    def install(cls, context: EmulatorContext, nodes: Sequence[DriveNode]) -> Sequence[Self]:
+        drives = [cls(context, node) for node in nodes]
         for drive in drives:
             drive.boot()
         return drives
 
     @property
     def now(self) -> float:
-        return self.site.machine.time
+        return self.context.machine.time

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from pmctl._bridge.emulator.cable import Cable
 from pmctl._bridge.emulator.cia402 import Cia402
-from pmctl._bridge.emulator.device import Device
+from pmctl._bridge.emulator.device import EmulatedDevice
 from pmctl._bridge.emulator.machine import Machine
 from pmctl._bridge.emulator.microcontroller import Microcontroller
 from pmctl._bridge.emulator.mit import Mit
@@ -19,7 +19,7 @@ from pmctl._bridge.links.frame import Frame
 from pmctl._bridge.links.link import Link
 from pmctl._bridge.settings import EmulatorSettings
 
-DEVICES: dict[str, type[Device]] = {
+DEVICES: dict[str, type[EmulatedDevice]] = {
     "pmctl": Microcontroller,
     "odrive": ODrive,
     "cia402": Cia402,
@@ -36,11 +36,11 @@ class Segment:
 
     link: Link
     cable: Cable
-    devices: Sequence[Device]
+    devices: Sequence[EmulatedDevice]
 
 
 class Emulator:
-    """Mishaps begin, and are timed, at the first enabling. It is the last device that reboots."""
+    """Injected faults are timed from the first enabling. `reboot_at` restarts the last device."""
 
     def __init__(self, machine: Machine, segments: Sequence[Segment], settings: EmulatorSettings) -> None:
         self.machine, self.segments = machine, segments
@@ -48,12 +48,12 @@ class Emulator:
         self.state = "disabled"
         self.on_state: Callable[[str], None] = lambda state: None
         self._time, self._polls, self._enabled_at = 0.0, 0, math.inf
-        mishaps = {
+        faults = {
             self.devices[-1].boot: settings.reboot_at,
             self.unplug: settings.unplug_at,
             self.replug: settings.replug_at,
         }
-        self._mishaps = {action: after for action, after in mishaps.items() if after is not None}
+        self._scheduled_faults = {action: after for action, after in faults.items() if after is not None}
 
     def unplug(self) -> None:
         for segment in self.segments:
@@ -93,7 +93,7 @@ class Emulator:
     def _listen(self) -> None:
         for segment in self.segments:
             frames = segment.link.receive()
-            if segment.cable.medium.is_serial:  # so that a mishap befalls one frame of the protocol
+            if segment.cable.medium.is_serial:  # so that an injected fault hits one frame of the protocol
                 pieces = _SERIAL_FRAME.findall(b"".join(frame.data for frame in frames))
                 frames = [Frame(0, piece) for piece in pieces]
             for frame in frames:
@@ -126,9 +126,9 @@ class Emulator:
     def _poll(self) -> None:
         self._polls += 1
         self.machine.run_until(self._time)
-        for action, after in list(self._mishaps.items()):
+        for action, after in list(self._scheduled_faults.items()):
             if self._time >= self._enabled_at + after:
-                del self._mishaps[action]
+                del self._scheduled_faults[action]
                 action()
         for segment in self.segments:
             for device in segment.devices:
@@ -142,7 +142,7 @@ class Emulator:
         if state == "enabled" and self._time < self._enabled_at:
             self._enabled_at = self._time
             for segment in self.segments:
-                segment.cable.is_faulty = True
+                segment.cable.injects_faults = True
         if state != self.state:
             self.state = state
             self.on_state(state)

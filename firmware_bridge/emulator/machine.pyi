@@ -1,8 +1,8 @@
 from collections.abc import Sequence
 from typing import final
 
+from pmctl._bridge.node import DriveNode
 from pmctl._bridge.plant import Plant
-from pmctl._bridge.station import Station
 
 @final
 class Machine:
@@ -13,13 +13,13 @@ class Machine:
     def time(self) -> float: ...
     def run_until(self, t: float) -> None: ...
 
-class Electronics:
+class PowerStage:
     powered: bool
     def __init__(self, machine: Machine) -> None: ...
 
 @final
-class Servo(Electronics):
-    def __init__(self, machine: Machine, station: Station, ratio: float) -> None: ...
+class Servo(PowerStage):
+    def __init__(self, machine: Machine, node: DriveNode, ratio: float) -> None: ...
     @property
     def position(self) -> float: ...
     @property
@@ -41,10 +41,10 @@ class Servo(Electronics):
     ) -> None: ...
 
 @final
-class Firmware(Electronics):
+class Firmware(PowerStage):
     switches: int
     failed_amplifier: int
-    def __init__(self, machine: Machine, stations: Sequence[Station], speed_lag: float) -> None: ...
+    def __init__(self, machine: Machine, nodes: Sequence[DriveNode], speed_lag: float) -> None: ...
     @property
     def state(self) -> str: ...
     def boot(self) -> None: ...

@@ -44,40 +44,40 @@ cdef class Machine:
 
     cdef readonly Plant plant
     cdef readonly double time
-    cdef list parts
+    cdef list stages
     cdef double[MAX_AXES] demand
 
     def __init__(self, Plant plant not None):
-        self.plant, self.parts = plant, []
+        self.plant, self.stages = plant, []
 
     def run_until(self, double t):
         cdef double h
-        while not self.plant.stands(self._tick()):
+        while not self.plant.is_held(self._tick()):
             h = next_step(t - self.time)
             if h == 0.0:
                 return
             self.plant.step(h, self.demand)
             self.time += h
-        self.plant.stand(max(0.0, t - self.time))
+        self.plant.hold(max(0.0, t - self.time))
         self.time = max(t, self.time)
         self._tick()
 
     cdef bint _tick(self):
         cdef bint powered = True
-        cdef Electronics part
-        for part in self.parts:
-            part.tick()
-            powered &= part.powered
+        cdef PowerStage stage
+        for stage in self.stages:
+            stage.tick()
+            powered &= stage.powered
         return powered
 
 
-cdef class Electronics:
+cdef class PowerStage:
     cdef Machine machine
     cdef public bint powered
 
     def __init__(self, Machine machine not None):
         self.machine = machine
-        machine.parts.append(self)
+        machine.stages.append(self)
 
     cdef void tick(self) noexcept:
         """Set the machine's demand."""
@@ -89,10 +89,10 @@ cdef struct Coupling:  # shaft position = ratio * (q - zero)
     double zero
 
 
-cdef Coupling _coupling(station, double ratio) except *:
-    if not 0 <= station.axis < MAX_AXES:
-        raise IndexError(station.axis)
-    return Coupling(station.axis, ratio, station.actuator.zero)
+cdef Coupling _coupling(node, double ratio) except *:
+    if not 0 <= node.axis < MAX_AXES:
+        raise IndexError(node.axis)
+    return Coupling(node.axis, ratio, node.actuator.zero)
 
 
 cdef inline double _position(const Coupling* at, Machine machine) noexcept:
@@ -100,16 +100,16 @@ cdef inline double _position(const Coupling* at, Machine machine) noexcept:
 
 
 @cython.final
-cdef class Servo(Electronics):
+cdef class Servo(PowerStage):
     """One commercial drive's loop, in rad, rad/s and N m at its shaft."""
 
     cdef Coupling at
     cdef double goal, goal_velocity, feedforward, kp, kd, limit, carry, since
     cdef readonly double wanted_torque  # by its loop, powered or not
 
-    def __init__(self, machine, station, double ratio):
+    def __init__(self, machine, node, double ratio):
         super().__init__(machine)
-        self.at = _coupling(station, ratio)
+        self.at = _coupling(node, ratio)
 
     @property
     def position(self):
@@ -140,7 +140,7 @@ cdef class Servo(Electronics):
 
 
 @cython.final
-cdef class Firmware(Electronics):
+cdef class Firmware(PowerStage):
     """A microcontroller that runs the library in firmware_bridge/device."""
 
     cdef pmctl_board board
@@ -152,13 +152,13 @@ cdef class Firmware(Electronics):
     cdef uint8_t[OUTBOX] outbox
     cdef public int switches, failed_amplifier
 
-    def __init__(self, machine, stations, double speed_lag):
+    def __init__(self, machine, nodes, double speed_lag):
         super().__init__(machine)
-        if not 0 < len(stations) <= MAX_AXES:
+        if not 0 < len(nodes) <= MAX_AXES:
             raise ValueError(f"a device takes 1 to {MAX_AXES} axes")
-        self.count, self.failed_amplifier = len(stations), -1
-        for i, station in enumerate(stations):
-            self.couplings[i] = _coupling(station, station.actuator.ratio)
+        self.count, self.failed_amplifier = len(nodes), -1
+        for i, node in enumerate(nodes):
+            self.couplings[i] = _coupling(node, node.actuator.ratio)
         self.board = pmctl_board(
             _read_position, _set_force, _send, _microseconds, _set_power, _read_force, _read_switches,
             _read_fault, speed_lag, <void*>self,

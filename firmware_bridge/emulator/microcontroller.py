@@ -3,22 +3,22 @@
 from collections.abc import Sequence
 from typing import Self
 
-from pmctl._bridge.emulator.device import Device, Site
+from pmctl._bridge.emulator.device import EmulatedDevice, EmulatorContext
 from pmctl._bridge.emulator.machine import Firmware
 from pmctl._bridge.links.frame import Frame
-from pmctl._bridge.station import Station
+from pmctl._bridge.node import DriveNode
 
 _TO_DEVICE, _TO_HOST = 0x6C0, 0x6C1
 
 
-class Microcontroller(Device):
-    def __init__(self, site: Site, stations: Sequence[Station]) -> None:
-        self.firmware = Firmware(site.machine, stations, site.speed_lag)
-        self._is_serial = site.medium.is_serial
+class Microcontroller(EmulatedDevice):
+    def __init__(self, context: EmulatorContext, nodes: Sequence[DriveNode]) -> None:
+        self.firmware = Firmware(context.machine, nodes, context.speed_lag)
+        self._is_serial = context.medium.is_serial
 
     @classmethod
-    def install(cls, site: Site, stations: Sequence[Station]) -> Sequence[Self]:
-        return [cls(site, stations)]
+    def install(cls, context: EmulatorContext, nodes: Sequence[DriveNode]) -> Sequence[Self]:
+        return [cls(context, nodes)]
 
     @property
     def state(self) -> str:

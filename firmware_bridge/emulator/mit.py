@@ -3,37 +3,39 @@
 import math
 import struct
 
-from pmctl._bridge.emulator.device import Drive, Site
+from pmctl._bridge.emulator.device import EmulatedDrive, EmulatorContext
 from pmctl._bridge.emulator.machine import Servo
 from pmctl._bridge.links.frame import Frame
-from pmctl._bridge.station import Station
+from pmctl._bridge.node import DriveNode
 
 _MASTER_ID, _TIMEOUT, _MODE, _RANGES = 7, 9, 10, (21, 22, 23)
 _TIMEOUT_STEP = 50e-6  # s
 _DAMIAO_STATES = {"disabled": 0, "enabled": 1, "watchdog": 0xD, "fault": 0xC}
 
 
-class Mit(Drive):
+class Mit(EmulatedDrive):
     """Ranges that the rig file does not give are those of a motor with a quarter to spare."""
 
     answers_when_off = True
     """A CubeMars need not: outside motor mode, it may heed only the frames that enter and leave it."""
 
-    def __init__(self, site: Site, station: Station) -> None:
-        super().__init__(site, station)
-        self._servo = Servo(site.machine, station, station.mit_ratio)
-        self._node, self._is_damiao = station.node(1), station.wiring.mit.family == "damiao"
+    def __init__(self, context: EmulatorContext, node: DriveNode) -> None:
+        super().__init__(context, node)
+        self.servo = Servo(context.machine, node, node.mit_ratio)
+        self._node_id, self._is_damiao = node.node_id(1), node.wiring.mit.family == "damiao"
 
     @property
     def state(self) -> str:
         return self._state
 
     def boot(self) -> None:
-        shaft, stated = self.station.shaft(self.station.mit_ratio), self.station.wiring.mit.ranges.values()
-        ample = max(12.5, 1.25 * shaft.reach), 1.25 * shaft.max_speed, 1.25 * shaft.max_torque
-        timeout = 0 if self._is_damiao else round(self.site.medium.settings.watchdog / _TIMEOUT_STEP)
-        self.registers: dict[int, float] = {_MASTER_ID: 0x10 + self._node, _TIMEOUT: timeout, _MODE: 1}
-        self.registers |= {key: one or other for key, one, other in zip(_RANGES, stated, ample, strict=True)}
+        shaft, stated = self.node.shaft(self.node.mit_ratio), self.node.wiring.mit.ranges.values()
+        defaults = max(12.5, 1.25 * shaft.reach), 1.25 * shaft.max_speed, 1.25 * shaft.max_torque
+        timeout = 0 if self._is_damiao else round(self.context.medium.settings.watchdog / _TIMEOUT_STEP)
+        self.registers: dict[int, float] = {_MASTER_ID: 0x10 + self._node_id, _TIMEOUT: timeout, _MODE: 1}
+        self.registers |= {
+            key: one or other for key, one, other in zip(_RANGES, stated, defaults, strict=True)
+        }
         self._fed = self.now
         self._enter("disabled")
 
@@ -50,7 +52,7 @@ class Mit(Drive):
             return []
         if frame.id == 0x7FF and self._is_damiao:
             return self._access_register(frame.data)
-        if frame.id != self._node:
+        if frame.id != self._node_id:
             return []
 
         self._fed = self.now
@@ -60,16 +62,16 @@ class Mit(Drive):
         if special is None and self._state == "disabled" and not self.answers_when_off:
             return []
         if special is None:
-            self._obey(int.from_bytes(frame.data, "big"))
+            self._execute(int.from_bytes(frame.data, "big"))
         elif special == 0xFC and self._state == "disabled":
             self._enter("enabled")
         elif special == (0xFD if self._state == "enabled" else 0xFB):
             self._enter("disabled")
         return [self._reply()]
 
-    def _obey(self, word: int) -> None:
+    def _execute(self, word: int) -> None:
         position, velocity, torque = (self.registers[key] for key in _RANGES)
-        self._servo.command(
+        self.servo.command(
             position * (2 * (word >> 48) / 65535 - 1),
             velocity * (2 * (word >> 36 & 4095) / 4095 - 1),
             torque * (2 * (word & 4095) / 4095 - 1),
@@ -79,19 +81,19 @@ class Mit(Drive):
         )
 
     def _reply(self) -> Frame:
-        word, measured = 0, (self._servo.position, self._servo.velocity, self._servo.torque)
+        word, measured = 0, (self.servo.position, self.servo.velocity, self.servo.torque)
         for value, key, bits in zip(measured, _RANGES, (16, 12, 12), strict=True):
             counts = math.floor((value / self.registers[key] + 1) / 2 * (2**bits - 1))
             word = word << bits | counts % 2**bits  # real ones truncate, and wrap
         values = word.to_bytes(5, "big")
         if self._is_damiao:
-            head = _DAMIAO_STATES[self._state] << 4 | self._node & 15
+            head = _DAMIAO_STATES[self._state] << 4 | self._node_id & 15
             return Frame(int(self.registers[_MASTER_ID]), bytes([head, *values, 30, 30]))
-        return Frame(0, bytes([self._node, *values, 70, self._state == "fault"]))
+        return Frame(0, bytes([self._node_id, *values, 70, self._state == "fault"]))
 
     def _access_register(self, data: bytes) -> list[Frame]:
-        node, operation, number = struct.unpack_from("<HBB", data)
-        if node != self._node or number not in self.registers:
+        node_id, operation, number = struct.unpack_from("<HBB", data)
+        if node_id != self._node_id or number not in self.registers:
             return []
         layout = "<f" if number in _RANGES else "<I"
         if operation == 0x55:
@@ -101,4 +103,4 @@ class Mit(Drive):
         ]
 
     def _enter(self, state: str) -> None:
-        self._state, self._servo.powered = state, state == "enabled"
+        self._state, self.servo.powered = state, state == "enabled"

@@ -4,10 +4,10 @@ import math
 import struct
 from io import BytesIO
 
-from pmctl._bridge.emulator.device import Drive, Site
+from pmctl._bridge.emulator.device import EmulatedDrive, EmulatorContext
 from pmctl._bridge.emulator.machine import Servo
 from pmctl._bridge.links.frame import Frame, padded_length
-from pmctl._bridge.station import Station
+from pmctl._bridge.node import DriveNode
 
 _STOPPED, _FAULT, _STARTING, _POSITION, _TIMEOUT = 0, 1, 2, 10, 11
 _KV_TIMES_KT = 8.2699  # rpm/V times N m/A
@@ -20,11 +20,11 @@ _STEPS = {0x01: _TURNS, 0x02: _SPEED, 0x03: _TORQUE, 0x20: _TURNS, 0x21: _SPEED,
 _STEPS |= {0x23: _SCALE, 0x24: _SCALE, 0x25: _TORQUE, 0x26: _TURNS, 0x27: (0.01, 1e-3, 1e-6)}
 
 
-class Moteus(Drive):
-    def __init__(self, site: Site, station: Station) -> None:
-        super().__init__(site, station)
-        self._servo = Servo(site.machine, station, station.actuator.ratio / station.actuator.gear_ratio)
-        self._node = station.node(1)
+class Moteus(EmulatedDrive):
+    def __init__(self, context: EmulatorContext, node: DriveNode) -> None:
+        super().__init__(context, node)
+        self.servo = Servo(context.machine, node, node.actuator.ratio / node.actuator.gear_ratio)
+        self._node_id = node.node_id(1)
         self.home_state, self.torque_limit = 2, 0.0
 
     @property
@@ -32,10 +32,10 @@ class Moteus(Drive):
         return {_POSITION: "enabled", _TIMEOUT: "watchdog", _FAULT: "fault"}.get(self._mode, "disabled")
 
     def boot(self) -> None:
-        rotor = self.station.shaft(self.station.actuator.ratio)
+        rotor = self.node.shaft(self.node.actuator.ratio)
         self.config = {
             "motor.Kv": _KV_TIMES_KT * _RATED_CURRENT / rotor.max_torque,
-            "motor_position.rotor_to_output_ratio": 1 / self.station.actuator.gear_ratio,
+            "motor_position.rotor_to_output_ratio": 1 / self.node.actuator.gear_ratio,
             "servo.pid_position.kp": 4.0,
             "servo.pid_position.kd": 0.05,
             "servo.pid_position.ki": 1.0,
@@ -72,7 +72,7 @@ class Moteus(Drive):
         return []
 
     def receive(self, frame: Frame) -> list[Frame]:
-        if frame.id & 0xFF != self._node or frame.id >> 16:
+        if frame.id & 0xFF != self._node_id or frame.id >> 16:
             return []
         try:
             written, reply = self._read_subframes(BytesIO(frame.data))
@@ -85,7 +85,10 @@ class Moteus(Drive):
         size = padded_length(len(reply))
         return [
             Frame(
-                self._node << 8 | frame.id >> 8 & 0x7F, reply.ljust(size, b"\x50"), self._node >= 8, fd=True
+                self._node_id << 8 | frame.id >> 8 & 0x7F,
+                reply.ljust(size, b"\x50"),
+                self._node_id >= 8,
+                fd=True,
             )
         ]
 
@@ -112,7 +115,7 @@ class Moteus(Drive):
         return written, reply
 
     def _register(self, number: int) -> float:
-        servo = self._servo
+        servo = self.servo
         values = {0x00: self._mode, 0x01: servo.position / math.tau, 0x02: servo.velocity / math.tau}
         values |= {0x03: servo.torque, 0x0C: self.home_state, 0x0D: 48, 0x0E: 30, 0x0F: self._fault}
         return values.get(number, 0)
@@ -122,7 +125,7 @@ class Moteus(Drive):
         if written[0] == _STOPPED:
             self._enter(_STOPPED)
         elif written[0] == _TIMEOUT and self._mode in (_STOPPED, _POSITION):  # a new mode forgets the goal
-            self._goal, self._goal_speed, self._command = self._servo.position / math.tau, 0.0, written
+            self._goal, self._goal_speed, self._command = self.servo.position / math.tau, 0.0, written
             self._time_out()
         elif written[0] != _POSITION or self._mode in (_FAULT, _TIMEOUT):
             return
@@ -140,7 +143,7 @@ class Moteus(Drive):
                 self._follow()
 
     def _start(self) -> None:
-        turns = self._servo.position / math.tau
+        turns = self.servo.position / math.tau
         if self.config["servopos.position_min"] <= turns <= self.config["servopos.position_max"]:
             self._goal, self._goal_speed = turns, 0.0
             self._enter(_POSITION)
@@ -163,7 +166,7 @@ class Moteus(Drive):
         """Mode 10 holds the goal, not the position. Mode 12 damps, with the last command's kd scale."""
         self._goal, self._goal_speed = self._present_goal(), 0.0
         self._enter(_TIMEOUT)
-        self._servo.powered = self.config["servo.timeout_mode"] in (10, 12)
+        self.servo.powered = self.config["servo.timeout_mode"] in (10, 12)
         if self.config["servo.timeout_mode"] == 10:
             self._apply(0.0, 1.0, 1.0, 100.0)
         else:
@@ -176,7 +179,7 @@ class Moteus(Drive):
         config = self.config
         per_ampere = _KV_TIMES_KT / config["motor.Kv"] / config["motor_position.rotor_to_output_ratio"]
         self.torque_limit = min(limit, per_ampere * config["servo.max_current_A"])
-        self._servo.command(
+        self.servo.command(
             math.tau * self._goal,
             math.tau * self._goal_speed,
             torque,
@@ -187,7 +190,7 @@ class Moteus(Drive):
         )
 
     def _enter(self, mode: int, fault: int = 0) -> None:
-        self._mode, self._fault, self._servo.powered = mode, fault, mode == _POSITION
+        self._mode, self._fault, self.servo.powered = mode, fault, mode == _POSITION
 
     def _type(self, text: bytes) -> bytes:
         *lines, self._typed = (self._typed + text).split(b"\n")

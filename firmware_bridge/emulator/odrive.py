@@ -4,10 +4,10 @@ import math
 import struct
 from typing import Any
 
-from pmctl._bridge.emulator.device import Drive, Site
+from pmctl._bridge.emulator.device import EmulatedDrive, EmulatorContext
 from pmctl._bridge.emulator.machine import Servo
 from pmctl._bridge.links.frame import Frame
-from pmctl._bridge.station import Station
+from pmctl._bridge.node import DriveNode
 
 VERSION = bytes([2, 4, 4, 58, 0, 6, 10, 0])
 ENDPOINTS = {  # under axis0.config; the numbers are made up
@@ -41,22 +41,22 @@ _IDLE, _CLOSED_LOOP = 1, 8
 _HEARTBEAT, _ESTIMATES = 0x01, 0x09
 
 
-class ODrive(Drive):
-    def __init__(self, site: Site, station: Station) -> None:
-        super().__init__(site, station)
-        self._servo = Servo(site.machine, station, station.actuator.ratio)
-        self._node, self._is_old = station.node(0), site.settings.odrive_firmware != "0.6"
-        self._is_054 = site.settings.odrive_firmware == "0.5.4"
-        self._watchdog_bit, self._speed_bit = (11, 9) if self._is_old else (24, 15)
-        own = station.wiring.odrive
+class ODrive(EmulatedDrive):
+    def __init__(self, context: EmulatorContext, node: DriveNode) -> None:
+        super().__init__(context, node)
+        self.servo = Servo(context.machine, node, node.actuator.ratio)
+        self._node_id, self._is_v05 = node.node_id(0), context.settings.odrive_firmware != "0.6"
+        self._is_v054 = context.settings.odrive_firmware == "0.5.4"
+        self._watchdog_bit, self._speed_bit = (11, 9) if self._is_v05 else (24, 15)
+        settings = node.wiring.odrive
         self.config: dict[str, Any] = {
-            "watchdog_timeout": site.medium.settings.watchdog,
+            "watchdog_timeout": context.medium.settings.watchdog,
             "enable_watchdog": True,
-            "can.input_vel_scale": own.input_vel_scale,
-            "can.input_torque_scale": own.input_torque_scale,
+            "can.input_vel_scale": settings.input_vel_scale,
+            "can.input_torque_scale": settings.input_torque_scale,
             "can.encoder_msg_rate_ms": 0,
             "can.heartbeat_msg_rate_ms": 100,
-            "motor.torque_constant": own.torque_constant or 0.04,
+            "motor.torque_constant": settings.torque_constant or 0.04,
             "absolute_setpoints": True,
             "circular_setpoints": False,
             "encoder.direction": 1,  # on 0.5, as calibration found it
@@ -67,20 +67,20 @@ class ODrive(Drive):
 
     @property
     def state(self) -> str:
-        return "enabled" if self._servo.powered else self._why_idle
+        return "enabled" if self.servo.powered else self._why_idle
 
     def boot(self) -> None:
-        self._servo.powered, self.has_run, self._why_idle, self._errors = False, False, "disabled", 0
+        self.servo.powered, self.has_run, self._why_idle, self._errors = False, False, "disabled", 0
         self._mode, self._position, self._velocity, self._torque = 3, 0.0, 0.0, 0.0
         self.config |= FACTORY_SERVO
-        self._fed, self._motor_errors, self._woke_at = self.now, 0, self._servo.position / math.tau
+        self._fed, self._motor_errors, self._woke_at = self.now, 0, self.servo.position / math.tau
         self._heard, self._last_heard = 0, -math.inf
         self._sent = {_HEARTBEAT: -math.inf, _ESTIMATES: self.now}
 
     def overheat(self) -> None:
         """0.5.4 sets the motor's error alone."""
         self._motor_errors |= 1 << _INVERTER_HOT
-        self._disarm(None if self._is_054 else _MOTOR_FAILED if self._is_old else 14, "fault")
+        self._disarm(None if self._is_v054 else _MOTOR_FAILED if self._is_v05 else 14, "fault")
 
     @property
     def _is_searching(self) -> bool:
@@ -94,14 +94,14 @@ class ODrive(Drive):
     def poll(self) -> list[Frame]:
         if self.config["enable_watchdog"] and self.now - self._fed >= self.config["watchdog_timeout"]:
             self._disarm(self._watchdog_bit, "watchdog")
-        if self._servo.powered and abs(self._servo.velocity) > 1.2 * self.config["vel_limit"] * math.tau:
+        if self.servo.powered and abs(self.servo.velocity) > 1.2 * self.config["vel_limit"] * math.tau:
             self._disarm(self._speed_bit, "fault")
         frames: list[Frame] = []
         for command, name in ((_HEARTBEAT, "heartbeat"), (_ESTIMATES, "encoder")):
             interval = 1e-3 * self.config[f"can.{name}_msg_rate_ms"]
             if interval and not self._is_searching and self.now - self._sent[command] >= interval:
                 self._sent[command] = self.now
-                frames += self._tell(command)
+                frames += self._message(command)
         return frames
 
     def receive(self, frame: Frame) -> list[Frame]:
@@ -109,31 +109,29 @@ class ODrive(Drive):
             self._heard = self._heard + 1 if self.now - self._last_heard <= _AUTOBAUD_GAP else 1
             self._last_heard = self.now
             return []
-        if frame.id >> 5 != self._node or frame.extended:
+        if frame.id >> 5 != self._node_id or frame.extended:
             return []
         command, data = frame.id & 31, frame.data.ljust(8, b"\0")
-        if self._is_old or command in (0x0C, 0x0E):
+        if self._is_v05 or command in (0x0C, 0x0E):
             self._fed = self.now
-        if command == 0x04 and not self._is_old:
+        if command == 0x04 and not self._is_v05:
             return self._access_endpoint(data)
         if not frame.remote:
-            self._obey(command, data)
-        return [] if frame.data or command == _HEARTBEAT else self._tell(command)
+            self._execute(command, data)
+        return [] if frame.data or command == _HEARTBEAT else self._message(command)
 
-    def _obey(self, command: int, data: bytes) -> None:
+    def _execute(self, command: int, data: bytes) -> None:
         first, second = struct.unpack_from("<ff", data)
         match command:
             case 0x07:
-                if data[0] == _CLOSED_LOOP and not (
-                    self._errors or self._motor_errors or self._servo.powered
-                ):
-                    self._servo.powered = self.has_run = True
+                if data[0] == _CLOSED_LOOP and not (self._errors or self._motor_errors or self.servo.powered):
+                    self.servo.powered = self.has_run = True
                     self._position, self._why_idle = self._turns, "disabled"
                 elif data[0] == _IDLE:
-                    self._servo.powered = False
+                    self.servo.powered = False
             case 0x0B:
                 self._mode = data[0]
-                if self._mode == 3 and not self._is_054:
+                if self._mode == 3 and not self._is_v054:
                     self._position = self._turns
             case 0x0C:
                 self._position, velocity, torque = struct.unpack_from("<fhh", data)
@@ -153,14 +151,14 @@ class ODrive(Drive):
 
     @property
     def _turns(self) -> float:
-        return self._servo.position / math.tau + self._offset
+        return self.servo.position / math.tau + self._offset
 
     def _apply(self) -> None:
         vel_gain, vel_limit = self.config["vel_gain"], self.config["vel_limit"]
         kd = vel_gain / math.tau
-        room = [vel_gain * side * vel_limit - kd * self._servo.velocity for side in (-1, 1)]
+        room = [vel_gain * side * vel_limit - kd * self.servo.velocity for side in (-1, 1)]
         in_position_mode = self._mode == 3
-        self._servo.command(
+        self.servo.command(
             math.tau * (self._position - self._offset),
             math.tau * max(-vel_limit, min(self._velocity, vel_limit)),
             self._torque if in_position_mode else max(room[0], min(self._torque, room[1])),
@@ -169,30 +167,30 @@ class ODrive(Drive):
             limit=self.config["motor.current_soft_max"] * self.config["motor.torque_constant"],
         )
 
-    def _tell(self, command: int) -> list[Frame]:
-        servo, is_awake = self._servo, self.has_run or self._is_054 or not self._is_old
+    def _message(self, command: int) -> list[Frame]:
+        servo, is_awake = self.servo, self.has_run or self._is_v054 or not self._is_v05
         match command:
-            case 0x00 if not self._is_old:
+            case 0x00 if not self._is_v05:
                 data = VERSION
             case 0x01:
                 data = struct.pack("<IB3x", self._errors, _CLOSED_LOOP if servo.powered else _IDLE)
-            case 0x03 if self._is_old:
+            case 0x03 if self._is_v05:
                 data = struct.pack("<Q", self._motor_errors)
             case 0x09:
                 data = struct.pack("<ff", self._turns, servo.velocity / math.tau) if is_awake else bytes(8)
             case 0x14:
                 data = self._currents()
-            case 0x1C if not self._is_old:
+            case 0x1C if not self._is_v05:
                 data = struct.pack("<ff", self._torque, servo.torque)
             case _:
                 return []
-        return [Frame(self._node << 5 | command, data)]
+        return [Frame(self._node_id << 5 | command, data)]
 
     def _currents(self) -> bytes:
         """Iq's setpoint and its measurement. 0.5.4 has Id's setpoint and Iq's, which idle does not zero."""
         per_torque = self.config["encoder.direction"] / self.config["motor.torque_constant"]
-        wanted, measured = per_torque * self._servo.wanted_torque, per_torque * self._servo.torque
-        return struct.pack("<ff", *((0.0, wanted) if self._is_054 else (wanted, measured)))
+        wanted, measured = per_torque * self.servo.wanted_torque, per_torque * self.servo.torque
+        return struct.pack("<ff", *((0.0, wanted) if self._is_v054 else (wanted, measured)))
 
     def _access_endpoint(self, data: bytes) -> list[Frame]:
         is_write, number = struct.unpack_from("<?H", data)
@@ -202,9 +200,9 @@ class ODrive(Drive):
         if is_write:
             self.config[name] = struct.unpack_from(f"<{kind}", data, 4)[0]
             return []
-        return [Frame(self._node << 5 | 0x05, struct.pack(f"<xHx{kind}", number, self.config[name]))]
+        return [Frame(self._node_id << 5 | 0x05, struct.pack(f"<xHx{kind}", number, self.config[name]))]
 
     def _disarm(self, bit: int | None, why: str) -> None:
         self._errors |= 0 if bit is None else 1 << bit
-        if self._servo.powered:
-            self._servo.powered, self._why_idle = False, why
+        if self.servo.powered:
+            self.servo.powered, self._why_idle = False, why

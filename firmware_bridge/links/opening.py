@@ -65,9 +65,9 @@ def open_port(address: Address, settings: LinkSettings, fd: bool, undo: ExitStac
     return Port(
         str(address),
         pump.link,
-        make_room=partial(_bound_queue, pump.socket, 4),
+        size_queue=partial(_bound_queue, pump.socket, 4),
         explain_loss=lambda: pump.failure,
-        dropped_beyond=lambda: pump.dropped,
+        dropped_downstream=lambda: pump.dropped,
     )
 
 
@@ -105,7 +105,7 @@ def _open_socketcan(address: Address, fd: bool, undo: ExitStack) -> Port:
     bus = _open_bus(address, f"look for it with `ip link show {name}`; the kernel needs CAN", undo, fd=fd)
     withhold_from_children(bus.fileno(), undo)
 
-    def make_room(frames: int) -> None:
+    def size_queue(frames: int) -> None:
         _bound_queue(bus.socket, 2, frames)
         if 0 < _interface_number(name, "tx_queue_len") < frames:
             raise LinkError(
@@ -117,7 +117,7 @@ def _open_socketcan(address: Address, fd: bool, undo: ExitStack) -> Port:
         raise LinkError(f"{name} is down; run `ip link set {name} up type can bitrate 1000000`, or the like")
     if fd and 0 < _interface_number(name, "mtu") < 72:
         raise LinkError(f"{name} is not set up for CAN-FD; give `ip link set` a dbitrate and `fd on`")
-    return Port(str(address), SocketCanLink(bus.fileno()), make_room=make_room)
+    return Port(str(address), SocketCanLink(bus.fileno()), size_queue=size_queue)
 
 
 def _open_bus(address: Address, remedy: str, undo: ExitStack, **options: Any) -> Any:

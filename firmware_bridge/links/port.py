@@ -10,7 +10,7 @@ from pmctl._bridge.links.frame import Frame
 from pmctl._bridge.links.link import Link
 from pmctl._errors import LinkError
 
-_MOST_AT_ONCE = 4096
+_MAX_FRAMES = 4096
 
 
 class NoAnswerError(LinkError):
@@ -37,12 +37,12 @@ class Port:
     name: str
     link: Link
     time: Timebase = field(default_factory=RealTime)
-    patience: float = 0.25
+    answer_timeout: float = 0.25
     """Seconds to wait for one answer."""
-    make_room: Callable[[int], None] = lambda frames: None
+    size_queue: Callable[[int], None] = lambda frames: None
     """Sizes the send queue for cycles of so many frames."""
     explain_loss: Callable[[], str | None] = lambda: None
-    dropped_beyond: Callable[[], int] = lambda: 0
+    dropped_downstream: Callable[[], int] = lambda: 0
     """Frames that the link took, and that were dropped further on."""
     on_frame: Callable[[Frame], None] = lambda frame: None
     """Sees every frame that `listen` takes, also those that nobody waits for."""
@@ -51,7 +51,7 @@ class Port:
     def loss(self) -> str | None:
         return self.link.loss and f"{self.name} is lost: {self.explain_loss() or self.link.loss}"
 
-    def moments(self, seconds: float) -> Iterator[None]:
+    def wakeups(self, seconds: float) -> Iterator[None]:
         """Yields at once, and then whenever something may have arrived, until the time is up."""
         deadline = self.time.now() + seconds
         while True:
@@ -64,8 +64,8 @@ class Port:
             self.time.wait(self.link, remaining)
 
     def listen(self, seconds: float) -> Iterator[Frame]:
-        for _ in self.moments(seconds):
-            for _ in range(_MOST_AT_ONCE):  # singly, so that what the caller does not take stays in the link
+        for _ in self.wakeups(seconds):
+            for _ in range(_MAX_FRAMES):  # singly, so that what the caller does not take stays in the link
                 if not (frames := self.link.receive(1)):
                     break
                 self.on_frame(frames[0])
@@ -76,10 +76,10 @@ class Port:
         for _ in self.listen(seconds):
             pass
 
-    def ask(self, question: Frame, answers: Callable[[Frame], bool], tries: int = 3) -> Frame | None:
+    def exchange(self, request: Frame, is_reply: Callable[[Frame], bool], tries: int = 3) -> Frame | None:
         for _ in range(tries):
             self.idle()
-            self.link.send(question)
-            if answer := next(filter(answers, self.listen(self.patience)), None):
+            self.link.send(request)
+            if answer := next(filter(is_reply, self.listen(self.answer_timeout)), None):
                 return answer
         return None

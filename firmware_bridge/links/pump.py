@@ -11,7 +11,7 @@ import can
 from pmctl._bridge.links.frame import Frame
 from pmctl._bridge.links.socketcan import SocketCanLink
 
-_PATIENCE = 0.02  # s
+_TIMEOUT = 0.02  # s
 
 
 class Pump:
@@ -50,17 +50,17 @@ class Pump:
                 self._far_socket.shutdown(socket.SHUT_RDWR)
 
     def _outward(self) -> None:
-        select.select([self._far_socket], [], [], _PATIENCE)
+        select.select([self._far_socket], [], [], _TIMEOUT)
         frames = self._far_link.receive()
         for sent, frame in enumerate(frames):
             try:
-                self._bus.send(_message(frame), timeout=_PATIENCE)
+                self._bus.send(_message(frame), timeout=_TIMEOUT)
             except (can.CanOperationError, can.CanTimeoutError):  # its queue is full: all that waits is stale
                 self.dropped += len(frames) - sent + len(self._far_link.receive())
                 return
 
     def _inward(self) -> None:
-        message = self._bus.recv(_PATIENCE)
+        message = self._bus.recv(_TIMEOUT)
         if message is not None and not message.is_error_frame:
             kind = message.is_extended_id, message.is_remote_frame, message.is_fd
             self._far_link.send(Frame(message.arbitration_id, bytes(message.data), *kind))

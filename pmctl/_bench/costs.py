@@ -9,11 +9,11 @@ import numpy as np
 
 from pmctl._bench.trial import Trial
 from pmctl._bridge.axes import Axes
+from pmctl._bridge.drive_backend import DriveBackend
 from pmctl._bridge.drives.microcontroller import Microcontroller
 from pmctl._bridge.links.frame import Medium
 from pmctl._bridge.links.link import Link
 from pmctl._bridge.links.port import Port
-from pmctl._bridge.wire import Wire
 from pmctl._ext.loop.stopwatch import KERNELS, Stopwatch
 from pmctl._motion.motion import Motion
 from pmctl._rig.assemble import assemble
@@ -32,10 +32,10 @@ _AT_A_TIME = 20_000  # steps between two looks for Ctrl-C
 def stopwatch(rig: Rig, motion: Motion) -> Iterator[Stopwatch]:
     """It encodes in the pmctl protocol, for a link that leads nowhere."""
     axes, q = Axes(rig.actuators), rig.mechanism.inverse_kinematics(rig.mechanism.home)
-    driver = Microcontroller(rig._stations, Medium(rig._spec.link, True), _PERIOD, False)
+    driver = Microcontroller(rig._drive_nodes, Medium(rig._spec.link, True), _PERIOD, False)
     with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
         driver.attach(Port(os.devnull, Link(nowhere.fileno())))
-        encoder = Wire([driver], axes, q, lag=1, max_stall=1.0, may_drop=True)
+        encoder = DriveBackend([driver], axes, q, lag=1, max_stall=1.0, may_drop=True)
         yield Stopwatch(assemble(rig._spec, rig.actuators), axes, motion._spline, encoder)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from pmctl._bridge.actuator import Actuator
-from pmctl._bridge.settings import Wiring
+from pmctl._bridge.settings import NodeSettings
 from pmctl._files import units
 from pmctl._files.schema import (
     Angle,
@@ -20,7 +20,7 @@ from pmctl._files.schema import (
 )
 
 
-class _ActuatorSpec(Wiring):
+class _ActuatorSpec(NodeSettings):
     type: str
     gear_ratio: Annotated[float, Field(gt=0, le=1e6)] = 1.0
     sign: int = 1
@@ -37,7 +37,7 @@ class _ActuatorSpec(Wiring):
 
     def build(self, name: str) -> Actuator:
         values: dict[str, Any] = {"screw_lead": None}
-        values |= {key: value for key, value in self if key not in Wiring.model_fields}
+        values |= {key: value for key, value in self if key not in NodeSettings.model_fields}
         values |= {gain: values[gain] or 0.0 for gain in ("kp", "kd")}
         return Actuator(name=name, revolute=values.pop("type") == "revolute", **values)
 

@@ -13,7 +13,7 @@ import numpy as np
 from pmctl import _catalogue
 from pmctl._arrays import Array
 from pmctl._bridge.axes import MOST_AXES
-from pmctl._bridge.station import Station
+from pmctl._bridge.node import DriveNode
 from pmctl._errors import InputError
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.document import Document
@@ -126,10 +126,10 @@ class Rig:
             return draw(self._spec, self.actuators, guided=guided)
 
     @property
-    def _stations(self) -> list[Station]:
+    def _drive_nodes(self) -> list[DriveNode]:
         wirings, seeks = self._spec.actuators, self._spec.homing.seeks
         return [
-            Station(axis, actuator, wirings[actuator.name], self._document.path, is_incremental=seeks)
+            DriveNode(axis, actuator, wirings[actuator.name], self._document.path, is_incremental=seeks)
             for axis, actuator in enumerate(self.actuators)
         ]
 

@@ -12,13 +12,13 @@ from pmctl._arrays import Array
 from pmctl._bridge.axes import Axes
 from pmctl._bridge.backend import Backend
 from pmctl._bridge.commission import Bus, commission, make_drivers
+from pmctl._bridge.drive_backend import DriveBackend
 from pmctl._bridge.drives.driver import Driver
 from pmctl._bridge.emulator.emulator import Emulator
 from pmctl._bridge.links.frame import Medium
 from pmctl._bridge.links.locking import lock_bus
 from pmctl._bridge.links.opening import open_port
 from pmctl._bridge.links.port import Port
-from pmctl._bridge.wire import Wire
 from pmctl._errors import InputError, LinkError
 from pmctl._ext.sim.physics import Physics
 from pmctl._plan.enable_sequence import Entry, entry_at_rest, entry_by_homing, homed_pose
@@ -102,7 +102,7 @@ class Connection:
             try:
                 driver.restore()
             except LinkError as error:
-                driver.note(None, f"may keep settings of this run until its drives restart: {error}")
+                driver.warn(None, f"may keep settings of this run until its drives restart: {error}")
 
     @property
     def plant(self) -> Physics | None:
@@ -111,10 +111,10 @@ class Connection:
 
     @property
     def was_enabled(self) -> bool:
-        return not isinstance(self.backend, Wire) or self.backend.was_enabled
+        return not isinstance(self.backend, DriveBackend) or self.backend.was_enabled
 
     def report(self) -> dict[str, Any]:
-        wire = self.backend if isinstance(self.backend, Wire) else None
+        wire = self.backend if isinstance(self.backend, DriveBackend) else None
         return {
             "buses": [bus.report() for bus in self._buses],
             "late": wire.late if wire else 0,
@@ -138,13 +138,11 @@ class Connection:
     def _read(self) -> Array:
         if self._options.backend == "sim":
             return np.array(self._plant.readings)
-        return self._commission(has_slack=self._rig._spec.homing.seeks)
+        return self._commission(has_margin=self._rig._spec.homing.seeks)
 
     def _origins(self) -> list[str]:
         found = {
-            station.axis: driver.origin(i)
-            for driver in self._configured
-            for i, station in enumerate(driver.stations)
+            node.axis: driver.origin(i) for driver in self._configured for i, node in enumerate(driver.nodes)
         }
         return [found[axis] for axis in sorted(found)]
 
@@ -155,10 +153,10 @@ class Connection:
             return
 
         if entry.moves and not spec.homing.seeks:  # a drive may refuse to start outside its travel
-            self._commission(has_slack=True)
+            self._commission(has_margin=True)
         self.entry, self.backend = (
             entry,
-            Wire(
+            DriveBackend(
                 [bus.driver for bus in self._buses],
                 Axes(rig.actuators),
                 q,
@@ -168,13 +166,13 @@ class Connection:
             ),
         )
 
-    def _commission(self, has_slack: bool) -> Array:
+    def _commission(self, has_margin: bool) -> Array:
         """Returns the drives' readings. Ports are opened anew only if lost: that restarts some boards."""
         addresses = self._options.addresses
         are_serial = [each.interface is None for each in addresses] or [
             port.name == "emulator:serial" for port in self._ports
         ]
-        drivers = self._drivers(are_serial, has_slack)
+        drivers = self._drivers(are_serial, has_margin)
         if addresses and (not self._ports or any(port.link.error for port in self._ports)):
             self._ports = []
             self._undo.close()
@@ -192,7 +190,7 @@ class Connection:
         self._buses = list(map(commission, drivers, self._ports))
         q = np.empty(len(self._rig.actuators))
         for driver in drivers:
-            q[[station.axis for station in driver.stations]] = driver.positions()
+            q[[node.axis for node in driver.nodes]] = driver.positions()
         return q
 
     def _emulate(self) -> None:
@@ -205,10 +203,10 @@ class Connection:
             Port(f"emulator:{kind}", link, self.emulator) for kind, link in zip(kinds, near, strict=True)
         ]
 
-    def _drivers(self, are_serial: Sequence[bool], has_slack: bool) -> list[Driver]:
+    def _drivers(self, are_serial: Sequence[bool], has_margin: bool) -> list[Driver]:
         media = [Medium(self._rig._spec.link, is_serial) for is_serial in are_serial]
-        stations = [
-            replace(station, slack=has_slack * station.actuator.max_following_error)
-            for station in self._rig._stations
+        nodes = [
+            replace(node, travel_margin=has_margin * node.actuator.max_following_error)
+            for node in self._rig._drive_nodes
         ]
-        return make_drivers(self._drive, stations, media, self._options.period, self._options.torque_only)
+        return make_drivers(self._drive, nodes, media, self._options.period, self._options.torque_only)

@@ -1,6 +1,6 @@
 """Faults in words: what happened, and the likely cause."""
 
-from pmctl._bridge.wire import Wire
+from pmctl._bridge.drive_backend import DriveBackend
 from pmctl._errors import FaultError
 from pmctl._ext.control.controller import Controller
 from pmctl._rig.rig import Rig
@@ -15,7 +15,7 @@ def fault_of(controller: Controller, rig: Rig, law_error: BaseException | None =
     kind, time, index, value, limit = faults[0]
     names = tuple(dict.fromkeys(each[0].name for each in faults))
     actuator = rig.actuators[index or 0]  # faults of the whole rig do not use it
-    problem = controller.backend.problem if isinstance(controller.backend, Wire) else None
+    problem = controller.backend.problem if isinstance(controller.backend, DriveBackend) else None
     wording = kind.wording.format(
         name=actuator.name,
         unit=actuator.unit,

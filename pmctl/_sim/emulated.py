@@ -7,14 +7,14 @@ from contextlib import ExitStack
 
 from pmctl._bridge.drives.protocols import DRIVERS
 from pmctl._bridge.emulator.cable import Cable
-from pmctl._bridge.emulator.device import Site
+from pmctl._bridge.emulator.device import EmulatorContext
 from pmctl._bridge.emulator.emulator import DEVICES, Emulator, Segment
 from pmctl._bridge.emulator.machine import Machine
 from pmctl._bridge.links.frame import Medium
 from pmctl._bridge.links.link import Link
 from pmctl._bridge.links.socketcan import SocketCanLink
 from pmctl._bridge.links.stream import SerialLink, SlcanLink
-from pmctl._bridge.station import spread
+from pmctl._bridge.node import nodes_by_bus
 from pmctl._errors import InputError
 from pmctl._files.schema import suggest
 from pmctl._rig.rig import Rig
@@ -26,7 +26,7 @@ LINKS: dict[str, type[Link]] = {"serial": SerialLink, "slcan": SlcanLink, "socke
 def link_kinds(rig: Rig, drive: str, given: str | None) -> list[str]:
     """By default, as many buses as the rig file names, of the drive's usual kind."""
     usual = "slcan" if DRIVERS[drive].needs_can else "serial"
-    kinds = given.split(",") if given else [usual] * max(each.wiring.bus or 1 for each in rig._stations)
+    kinds = given.split(",") if given else [usual] * max(each.wiring.bus or 1 for each in rig._drive_nodes)
     if usual == "slcan" and "serial" in kinds:
         raise InputError(f"{drive} drives are on CAN; use the link slcan, which is CAN on a serial port")
     return [kind.strip() for kind in kinds]
@@ -48,10 +48,10 @@ def emulate(rig: Rig, drive: str, links: Sequence[Link]) -> Emulator:
     )
     machine = Machine(imperfect_copy(rig, starting_pose(rig, table, start)))
     dice, segments = random.Random(spec.simulation.seed), []
-    for link, stations in zip(links, spread(rig._stations, len(links)), strict=True):
+    for link, nodes in zip(links, nodes_by_bus(rig._drive_nodes, len(links)), strict=True):
         medium = Medium(spec.link, isinstance(link, SerialLink))
-        site = Site(machine, medium, spec.emulator, spec.simulation.speed_lag)
+        context = EmulatorContext(machine, medium, spec.emulator, spec.simulation.speed_lag)
         segments.append(
-            Segment(link, Cable(medium, spec.emulator, dice), DEVICES[drive].install(site, stations))
+            Segment(link, Cable(medium, spec.emulator, dice), DEVICES[drive].install(context, nodes))
         )
     return Emulator(machine, segments, spec.emulator)

@@ -12,13 +12,13 @@ ROUNDING = 1e-3  # of a limit: more than one count of any field
 
 class Tap:
     def __init__(self, rig, emulator):
-        self._stations, self._stream, self._demands = rig._stations, [], []
+        self._drive_nodes, self._stream, self._demands = rig._drive_nodes, [], []
         for segment in emulator.segments if emulator else ():
             for device in segment.devices:
                 if isinstance(device, Microcontroller):
                     self._listen(segment.cable)
                 else:
-                    device._servo = _Servo(device, self._demands)
+                    device.servo = _Servo(device, self._demands)
 
     def _listen(self, cable):
         put = cable.put
@@ -30,15 +30,17 @@ class Tap:
 
         cable.put = tapped
 
-    def is_within_limits(self, has_slack=False):
-        """NaN is not. A rig that moves in from beyond its travel `has_slack`."""
-        shafts = [station.shaft(station.actuator.ratio) for station in self._stations]
+    def is_within_limits(self, has_margin=False):
+        """NaN is not. A rig that moves in from beyond its travel `has_margin`."""
+        shafts = [node.shaft(node.actuator.ratio) for node in self._drive_nodes]
         for message in unframed(b"".join(self._stream)):
             axes = struct.iter_unpack("<fhh", message[4:]) if message[0] == 3 and message[3] >= 2 else ()
             for shaft, (position, speed, force) in zip(shafts, axes, strict=False):
                 self._demands.append((_past_middle(shaft, position), speed / 16384, force / 16384))
-        slack = max(2 * s.actuator.max_following_error / np.ptp(s.actuator.travel) for s in self._stations)
-        most = np.array([1 + has_slack * slack, 1, 1]) + ROUNDING
+        travel_margin = max(
+            2 * s.actuator.max_following_error / np.ptp(s.actuator.travel) for s in self._drive_nodes
+        )
+        most = np.array([1 + has_margin * travel_margin, 1, 1]) + ROUNDING
         return bool(np.all(np.abs(np.reshape(self._demands, (-1, 3))) <= most))
 
 
@@ -46,10 +48,10 @@ class _Servo:
     """Notes each command that a powered drive's servo gets, in shares of its limits."""
 
     def __init__(self, drive, demands):
-        station, name = drive.station, type(drive).__name__
-        ratios = {"Mit": station.mit_ratio, "Moteus": station.actuator.ratio / station.actuator.gear_ratio}
-        shaft = station.shaft(ratios.get(name, station.actuator.ratio))
-        vars(self).update(servo=drive._servo, drive=drive, name=name, shaft=shaft, demands=demands)
+        node, name = drive.node, type(drive).__name__
+        ratios = {"Mit": node.mit_ratio, "Moteus": node.actuator.ratio / node.actuator.gear_ratio}
+        shaft = node.shaft(ratios.get(name, node.actuator.ratio))
+        vars(self).update(servo=drive.servo, drive=drive, name=name, shaft=shaft, demands=demands)
 
     def __getattr__(self, name):
         return getattr(self.servo, name)

@@ -225,7 +225,7 @@ class Trial:
     def _judge(self, log):
         moves_in = HOMING in log["state"] or self._has_moved_in
         self._expect(self.truth.are_within_limits(log, moves_in), "a command was out of limits")
-        is_safe = self.tap.is_within_limits(has_slack=moves_in)
+        is_safe = self.tap.is_within_limits(has_margin=moves_in)
         self._expect(is_safe, "a command out of limits reached a drive")
         if self.robot.summary["state"] != "fault":
             # A link's delay shows while a rig without brakes falls.

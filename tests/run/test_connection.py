@@ -85,8 +85,8 @@ def test_a_drive_that_will_not_enable_is_a_refusal_and_the_others_go_off(monkeyp
     drives, enter = {}, Mit._enter
 
     def last_stays_hot(self, state):
-        drives[self.station.axis] = self
-        enter(self, "fault" if self.station.axis == 2 else state)
+        drives[self.node.axis] = self
+        enter(self, "fault" if self.node.axis == 2 else state)
 
     monkeypatch.setattr(Mit, "_enter", last_stays_hot)
     with pytest.raises(pmctl.LinkError, match=r"could not be enabled: .*theta3.* hot rotor"):

@@ -32,7 +32,7 @@ def test_golden_feedback_and_emergency(undo):
     (motor,) = driver.read_cycle()
     assert list(motor["measured"].values()) == pytest.approx([173.076 * math.tau, 0, 0.676])
     assert motor["status"] == 1
-    assert "a fault of current (emergency code 0x2310)" in driver.explain(0, motor["report"])
+    assert "a fault of current (emergency code 0x2310)" in driver.explain(0, motor["status_code"])
 
 
 def test_torque_saturates_at_the_limit(undo):
@@ -46,13 +46,13 @@ def test_the_set_up_has_the_golden_exchanges(monkeypatch, alter):
 
     def overhear(self, frame):
         answers = receive(self, frame)
-        if self.station.axis == 0:
+        if self.node.axis == 0:
             lines.extend(f"{each.id:x}#{each.data.hex()}" for each in (frame, *answers))
         return answers
 
     monkeypatch.setattr(Cia402, "receive", overhear)
     monkeypatch.setattr(Cia402, "answers_remote_frames", True)
-    alter(Cia402, lambda drive: drive.stored.update({(0x1800, 1): 0x180 + drive.node}))
+    alter(Cia402, lambda drive: drive.stored.update({(0x1800, 1): 0x180 + drive.node_id}))
     alter(Cia402, lambda drive: drive.objects.update({(0x60C2, 2): -2}))
     connect({"actuators.theta1.node": 4, "link.watchdog": "150 ms"}).close()
     for name in ("map RPDO1", "map TPDO1", "SDO write"):

@@ -271,7 +271,7 @@ def test_a_quick_stop_that_holds_is_kept_and_stale_setpoints_do_not_end_it(wired
     for frame in stale:
         segment.cable.put(frame, bench.emulator.now(), to_host=False)
     bench.emulator.advance(0.01)
-    assert [(drive.state, drive._servo.powered) for drive in segment.devices] == [("watchdog", True)] * 3
+    assert [(drive.state, drive.servo.powered) for drive in segment.devices] == [("watchdog", True)] * 3
 
 
 @pytest.mark.parametrize("overrides", [{}, CST], ids=["csp", "cst"])
@@ -283,7 +283,7 @@ def test_what_a_quick_stop_holds_is_not_dropped_after_a_stall_and_a_reset_goes_o
         with pytest.raises(pmctl.FaultError):
             robot.sleep(2)
         emulator.advance(1.0)
-        assert all(drive._servo.powered for drive in emulator.devices)
+        assert all(drive.servo.powered for drive in emulator.devices)
         assert emulator.machine.plant.true_pose == pytest.approx(resting, abs=5e-3)
         robot.reset()
         robot.move_to([0.02, 0, -0.39])
@@ -298,7 +298,7 @@ def test_a_quick_stop_that_holds_is_used_when_only_the_answers_are_lost(wired):
         drive.objects[0x1800, 2] = 254
     bench.step(RATE)
     assert bench.fault == "link"
-    assert all(drive._servo.powered for drive in bench.emulator.devices)
+    assert all(drive.servo.powered for drive in bench.emulator.devices)
 
 
 def test_a_drive_that_was_left_enabled_is_stopped_before_its_mode_changes_and_never_dropped(wired):
@@ -309,7 +309,7 @@ def test_a_drive_that_was_left_enabled_is_stopped_before_its_mode_changes_and_ne
     bench = wired(leave_enabled)
     resting = bench.true_q
     while not bench.runtime.sequencer.started:
-        assert all(drive._servo.powered for drive in bench.emulator.devices)
+        assert all(drive.servo.powered for drive in bench.emulator.devices)
         bench.step(1)
     assert (bench.fault, bench.emulator.state) == (None, "enabled")
     assert bench.true_q == pytest.approx(resting, abs=0.02)
@@ -325,4 +325,4 @@ def test_a_drive_in_quick_stop_is_switched_off(wired):
     drive._switch = lambda word, switch=drive._switch: word == 0x0F or switch(word)
     bench.step(10)
     assert "is in quick stop" in bench.words
-    assert not drive._servo.powered
+    assert not drive.servo.powered

@@ -129,7 +129,7 @@ def test_a_stall_is_ridden_out_without_a_burst_of_frames(wired):
     bench.loop.clock.stall_next(0.013)
     assert bench.step(1)["missed"][0] == 3
     frames = far.receive()
-    assert len(frames) <= len(bench.backend.drivers[0].traffic()[0])
+    assert len(frames) <= len(bench.backend.drivers[0].cycle_frames()[0])
     for frame in frames:
         bench.emulator.segments[0].cable.put(frame, bench.emulator.now(), to_host=False)
     bench.finish()
@@ -226,7 +226,7 @@ def test_loss_and_reordering_are_ridden_out(wired):
 def test_a_missing_drive_is_named_before_anything_is_enabled(form, monkeypatch):
     device = DEVICES[FORMS[form][1]]
     install = device.install
-    monkeypatch.setattr(device, "install", lambda site, stations: install(site, stations[:2]))
+    monkeypatch.setattr(device, "install", lambda context, nodes: install(context, nodes[:2]))
     with pytest.raises(pmctl.LinkError, match=r"has 2 axes|theta3 .* does not answer"):
         connect(form, {"link.boot_timeout": "0 s"})
 

@@ -63,8 +63,8 @@ def test_golden_replies(undo, case):
 
 def test_a_neutral_command_goes_before_entering_and_leaving(undo):
     driver, far = motor(undo, golden("mit", "reply")[1]["inputs"])
-    for wish in ["ask"] + ["enable"] * 3 + ["disable"] * 2:
-        driver.write_cycle(wish, [[1, 1, 1]])
+    for requested in ["query"] + ["enable"] * 3 + ["disable"] * 2:
+        driver.write_cycle(requested, [[1, 1, 1]])
     enter, leave = (frame_of(golden("mit", name)[0]).data for name in ("enter", "exit"))
     clear = DaMiaoMotor.encode_clear_error_msg()
     assert [frame.data for frame in far.receive()] == [NEUTRAL, clear, NEUTRAL, enter, NEUTRAL, leave]

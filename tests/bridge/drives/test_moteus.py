@@ -52,7 +52,7 @@ def test_golden_commands_write_the_same_registers(undo, name):
         expected |= {0x20: 0.0, 0x27: 0.1}
     assert ours._replace(data=b"") == frame_of(case)._replace(data=b"")
     assert written(ours.data) == pytest.approx(expected, nan_ok=True, rel=1e-7)
-    assert len(ours.data) == len(driver.traffic()[0][0].data)
+    assert len(ours.data) == len(driver.cycle_frames()[0][0].data)
 
 
 def test_commands_are_the_vendors_to_the_byte(undo):
@@ -85,7 +85,7 @@ def test_golden_replies(undo, case):
     assert list(motor["measured"].values()) == pytest.approx(expected)
     assert motor["status"] == (1 if registers[0] == 10 else 2)  # code 99 in mode 10 is only a limit
     if registers[0] != 10:
-        assert {1: "gate driver", 11: "watchdog"}[registers[0]] in driver.explain(0, motor["report"])
+        assert {1: "gate driver", 11: "watchdog"}[registers[0]] in driver.explain(0, motor["status_code"])
 
 
 def test_replies_of_high_nodes_are_extended_and_cut_ones_are_ignored(undo):
@@ -164,7 +164,7 @@ def test_no_drive_is_changed_if_the_last_is_refused(alter):
 
     def change(drive):
         drives.append(drive)
-        drive.config["servo.fixed_voltage_mode"] = drive.station.axis == 2
+        drive.config["servo.fixed_voltage_mode"] = drive.node.axis == 2
 
     alter(Moteus, change)
     with pytest.raises(pmctl.LinkError, match=r"theta3 .* ignores its encoder"):

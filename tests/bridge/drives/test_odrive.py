@@ -39,8 +39,8 @@ def test_golden_setpoints(undo, case):
 @pytest.mark.parametrize("case", golden("odrive", "Set_Axis_State") + golden("odrive", "Clear_Errors")[:1])
 def test_golden_orders(undo, case):
     driver, far = by_hand(undo, "odrive", case["inputs"]["node"], wiring=WIRING)
-    for wish in ("enable", "enable", "disable"):
-        driver.write_cycle(wish, [[0, 0, 0]])
+    for requested in ("enable", "enable", "disable"):
+        driver.write_cycle(requested, [[0, 0, 0]])
     assert frame_of(case) in far.receive()
 
 
@@ -69,7 +69,7 @@ def test_golden_heartbeats(undo):
         (motor,) = driver.read_cycle()
         statuses.append(motor["status"])
     assert statuses == [1, 2]
-    assert "watchdog expired" in driver.explain(0, motor["report"])
+    assert "watchdog expired" in driver.explain(0, motor["status_code"])
 
 
 def test_feedforward_saturates_and_keeps_its_sign(undo):
@@ -205,9 +205,7 @@ def servo_settings(drive):
 @pytest.mark.parametrize("controller", ["feedforward", "computed-torque"])
 @pytest.mark.parametrize("firmware", ["0.5.4", "0.5"])
 def test_torque_keeps_its_sign_whichever_way_the_encoder_counts(alter, firmware, controller):
-    alter(
-        emulated.ODrive, lambda drive: drive.config.update({"encoder.direction": (-1) ** drive.station.axis})
-    )
+    alter(emulated.ODrive, lambda drive: drive.config.update({"encoder.direction": (-1) ** drive.node.axis}))
     rig = pmctl.load_rig("delta", {"emulator.odrive_firmware": firmware})
     with pmctl.connect(rig, "emulator", 250, drive="odrive", controller=controller) as robot:
         robot.sleep(0.1)

@@ -50,7 +50,7 @@ def test_drivers(undo, drive):
         far.send(Frame(dice.choice(ids), data, fd=len(data) > 8))
         (motor,) = driver.read_cycle()
         assert all(map(math.isfinite, motor["measured"].values()))
-        assert driver.explain(0, motor["report"])
+        assert driver.explain(0, motor["status_code"])
         answers += motor["answers"]
     assert 50 < answers < ROUNDS / 2
 

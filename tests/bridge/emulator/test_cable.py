@@ -12,7 +12,7 @@ def cable(is_serial=False, **settings):
     made = Cable(
         Medium(LinkSettings(baud_rate=115200), is_serial), EmulatorSettings(**settings), random.Random(0)
     )
-    made.is_faulty = True
+    made.injects_faults = True
     return made
 
 

@@ -7,7 +7,7 @@ from pmctl._bridge.backend import Backend
 from pmctl._bridge.drives.driver import Driver
 
 @final
-class Wire(Backend):
+class DriveBackend(Backend):
     def __init__(
         self, drivers: Sequence[Driver], axes: Axes, q: Array, *, lag: int, max_stall: float, may_drop: bool
     ) -> None: ...

@@ -29,7 +29,9 @@ cdef struct Shaft:     # an actuator since its encoder last counted
     double unseen      # how far a free axis would have gone, and how fast it would be
     double speed
     double asked_speed
-    bint is_frozen
+    bint is_frozen     # its motor keeps the weight
+    bint was_frozen    # and it has not counted since, through any reset
+    bint sticks        # its last test needed a strong pulse
     Pulse pulse
 
 
@@ -41,6 +43,7 @@ cdef class EncoderCheck:
     cdef Shaft[MAX_AXES] shafts
     cdef bint has_counted  # any encoder, ever
     cdef double dwell      # s still to wait
+    cdef double braked_for  # s for which the brakes may still hold the rig, until some encoder counts
     cdef long disturbances
     cdef double[MAX_AXES] marked_error, marked_q
 

@@ -12,9 +12,11 @@ cdef double PULSE_FORCE = 3.0     # times breakaway: a stuck shaft may already b
 cdef double USABLE = 0.9          # of max_force
 cdef double SHORTEST = 0.012      # s of a pulse: the current loop must follow
 cdef double FAINT = 1.0 / 256.0   # the first share of the full amplitude where there is no hurry
+cdef double GENTLE = 1.0 / 16.0   # and where there is some
 cdef double GROWTH = 4.0          # from one pulse to the next
 cdef double LOAD_LAG = 0.05       # s
-cdef double LONG_STILL = 0.5      # s
+cdef double STILL_AT_THE_END = 0.03  # s
+cdef double STILL_IN_A_HOLD = 1.0    # s
 cdef double LATE_BRAKES = 0.5     # s that they may take to lift after a reset
 cdef double DWELL = 0.25          # s after a reset, in which a reversed axis would run away
 cdef int LEAST_ANSWERS = 3
@@ -47,24 +49,24 @@ cdef class EncoderCheck:
     cdef void restart(self, bint is_held) noexcept nogil:
         """While the drives stay on, a frozen axis goes on keeping its weight."""
         cdef int i
-        self.dwell = 0.0
+        self.dwell = self.braked_for = 0.0
         for i in range(self.axes.count):
             self._clear(i, 0.0)
             self.shafts[i].is_frozen &= is_held
 
     cdef void request(self, bint after_reset) noexcept nogil:
-        """Have each encoder count; at the end of a run, only those that have long been still.
+        """Have each encoder count; at the end of a run, only those that are still.
 
         A rig of which none has ever counted is clamped, and hides nothing.
         """
         cdef Shaft* shaft
         cdef int i
-        self.dwell = DWELL * after_reset
+        self.dwell, self.braked_for = DWELL * after_reset, LATE_BRAKES * after_reset
         for i in range(self.axes.count if self.has_counted else 0):
             shaft = &self.shafts[i]
             if after_reset:
-                _begin(&shaft.pulse, FAINT, <int>(LATE_BRAKES / (shaft.pulse.cycles * self.period)))
-            elif shaft.still_for > LONG_STILL and not (shaft.pulse.share or self.supervisor.count):
+                _begin(&shaft.pulse, 1.0 if shaft.was_frozen else GENTLE, 0)
+            elif shaft.still_for > STILL_AT_THE_END and not (shaft.pulse.share or self.supervisor.count):
                 _begin(&shaft.pulse, FAINT, 1)
 
     cdef bint is_done(self) noexcept nogil:
@@ -84,14 +86,18 @@ cdef class EncoderCheck:
         cdef Shaft* shaft
         cdef bint counts
         cdef int i
-        self.dwell -= cycle.dt
+        self.dwell, self.braked_for = self.dwell - cycle.dt, self.braked_for - cycle.dt
         self._count_disturbance(cycle, is_soft)
         for i in range(self.axes.count):
             shaft = &self.shafts[i]
             counts = fabs(cycle.feedback.reading[i] - shaft.reading) > 1e-5 * shaft.tolerance
             shaft.reading = cycle.feedback.reading[i]
             if counts:
-                self.has_counted, shaft.is_frozen = True, False
+                self.has_counted, self.braked_for, shaft.is_frozen, shaft.was_frozen = True, 0.0, False, False
+                if shaft.pulse.share:
+                    shaft.sticks = fabs(shaft.pulse.share) > GENTLE
+            if not (is_watching or shaft.is_frozen):  # while the force ramps in, the push means nothing
+                shaft.push = shaft.load = 0.0
             if counts or not is_watching:
                 self._clear(i, cycle.qd_reference[i])
             else:
@@ -183,7 +189,9 @@ cdef class EncoderCheck:
         elif self.disturbances >= shaft.disturbances + 2 or (
             fabs(shaft.load - shaft.first_load) > shaft.breakaway
         ):
-            _begin(&shaft.pulse, 1.0 / GROWTH ** 2, 0)
+            _begin(&shaft.pulse, GENTLE, 0)
+        elif shaft.still_for > STILL_IN_A_HOLD and self.has_counted and not shaft.sticks:
+            _begin(&shaft.pulse, FAINT, 1)  # a shaft that moves so freely could drift unseen
 
     cdef void _follow_pulse(self, const Cycle* cycle, int i) noexcept nogil:
         """Each pulse begins the other way, which takes a free axis back."""
@@ -196,13 +204,16 @@ cdef class EncoderCheck:
             _begin(pulse, -GROWTH * pulse.share, pulse.repeats)
         elif cycle.feedback.age[i] > 0.0:  # the link's own check decides
             pulse.share = 0.0 if self.supervisor.count else pulse.share
+        elif self.braked_for > 0.0:
+            _begin(pulse, -pulse.share, pulse.repeats)
         elif pulse.repeats + pulse.is_spoilt > 0:  # only one more if it is spoilt: no PC is free of stalls
             _begin(pulse, -pulse.share, pulse.repeats - 1)
         else:
             self._trip(cycle, i, pulse.force)
 
     cdef void _trip(self, const Cycle* cycle, int i, double force) noexcept nogil:
-        self.shafts[i].is_frozen, self.shafts[i].pulse.share = True, 0.0
+        self.shafts[i].is_frozen = self.shafts[i].was_frozen = True
+        self.shafts[i].pulse.share = 0.0
         self.supervisor.trip(cycle, FROZEN_ENCODER, i, force, self.shafts[i].breakaway)
 
 

@@ -48,8 +48,8 @@ FAULTS = {
     ),
     SPEED_LIMIT: FaultKind(
         "speed_limit", SLOW_DOWN, Doubt.NONE,
-        "{name} moves at {value:.4g} {unit}/s, over max_speed = {limit:.4g} {unit}/s; look for gains that "
-        "are unstable at this rate, a noisy encoder, or a reversed motor or encoder",
+        "{name} moves at {value:.4g} {unit}/s, over max_speed = {limit:.4g} {unit}/s; look for a push from "
+        "outside, gains that are unstable at this rate, a noisy encoder, or a reversed motor or encoder",
     ),
     PEAK_FORCE: FaultKind(
         "force_limit", RELIEVE, Doubt.NONE,

@@ -13,6 +13,7 @@ cdef struct Watch:  # what is remembered of one actuator
     double previous_age
     bint is_near            # to its reference
     double heat             # the running mean of its squared force
+    double overspeed        # travel beyond what max_speed allows: unlike the speed, one count cannot fake it
     double shift            # the sum of its jumps
 
 

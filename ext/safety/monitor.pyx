@@ -18,6 +18,7 @@ MEASURED_MARGIN = 0.5               # times the least singularity margin
 
 cdef double MOST_STALLED = 0.5      # of the time
 cdef double LONGEST_SILENCE = 0.03  # s
+cdef double SPEED_WINDOW = 0.25e-3  # s: the shortest over which a drive is assumed to estimate speed
 cdef double FALL_FORESIGHT = 3.0    # cycles
 cdef double RUNAWAY_SPEED = 0.2     # of max_speed: gained against the servo
 cdef double LEAST_BRAKING = 0.1     # of max_acceleration: a servo that works halts at least so fast
@@ -57,7 +58,7 @@ cdef class Monitor:
         self.has_history = self.has_pose = self.tracker.has_footholds = False
         self.stalled_share, self.reacted = 0.0, CARRY_ON
         for i in range(self.axes.count):
-            self.watches[i].shift = 0.0
+            self.watches[i].shift = self.watches[i].overspeed = 0.0
 
     cdef void note_halt(self, const Cycle* cycle) noexcept nogil:
         """The reference has stopped dead, so the rig overshoots it."""
@@ -120,6 +121,7 @@ cdef class Monitor:
         cdef double jump = measured.q[i] - watch.previous_q if self.has_history else 0.0
         cdef double reach = 2.0 * axis.max_speed * (cycle.dt + watch.previous_age)
         cdef double most = max(reach, axis.max_following_error)
+        watch.overspeed = max(0.0, watch.overspeed + fabs(jump) - axis.max_speed * cycle.dt)
         watch.previous_q = measured.q[i]
         watch.previous_age = max(measured.age[i], cycle.missed * self.period)
         if fabs(jump) > most:
@@ -131,9 +133,10 @@ cdef class Monitor:
         """Under a soft law, no checked path brakes the rig in time, so its stopping distance counts."""
         cdef Axis* axis = &self.axes.each[i]
         cdef double q = cycle.feedback.q[i], qd = cycle.feedback.qd[i]
-        cdef double slip = qd - cycle.qd_reference[i]
+        cdef double distance, slip = qd - cycle.qd_reference[i]
         if is_soft and slip * qd > 0.0:
-            q += slip * (2.0 * self.period + 0.5 * fabs(slip) / axis.max_acceleration)
+            distance = slip * (2.0 * self.period + 0.5 * fabs(slip) / axis.max_acceleration)
+            q += clamp(distance, -axis.max_following_error, axis.max_following_error)
         if cycle.homed and not axis.lowest <= q <= axis.highest:
             self.supervisor.trip(cycle, TRAVEL_LIMIT, i, q, clamp(q, axis.lowest, axis.highest))
 
@@ -143,7 +146,7 @@ cdef class Monitor:
         cdef double force = fabs(cycle.feedback.tau[i]), heading = cycle.qd_reference[i]
         if cycle.homed and heading and <int>cycle.feedback.switches[i] & limit_switch(axis.ratio * heading):
             self.supervisor.trip(cycle, LIMIT_SWITCH, i, q, axis.highest if heading > 0.0 else axis.lowest)
-        if speed > MEASURED_SPEED * axis.max_speed:
+        if speed > MEASURED_SPEED * axis.max_speed and self.watches[i].overspeed >= axis.encoder_step:
             self.supervisor.trip(cycle, SPEED_LIMIT, i, speed, axis.max_speed)
         if force > MEASURED_FORCE * axis.max_force:
             self.supervisor.trip(cycle, PEAK_FORCE, i, force, axis.max_force)
@@ -235,7 +238,7 @@ cdef class Monitor:
 
     cdef void check_runaway(self, const Cycle* cycle, double response_time) noexcept nogil:
         """After a fault: whether an actuator escapes from its servo, as with a reversed encoder."""
-        cdef double error, gained
+        cdef double error, noise, gained
         cdef int i
         if self.supervisor.reaction == CARRY_ON:
             return
@@ -248,7 +251,8 @@ cdef class Monitor:
         self.slip = max(0.0, self.slip - self.slip_decay * cycle.dt)
         for i in range(self.axes.count):
             error = (cycle.feedback.q[i] - cycle.q_reference[i]) / self.axes.each[i].max_following_error
-            gained = fabs(_slip(cycle, i)) / self.axes.each[i].max_speed - self.slip
+            noise = self.axes.each[i].encoder_step / SPEED_WINDOW
+            gained = (fabs(_slip(cycle, i)) - noise) / self.axes.each[i].max_speed - self.slip
             gained *= clamp(error * error, 1.0, 10.0)  # far from its place, a slow escape counts too
             if error * _slip(cycle, i) > 0.0 and fabs(error) > 0.1 and gained > RUNAWAY_SPEED:
                 self.supervisor.trip(cycle, RUNAWAY, i, fabs(_slip(cycle, i)), 0.0)

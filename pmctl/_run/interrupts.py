@@ -116,8 +116,10 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 
 
 def _overhear(number: int) -> None:
-    """A notebook sets Python's own handler for each cell, and ignores the signal between cells."""
-    if number == signal.SIGINT and signal.getsignal(number) in (signal.default_int_handler, signal.SIG_IGN):
+    """Our own handler waits for a long library call to return, and a notebook replaces it for each cell."""
+    handler = signal.getsignal(number)
+    in_a_notebook = number == signal.SIGINT and handler in (signal.default_int_handler, signal.SIG_IGN)
+    if handler is _interrupt or in_a_notebook:
         for stop in list(_stoppers):
             stop()
 

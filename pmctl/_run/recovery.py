@@ -22,7 +22,7 @@ _REMEDY = (
 
 
 class Recovery:
-    """For a rig whose path is idle. If the user `has_confirmed` the pose, no doubt counts unless it moves."""
+    """For a rig whose path is idle. If the user `has_confirmed` the pose, that holds until it moves."""
 
     def __init__(self, rig: Rig, runtime: Runtime, connection: Connection, has_confirmed: bool) -> None:
         self._rig, self._runtime, self._connection = rig, runtime, connection
@@ -80,9 +80,8 @@ class Recovery:
     def _require_known_pose(self) -> None:
         if self._confirmed_q is not None:
             tolerance = np.array([each.max_following_error for each in self._rig.actuators])
-            self._has_confirmed &= not np.any(
-                np.abs(self._runtime.latest()["q"] - self._confirmed_q) > tolerance
-            )
+            q = self._runtime.latest()["q"]
+            self._has_confirmed &= np.allclose(q, self._confirmed_q, rtol=0, atol=tolerance)
         for kind, *_ in self._controller.supervisor.faults:
             if kind.doubt == Doubt.POSE:
                 self._refuse(f"After {kind.name}, the encoders cannot tell where the rig is")

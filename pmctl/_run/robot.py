@@ -342,7 +342,7 @@ class Robot:
             raise
         self._raise_latched(aborts)
         self._stream.raise_refusal()
-        return not job.is_stopped
+        return not (job.is_stopped or job.is_reset)
 
     def _load(self, laden: Rig, what: str) -> None:
         """The load is there whether the move can bear it or not, so it stays, and the move gives way."""

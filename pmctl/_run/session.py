@@ -34,6 +34,8 @@ class Job:
     """One order: a motion, or a stream of targets. It exists before it is planned, so no stop is lost."""
 
     is_stopped: bool = False
+    is_reset: bool = False
+    """It stands for whatever a reset has dropped."""
 
 
 class Session:
@@ -194,7 +196,7 @@ class Session:
                 self.pause(False)
             fault = runtime.fault
             Recovery(self.rig, runtime, self.connection, has_confirmed).restart(forgiven)
-            self.begin_job()
+            self.job = Job(is_reset=True)
             self._faults_reset += [str(fault)] if fault else []
         try:
             runtime.wait_until(lambda: runtime.sequencer.started)

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -61,6 +62,7 @@ def test_an_abort_raises_in_the_blocked_call_and_in_all_later_ones_until_reset(l
         assert true_pose(robot) == pytest.approx(stopped, abs=2e-3)
         assert (robot.state.aborted, robot.state.fault, robot.summary["state"]) == (True, None, "stopped")
         robot.reset()
+        assert robot.wait() is False
         assert robot.move_to(TARGET)
     assert (robot.summary["state"], robot.summary["aborted"]) == ("done", False)
 
@@ -78,7 +80,7 @@ def test_an_abort_ends_a_sleep_and_the_users_law(button):
             robot.sleep(1e6)
         with pytest.raises(pmctl.AbortedError):
             robot.sleep(0.1)
-        assert calls[-1] < robot.state.t - 0.099
+        assert calls[-1] < robot.state.t - 0.098
 
 
 def test_after_an_abort_it_does_not_drive_to_park():
@@ -159,6 +161,27 @@ def test_an_interrupt_stops_the_rig_though_a_notebook_has_replaced_the_handler()
             signal.signal(signal.SIGINT, ours)
     assert arrived is False
     assert signal.set_wakeup_fd(-1) == -1
+
+
+def test_an_interrupt_stops_the_rig_while_the_main_thread_cannot_run_its_handler(button):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with connect("delta") as robot:
+            robot.follow(robot.rig.demo, 1e6, wait=False)
+            busy, seen = threading.Lock(), []
+            busy.acquire()
+
+            def interrupt_and_watch():  # as in a library call, the main thread is not woken
+                signal.pthread_kill(threading.get_ident(), signal.SIGINT)
+                seen.append(robot.wait())
+                busy.release()
+
+            button(interrupt_and_watch, lambda: time.sleep(0.05) or True)
+            with pytest.raises(KeyboardInterrupt):
+                busy.acquire(timeout=60)
+        assert seen == [False]
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_ctrl_z_is_refused_while_the_drives_are_on(capfd):

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 import pmctl
-from support import Bench, connect, connect_without_brakes, mishap, true_pose
+from support import Bench, connect, connect_without_brakes, mishap, push, true_pose
 
 DOWN = np.array([0, 0, -0.02])
 
 
 def frozen(actuator="theta1", at=0.3, **more):
-    return mishap("frozen_encoder", actuator, at, **more)
+    keys = mishap("frozen_encoder", actuator, at, **more)
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 def how_far_off(robot):
@@ -75,6 +76,32 @@ def test_one_that_freezes_at_rest_is_found_before_the_run_ends():
     robot.sleep(2)
     robot.close()
     assert (robot.summary["state"], robot.summary["fault"]) == ("fault", "frozen_encoder")
+
+
+@pytest.mark.parametrize("law", ["feedforward", "pd"])
+def test_a_reset_that_it_refuses_hardly_moves_the_rig(law):
+    with connect("delta", frozen(at=0.75), controller=law) as robot:
+        for call in (lambda: robot.follow(robot.rig.demo), lambda: robot.sleep(0.1)):
+            with pytest.raises(pmctl.FaultError):
+                call()
+        braked = true_pose(robot)
+        with pytest.raises(pmctl.FaultError, match="frozen_encoder"):
+            robot.reset()
+    assert np.linalg.norm(true_pose(robot) - braked) < 0.02
+
+
+def test_one_that_freezes_in_a_long_hold_is_found_before_a_small_load_drags_it_far():
+    with connect("linear_delta", frozen(None, 1.0) | push([0, 0, 1], at=1.5)) as robot:
+        with pytest.raises(pmctl.FaultError, match="frozen_encoder"):
+            robot.sleep(4)
+        assert how_far_off(robot) < 0.03
+
+
+def test_a_coarse_encoders_noisy_speed_is_no_fault():
+    coarse = {"defaults.actuator.encoder_step": "5 mrad", "defaults.actuator.kd": "0.5 N m s/rad"}
+    with connect("delta", coarse, log="run.mcap") as robot:
+        robot.follow(robot.rig.demo)
+    assert np.abs(pmctl.read_log("run.mcap")["qd"]).max() > 1.1 * 15
 
 
 def test_a_reset_is_refused_until_it_counts_again():

@@ -47,8 +47,12 @@ def main():
         for is_clean, count in ((False, arguments.faulty), (True, arguments.clean))
         for number in range(count)
     ]
+    outcomes = []
     with ProcessPoolExecutor() as pool:
-        outcomes = list(track(pool.map(run, cases), "Running", len(cases), console=Console(stderr=True)))
+        for each in track(pool.map(run, cases), "Running", len(cases), console=Console(stderr=True)):
+            outcomes.append(each)
+            if each.problems:
+                print(f"FAILED {each.case}: {'; '.join(each.problems)}: {each.words[:120]}", flush=True)
 
     rows = [row(kind, [each for each in outcomes if each.case.kind == kind]) for kind in KINDS]
     for cells in (COLUMNS, ["---"] * len(COLUMNS), *rows):
@@ -62,8 +66,6 @@ def main():
     print(f"Frozen in a slow move: {max((each.strayed for each in slow), default=0):.0f} mm at most")
 
     failed = [each for each in outcomes if each.problems]
-    for each in failed:
-        print(f"FAILED {each.case}: {'; '.join(each.problems)}: {each.words[:120]}")
     print(f"{arguments.faulty} runs with a fault and {arguments.clean} without: {len(failed)} failed")
     return bool(failed)
 

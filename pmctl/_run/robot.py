@@ -130,7 +130,7 @@ class Robot:
             self._stream.aim(target)
 
     def wait(self) -> bool:
-        """Wait until the current move ends or the last target is reached. Return False if `stop` ended it."""
+        """Wait for the current move or the last target. Return False if `stop` or `reset` cancelled it."""
         self._require_own_process()
         if self._is_paused and self._is_busy:
             raise InputError(_PAUSED)

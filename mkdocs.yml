@@ -22,9 +22,20 @@ plugins:
       handlers:
         python:
           options:
-            force_inspection: true  # many classes are compiled
-            show_source: false
+            allow_inspection: false  # compiled modules are read from their stubs
+            extensions: [tools/api_extension.py]
+            docstring_options: { returns_multiple_items: false, returns_named_value: false }
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            show_attribute_values: false
+            show_labels: false
             show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
+            show_symbol_type_heading: true
 
 markdown_extensions:
   - tables
@@ -70,6 +81,7 @@ nav:
       - explanation/papers.md
   - Reference:
       - reference/commands.md
+      - reference/api.md
       - reference/rig-files.md
       - reference/motions.md
       - reference/tables.md

@@ -58,6 +58,7 @@ class Rig:
         self._wrench = np.zeros(6)  # the one that is expected
         with self._document.blaming():
             self.mechanism = assemble(self._spec, self.actuators)
+            """Its kinematics and dynamics, as a `Mechanism`."""
             check_home(self.mechanism, self.actuators, self._spec)
 
     def __repr__(self) -> str:

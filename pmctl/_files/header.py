@@ -124,6 +124,15 @@ def headings_in(cells: Sequence[str], vocabulary: Vocabulary) -> dict[str, list[
     return {name: found[name] for name in wanted if name in found}
 
 
+def unit_in(heading: str) -> str:
+    """The text that stands where a heading of any name would have its unit."""
+    text = heading[:_LONGEST_HEADING].strip()
+    if found := re.search(r"[\[(]([^\[\]()]*)|(\N{DEGREE SIGN})$", text):
+        return (found[1] or found[2] or "").strip()
+    found = re.fullmatch(r"[^/]*[^\W_](?<![\W_]N)[ _/.,]+([^\W_]+)[._]?", text)  # but not N m or N/mm
+    return found[1] if found and found[1].lower() not in _ALSO_WORDS else ""
+
+
 def without_clock_format(unit: str) -> str:
     """A clock time shows its form itself."""
     return "" if _CLOCK_FORMAT.fullmatch(unit) else unit

@@ -177,7 +177,7 @@ class Rows:
 
     def _plain_number(self, name: str, text: str, value: float, largest: float, line: int) -> float:
         if not abs(value) <= largest:
-            raise self._error(f"column {name} holds {_shown(text)}; {_remedy(name, text)}", line)
+            raise self._error(f"column {name} {_problem(name, text)}", line)
         mark = "." if "." in text else "," if "," in text else ""
         if not mark or (mark == self._mark and self._is_decimal):
             return value
@@ -203,12 +203,23 @@ class Rows:
         return InputError(f"{self._path}: line {line}: {problem}")
 
 
+def _problem(name: str, text: str) -> str:
+    if not text:
+        return "is empty; fill in the cell, even if its value has not changed, or remove the row"
+    if text.startswith("="):
+        return (
+            "holds a formula, but not its value; open the file in Excel or LibreOffice and save it there, or "
+            "write plain numbers"
+        )
+    return f"holds {_shown(text)}; {_remedy(name, text)}"
+
+
 def _remedy(name: str, text: str) -> str:
     if re.fullmatch(r"[-+]?\d+([.,' \N{RIGHT SINGLE QUOTATION MARK}]\d+)+", text):
         return "do not group digits, and use one decimal mark"
     if re.fullmatch(r"[-+]?[\d.,]+ ?[^\d\s.,+-]{1,7}", text):
         return f"give a plain number, and its unit in the header, as in '{name} [UNIT]'"
-    return "give a plain number in every row" + ", or start the line with # to skip it" * bool(text)
+    return "give a plain number in every row, or start the line with # to skip it"
 
 
 def _shown(text: str) -> str:

@@ -22,11 +22,12 @@ from pmctl._files.header import (
     find_header,
     headings_in,
     split,
+    unit_in,
 )
 from pmctl._files.rows import Cursor, Lines, Rows, is_comment
 from pmctl._files.stated_units import StatedUnits
 from pmctl._files.text import read_text
-from pmctl._files.timestamps import LARGE, Clock, epoch_unit
+from pmctl._files.timestamps import LARGE, Clock, compact_clock_step, epoch_unit
 from pmctl._files.units import ANGLE, LARGEST, TIME, Dimension
 from pmctl._files.workbook import sheets
 
@@ -103,6 +104,20 @@ class TableFile:
                 f"optional unit as in '{example}'{otherwise}"
             )
 
+    def possible_units(self, place: int) -> list[str]:
+        """The text in a column's heading, and in the cells above and below it, that could be its unit."""
+        header = self.header
+        found = [unit_in(header.cells[place])]
+        if isinstance(self._content, str):
+            for line in islice(Cursor(self._content), max(0, header.line - 2), header.line + 1):
+                cells = split(line, header.delimiter)
+                found += [
+                    cell.strip("#[]() \t\n")
+                    for cell in cells[place : place + 1]
+                    if cell != header.cells[place]
+                ]
+        return [each for each in found if each and not re.fullmatch(r"N\W?[mM]", each)]  # it is not nm
+
     def read(
         self, names: Sequence[str], watched: Sequence[str] = (), doubts: list[str] | None = None
     ) -> Table:
@@ -124,11 +139,21 @@ class TableFile:
             stated.override(time, unit)
             self._notes.append(f"{self.path}: column {time} has no unit, and is read as Unix time in {unit}")
         units = stated.settle()
+        if time and not units[time]:
+            self._check_bare_time(time, values[:, names.index(time)] + (first_time or 0), lines)
         values[:, : len(names)] *= [factor_of(units[name], wanted[name]) for name in names]
         columns = dict(zip([*names, *watched], values.T, strict=True))
         others = {name: columns.pop(name) for name in watched}
         self._check_bare_angles(columns, units)
         return Table(columns, lines, units, others, self._notes + stated.notes)
+
+    def _check_bare_time(self, name: str, times: Array, lines: Lines) -> None:
+        if row := compact_clock_step(times):
+            raise InputError(
+                f"{self.path}: line {lines[row]}: {name} goes from {times[row - 1]:.15g} to "
+                f"{times[row]:.15g}, like a clock time without colons; write it as 14:05:59 or "
+                f"2025-12-31 14:05:59, or if it is in seconds, write '{name} [s]'"
+            )
 
     def _check_bare_angles(self, columns: dict[str, Array], units: dict[str, str]) -> None:
         """Degrees that are read as radians may well be within reach."""

@@ -4,6 +4,10 @@ import re
 from datetime import date
 from decimal import Decimal, InvalidOperation
 
+import numpy as np
+
+from pmctl._arrays import Array
+
 LARGE = 1e6  # a first time above this is a timestamp
 
 _DAY = 86_400  # s
@@ -25,6 +29,22 @@ def epoch_unit(first: float) -> str:
     return next(
         (unit for unit, per in (("ms", 1e3), ("us", 1e6), ("ns", 1e9)) if 1e9 < first / per < 4.1e9), ""
     )
+
+
+def compact_clock_step(times: Array) -> int | None:
+    """The first row of a new minute, if the numbers are clock times such as 140559 or 20251231140559.
+
+    Read as seconds, they would pause for 40 s there. Within one minute, both readings agree.
+    """
+    if len(times) < 2 or len(f"{times[0] // 1:.0f}") not in (5, 6, 12, 14):
+        return None
+    hours, minutes, seconds = times % 1e6 // 1e4, times % 1e4 // 100, times % 100
+    if hours.max() >= 24 or minutes.max() >= 60 or seconds.max() >= 60:
+        return None
+    steps, is_new = np.diff(3600 * hours + 60 * minutes + seconds) % _DAY, np.diff(times // 100) > 0
+    longest = steps[~is_new].max(initial=0)
+    is_even = is_new.any() and steps[is_new].min() <= max(1, 3 * longest)
+    return int(is_new.argmax()) + 1 if is_even and np.diff(times)[is_new].min() > 2 * longest else None
 
 
 class Counter:

@@ -4,7 +4,9 @@ import csv
 import io
 import re
 import warnings
+from collections.abc import Callable, Iterator
 from datetime import timedelta
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -23,20 +25,38 @@ def sheets(path: Path) -> list[tuple[str, str]]:
     try:
         with warnings.catch_warnings(action="ignore"), path.open("rb") as file:  # they are about styles
             book = load_workbook(file, read_only=True, data_only=True)
+            with_formulas = cache(lambda: load_workbook(file, read_only=True))
             visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
             visible.sort(key=lambda sheet: sheet is not book.active)
-            return [(sheet.title, _text_of(sheet)) for sheet in visible] or [("", "")]
+            return [(sheet.title, _text_of(sheet, with_formulas)) for sheet in visible] or [("", "")]
     except Exception as error:  # of any kind, from a damaged file
         raise InputError(f"{path}: not a readable workbook ({error}); export its sheet as CSV") from None
 
 
-def _text_of(sheet: Any) -> str:
-    sheet.reset_dimensions()  # some programs write wrong ones
+def _text_of(sheet: Any, with_formulas: Callable[[], Any]) -> str:
+    """A formula that has no saved value becomes "=". Only a second reading tells it from an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    for row in sheet.iter_rows():
-        writer.writerow([_cell_text(cell) for cell in row[:_MOST_COLUMNS]])
+    second: Iterator[tuple[int, Any]] | None = None
+    for number, row in enumerate(_rows(sheet)):
+        cells = [_cell_text(cell) for cell in row]
+        if blanks := [at for at, cell in enumerate(row) if _may_be_formula(cell)]:
+            second = second or enumerate(_rows(with_formulas()[sheet.title]))
+            written = next(each for at, each in second if at == number)
+            for at in blanks:
+                cells[at] = "=" * (written[at].data_type == "f")
+        writer.writerow(cells)
     return plain(text.getvalue())
+
+
+def _rows(sheet: Any) -> Iterator[Any]:
+    sheet.reset_dimensions()  # some programs write wrong ones
+    return (row[:_MOST_COLUMNS] for row in sheet.iter_rows())
+
+
+def _may_be_formula(cell: Any) -> bool:
+    """The file has the cell, but neither a number nor text for it."""
+    return cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
 
 
 def _cell_text(cell: Any) -> str:

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Collection, Iterable, Iterator
+from itertools import product
 
 from pmctl._files.header import Vocabulary, is_unit
 from pmctl._files.table import TableFile
@@ -11,7 +12,7 @@ from pmctl._motion.setting import PlatformAxes, Setting
 
 EULER = ("x", "y", "z", "alpha", "beta", "gamma")
 NAUTICAL = ("surge", "sway", "heave", "roll", "pitch", "yaw")
-TRACKED = "tracked"  # in an exported log, 1 during the motion itself
+TRACKED, STATE = "tracked", "state"  # columns of an exported log
 
 # In each list, the first that a table has is read.
 _TIMES = ("t", "timestamp", "time_stamp", "stamp", "datetime")
@@ -30,9 +31,9 @@ _QUATERNION_PREFIXES = (
 
 # For each of EULER, what else people call it. Their conventions differ, so these are never read.
 _LOOKALIKES = (
-    "tx px xpos posx",
-    "ty py ypos posy",
-    "tz pz zpos posz height depth",
+    "tx px xpos posx dx east north",
+    "ty py ypos posy dy east north",
+    "tz pz zpos posz dz up down height depth",
     "rx rotx a phi theta angle tilt q1 qx",
     "ry roty b theta angle tilt q2 qy",
     "rz rotz c phi psi theta angle heading rotation q3 qz",
@@ -40,7 +41,7 @@ _LOOKALIKES = (
 
 
 class Columns:
-    """Open a table and choose its columns. The pose is preferred to the actuators, and all to a part."""
+    """Open a table and choose its columns. The whole pose is preferred to the actuators."""
 
     def __init__(self, file: TableFile, known: "KnownColumns") -> None:
         self._file, self._known, self._setting = file, known, known.setting
@@ -53,12 +54,17 @@ class Columns:
             self._choose_for(number, platform)
 
         actuators = {name: found for name, names in known.actuators.items() if (found := self._first(names))}
-        lacks_some = bool(self._lacking(self._setting.pose.dimensions))
-        has_all_actuators = len(actuators) == len(known.actuators)
-        has_pose = bool(self.sources or self.turned)
-        self.of_actuators = bool(actuators) and lacks_some and (has_all_actuators or not has_pose)
+        self.of_actuators = bool(actuators and self._lacking(self._setting.pose.dimensions))
+        self.overruled = [] if self.of_actuators else list(actuators.values())
+        """The actuators' columns, if they stand beside the whole pose."""
         if self.of_actuators:
-            self.sources, self.turned = actuators, {}
+            if of_pose := self.read[1:]:
+                raise file.error(
+                    f"it gives both a part of the pose ({', '.join(of_pose)}) and actuator positions "
+                    f"({', '.join(actuators.values())}), and only one of them can be followed; remove the "
+                    "other, or give the whole pose"
+                )
+            self.sources = actuators
         self.coordinates = self._setting.actuators if self.of_actuators else self._setting.pose
         self.lacking = self._lacking(self.coordinates.dimensions)
 
@@ -83,31 +89,42 @@ class Columns:
         return [name for name in self._file.header.headings if name in self._known.plain and name not in read]
 
     @property
-    def unread(self) -> list[str]:
-        """The headings, as written, of all that are not read."""
+    def unread(self) -> dict[int, str]:
+        """The headings, as written, of all that are not read, by their place."""
         header = self._file.header
         taken = {header.places[name] for name in self.read}
-        return [cell.strip()[:40] for at, cell in enumerate(header.cells) if at not in taken and cell.strip()]
+        cells = enumerate(header.cells)
+        return {at: cell.strip()[:40] for at, cell in cells if at not in taken and cell.strip()}
 
-    def refuse_lookalikes(self, by_unit: bool) -> None:
+    def refuse_lookalikes(self) -> None:
         """A coordinate must not stay at home only because its heading is not understood."""
         places = {name: at for platform in self._setting.platforms for name, at in platform.places.items()}
-        header, are_known = self._file.header, {self._file.header.places[name] for name in self.ignored}
-        known = {header.cells[at].strip()[:40] for at in are_known}
-        for heading in self.unread:
-            for name in self.lacking:
-                kind, place = self.coordinates.dimensions[name], None if self.of_actuators else places[name]
-                if _resembles(heading, name, kind, place, by_unit and heading not in known):
-                    raise self._file.error(
-                        f"no column {name}, and {heading!r} is not read; {self._remedy(name, kind)}"
-                    )
+        known = {self._file.header.places[name]: name for name in self.ignored}
+        pairs = list(product(self.unread.items(), self.lacking))
+        for by_name, ((at, heading), name) in product((True, False), pairs):
+            kind, place = self.coordinates.dimensions[name], None if self.of_actuators else places[name]
+            if (
+                _resembles(heading, name, kind, place)
+                if by_name
+                else at not in known and any(is_unit(unit, kind) for unit in self._file.possible_units(at))
+            ):
+                remedy = self._remedy(name, kind, known.get(at, ""))
+                raise self._file.error(f"no column {name}, and {heading!r} is not read; {remedy}")
 
-    def _remedy(self, name: str, kind: Dimension) -> str:
+    def _remedy(self, name: str, kind: Dimension, known_as: str) -> str:
+        prefix = next((each.prefix for each in self._setting.platforms if name in each.places), "")
+        if prefix and prefix + known_as in self._known.plain:
+            return f"on a stack, start each heading with its module's name, as in {prefix + known_as}"
         angles = [each for each, own in self.coordinates.dimensions.items() if own is ANGLE]
         if kind is ANGLE and len(angles) > 1 and not self.of_actuators:
+            nautical, quaternion = (
+                ", ".join(prefix + each for each in names)
+                for names in (NAUTICAL[3:], ("qw", "qx", "qy", "qz"))
+            )
+            own = ", ".join(each for each in angles if each.startswith(prefix))
             return (
-                "name all the angles in one convention: roll, pitch, yaw for Rz Ry Rx (LinuxCNC's A, B, C), "
-                f"qw, qx, qy, qz for a quaternion, or {', '.join(angles)} for Rx Ry Rz; or remove it"
+                f"name all the angles in one convention: {nautical} for Rz Ry Rx (LinuxCNC's A, B, C), "
+                f"{quaternion} for a quaternion, or {own} for Rx Ry Rz; or remove it"
             )
         return f"if it is {name}, write '{name} [UNIT]'; if not, remove it or add a column {name}"
 
@@ -154,7 +171,7 @@ class KnownColumns:
         for name, kind in setting.actuators.dimensions.items():
             self.actuators[name] += self._claim((prefix + name for prefix in _ACTUATOR_PREFIXES[1:]), kind)
         self.times += self._claim(_TIMES[1:], TIME)
-        self._claim([TRACKED], NUMBER)
+        self._claim([TRACKED, STATE], NUMBER)
 
         self.pose: dict[str, list[str]] = {}
         self.quaternions: list[list[tuple[str, ...]]] = []
@@ -197,17 +214,16 @@ def are(names: Collection[str]) -> str:
     return f"{', '.join(names)} {'is' if len(names) == 1 else 'are'}"
 
 
-def _resembles(heading: str, name: str, kind: Dimension, place: int | None, by_unit: bool) -> bool:
+def _resembles(heading: str, name: str, kind: Dimension, place: int | None) -> bool:
     text, unit, *_ = *re.split(r"[\[\]()]", heading), ""
-    has_its_unit = bool(unit) and is_unit(unit, kind)
-    if unit and not has_its_unit and any(is_unit(unit, other) for other in DIMENSIONS):
+    if unit and not is_unit(unit, kind) and any(is_unit(unit, other) for other in DIMENSIONS):
         return False
     words = list(_words(text))
     likely = {name.lower()}
     if place is not None:
         likely |= {EULER[place], NAUTICAL[place], *_LOOKALIKES[place].split()}
     is_misspelt = any(difflib.get_close_matches(word, likely, cutoff=0.8) for word in words if len(word) > 3)
-    return (has_its_unit and by_unit) or is_misspelt or not likely.isdisjoint(words)
+    return is_misspelt or not likely.isdisjoint(words)
 
 
 def _words(text: str) -> Iterator[str]:

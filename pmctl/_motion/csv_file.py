@@ -12,7 +12,7 @@ from pmctl._files.header import factor_of
 from pmctl._files.rows import Lines
 from pmctl._files.table import Table, TableFile
 from pmctl._files.units import TIME
-from pmctl._motion.columns import TRACKED, Columns, KnownColumns, are
+from pmctl._motion.columns import STATE, TRACKED, Columns, KnownColumns, are
 from pmctl._motion.mapping import mapped
 from pmctl._motion.motion import LONGEST, SHORTEST, Motion
 from pmctl._motion.sampling import Sampling
@@ -23,6 +23,7 @@ from pmctl._motion.table_coordinates import TableCoordinates
 from pmctl._motion.waypoints import SAMPLE_SPACING, waypoints
 
 _MOST_LISTED = 5
+_FAULT, _DISABLED = 3, 4  # in a log's column of states
 
 
 def read_waypoints(path: Path, setting: Setting, smooth: object = None, relative: bool = False) -> Motion:
@@ -73,28 +74,45 @@ def _read(
     known = KnownColumns(setting)
     file = TableFile(path, known.vocabulary)
     columns = Columns(file, known)
-    columns.refuse_lookalikes(by_unit=not relative)
+    columns.refuse_lookalikes()
     is_log = TRACKED in file.header.headings and all("." in name for name in columns.read[1:])
-    table = file.read(columns.read, [*columns.ignored, *[TRACKED] * is_log], doubts)
+    of_log = [name for name in (TRACKED, STATE) if is_log and name in file.header.headings]
+    table = file.read(columns.read, [*columns.ignored, *of_log], doubts)
 
     notes = []
     if columns.lacking:
-        unread = f"; not read: {', '.join(columns.unread[:_MOST_LISTED])}" * bool(columns.unread)
+        unread = f"; not read: {', '.join([*columns.unread.values()][:_MOST_LISTED])}" * bool(columns.unread)
         notes.append(f"{are(columns.lacking)} not given, and held at home{unread}")
     if ignored := [name for name in columns.ignored if (np.abs(table.watched[name]) > 0).any()]:
         notes.append(f"{are(ignored)} ignored, since only {are(columns.coordinates.dimensions)} set")
+    if columns.overruled and not is_log:
+        notes.append(f"{are(columns.overruled)} ignored, since the table gives the whole pose")
 
     kept = np.ones(len(table.lines), bool)
     kept[1:] = np.any([column[1:] != column[:-1] for column in table.columns.values()], axis=0)
-    if is_log and len(tracked := np.flatnonzero(table.watched[TRACKED] == 1)):
-        kept[: tracked[0]] = kept[tracked[-1] + 2 :] = False
-        notes.append(f"only the run's own motion is read, from line {table.lines[tracked[0]]}")
+    if is_log:
+        first, end = _run_in_log(table, notes)
+        kept[:first] = kept[end:] = False
     if not kept.all():
         table = replace(
             table, columns={name: each[kept] for name, each in table.columns.items()}, lines=table.lines[kept]
         )
     _check_times(path, table, columns.time)
     return table, columns, notes
+
+
+def _run_in_log(table: Table, notes: list[str]) -> tuple[int, int]:
+    """The first row of the run's own motion, and the row after its last. At a fault, the reference jumps."""
+    first, end = 0, len(table.lines)
+    if len(tracked := np.flatnonzero(table.watched[TRACKED] == 1)):
+        # The next row is the motion's end, unless it is a fault's.
+        first, end = int(tracked[0]), int(tracked[-1]) + 1 + (STATE in table.watched)
+        notes.append(f"only the run's own motion is read, from line {table.lines[first]}")
+    is_off = np.isin(table.watched.get(STATE, np.empty(0))[first:end], (_FAULT, _DISABLED))
+    for row in np.flatnonzero(is_off[1:] & ~is_off[:-1])[:1]:
+        end = first + int(row) + 1
+        notes.append(f"line {table.lines[end]}: the run faults or is disabled here; the rest is not read")
+    return first, end
 
 
 def _check_times(path: Path, table: Table, name: str) -> None:

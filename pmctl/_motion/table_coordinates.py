@@ -1,6 +1,7 @@
 """A table's rows in its own coordinates, such as roll, pitch and yaw or the actuators', and their poses."""
 
 import math
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +12,15 @@ from pmctl._files.table import Table
 from pmctl._files.units import ANGLE
 from pmctl._motion.columns import NAUTICAL, Columns, are
 from pmctl._motion.orientation import RollPitchYaw, from_quaternions, within_half_a_turn
+from pmctl._motion.outliers import outliers
 from pmctl._motion.sampling import Sampling
 from pmctl._motion.setting import Setting
 
 _WRAP = 1.5 * math.pi  # a smaller step is never taken for a wrap
 _MOST_JUMPS, _POSES_TRIED = 20, 65  # tried; on the way across each
 _NORM_TOLERANCE = 0.02
+_MOST_LISTED = 5
+_AWAY_FROM_ZERO = 0.005  # m or rad
 _STILL = 1e-4  # rad
 _SAME_POSITION = 0.01  # m or rad; another branch of a limb is far further off
 
@@ -39,7 +43,10 @@ class TableCoordinates:
             if four:
                 self._take_quaternions(self._turns[number], four, relative)
         self._unwrap(table.columns[columns.time])
+        self._refuse_outliers(table.columns[columns.time])
         self._describe()
+        if not relative:
+            self._suggest_relative()
 
     @property
     def is_pose(self) -> bool:
@@ -149,6 +156,36 @@ class TableCoordinates:
             return False
         steps = np.abs(np.diff(self._setting.mechanism.inverse_kinematics(poses), axis=0))
         return bool(steps.max() < math.pi)  # or else a crank has passed the end of its turn
+
+    def _refuse_outliers(self, t: Array) -> None:
+        columns, lines = self._columns, self._table.lines
+        is_zero = np.full(len(t), bool(columns.sources))
+        for source in columns.sources.values():
+            is_zero &= self._table.columns[source] == 0
+        runs = list(islice(outliers(t, self.rows, columns.coordinates, is_zero), _MOST_LISTED + 1))
+        if not runs:
+            return
+        spans = [f"{lines[a]}" if a == b else f"{lines[a]} to {lines[b]}" for a, b in runs[:_MOST_LISTED]]
+        is_one_row = runs[0][0] == runs[-1][1]
+        raise InputError(
+            f"{self._path}: line{'s' * (not is_one_row)} {', '.join(spans)}"
+            f"{' and more' * (len(runs) > _MOST_LISTED)}: the recording jumps "
+            f"{'to zero' if is_zero[runs[0][0]] else 'away and back'}, as when a tracker loses its target; "
+            f"remove {'this row' if is_one_row else 'these rows'}, and pmctl bridges any gap"
+        )
+
+    def _suggest_relative(self) -> None:
+        """Rows near zero may be offsets if home is not near zero, even if the rig can go there."""
+        for name, source in self._columns.sources.items():
+            place, kind = self._columns.coordinates.index(name), self._columns.coordinates.dimensions[name]
+            home = self.home[place]
+            if abs(home) > max(_AWAY_FROM_ZERO, 4 * np.abs(self.rows[:, place]).max()):
+                self.notes.append(
+                    f"{source} stays near zero, but at home it is {home:.4g} {kind.si}, so the rig moves "
+                    "to zero first; if the rows are offsets from home, add --relative (in a segment, "
+                    "relative = true)"
+                )
+                return
 
     def _describe(self) -> None:
         columns, sources = self._columns, self._columns.sources

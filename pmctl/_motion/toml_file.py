@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from pmctl._arrays import Array
-from pmctl._errors import InputError, KinematicsError
+from pmctl._errors import InputError, KinematicsError, printable
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.document import Document
 from pmctl._files.schema import Delay, Duration, KeyProblem, Offset, Table
@@ -18,7 +18,7 @@ from pmctl._files.spelling import Spelling
 from pmctl._files.units import ANGLE, FREQUENCY, Dimension
 from pmctl._motion import shapes
 from pmctl._motion.csv_file import read_waypoints
-from pmctl._motion.motion import Motion, first_jump
+from pmctl._motion.motion import Motion, at_rest, first_jump
 from pmctl._motion.setting import Setting
 
 FORMAT = 1
@@ -193,9 +193,29 @@ class MotionSpec(Table):
                 part = segment.build(replace(setting, here=here, folder=document.path.parent))
                 if parts:
                     _check_joint(parts[-1], part, setting.pose)
+            if not parts and isinstance(segment, _Waypoints):
+                with document.blaming(*key):
+                    self._check_start(here, part, setting.pose)
             parts.append(part)
             here = part._last[0]
         return shapes.sequence(*parts)
+
+    def _check_start(self, start: Array, table: Motion, pose: Coordinates) -> None:
+        """A table starts at its first row, so `start` must agree with that."""
+        first, (source,) = table._first[0], table._sources
+        is_named = np.isin(list(pose.dimensions), list(pose.respell("start", self.start)))
+        if first_jump(at_rest(first), at_rest(np.where(is_named, start, first))) is None:
+            return
+        problem = f"the table starts at {pose.describe(first)}"
+        if source.relative or not pose.dimensions.keys() <= (source.headings or {}).keys():
+            raise KeyProblem(
+                ("start",),
+                f"{problem}, and `start` does not shift it: relative rows and missing columns refer to home; "
+                "write the position in the table's columns, and remove `start`",
+            )
+        # Format 1 accepts this for a table of whole poses.
+        note = printable(f"{source.path}: {problem}, so the motion file's `start` is ignored")
+        table._sources = (replace(source, notes=(*source.notes, note)),)
 
 
 class _MotionFile(MotionSpec):

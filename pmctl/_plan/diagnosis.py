@@ -27,6 +27,7 @@ _MOST_ROWS = 2000  # tried in each unit
 _ABSURD = 20  # times the rig's size
 _ORDER = 8  # of the differences that tell scatter from motion
 _FEWEST_ROWS = 24
+_FEWEST_BURSTS = 4
 _NEAR = 2000  # rows on each side of a breach
 
 
@@ -88,8 +89,17 @@ def missing_relative(rig: Rig, source: Source) -> str | None:
     setting, rows = rig._setting, source.points[_some_rows(source.points)]
     home = rig.mechanism.home * ~(rows == rig.mechanism.home).all(axis=0)  # these may have no column
     other = rows - home if source.relative else rows + home
-    if setting.first_stray(rows) is None or setting.first_stray(other) is not None:
+    if setting.first_stray(rows) is None:
         return None
+    if setting.first_stray(other) is not None:
+        from_first = rows - rows[0] + rig.mechanism.home
+        if not np.ptp(rows, axis=0).any() or setting.first_stray(from_first) is not None:
+            return None
+        return (
+            f"{source.path}: the rows start far from {'zero' if source.relative else 'home'}, but the rig "
+            "can follow their changes; if they were recorded from another origin, subtract the first row "
+            f"from every row{'' if source.relative else ', and add --relative'}"
+        )
     if source.relative:
         return (
             f"{source.path}: the rig can reach the rows as poses; if that is what they are, drop --relative"
@@ -112,7 +122,8 @@ def roughness(rig: Rig, source: Source, time: float, least_share: float) -> str 
     t, points = source.times[near], source.points[near]
     if len(t) < _FEWEST_ROWS or (step := float(np.median(np.diff(t)))) > SAMPLE_SPACING:
         return None
-    scatter = _scatter(t, points)
+    delay_error = _error_of_bursts(t, points)
+    scatter = _scatter(t, points) if delay_error is None else delay_error
     try:
         jacobian = rig.mechanism.jacobian(source.points[row])
     except KinematicsError:
@@ -134,13 +145,31 @@ def roughness(rig: Rig, source: Source, time: float, least_share: float) -> str 
         offered.append(f"{_round_up(max(4 * size / factor, 2 * old / factor, 1e-6)):g}{unit}")
     if source.tolerance and (np.array(before) >= 6 * sizes).all():
         return None
+    cause = (
+        f"its rows scatter by about {' and '.join(found)} (rounding or noise, in the pose or in t), which "
+        f"alone takes about {share:.0%} of an acceleration limit as it is timed; save it with more digits"
+        if delay_error is None
+        else "its times come in bursts, as if the rows were stamped on arrival; give the times of sampling"
+    )
     return (
-        f"{source.place(time)}: the path is too rough to differentiate: its rows scatter by about "
-        f"{' and '.join(found)} (rounding or noise, in the pose or in t), which alone takes about "
-        f"{share:.0%} of an acceleration limit as it is timed; save it with more digits, or smooth it "
+        f"{source.place(time)}: the path is too rough to differentiate: {cause}, or smooth it "
         f"{'more ' * bool(source.tolerance)}with --smooth {','.join(offered)} "
         f'(in a segment or in Python, smooth = "{", ".join(offered)}")'
     )
+
+
+def _error_of_bursts(t: Array, points: Array) -> Array | None:
+    """Each coordinate's standard error, if evenly sampled rows have times that come in bursts."""
+    steps, changes = np.diff(t), np.abs(np.diff(points, axis=0))
+    is_pause = steps > 8 * np.quantile(steps, 0.25)
+    if is_pause.sum() < _FEWEST_BURSTS:
+        return None
+    if not 0 < changes[is_pause].mean() < 2 * changes[~is_pause].mean():  # it moves on across a true gap
+        return None
+    rows_in_burst = np.median(np.diff(np.flatnonzero(is_pause)))
+    if np.median(steps[is_pause]) < rows_in_burst * np.median(steps[~is_pause]):  # samples are missing
+        return None
+    return np.asarray(np.quantile(changes, 0.95, axis=0) * rows_in_burst / math.sqrt(12))
 
 
 def _scatter(t: Array, points: Array) -> Array:

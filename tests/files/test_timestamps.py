@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pmctl
@@ -46,9 +47,26 @@ def test_timestamps_give_the_same_times_as_seconds(heading, times, monkeypatch):
         (["12:30:00", "30:01.5"], "line 3: .*as the first row's"),
         (["01/02/2025 10:00:00", "02/02/2025 10:00:01"], "line 3: .*day and month"),
         (["2025-02-30 10:00:00"], "line 2: .*no such date"),
+        (["140558.0", "140559.0", "140600.0"], r"line 4: .*without colons.*'t \[s\]'"),
+        (["95959,9", "100000,0"], "line 3: .*without colons"),
+        (["20251230235958", "20251230235959", "20251231000000"], "line 4: .*without colons"),
         (["1760000000", "nan"], "line 3: column t holds 'nan'"),
     ],
 )
 def test_doubtful_times_are_refused(times, message):
     with pytest.raises(pmctl.InputError, match=message):
         read("t", times)
+
+
+@pytest.mark.parametrize(
+    ("heading", "times"),
+    [
+        ("t [s]", [140558, 140559, 140600]),
+        ("t", [140558, 140559, 140560]),
+        ("t", [10000, 10050, 10100]),
+        ("t", [58, 59, 100]),
+        ("t", [1760000058, 1760000059, 1760000100]),
+    ],
+)
+def test_seconds_are_not_taken_for_clock_times(heading, times):
+    assert np.diff(read(heading, times)).tolist() == np.diff(times).tolist()

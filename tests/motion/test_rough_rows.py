@@ -136,3 +136,13 @@ def test_bad_tolerances_are_refused(smooth):
 def test_only_a_csv_file_is_smoothed(arguments, capsys):
     assert main(["check", *arguments, "--smooth", "1mm"]) == 2
     assert "only a table is smoothed" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("burst", [2, 4, 10])
+def test_times_in_bursts_are_named_and_the_offered_tolerance_mends_them(burst):
+    k = np.arange(400)
+    rows = np.column_stack([k // burst * burst / 100 + k % burst * 2e-4, 30 * np.sin(k / 50)])
+    np.savetxt("path.csv", rows, "%.6f", ",", header="t,x [mm]", comments="")
+    offer = re.search(r"its times come in bursts.*--smooth (\S+)", refusal("delta"))[1]
+    assert main(["check", "delta", "path.csv", "--smooth", offer]) == 0
+    assert float(offer.removesuffix("mm")) <= 2.5 * burst * 0.6  # the way during a burst, rounded up

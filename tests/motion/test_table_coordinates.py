@@ -219,6 +219,11 @@ def test_a_gap_is_named_by_its_line():
         ("t,x,Y-Position (ft)", "no column y, and 'Y-Position"),
         ("t,x,y_in", "no column y, and 'y_in'"),
         ("t,x,lift [mm]", "no column y, and 'lift"),
+        ("t,roll,dz", "no column z, and 'dz'"),
+        ("t,roll,up [mm]", "no column z, and 'up"),
+        ("t,roll,lift_mm", "no column x, and 'lift_mm'"),
+        ("t,z,lift\ns,mm,mm", "no column x, and 'lift'"),
+        ("t,z,bank °", "no column alpha, and 'bank"),
         ("t,alpha,gama", "no column gamma, and 'gama'"),
         ("t,alpha,yaw", "no column gamma, .*all the angles in one convention"),
         ("t,z,A", "no column alpha, .*LinuxCNC"),
@@ -226,9 +231,52 @@ def test_a_gap_is_named_by_its_line():
         ("t,u,v", "no column x, y, z, alpha, beta, gamma; .*or name the actuators, leg1"),
     ],
 )
-def test_a_heading_that_may_be_a_missing_coordinate_is_refused(header, message):
+@pytest.mark.parametrize("relative", [False, True])
+def test_a_heading_that_may_be_a_missing_coordinate_is_refused(header, message, relative):
     with pytest.raises(pmctl.InputError, match=message):
-        load("stewart", header, [[0, 0, 0], [1, 0, 0]])
+        load("stewart", header, [[0, 0, 0], [1, 0, 0]], relative=relative)
+
+
+@pytest.mark.parametrize(
+    "other", ["load [N m]", "load_N_m", "load_Nm", "speed mm/s", "rate [N/mm]", "state", "temp °C"]
+)
+def test_a_column_of_another_kind_is_skipped(other):
+    motion = load("delta", f"t,x [mm],{other}", [[0, 0, 0], [1, 5, 7]], relative=True)
+    assert motion.sample(1)[0] == pytest.approx([0.005, 0, -0.38])
+
+
+def test_on_a_stack_the_remedy_names_the_module():
+    with pytest.raises(pmctl.InputError, match=r"module's name, as in m1_z"):
+        load("4sps-sp-x3", "t,m1_x [mm],z [mm]", [[0, 0, 0], [1, 0, 2]])
+
+
+@pytest.mark.parametrize("header", ["t,x,theta1,theta2,theta3", "t,x,y,theta1,theta2"])
+def test_actuators_beside_a_part_of_the_pose_are_refused(header):
+    with pytest.raises(pmctl.InputError, match=r"both a part of the pose \(x.*positions \(theta1, theta2"):
+        load("delta", header, [[0, 0, 0, 0, 0], [1, 0.05, 0, 0, 0]])
+
+
+def test_the_whole_pose_overrules_actuators_and_says_so(caplog):
+    motion = load("delta", "t,x,y,z,theta1", [[0, 0, 0, -0.4, 0], [1, 0.05, 0, -0.4, 0]])
+    assert motion.sample(1)[0] == pytest.approx([0.05, 0, -0.4])
+    assert "theta1 is ignored, since the table gives the whole pose" in caplog.text
+
+
+def test_rows_near_zero_suggest_relative_only_if_home_is_elsewhere(caplog):
+    load("delta", "t,surge [mm]", [[0, 0], [1, 10]])
+    load("delta", "t,heave [mm]", [[0, 0], [1, 10]], relative=True)
+    assert "--relative" not in caplog.text
+    load("delta", "t,heave [mm]", [[0, 0], [1, 10]])
+    assert "heave stays near zero, but at home it is -0.38 m" in caplog.text
+
+
+@pytest.mark.parametrize(("relative", "remedy"), [(True, "row\\."), (False, "row, and add --relative")])
+def test_a_recording_from_another_origin_is_named(relative, remedy):
+    motion = load(
+        "delta", "t,x [m],y [m],z [m]", [[0, 1.2, 0.3, 0.9], [1, 1.21, 0.3, 0.9]], relative=relative
+    )
+    with pytest.raises(pmctl.PreflightError, match=f"subtract the first row from every {remedy}"):
+        notes("delta", motion)
 
 
 def test_a_quaternion_must_have_unit_length():

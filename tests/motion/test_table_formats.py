@@ -138,3 +138,33 @@ def test_an_exported_log_repeats_the_runs_motion(capsys):
         assert json.loads(capsys.readouterr().out)["duration"] == pytest.approx(0.4, abs=0.002)
         poses = (pmctl.load_motion(rig("delta"), each).sample(t)[0] for each in (name, "a.csv"))
         assert next(poses) == pytest.approx(next(poses), abs=1e-4)  # a cycle's way at top speed
+
+
+@pytest.mark.parametrize(
+    ("states", "tracked", "duration"),
+    [
+        ("0111133", "0111100", 3),
+        ("0111133", "0111110", 3),
+        ("0113011", "0110011", 1),  # reset, and moved again
+        ("0111333", "0000000", 3),  # on the way to the start
+        ("0111000", "0111000", 3),
+    ],
+)
+def test_an_exported_log_ends_before_its_fault(states, tracked, duration):
+    rows = [
+        f"{t},{state},{tracked[t]},{0.05 if state == '3' else t / 1000}" for t, state in enumerate(states)
+    ]
+    Path("run.csv").write_text("\n".join(["t,state,tracked,pose_reference.x", *rows]))
+    motion = pmctl.load_motion(rig("delta"), "run.csv")
+    assert motion.duration == duration
+    assert motion.sample(np.linspace(0, duration))[0][:, 0].max() < 0.005
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [("=A3/100", "holds a formula, but not its value; open"), (None, "is empty; fill in")],
+)
+def test_a_cell_without_a_value_is_explained(cell, message):
+    save_workbook([NAMES, [0, 0, 0, -0.38], [1, cell, 0, -0.38]], number_format="0.00")
+    with pytest.raises(pmctl.InputError, match=f"line 3: column x {message}"):
+        assert_is_the_motion("a.xlsx")

@@ -85,3 +85,30 @@ def test_letter_case_and_decimal_commas_mean_nothing():
 def test_a_coordinate_may_not_stand_twice():
     with pytest.raises(pmctl.InputError, match=r"segments\.1\.to\.x: it stands twice"):
         load('type = "move", to = { x = "1 mm", X = "2 mm" }')
+
+
+def load_after_start(rows, start, relative="false"):
+    Path("a.csv").write_text(rows)
+    segment = f'type = "waypoints", file = "a.csv", relative = {relative}'
+    Path("motion.toml").write_text(f"format = 1\nstart = {{ {start} }}\nsegments = [{{ {segment} }}]")
+    return pmctl.load_motion(rig("delta"), "motion.toml")
+
+
+@pytest.mark.parametrize(
+    ("rows", "relative"),
+    [
+        ("t,z\n0,0\n1,-0.01", "true"),
+        ("t,z\n0,-0.4\n1,-0.39", "false"),
+        ("t,x,y,z\n0,0,0,0\n1,0,0,0.01", "true"),
+    ],
+)
+def test_a_start_that_the_table_would_drop_is_refused(rows, relative):
+    with pytest.raises(pmctl.InputError, match=r'start: the table starts at \{ x = "0 m".*remove `start`'):
+        load_after_start(rows, 'X = "50 mm"', relative)
+    assert load_after_start(rows, 'x = "0 mm"', relative).sample(0)[0][0] == 0
+
+
+def test_a_table_of_whole_poses_overrules_the_start_and_says_so(caplog):
+    motion = load_after_start("t,x,y,z\n0,0,0,-0.4\n1,0,0,-0.39", 'x = "50 mm"')
+    assert motion.sample(0)[0] == pytest.approx([0, 0, -0.4])
+    assert "`start` is ignored" in caplog.text

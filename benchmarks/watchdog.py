@@ -7,6 +7,7 @@ import numpy as np
 
 import pmctl
 from pmctl._doctor.watchdog import stopping_distances
+from pmctl._run.robot import session_of
 
 RATE = 250
 MOMENTS = np.arange(0.8, 1.3, 0.02)  # s into the run: one way of the demo
@@ -15,7 +16,7 @@ MOMENTS = np.arange(0.8, 1.3, 0.02)  # s into the run: one way of the demo
 def pulled(drive: str, controller: str, moment: float, path: np.ndarray) -> list[float]:
     """The furthest from where it was, the furthest from the path, and how far from the path it rests."""
     with pmctl.connect("delta", "emulator", RATE, drive=drive, controller=controller) as robot:
-        emulator = robot._session.connection.emulator
+        emulator = session_of(robot).connection.emulator
         robot.follow(robot.rig.demo, wait=False)
         robot.sleep(moment)
         poses = [np.array(emulator.machine.plant.true_pose)]

@@ -35,10 +35,15 @@ class KinematicsError(PmctlError):
         self.limb = limb
         """The name of the limb that cannot reach the pose, or None if the cause is another."""
 
-    @property
-    def _cause(self) -> str:
-        """Without the remedy, for a caller that knows a better one."""
-        return str(self).partition(";")[0]
+
+def without_sample(error: KinematicsError) -> str:
+    """The message without the sample's index, for a caller that can give a time or a line instead."""
+    return error._reason  # noqa: SLF001 - this module's own class
+
+
+def without_remedy(error: KinematicsError) -> str:
+    """The message without its remedy, for a caller that knows a better one."""
+    return str(error).partition(";")[0]
 
 
 @dataclass(frozen=True)

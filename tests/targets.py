@@ -7,6 +7,7 @@ import numpy as np
 import pmctl
 from pmctl._files.units import ANGLE
 from pmctl._fit.workspace import reach_from_home
+from pmctl._rig.rig import pose_coordinates
 from support import connect, true_pose
 
 BASIC_LIMITS = {"reach", "singularity", "travel", "speed", "acceleration", "force"}
@@ -23,7 +24,7 @@ def random_poses(rig, count, seed=0, steps=400):
     for _ in range(steps):
         tried = poses + random.normal(size=poses.shape) * (up - down) / (2 * len(up))
         margins, q = mechanism._survey(tried)
-        is_inside = (margins >= rig._spec.limits.min_singularity_margin).all(1)
+        is_inside = (margins >= rig.limits.min_singularity_margin).all(1)
         is_inside &= ((lowest <= q) & (q <= highest)).all(1)
         poses[is_inside] = tried[is_inside]
     return poses
@@ -55,5 +56,5 @@ def send(name, target, seed, controller="feedforward"):
         return Outcome(refused=frozenset(each.limit for each in refusal.violations))
     except pmctl.FaultError as error:
         return Outcome(fault=error.fault)
-    is_angle = np.array([unit is ANGLE for unit in robot.rig._spec.coordinates.dimensions.values()])
+    is_angle = np.array([unit is ANGLE for unit in pose_coordinates(robot.rig).dimensions.values()])
     return Outcome(position_error=np.max(errors * ~is_angle), angle_error=np.max(errors * is_angle))

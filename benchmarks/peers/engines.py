@@ -16,6 +16,7 @@ import pmctl
 from pmctl._linkage.layout import Layout
 from pmctl._linkage.mjcf import joint_names, mjcf
 from pmctl._rig.drawing import draw
+from pmctl._rig.rig import spec_of
 
 _NUDGE = 1e-7  # s. A difference of two Jacobians gives their rate in fewer calls than asking for it.
 
@@ -26,7 +27,7 @@ class Engine(ABC):
     index: np.ndarray
 
     def __init__(self, rig: pmctl.Rig) -> None:
-        self.layout = Layout(draw(rig._spec, rig.actuators))
+        self.layout = Layout(draw(spec_of(rig), rig.actuators))
         self._solver = self.layout.solver(dict.fromkeys(rig.mechanism.actuator_names, 0.0))
         self.build()
         spans = self.layout.span

@@ -16,7 +16,7 @@ from pmctl._errors import InputError
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.schema import suggest
 from pmctl._files.units import ANGLE, LENGTH
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, pose_coordinates
 
 Ranges = Mapping[str, ArrayLike]
 TIP = Coordinates(dict.fromkeys("xyz", LENGTH) | dict.fromkeys(("alpha", "beta", "gamma"), ANGLE))
@@ -31,7 +31,7 @@ class Space:
     def __init__(self, rig: Rig, by_tip: bool = True) -> None:
         self.rig, mechanism = rig, rig.mechanism
         self.is_stack = by_tip and len(mechanism._modules) > 1
-        self.coordinates = TIP if self.is_stack else rig._spec.coordinates
+        self.coordinates = TIP if self.is_stack else pose_coordinates(rig)
         self.names = list(self.coordinates.dimensions)
         self.home = mechanism.tip_pose(mechanism.home) if self.is_stack else mechanism.home
         self.is_angle = np.array([unit is ANGLE for unit in self.coordinates.dimensions.values()])

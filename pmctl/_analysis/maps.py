@@ -72,7 +72,7 @@ def workspace(
         margin *= grid.about_home(margin > 0)
         if not (tries_left and grid.widen(margin > 0)):
             break
-    inside, usable = margin > 0, margin >= space.rig._spec.limits.min_singularity_margin
+    inside, usable = margin > 0, margin >= space.rig.limits.min_singularity_margin
     summary = {
         "volume": int(inside.sum()) * grid.cell,
         "usable_volume": int((inside & usable).sum()) * grid.cell,

@@ -11,7 +11,7 @@ from pmctl._analysis.result import Analysis, Column
 from pmctl._arrays import Array, vector
 from pmctl._linkage.layout import RANK_TOLERANCE, null_space
 from pmctl._linkage.parts import Part
-from pmctl._rig.rig import RigLike, as_rig
+from pmctl._rig.rig import RigLike, as_rig, stages_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +37,7 @@ def mobility(rig: RigLike, pose: ArrayLike | None = None) -> Analysis:
     layout, platforms, rows = equilibrium.layout, [], []
     arcs = np.repeat([1.0, layout.linkage.size], 3)
 
-    for storey, (part, at) in zip(rig._spec.storeys, layout.linkage.platforms, strict=True):
+    for storey, (part, at) in zip(stages_of(rig), layout.linkage.platforms, strict=True):
         node = layout.node[part]
         origin = equilibrium.rotations[node] @ at.shift + equilibrium.shifts[node]
         found = _constraints(equilibrium, list(storey.limbs), part)

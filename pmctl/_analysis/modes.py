@@ -16,7 +16,7 @@ from pmctl._linkage.layout import Layout
 from pmctl._linkage.parts import Placement
 from pmctl._rig.assemble import assemble
 from pmctl._rig.drawing import draw as draw_linkage
-from pmctl._rig.rig import RigLike, as_rig
+from pmctl._rig.rig import RigLike, as_rig, blaming_key, spec_of, stages_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +44,7 @@ def assembly_modes(
         the `working` mode, and the number of `hits` on it.
     """
     rig = as_rig(rig)
-    mechanism, storeys = rig.mechanism, rig._spec.storeys
+    mechanism, storeys = rig.mechanism, stages_of(rig)
     q = mechanism.inverse_kinematics(mechanism.home) if q is None else vector("q", q, len(rig.actuators))
     locked, batches = (
         dict(zip(mechanism.actuator_names, q, strict=True)),
@@ -53,10 +53,10 @@ def assembly_modes(
     names, found = [], []
     for level, storey in enumerate(storeys):
         spec, own = (
-            rig._spec.alone(storey),
+            spec_of(rig).alone(storey),
             tuple(each for each in rig.actuators if each.name in storey.actuators),
         )
-        with rig._document.blaming():
+        with blaming_key(rig):
             search = _Search(
                 Layout(draw_linkage(spec, own, guided=True)), locked, len(own) > storey.platform.dof
             )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pmctl._arrays import Array, finite_array, vector, within
 from pmctl._errors import InputError, KinematicsError
 from pmctl._linkage.layout import Layout
-from pmctl._rig.rig import RigLike, as_rig
+from pmctl._rig.rig import RigLike, as_rig, linkage_of
 
 Method = Literal["null-space", "augmented"]
 _MOST_STEPS = 10_000_000
@@ -30,7 +30,7 @@ class Multibody:
 
     def __init__(self, rig: RigLike) -> None:
         rig = as_rig(rig)
-        self._layout, self._mechanism = Layout(rig._drawn()), rig.mechanism
+        self._layout, self._mechanism = Layout(linkage_of(rig)), rig.mechanism
         self._solver = self._layout.solver(dict.fromkeys(rig.mechanism.actuator_names, 0.0))
         self._driven = [self._layout.driven[name] for name in rig.mechanism.actuator_names]
 
@@ -196,3 +196,12 @@ class Multibody:
             except KinematicsError as error:
                 raise KinematicsError(str(error), n if sizes else None) from None
         return results if sizes else results[0, ...]
+
+
+def layout_of(multibody: Multibody) -> Layout:
+    return multibody._layout  # noqa: SLF001 - this module's own class
+
+
+def joint_positions(multibody: Multibody) -> Array:
+    """The coordinates of the spanning tree, at the pose that was solved last."""
+    return multibody._solver.state[0, :]  # noqa: SLF001 - this module's own class

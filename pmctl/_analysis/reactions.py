@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pmctl._analysis import plots
-from pmctl._analysis.multibody import Multibody
+from pmctl._analysis.multibody import Multibody, joint_positions, layout_of
 from pmctl._analysis.result import Analysis, Column, Progress, no_progress
 from pmctl._analysis.sizing import regular_states
 from pmctl._arrays import Array, finite_array, vector
@@ -34,7 +34,7 @@ class Equilibrium:
 
     def __init__(self, rig: Rig) -> None:
         self._multibody = Multibody(rig)
-        self.layout = layout = self._multibody._layout
+        self.layout = layout = layout_of(self._multibody)
         self.joints = {joint.pair.name: joint for joint in layout.linkage.joints if joint.pair.kind != "free"}
 
         # beyond[a, b]: node b is a, or hangs on it.
@@ -47,7 +47,7 @@ class Equilibrium:
     def stand(self, pose: Array, velocity: Array, acceleration: Array, wrench: Array) -> None:
         self._multibody.inverse_dynamics(pose, velocity, acceleration, wrench)
         self.rotations, self.shifts, self.screws, self._needed, self.pulls = self.layout.tree.snapshot()
-        self.rows = self.layout.closure(self._multibody._solver.state[0])[1][0]
+        self.rows = self.layout.closure(joint_positions(self._multibody))[1][0]
 
     def place(self, name: str) -> tuple[Array, Array]:
         """A joint's point, and its child's axes: the platform's own, if it is one."""

@@ -73,27 +73,27 @@ class Analysis:
         with replacing(Path(path)) as file:
             if suffix in (".csv", ".json"):
                 with io.TextIOWrapper(file, "utf-8", newline="") as text:
-                    (self._write_csv if suffix == ".csv" else self._write_json)(text)
+                    (_write_csv if suffix == ".csv" else write_json)(self, text)
             else:
                 self.figure().savefig(file, format=suffix[1:], dpi=120)
 
-    def _write_csv(self, file: TextIO) -> None:
-        writer = csv.writer(file)
-        writer.writerow(f"{name} [{unit}]" if unit else name for name, unit in self.units.items())
-        for chunks in zip(*map(_in_chunks, self.table.values()), strict=True):
-            writer.writerows(zip(*chunks, strict=True))
 
-    def _write_json(self, file: TextIO) -> None:
-        head = {"title": self.title, "summary": self.summary, "units": self.units}
-        file.write(
-            json.dumps(head, default=lambda value: value.tolist(), allow_nan=False)[:-1] + ', "table": {'
-        )
-        for k, (name, values) in enumerate(self.table.items()):
-            file.write(f"{', ' * bool(k)}{json.dumps(name)}: [")
-            for n, chunk in enumerate(_in_chunks(values)):
-                file.write(", " * bool(n) + json.dumps(chunk, allow_nan=False)[1:-1])
-            file.write("]")
-        file.write("}}\n")
+def _write_csv(result: Analysis, file: TextIO) -> None:
+    writer = csv.writer(file)
+    writer.writerow(f"{name} [{unit}]" if unit else name for name, unit in result.units.items())
+    for chunks in zip(*map(_in_chunks, result.table.values()), strict=True):
+        writer.writerows(zip(*chunks, strict=True))
+
+
+def write_json(result: Analysis, file: TextIO) -> None:
+    head = {"title": result.title, "summary": result.summary, "units": result.units}
+    file.write(json.dumps(head, default=lambda value: value.tolist(), allow_nan=False)[:-1] + ', "table": {')
+    for k, (name, values) in enumerate(result.table.items()):
+        file.write(f"{', ' * bool(k)}{json.dumps(name)}: [")
+        for n, chunk in enumerate(_in_chunks(values)):
+            file.write(", " * bool(n) + json.dumps(chunk, allow_nan=False)[1:-1])
+        file.write("]")
+    file.write("}}\n")
 
 
 def checked_suffix(path: str | os.PathLike[str]) -> str:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from pmctl._analysis import plots
 from pmctl._analysis.result import Analysis, Column, Progress, no_progress
 from pmctl._arrays import Array, vector
-from pmctl._errors import KinematicsError
-from pmctl._motion.motion import Motion
+from pmctl._errors import KinematicsError, without_sample
+from pmctl._motion.motion import Motion, spline_of
 from pmctl._plan.forces import own_forces
 from pmctl._plan.preflight import widen
 from pmctl._plan.sampling import sample_times
@@ -41,7 +41,7 @@ def sizing(
     path, load = as_motion(rig, motion), np.zeros(6) if wrench is None else vector("wrench", wrench, 6)
     peak, squares = np.zeros((2, len(_KINDS), len(rig.actuators)))
     last, signed = np.zeros(1), np.array([[np.inf], [-np.inf]]).repeat(len(rig.actuators), 1)
-    for chunk in sample_times(path._spline):
+    for chunk in sample_times(spline_of(path)):
         t = np.concatenate([last, chunk])
         values, last = _demands(rig, path, t, load), t[-1:]
         peak = np.maximum(peak, np.abs(values).max(axis=1))
@@ -96,7 +96,7 @@ def regular_states(rig: Rig, motion: Motion, t: Array) -> tuple[Array, Array, Ar
             raise KinematicsError("it crosses a singularity; stay nearer home", int(is_across.argmax()))
     except KinematicsError as error:
         raise KinematicsError(
-            f"at t = {t[error.sample or 0]:.3f} s, {error._reason}", limb=error.limb
+            f"at t = {t[error.sample or 0]:.3f} s, {without_sample(error)}", limb=error.limb
         ) from None
     return state
 

@@ -12,7 +12,7 @@ from pmctl._analysis.result import Analysis, Column
 from pmctl._arrays import Array, vector
 from pmctl._errors import InputError
 from pmctl._rig.limbs.strut import PassiveGuideSpec, StrutSpec
-from pmctl._rig.rig import Rig, RigLike, as_rig
+from pmctl._rig.rig import Rig, RigLike, as_rig, spec_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,7 +45,7 @@ class Springs:
     def __init__(self, rig: Rig, bending: Bending) -> None:
         if bending not in _SOFTNESS:
             raise InputError(f'bending is {bending!r}: give "cantilever" or "paper"')
-        limbs, self._rig, self._factor = rig._spec.limbs, rig, _SOFTNESS[bending]
+        limbs, self._rig, self._factor = spec_of(rig).limbs, rig, _SOFTNESS[bending]
         rods = {limb.actuator: limb.axial_rigidity for limb in limbs.values() if isinstance(limb, StrutSpec)}
         self._rigidity = np.array([rods.get(actuator.name) or 0.0 for actuator in rig.actuators])
         self._kp = np.array([actuator.kp for actuator in rig.actuators])

@@ -104,7 +104,7 @@ class Resolver:
                 poses, np.arange(len(poses)), (np.linalg.pinv(rows, 1e-9) @ miss[..., None])[..., 0]
             )
         fits = np.abs(self._miss(poses, targets)[0]).max(axis=1, initial=0) < _TOLERANCE
-        return poses, fits & within_limits(self._rig, poses, self._rig._spec.limits.min_singularity_margin)[0]
+        return poses, fits & within_limits(self._rig, poses, self._rig.limits.min_singularity_margin)[0]
 
     def _miss(self, poses: Array, targets: Array) -> tuple[Array, Array]:
         """From the tip to the target, and the tip's Jacobian."""

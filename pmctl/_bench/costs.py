@@ -15,9 +15,9 @@ from pmctl._bridge.links.frame import Medium
 from pmctl._bridge.links.link import Link
 from pmctl._bridge.links.port import Port
 from pmctl._ext.loop.stopwatch import KERNELS, Stopwatch
-from pmctl._motion.motion import Motion
+from pmctl._motion.motion import Motion, spline_of
 from pmctl._rig.assemble import assemble
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, drive_nodes, spec_of
 from pmctl._run.options import Options
 from pmctl._run.summary import SHARES
 
@@ -32,11 +32,11 @@ _AT_A_TIME = 20_000  # steps between two looks for Ctrl-C
 def stopwatch(rig: Rig, motion: Motion) -> Iterator[Stopwatch]:
     """It encodes in the pmctl protocol, for a link that leads nowhere."""
     axes, q = Axes(rig.actuators), rig.mechanism.inverse_kinematics(rig.mechanism.home)
-    driver = Microcontroller(rig._drive_nodes, Medium(rig._spec.link, True), _PERIOD, False)
+    driver = Microcontroller(drive_nodes(rig), Medium(spec_of(rig).link, True), _PERIOD, False)
     with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
         driver.attach(Port(os.devnull, Link(nowhere.fileno())))
         encoder = DriveBackend([driver], axes, q, lag=1, max_stall=1.0, may_drop=True)
-        yield Stopwatch(assemble(rig._spec, rig.actuators), axes, motion._spline, encoder)
+        yield Stopwatch(assemble(spec_of(rig), rig.actuators), axes, spline_of(motion), encoder)
 
 
 def kernel_costs(watch: Stopwatch, calls: int) -> dict[str, dict[str, float]]:

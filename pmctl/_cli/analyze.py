@@ -11,7 +11,7 @@ import numpy as np
 
 from pmctl import analysis
 from pmctl._analysis.grid import Space
-from pmctl._analysis.result import Analysis, Progress, checked_suffix
+from pmctl._analysis.result import Analysis, Progress, checked_suffix, write_json
 from pmctl._analysis.stiffness import Bending
 from pmctl._arrays import Array
 from pmctl._cli.choices import ANALYSES
@@ -19,7 +19,7 @@ from pmctl._cli.console import console, progress_bar, table
 from pmctl._errors import InputError
 from pmctl._files.output import require_writable
 from pmctl._files.units import FORCE, TORQUE, Dimension
-from pmctl._rig.rig import Rig, load_rig
+from pmctl._rig.rig import Rig, load_rig, motion_context
 
 _MOST_SHOWN = 64  # rows of a table
 
@@ -39,7 +39,7 @@ def execute(arguments: Namespace) -> int:
     for name in arguments.output:
         result.save(name)
     if arguments.json:
-        result._write_json(sys.stdout)
+        write_json(result, sys.stdout)
     else:
         _show(result, arguments)
     return 0
@@ -70,7 +70,7 @@ def _analyze(rig: Rig, arguments: Namespace, progress: Progress) -> Analysis:
             return analysis.stiffness_map(rig, arguments.axes, bending=bending, **grid)
         case "modes":
             with _blaming("q"):
-                q = rig._setting.actuators.read(
+                q = motion_context(rig).actuators.read(
                     "q", dict(arguments.q or ()), mechanism.inverse_kinematics(at)
                 )
             starts = {} if arguments.starts is None else {"starts": arguments.starts}

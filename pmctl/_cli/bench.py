@@ -18,7 +18,7 @@ from pmctl._cli.status import FAULTED
 from pmctl._errors import InputError
 from pmctl._files.output import replacing, require_writable
 from pmctl._plan.plan import plan_motion
-from pmctl._rig.rig import as_motion, load_rig, require_drivable
+from pmctl._rig.rig import as_motion, load_rig, require_drivable, with_control_law
 from pmctl._run.options import Options
 from pmctl._run.shutdown_sequence import SINKING, may_sink_unawares
 from pmctl._version import VERSION
@@ -29,7 +29,7 @@ _BARS = " ▁▂▃▄▅▆▇█"
 
 def execute(arguments: Namespace) -> int:
     options, steps = _checked(arguments)
-    rig = load_rig(arguments.rig, dict(arguments.set))._under(options.controller)
+    rig = with_control_law(load_rig(arguments.rig, dict(arguments.set)), options.controller)
     require_drivable(rig)
     motion = as_motion(rig, arguments.motion)
     plan_motion(rig, motion, rig.mechanism.home, arguments.duration)

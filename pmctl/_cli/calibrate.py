@@ -14,7 +14,7 @@ from pmctl._fit.calibration import calibrate
 from pmctl._fit.measurements import read_measurements
 from pmctl._fit.rewrite import revised
 from pmctl._fit.suggestion import suggested_poses, worksheet
-from pmctl._rig.rig import Rig, load_rig
+from pmctl._rig.rig import Rig, document_of, load_rig
 
 _MOST_SUGGESTIONS = 300
 
@@ -26,14 +26,14 @@ def execute(arguments: Namespace) -> int:
     if arguments.measurements is None:
         return _suggest(rig, arguments)
 
-    read = [rig._document.path, arguments.measurements]
+    read = [rig.path, arguments.measurements]
     path = fresh_path(arguments.output or f"{rig.name}-calibrated.toml", arguments.overwrite, read)
     fit = calibrate(rig, read_measurements(rig, Path(arguments.measurements)))
 
     # Redundant actuators would fight in a simulated rig with the old geometry, so there it follows the model.
     is_redundant = len(rig.actuators) > len(rig.mechanism.home)
     origin = "Geometry and encoder zeros were fitted by pmctl calibrate."
-    write_text(path, revised(rig, fit.edits, path, origin, keeps_machine=not is_redundant)._document.text)
+    write_text(path, document_of(revised(rig, fit.edits, path, origin, keeps_machine=not is_redundant)).text)
     report = {"ok": True, "file": str(path), **fit.report}
     if arguments.json:
         print(json.dumps(report))
@@ -45,7 +45,7 @@ def execute(arguments: Namespace) -> int:
 def _suggest(rig: Rig, arguments: Namespace) -> int:
     within("--suggest", arguments.suggest, 1, _MOST_SUGGESTIONS)
     reach = within("--reach", arguments.reach, 0.05, 1)
-    path = fresh_path(arguments.output or f"{rig.name}-poses.csv", arguments.overwrite, [rig._document.path])
+    path = fresh_path(arguments.output or f"{rig.name}-poses.csv", arguments.overwrite, [rig.path])
     poses = suggested_poses(rig, arguments.suggest, reach)
     write_text(path, worksheet(rig, poses))
     if arguments.json:

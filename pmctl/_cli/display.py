@@ -16,7 +16,7 @@ from pmctl._cli.console import console, table
 from pmctl._ext.control.sequencer import STATE_NAMES
 from pmctl._files.units import ANGLE, Dimension
 from pmctl._plan.preflight import RATES, limit_of
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, pose_coordinates
 
 if TYPE_CHECKING:  # `pmctl check` needs neither the log nor the wire
     from pmctl._run.session import Session
@@ -119,7 +119,7 @@ def show_check(rig: Rig, report: dict[str, Any]) -> None:
         f"{report['singularity_margin']:.3g}, stiffness ratio at least {report['stiffness_ratio']:.2f}"
     )
     pose = table("pose", "range", "sag")
-    for name, unit in rig._spec.coordinates.dimensions.items():
+    for name, unit in pose_coordinates(rig).dimensions.items():
         span = report["pose"][name]
         pose.add_row(name, _pose_range(span["lowest"], span["highest"], unit), small(span["sag"], unit.si))
     rates, forces = table("", "range", "speed", "acceleration"), table("", "force range", "peak force")
@@ -140,7 +140,7 @@ def show_check(rig: Rig, report: dict[str, Any]) -> None:
 
 def pose_span(rig: Rig, bounds: Array) -> str:
     """`bounds` are the lowest and the highest of each coordinate."""
-    coordinates = rig._spec.coordinates.dimensions.items()
+    coordinates = pose_coordinates(rig).dimensions.items()
     spans = (
         f"{name} {_pose_range(lowest, highest, unit)}"
         for (name, unit), (lowest, highest) in zip(coordinates, bounds.T, strict=True)

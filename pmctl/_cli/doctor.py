@@ -22,7 +22,7 @@ from pmctl._doctor.sanity import check_rig
 from pmctl._doctor.watchdog import check_watchdog
 from pmctl._errors import FaultError, InputError, PmctlError
 from pmctl._log.reader import read_log
-from pmctl._rig.rig import Rig, load_rig
+from pmctl._rig.rig import Rig, load_rig, needs_homing
 from pmctl._run.options import Options
 
 _STYLES = {"ok": "green", "advice": "yellow", "problem": "bold red"}
@@ -68,7 +68,7 @@ def execute(arguments: Namespace) -> int:
 
 
 def _nudge(rig: Rig, options: Options, is_agreed: bool, gives_up: Callable[[], bool]) -> Iterator[Finding]:
-    homes = ", the rig will home" * rig._spec.homing.seeks
+    homes = ", the rig will home" * needs_homing(rig)
     warning = (
         f"The drives will be enabled{homes}, and each axis will move by {nudge.SHARE:.0%} of its travel.\n"
         "A miswired axis can jerk. The drives switch off then, and at the end: without brakes the platform "

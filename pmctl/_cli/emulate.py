@@ -15,7 +15,7 @@ from pmctl._bridge.links.opening import Address, open_port
 from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
 from pmctl._errors import InputError
-from pmctl._rig.rig import Rig, load_rig
+from pmctl._rig.rig import Rig, load_rig, spec_of
 from pmctl._run.options import drive_for
 from pmctl._sim.emulated import LINKS, emulate, link_kinds
 
@@ -56,8 +56,8 @@ def execute(arguments: Namespace) -> int:
 def _open(kind: str, rig: Rig, drive: str, undo: ExitStack) -> tuple[str, Link]:
     """The backend that reaches it, and the emulator's end."""
     if kind.startswith("can:"):
-        uses_fd = DRIVERS[drive].uses_fd(Medium(rig._spec.link, is_serial=False))
-        return kind, open_port(Address.parse(kind), rig._spec.link, uses_fd, undo).link
+        uses_fd = DRIVERS[drive].uses_fd(Medium(spec_of(rig).link, is_serial=False))
+        return kind, open_port(Address.parse(kind), spec_of(rig).link, uses_fd, undo).link
     if kind not in ("serial", "slcan"):
         raise InputError(f"there is no link {kind!r}; use serial, slcan or can:INTERFACE:CHANNEL")
 

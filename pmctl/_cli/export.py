@@ -16,7 +16,7 @@ from pmctl._files.output import replacing, require_writable
 from pmctl._linkage.mjcf import mjcf
 from pmctl._log.export import headings, write_csv, write_npz
 from pmctl._log.stream import LogStream, is_log
-from pmctl._rig.rig import load_rig
+from pmctl._rig.rig import linkage_of, load_rig
 
 _TABLES = ("csv", "npz")
 
@@ -66,7 +66,7 @@ def _export_log(arguments: Namespace) -> int:
 
 def _export_rig(arguments: Namespace) -> int:
     rig = load_rig(arguments.rig, dict(arguments.set))
-    text = mjcf(rig.name, rig._drawn(), {actuator.name: _motor(actuator) for actuator in rig.actuators})
+    text = mjcf(rig.name, linkage_of(rig), {actuator.name: _motor(actuator) for actuator in rig.actuators})
     if arguments.output is None:
         print(
             json.dumps({"format": "mjcf", "text": text}) if arguments.json else text,

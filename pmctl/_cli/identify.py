@@ -24,10 +24,10 @@ from pmctl._fit.identification import Identified, identify
 from pmctl._fit.rewrite import revised
 from pmctl._fit.samples import LEAST_RATE, Stretch, stretches_of
 from pmctl._log.reader import read_log
-from pmctl._motion.motion import Motion
+from pmctl._motion.motion import Motion, spline_of
 from pmctl._plan.check import check
 from pmctl._plan.plan import plan_motion
-from pmctl._rig.rig import Rig, load_rig, require_drivable
+from pmctl._rig.rig import Rig, document_of, load_rig, pose_coordinates, require_drivable
 from pmctl._run.options import Options
 from pmctl._run.session import Session
 from pmctl._run.shutdown_sequence import SINKING, may_sink_unawares
@@ -48,12 +48,12 @@ class _RunError(PmctlError):
 def execute(arguments: Namespace) -> int:
     rig = load_rig(arguments.rig, dict(arguments.set))
     require_drivable(rig)
-    sources = [rig._document.path, *(arguments.from_log or ())]
+    sources = [rig.path, *(arguments.from_log or ())]
     output = arguments.output or f"{rig.name}-identified.toml"
     if arguments.from_log:
         path = fresh_path(output, arguments.overwrite, sources)
         fit = _checked(identify(rig, [each for name in arguments.from_log for each in _read(rig, name)]))
-        write_text(path, revised(rig, fit.edits, path, _ORIGIN)._document.text)
+        write_text(path, document_of(revised(rig, fit.edits, path, _ORIGIN)).text)
         _show(rig, arguments, _report(path, fit, None))
         return 0
 
@@ -123,7 +123,7 @@ class _Experiment:
                 report["warnings"].append(
                     "The new model tracks no better than the old one. Keep the old file."
                 )
-        write_text(path, new._document.text)
+        write_text(path, document_of(new).text)
         return report
 
     def _run(self, rig: Rig, motion: Motion, log: Path, what: str) -> float:
@@ -188,7 +188,7 @@ def _tell(words: str) -> None:
 
 
 def _show_plan(rig: Rig, arguments: Namespace, motions: tuple[Motion, Motion]) -> int:
-    poses = np.vstack([motion._spline.knots[:, 0] for motion in motions])
+    poses = np.vstack([spline_of(motion).knots[:, 0] for motion in motions])
     spans = dict(
         zip(rig.mechanism.pose_names, np.transpose([poses.min(0), poses.max(0)]).tolist(), strict=True)
     )
@@ -197,7 +197,7 @@ def _show_plan(rig: Rig, arguments: Namespace, motions: tuple[Motion, Motion]) -
         print(json.dumps(report))
         return 0
     show_check(rig, report)
-    for name, dimension in rig._spec.coordinates.dimensions.items():
+    for name, dimension in pose_coordinates(rig).dimensions.items():
         print(f"{name} goes from {spans[name][0]:.3f} to {spans[name][1]:.3f} {dimension.si}")
     return 0
 

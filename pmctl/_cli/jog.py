@@ -14,9 +14,9 @@ from pmctl._cli.live import enabled, typed
 from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
 from pmctl._errors import FaultError, PreflightError
-from pmctl._rig.rig import load_rig
+from pmctl._rig.rig import load_rig, pose_coordinates
 from pmctl._run.options import Options
-from pmctl._run.robot import Robot
+from pmctl._run.robot import Robot, is_busy, session_of
 from pmctl._run.shutdown_sequence import SINKING, may_sink_unawares
 
 _HELP = "up, down: coordinate   left, right (- +): move   [ ]: step   h: home   space: stop   q: quit"
@@ -47,7 +47,7 @@ def execute(arguments: Namespace) -> int:
                 ending = {"fault": fault and fault.fault, "pose": None if pose is None else pose.tolist()}
                 print(json.dumps(ending))
             elif pose is not None:
-                print(rig._spec.coordinates.describe(pose.round(6) + 0.0))
+                print(pose_coordinates(rig).describe(pose.round(6) + 0.0))
     return FAULTED if fault else 128 + caught[0] if caught else 0
 
 
@@ -73,7 +73,7 @@ class Jog:
     def __init__(self, robot: Robot, is_person: bool) -> None:
         self._robot, self._is_person = robot, is_person
         self._names = robot.rig.mechanism.pose_names
-        self._units = [SHOWN[each.si] for each in robot.rig._spec.coordinates.dimensions.values()]
+        self._units = [SHOWN[each.si] for each in pose_coordinates(robot.rig).dimensions.values()]
         self._chosen, self._step = 0, _STEPS.index(1.0)
         self._target = robot.state.pose_reference
         self._goes_home = False
@@ -84,8 +84,8 @@ class Jog:
         while not gives_up() and (key := _key()) != "q":
             try:
                 self._obey(key)
-                self._robot.sleep(_POLL if key is None and self._robot._session.options.fast else 0)
-                while not self._is_person and not gives_up() and self._robot._is_busy:
+                self._robot.sleep(_POLL if key is None and session_of(self._robot).options.fast else 0)
+                while not self._is_person and not gives_up() and is_busy(self._robot):
                     self._robot.sleep(_POLL)
             except PreflightError as refusal:
                 self._halt()

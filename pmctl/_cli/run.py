@@ -15,9 +15,9 @@ from pmctl._cli.display import pose_span, progress_line, show_summary
 from pmctl._cli.motion import chosen_motion
 from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
-from pmctl._plan.check import retiming_of
+from pmctl._motion.motion import retiming_of
 from pmctl._plan.plan import plan_motion
-from pmctl._rig.rig import load_rig
+from pmctl._rig.rig import load_rig, with_control_law
 from pmctl._run.options import Options
 from pmctl._run.session import Session
 from pmctl._run.shutdown_sequence import SINKING, may_sink_unawares
@@ -36,7 +36,7 @@ def execute(arguments: Namespace) -> int:
             "The simulated rig speaks no protocol; to try the drives' own, add --backend emulator.",
             file=sys.stderr,
         )
-    rig = load_rig(arguments.rig, dict(arguments.set))._under(options.controller)
+    rig = with_control_law(load_rig(arguments.rig, dict(arguments.set)), options.controller)
     motion = chosen_motion(rig, arguments, arguments.duration)
     log = None if arguments.no_log else arguments.log or _fresh_log(rig.name)
 

@@ -5,7 +5,7 @@ from contextlib import closing
 
 from pmctl._doctor.finding import Finding, advice, from_error, from_warning, ok
 from pmctl._errors import PmctlError
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, pose_coordinates
 from pmctl._run.connection import Connection
 from pmctl._run.encoders import UnreadPositionError
 from pmctl._run.options import Options
@@ -38,7 +38,7 @@ def check_link(rig: Rig, options: Options) -> Iterator[Finding]:
     if not entry.seeks:
         yield ok(
             "encoders",
-            f"they put the platform near {rig._spec.coordinates.describe(entry.pose.round(4) + 0.0)}",
+            f"they put the platform near {pose_coordinates(rig).describe(entry.pose.round(4) + 0.0)}",
         )
     if connection.doubt:
         yield from_warning("encoders", connection.doubt)

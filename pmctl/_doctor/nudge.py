@@ -10,7 +10,7 @@ from pmctl._arrays import Array
 from pmctl._doctor.finding import Finding, advice, ok, problem
 from pmctl._errors import PreflightError
 from pmctl._files.units import LENGTH
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, needs_homing, pose_coordinates
 from pmctl._run.robot import Robot
 
 SHARE = 0.03  # of the travel
@@ -23,7 +23,7 @@ Witness = Callable[[str], bool | None]
 
 
 def on_a_short_leash(rig: Rig) -> Rig:
-    if rig._spec.homing.seeks:  # homing needs the whole following error, to build up its force
+    if needs_homing(rig):  # homing needs the whole following error, to build up its force
         return rig
     leashed = copy.copy(rig)
     leashed.actuators = tuple(
@@ -98,7 +98,7 @@ def _move_aside(robot: Robot, start: Array, i: int) -> Array | None:
 
 
 def _question(rig: Rig, pose: Array, i: int, travel: float) -> str:
-    actuator, dimensions = rig.actuators[i], rig._spec.coordinates.dimensions
+    actuator, dimensions = rig.actuators[i], pose_coordinates(rig).dimensions
     push = (
         np.sign(travel) * rig.mechanism.jacobian(pose)[i] * [each is LENGTH for each in dimensions.values()]
     )

@@ -12,7 +12,7 @@ from pmctl._errors import PmctlError
 from pmctl._plan.enable_sequence import homed_pose
 from pmctl._plan.parking import parking_pose
 from pmctl._rig.gains import servo_masses
-from pmctl._rig.rig import Rig, require_drivable
+from pmctl._rig.rig import Rig, needs_homing, require_drivable, spec_of
 from pmctl._rig.snapping import snap_notes
 from pmctl._run.impedance import DRIVE_LAG, MOST_PHASE
 from pmctl._run.options import Options
@@ -40,15 +40,15 @@ def check_rig(rig: Rig, options: Options) -> Iterator[Finding]:
 
 def _geometry(rig: Rig) -> Iterator[Finding]:
     require_drivable(rig)
-    mechanism, gravity = rig.mechanism, math.hypot(*rig._spec.gravity)
-    margin, least = mechanism.singularity_margin(mechanism.home), rig._spec.limits.min_singularity_margin
+    mechanism, gravity = rig.mechanism, math.hypot(*rig.gravity)
+    margin, least = mechanism.singularity_margin(mechanism.home), rig.limits.min_singularity_margin
     message = f"it assembles at home, with a singularity margin of {margin:.2g}"
     if margin >= least:
         yield ok("geometry", message)
     else:
         remedy = "move [home], or check the limbs' points; `pmctl analyze RIG singularities` maps the margin"
         yield problem("geometry", f"{message}, below the {least:g} that a motion needs", remedy)
-    for note in snap_notes(rig._spec):
+    for note in snap_notes(spec_of(rig)):
         yield advice("geometry", note, "check that the machine is built so")
     for module in mechanism._modules:
         if not _RADII[0] < module.radius < _RADII[1]:
@@ -115,10 +115,10 @@ def _gains(rig: Rig) -> Iterator[Finding]:
 
 def _start_and_stop(rig: Rig) -> Iterator[Finding]:
     parking_pose(rig)
-    if rig._spec.homing.seeks:
+    if needs_homing(rig):
         homed_pose(rig)
-    if "policy" in rig._spec.stop.model_fields_set:
-        yield ok("stop", f"a run ends with the policy {rig._spec.stop.policy}")
+    if "policy" in spec_of(rig).stop.model_fields_set:
+        yield ok("stop", f"a run ends with the policy {spec_of(rig).stop.policy}")
     else:
         yield advice(
             "stop",
@@ -128,7 +128,7 @@ def _start_and_stop(rig: Rig) -> Iterator[Finding]:
 
 
 def _demo(rig: Rig, options: Options) -> Iterator[Finding]:
-    if rig._spec.demo is None:
+    if spec_of(rig).demo is None:
         yield advice("demo", "there is none to try in simulation", "add [[demo.segments]]")
         return
     trial = Trial(rig, replace(options, backend="sim", fast=True))

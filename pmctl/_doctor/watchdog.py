@@ -11,22 +11,22 @@ from pmctl._doctor.finding import Finding, advice, from_error, ok
 from pmctl._errors import PmctlError
 from pmctl._files.units import LENGTH
 from pmctl._plan.forces import own_forces
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, pose_coordinates, spec_of
 from pmctl._run.options import Options, drive_for
 
 _SAMPLES = 400
 
 
 def check_watchdog(rig: Rig, options: Options) -> Iterator[Finding]:
-    drive, watchdog = drive_for(rig, options.drive), rig._spec.link.watchdog
+    drive, watchdog = drive_for(rig, options.drive), spec_of(rig).link.watchdog
     try:
         speed, servoed, unservoed = stopping_distances(rig, drive, options.period)
     except PmctlError as error:
-        if rig._spec.demo is None:  # else the check of the demo has said why
+        if spec_of(rig).demo is None:  # else the check of the demo has said why
             yield from_error("watchdog", error)
         return
     unit, scale = ("mm", 1e3) if _lengths(rig).any() else ("deg", 180 / np.pi)
-    source = "max_speed" if rig._spec.demo is None else "the demo"
+    source = "max_speed" if spec_of(rig).demo is None else "the demo"
     message = (
         f"if the cable to the {drive} drives is pulled at {scale * speed:.0f} {unit}/s ({source}), "
         f"with link.watchdog = {1e3 * watchdog:g} ms, "
@@ -46,7 +46,7 @@ def stopping_distances(rig: Rig, drive: str, period: float) -> tuple[float, floa
     These are linear estimates along the demo, up to the moment when the watchdog acts.
     """
     pose, velocity, acceleration = _states(rig)
-    mechanism, watchdog, protocol = rig.mechanism, rig._spec.link.watchdog, DRIVERS[drive]
+    mechanism, watchdog, protocol = rig.mechanism, spec_of(rig).link.watchdog, DRIVERS[drive]
     kp, kd, max_error = np.transpose([(a.kp, a.kd, a.max_following_error) for a in rig.actuators])
     jacobian = mechanism.jacobian(pose)
     qd, qdd = (np.einsum("nij,nj->ni", jacobian, each) for each in (velocity, acceleration))
@@ -76,7 +76,7 @@ def stopping_distances(rig: Rig, drive: str, period: float) -> tuple[float, floa
 
 def _states(rig: Rig) -> tuple[Array, Array, Array]:
     """Along the demo. Without one: at home, along each coordinate, with some actuator at max_speed."""
-    if rig._spec.demo is not None:
+    if spec_of(rig).demo is not None:
         pose, velocity, acceleration = rig.demo.sample(np.linspace(0, rig.demo.duration, _SAMPLES))
         return pose, velocity, acceleration
     home, max_speed = rig.mechanism.home, np.array([each.max_speed for each in rig.actuators])
@@ -85,4 +85,4 @@ def _states(rig: Rig) -> tuple[Array, Array, Array]:
 
 
 def _lengths(rig: Rig) -> NDArray[np.bool_]:
-    return np.array([each is LENGTH for each in rig._spec.coordinates.dimensions.values()])
+    return np.array([each is LENGTH for each in pose_coordinates(rig).dimensions.values()])

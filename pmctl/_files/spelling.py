@@ -14,7 +14,7 @@ class Spelling:
     """
 
     def __init__(self, types: Iterable[Any], hints: dict[Key, Any] | None = None, at: Key = ()) -> None:
-        self._hints, self._at = hints or {}, at
+        self._hints, self.key = hints or {}, at
         for pattern, hint in self._hints.items():
             if len(pattern) == len(at) and all(a in ("*", b) for a, b in zip(pattern, at, strict=True)):
                 types = [hint]
@@ -25,14 +25,14 @@ class Spelling:
             choices = [choice for each in self._of(Literal) for choice in each if isinstance(choice, str)]
             return as_known(value, choices)
         if isinstance(value, list):
-            return [self._enter(index)[1].respell(each) for index, each in enumerate(value)]
+            return [self.enter(index)[1].respell(each) for index, each in enumerate(value)]
         if not isinstance(value, dict):
             return value
         table = {}
         for typed, each in value.items():
-            key, inner = self._enter(typed)
+            key, inner = self.enter(typed)
             if key in table:
-                raise KeyProblem(inner._at, f"it stands twice, once as {typed}; remove one")
+                raise KeyProblem(inner.key, f"it stands twice, once as {typed}; remove one")
             table[key] = inner.respell(each)
         return table
 
@@ -40,20 +40,20 @@ class Spelling:
         """The key as the schema spells it, and what may stand there."""
         place = self
         for part in key:
-            place = place._enter(part)[1]
-        return place._at, place
+            place = place.enter(part)[1]
+        return place.key, place
 
     def _of(self, origin: Any) -> list[tuple[Any, ...]]:
         return [get_args(each) for each in self._types if get_origin(each) is origin]
 
-    def _enter(self, key: str | int) -> tuple[str | int, "Spelling"]:
+    def enter(self, key: str | int) -> tuple[str | int, "Spelling"]:
         types = [arguments[-1] for arguments in self._of(dict if isinstance(key, str) else list)]
         if isinstance(key, str):
             tables = [each for each in self._types if isinstance(each, type) and issubclass(each, Table)]
-            hinted = [str(pattern[-1]) for pattern in self._hints if pattern[:-1] == self._at]
+            hinted = [str(pattern[-1]) for pattern in self._hints if pattern[:-1] == self.key]
             key = as_known(key, [*hinted, *(name for table in tables for name in table.model_fields)])
             types += [table.model_fields[key].annotation for table in tables if key in table.model_fields]
-        return key, Spelling(types, self._hints, (*self._at, key))
+        return key, Spelling(types, self._hints, (*self.key, key))
 
 
 def _alternatives(annotation: Any) -> Iterator[Any]:

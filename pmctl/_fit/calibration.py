@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import chdtri
 
 from pmctl._arrays import Array
-from pmctl._errors import InputError, KinematicsError
+from pmctl._errors import InputError, KinematicsError, without_remedy
 from pmctl._ext.model.mechanism import Mechanism
 from pmctl._fit.dimensions import Dimensions, size_of
 from pmctl._fit.estimate import Estimate
@@ -131,7 +131,7 @@ def calibrate(rig: Rig, given: Measurements) -> Calibrated:
             raise KinematicsError("the fit does not settle")
     except KinematicsError as error:
         raise InputError(
-            f"{given.path}: no geometry near the rig file's fits ({error._cause}); check that the "
+            f"{given.path}: no geometry near the rig file's fits ({without_remedy(error)}); check that the "
             f"poses are in base axes, and the actuators' columns, signs and gear ratios"
         ) from None
 

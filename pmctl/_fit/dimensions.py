@@ -15,7 +15,7 @@ from pmctl._linkage.parts import squares, turn, unit
 from pmctl._rig.assemble import check_home
 from pmctl._rig.limbs.crank_link import CrankLinkSpec
 from pmctl._rig.limbs.slider_link import SliderLinkSpec
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, blaming_key, needs_homing, spec_of, stages_of
 
 _SPREAD = 0.005  # of the rig's size
 _PLACES = (
@@ -29,8 +29,8 @@ _ONLY_MASS = ("cylinder", "piston")  # their lengths move no joint
 class Dimensions(Parameters):
     def __init__(self, rig: Rig) -> None:
         self._rig, mechanism = rig, rig.mechanism
-        blocks = [each for name in rig._spec.limbs for each in _of_limb(rig, name, _SPREAD * size_of(rig))]
-        for name, module in list(rig._spec.modules.items())[1:]:
+        blocks = [each for name in spec_of(rig).limbs for each in _of_limb(rig, name, _SPREAD * size_of(rig))]
+        for name, module in list(spec_of(rig).modules.items())[1:]:
             key = ("modules", name)
             blocks += [
                 plain_block(rig, (*key, "origin"), LENGTH, module.origin, _SPREAD * size_of(rig)),
@@ -38,7 +38,7 @@ class Dimensions(Parameters):
             ]
 
         # Homing sets q at the switch or stop, and the motor's zero then plays no part.
-        datum = "home_position" if rig._spec.homing.seeks else "zero"
+        datum = "home_position" if needs_homing(rig) else "zero"
         zeros = []
         for actuator, lever in zip(rig.actuators, mechanism._levers, strict=True):
             key, dimension = ("actuators", actuator.name), ANGLE if actuator.revolute else LENGTH
@@ -71,7 +71,7 @@ class Dimensions(Parameters):
 def _may_move(rig: Rig, block: Block, k: int) -> bool:
     try:
         moved = trial(rig, block.edits(block.values + 0.01 * np.diag(block.spreads)[k], EXACT))
-        with moved._document.blaming():
+        with blaming_key(moved):
             check_home(moved.mechanism, moved.actuators)
     except InputError:
         return False
@@ -80,8 +80,8 @@ def _may_move(rig: Rig, block: Block, k: int) -> bool:
 
 def size_of(rig: Rig) -> float:
     """Roughly the length of a limb, in metres."""
-    lengths = [float(np.linalg.norm(rig.mechanism.tip_pose(rig.mechanism.home)[:3])) / len(rig._spec.storeys)]
-    for limb in rig._spec.limbs.values():
+    lengths = [float(np.linalg.norm(rig.mechanism.tip_pose(rig.mechanism.home)[:3])) / len(stages_of(rig))]
+    for limb in spec_of(rig).limbs.values():
         lengths += [float(np.linalg.norm(value)) for _, value in _places(limb, ())]
     return max(lengths)
 
@@ -93,7 +93,7 @@ def _places(limb: BaseModel, at: Key) -> Iterator[tuple[Key, float | tuple[float
 
 
 def _of_limb(rig: Rig, name: str, spread: float) -> Iterator[Block]:
-    limb, key = rig._spec.limbs[name], ("limbs", name)
+    limb, key = spec_of(rig).limbs[name], ("limbs", name)
     for at, value in _places(limb, key):
         yield plain_block(rig, at, LENGTH, value, spread)
 

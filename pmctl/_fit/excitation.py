@@ -14,7 +14,7 @@ from pmctl._plan.plan import gentle_move
 from pmctl._plan.preflight import Survey
 from pmctl._rig.assemble import assemble
 from pmctl._rig.geometry import body_from
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, spec_of, stages_of, with_payload
 
 # Each coordinate is a sum of sines. Slow and wide ones show weight and friction; fast ones show inertia.
 _HARMONICS = np.array([1.0, 2.2, 4.1, 7.0])  # cycles in a lap
@@ -61,7 +61,7 @@ def _motion(rig: Rig, laps: int, seed: int, reach: float, effort: float) -> Moti
                 gentle_move(rig, home, knots[0, 0], "the way to the exciting motion")
                 return motion
     raise InputError(
-        f"{rig._document.path}: there is no room for an exciting motion round home; move [home] away from "
+        f"{rig.path}: there is no room for an exciting motion round home; move [home] away from "
         f"singularities and the ends of travel, check max_force and continuous_force against the weight, "
         f"or raise --effort"
     )
@@ -86,10 +86,10 @@ class _Demands:
 
     def __init__(self, rig: Rig, effort: float) -> None:
         self._rig = rig
-        actuators, top = rig.actuators, rig._spec.storeys[-1].platform
+        actuators, top = rig.actuators, stages_of(rig)[-1].platform
         payload = body_from(top.mass, top.center_of_mass, top.inertia)
-        self._heavy = rig._carrying(payload)
-        self._heavy.mechanism = assemble(rig._spec, actuators, lambda: _HEAVIER, payload)
+        self._heavy = with_payload(rig, payload)
+        self._heavy.mechanism = assemble(spec_of(rig), actuators, lambda: _HEAVIER, payload)
         self._heavy.actuators = tuple(
             replace(
                 each,

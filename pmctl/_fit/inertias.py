@@ -1,6 +1,7 @@
 """The masses and friction of a rig file, as unknowns in which its forces are linear."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import replace
 from itertools import combinations_with_replacement
 
@@ -14,7 +15,7 @@ from pmctl._fit.parameters import EXACT, Block, Edits, Parameters, plain_block, 
 from pmctl._fit.samples import Stretch
 from pmctl._plan.forces import own_forces
 from pmctl._rig.geometry import Body
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, spec_of, stages_of
 
 _MASS_SPREAD = 0.3  # of a link's mass, or a rotor's inertia
 _FRICTION_SPREAD = 0.05  # of max_force, unless the file has more friction than that
@@ -37,7 +38,7 @@ class Inertias(Parameters):
         self._platforms: dict[Block, float] = {}  # with their radii
         bodies = list(_bodies(rig))
         moving = sum(mass for _, mass, _ in bodies)
-        for storey, module in zip(rig._spec.storeys, rig.mechanism._modules, strict=True):
+        for storey, module in zip(stages_of(rig), rig.mechanism._modules, strict=True):
             self._add_platform(storey.key, storey.platform, module.radius, moving)
         for key, mass, inertia in bodies:
             self._add_body(key, mass, inertia)
@@ -77,7 +78,7 @@ class Inertias(Parameters):
 
     def payload(self, steps: Array, covariance: Array) -> dict[str, object]:
         """What the top platform has gained. No motion can tell that from an error in its own mass."""
-        block, top = list(self._platforms)[-1], self._rig._spec.storeys[-1].platform
+        block, top = list(self._platforms)[-1], stages_of(self._rig)[-1].platform
         mass, center, inertia = _solid(self.at(steps)[self.places[block]])
         first = self.places[block].start
         return {
@@ -175,7 +176,7 @@ class Inertias(Parameters):
             value, is_rotor = getattr(actuator, name), name == "rotor_inertia"
             key = ("actuators", actuator.name, name)
             block = plain_block(rig, key, dimension, value, spread if is_rotor else max(spread, value))
-            alone = rig._expecting(rig._wrench)
+            alone = copy(rig)
             alone.actuators = (replace(bare, **{name: 1.0}),)  # type: ignore[arg-type]
 
             def effect(stretch: Stretch, alone: Rig = alone) -> Array:
@@ -192,8 +193,8 @@ class Inertias(Parameters):
 
 def _bodies(rig: Rig) -> Iterator[tuple[Key, float, Array | None]]:
     """The key of each mass but the platforms' own, its value, and its inertia as a file would list it."""
-    tables = [each for name, limb in rig._spec.limbs.items() for each in tables_in(limb, ("limbs", name))]
-    for storey in rig._spec.storeys:
+    tables = [each for name, limb in spec_of(rig).limbs.items() for each in tables_in(limb, ("limbs", name))]
+    for storey in stages_of(rig):
         tables += [((*storey.key, "carries", name), body) for name, body in storey.platform.carries.items()]
     for key, table in tables:
         inertia = getattr(table, "inertia", None) if "inertia" in table.model_fields_set else None

@@ -11,7 +11,7 @@ from pmctl._errors import InputError
 from pmctl._ext.model.mechanism import Mechanism
 from pmctl._files.table import read_table
 from pmctl._files.units import ANGLE, LENGTH, Dimension
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, pose_coordinates, spec_of
 
 MOST_ROWS = 5000
 _TIP = ("x", "y", "z", "alpha", "beta", "gamma")
@@ -33,7 +33,7 @@ class Gauge:
     @classmethod
     def of(cls, rig: Rig) -> "Gauge":
         """The pose; then the coordinates that depend on it, or a stack's tip."""
-        pose, platform = dict(rig._spec.coordinates.dimensions), rig._spec.platform
+        pose, platform = dict(pose_coordinates(rig).dimensions), spec_of(rig).platform
         tip = {name: platform.places[name] for name in platform.dependent} if platform else {}
         tip = tip if platform else {name: k for k, name in enumerate(_TIP)}
         return cls(

@@ -15,8 +15,7 @@ from pmctl._files.document import dotted, lookup
 from pmctl._files.schema import Key
 from pmctl._files.units import Dimension
 from pmctl._rig.limbs.chain import ChainSpec
-from pmctl._rig.rig import Rig
-from pmctl._rig.truth import variant
+from pmctl._rig.rig import Rig, document_of, spec_of, with_spec
 
 EXACT = 17  # digits
 
@@ -39,7 +38,7 @@ class Block:
 
 def quantity(rig: Rig, key: Key, dimension: Dimension, values: ArrayLike, digits: int) -> str:
     """In the unit that the file has there."""
-    unit = re.sub(r"^\s*(\[.*\]|[-+]?[\d.]+([eE][-+]?\d+)?)\s*", "", str(lookup(rig._document.data, key)))
+    unit = re.sub(r"^\s*(\[.*\]|[-+]?[\d.]+([eE][-+]?\d+)?)\s*", "", str(lookup(document_of(rig).data, key)))
     try:
         factor = dimension.factor(unit)
     except ValueError:
@@ -90,14 +89,17 @@ def edited(data: dict[str, Any], edits: Edits) -> dict[str, Any]:
 
 def trial(rig: Rig, edits: Edits) -> Rig:
     """A fit needs hundreds, so only the platforms, limbs and actuators that change are read again."""
-    document, tables = replace(rig._document, data=edited(rig._document.data, edits)), dict(rig._spec)
+    document, tables = (
+        replace(document_of(rig), data=edited(document_of(rig).data, edits)),
+        dict(spec_of(rig)),
+    )
     for key in {key[: 1 + (key[0] != "platform")] for key in edits}:
         old = lookup(tables, key)
         new = replace(document, data=lookup(document.data, key)).validate(type(old))
         if isinstance(old, ChainSpec):
-            new._correction = old._correction
+            new = new.with_correction(old.correction)
         tables = edited(tables, {key: new})
-    return variant(rig, document, rig._spec.model_copy(update=tables))
+    return with_spec(rig, document, spec_of(rig).model_copy(update=tables))
 
 
 class Parameters:

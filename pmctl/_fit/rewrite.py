@@ -15,7 +15,7 @@ from pmctl._files.document import Document, lookup
 from pmctl._files.schema import Key, as_known
 from pmctl._fit.parameters import Edits, edited
 from pmctl._rig.layers import _as_written, _parse, flatten
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, document_of, overrides_of, spec_of
 from pmctl._rig.simulation import Truth
 from pmctl._rig.truth import machine_data
 
@@ -29,13 +29,13 @@ _TRUTH = (
 
 def revised(rig: Rig, edits: Edits, path: Path, origin: str, keeps_machine: bool = True) -> Rig:
     """The rig of the new file, which is not yet written. The old rig's overrides become part of it."""
-    old = rig._document.data
+    old = document_of(rig).data
     new = edited(old, edits | dict(_moved_files(rig, path.parent)))
-    overridden = [_outside_lists(_as_written(old, _parse(key))) for key in rig._overrides]
+    overridden = [_outside_lists(_as_written(old, _parse(key))) for key in overrides_of(rig)]
     changed = [key for key, _ in _differences(old, new, ())]
     new = _without_truth(new)
     changes = {key: value for key in overridden + changed if (value := lookup(new, key)) is not None}
-    text = _keeping_layout(rig._document, changes, new) or tomlkit.dumps(new)
+    text = _keeping_layout(document_of(rig), changes, new) or tomlkit.dumps(new)
 
     machine = edited(machine_data(rig), {} if keeps_machine else edits)
     truth = {
@@ -63,8 +63,8 @@ def _outside_lists(key: Key) -> Key:
 
 def _moved_files(rig: Rig, folder: Path) -> Iterator[tuple[Key, str]]:
     """The files that a rig file names are found from its own folder."""
-    data, old_folder = rig._document.data, rig._document.path.parent
-    keys: list[Key] = [("actuators", name, "odrive", "endpoints") for name in rig._spec.actuators]
+    data, old_folder = document_of(rig).data, rig.path.parent
+    keys: list[Key] = [("actuators", name, "odrive", "endpoints") for name in spec_of(rig).actuators]
     keys += [("demo", "segments", k, "file") for k in range(len(lookup(data, ("demo", "segments")) or ()))]
     for key in keys if folder.resolve() != old_folder.resolve() else ():
         if (name := lookup(data, key)) and not Path(name).is_absolute():

@@ -11,7 +11,7 @@ from pmctl._fit.calibration import Sensitivity
 from pmctl._fit.dimensions import Dimensions, size_of
 from pmctl._fit.measurements import Gauge, Measurements, actuator_columns
 from pmctl._fit.workspace import is_roomy, reach_from_home
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, pose_coordinates, spec_of
 
 _CANDIDATES = 8  # for each pose that is chosen
 _NOISE = 5e-5  # of the rig's size, assumed; for angles, four times that in radians
@@ -24,7 +24,7 @@ def suggested_poses(rig: Rig, count: int, reach: float) -> Array:
     poses = _candidates(rig, max(200, _CANDIDATES * count), reach)
     if len(poses) < count:
         raise InputError(
-            f"{rig._document.path}: there is no room round home; move [home] away from singularities and the "
+            f"{rig.path}: there is no room round home; move [home] away from singularities and the "
             f"ends of travel"
         )
     q, lines = mechanism.inverse_kinematics(poses), np.arange(len(poses))
@@ -59,10 +59,10 @@ def _candidates(rig: Rig, count: int, reach: float) -> Array:
 
 def worksheet(rig: Rig, poses: Array) -> str:
     """A CSV file with the targets, and empty columns for the readings and the measurements."""
-    targets = {f"target_{name}": each for name, each in rig._spec.coordinates.dimensions.items()}
+    targets = {f"target_{name}": each for name, each in pose_coordinates(rig).dimensions.items()}
     gauge = Gauge.of(rig).dimensions
     blank = actuator_columns(rig) | {
-        name: each for name, each in gauge.items() if rig._spec.platform or f"target_{name}" not in targets
+        name: each for name, each in gauge.items() if spec_of(rig).platform or f"target_{name}" not in targets
     }
     units = {name: "deg" if each is ANGLE else "mm" for name, each in (targets | blank).items()}
     factors = [each.factor(units[name]) for name, each in targets.items()]

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._files.units import ANGLE
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, pose_coordinates
 
 _SPARE_TRAVEL = 0.1  # of the way from home to each end
 _SPARE_MARGIN = 0.3  # of the way from the least singularity margin to home's
@@ -14,7 +14,7 @@ _FURTHEST = 10.0  # m
 
 
 def is_roomy(rig: Rig, poses: Array) -> NDArray[np.bool_]:
-    mechanism, least = rig.mechanism, rig._spec.limits.min_singularity_margin
+    mechanism, least = rig.mechanism, rig.limits.min_singularity_margin
     (home_margins, home_q), (margins, q) = mechanism._survey(mechanism.home), mechanism._survey(poses)
     travel = np.transpose([actuator.travel for actuator in rig.actuators])
     lowest, highest = travel + _SPARE_TRAVEL * (home_q - travel)
@@ -27,7 +27,7 @@ def reach_from_home(rig: Rig) -> tuple[Array, Array]:
     """How far each coordinate can go by itself: down, which is negative, and up."""
     home, shares = rig.mechanism.home, np.append(0, np.geomspace(1e-5, 1, 250))
     reach = np.zeros((2, len(home)))
-    for k, dimension in enumerate(rig._spec.coordinates.dimensions.values()):
+    for k, dimension in enumerate(pose_coordinates(rig).dimensions.values()):
         for side, sign in enumerate((-1, 1)):
             ray = sign * shares * (_WIDEST_TURN if dimension is ANGLE else _FURTHEST)
             clear = np.logical_and.accumulate(is_roomy(rig, home + np.outer(ray, np.eye(len(home))[k])))

@@ -7,7 +7,7 @@ from pmctl._files import toml
 from pmctl._files.document import Document, check_format
 from pmctl._files.schema import as_known
 from pmctl._log.stream import LogStream
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, pose_coordinates
 from pmctl._rig.spec import FORMAT
 
 
@@ -31,7 +31,7 @@ def rig_of(log: LogStream) -> Rig:
 
 def units_of(rig: Rig) -> dict[str, list[str]]:
     """For each of a field's columns. A field that is not here is a pure number."""
-    pose = [dimension.si for dimension in rig._spec.coordinates.dimensions.values()]
+    pose = [dimension.si for dimension in pose_coordinates(rig).dimensions.values()]
     q, tau = [each.unit for each in rig.actuators], [each.force_unit for each in rig.actuators]
     return {
         **{name: ["s"] for name in ("t", "lateness", "compute")},

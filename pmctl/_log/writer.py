@@ -50,7 +50,7 @@ class LogWriter:
         self._file, self._index = _create(path, overwrite), _Spool()
         try:
             self._mcap = Writer(self._file, chunk_size=_LARGEST_CHUNK)
-            self._mcap._Writer__chunk_indices = self._index  # type: ignore[attr-defined]
+            self._mcap._Writer__chunk_indices = self._index  # type: ignore[attr-defined]  # noqa: SLF001
             self._mcap.start(library=f"pmctl {VERSION}")
             self._add_metadata(RUN, {"format": FORMAT, "pmctl": VERSION, **run})
             self._mcap.add_attachment(

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._errors import InputError, KinematicsError, printable
+from pmctl._errors import InputError, KinematicsError, printable, without_sample
 from pmctl._files.header import factor_of
 from pmctl._files.rows import Lines
 from pmctl._files.table import Table, TableFile
 from pmctl._files.units import TIME
 from pmctl._motion.columns import STATE, TRACKED, Columns, KnownColumns, are
 from pmctl._motion.mapping import mapped
-from pmctl._motion.motion import LONGEST, SHORTEST, Motion
+from pmctl._motion.motion import LONGEST, SHORTEST, Motion, with_sources
 from pmctl._motion.sampling import Sampling
 from pmctl._motion.setting import Setting
 from pmctl._motion.smoothing import read_tolerance, smoothed
@@ -44,27 +44,25 @@ def read_waypoints(path: Path, setting: Setting, smooth: object = None, relative
         else:
             motion = mapped(waypoints(t, own.rows), own.to_pose) if is_bent else waypoints(t, points)
     except KinematicsError as error:
-        raise InputError(f"{path}: on the way between two rows, {error._reason}") from None
+        raise InputError(f"{path}: on the way between two rows, {without_sample(error)}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
     notes += [*own.notes, *_gaps(t, table.lines)]
     headings = {"t": columns.time, **(columns.sources if own.is_pose else {})}
-    motion._sources = (
-        Source(
-            path,
-            table.lines,
-            t - t[0],
-            points,
-            bare=tuple(name for name, heading in headings.items() if not table.units[heading]),
-            tolerance=tolerance,
-            doubts=tuple(doubts),
-            notes=tuple(map(printable, [*table.notes, *(f"{path}: {note}" for note in notes)])),
-            headings=headings,
-            relative=relative,
-        ),
+    source = Source(
+        path,
+        table.lines,
+        t - t[0],
+        points,
+        bare=tuple(name for name, heading in headings.items() if not table.units[heading]),
+        tolerance=tolerance,
+        doubts=tuple(doubts),
+        notes=tuple(map(printable, [*table.notes, *(f"{path}: {note}" for note in notes)])),
+        headings=headings,
+        relative=relative,
     )
-    return motion
+    return with_sources(motion, [source])
 
 
 def _read(

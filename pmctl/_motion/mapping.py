@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._motion.motion import Motion
+from pmctl._motion.motion import Motion, spline_of
 
 _FINEST = 1 / 100  # of a coordinate's range: the most that it changes in one piece
 _NUDGE = 0.02  # of the shorter piece beside a knot
@@ -13,7 +13,7 @@ _NUDGE = 0.02  # of the shorter piece beside a knot
 
 def mapped(law: Motion, to_pose: Callable[[Array], Array]) -> Motion:
     """Exact at the knots of `law`. A piece that goes far is divided, since the map bends it."""
-    times, values = law._spline.times, law._spline.knots[:, 0]
+    times, values = spline_of(law).times, spline_of(law).knots[:, 0]
     shares = np.abs(np.diff(values, axis=0)) / np.maximum(np.ptp(values, axis=0), 1e-3)
     counts = np.maximum(
         1, np.ceil(np.sqrt(shares.max(axis=1) / _FINEST) * 4) * (shares.max(axis=1) > _FINEST)

@@ -1,7 +1,8 @@
 """A motion: quintic pieces in pose coordinates, and how any smooth law becomes one."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+import copy
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -33,7 +34,7 @@ class Motion:
     """
 
     _sources: tuple["Source", ...] = ()
-    _notes: tuple[str, ...] = ()  # for whoever runs or checks it
+    _notes: tuple[str, ...] = ()
     _retiming: dict[str, float] | None = None
 
     def __init__(self, times: ArrayLike, knots: ArrayLike) -> None:
@@ -68,14 +69,51 @@ class Motion:
         )
         return pose, velocity, acceleration
 
-    @property
-    def _first(self) -> Array:
-        """Position, velocity and acceleration at the start."""
-        return self._spline.knots[0, :, :]
 
-    @property
-    def _last(self) -> Array:
-        return self._spline.knots[-1, :, :]
+# ---- The internal interface: other modules reach a motion's private state only through these ----
+
+
+def spline_of(motion: Motion) -> Spline:
+    return motion._spline
+
+
+def first_knot(motion: Motion) -> Array:
+    """Position, velocity and acceleration at the start."""
+    return motion._spline.knots[0, :, :]
+
+
+def last_knot(motion: Motion) -> Array:
+    return motion._spline.knots[-1, :, :]
+
+
+def sources_of(motion: Motion) -> tuple["Source", ...]:
+    """The tables from which it was read."""
+    return motion._sources
+
+
+def notes_of(motion: Motion) -> tuple[str, ...]:
+    """Remarks for the user who runs or checks it."""
+    return motion._notes
+
+
+def retiming_of(motion: Motion) -> dict[str, Any]:
+    """The entry that a report has for a retimed motion. Empty for any other motion."""
+    return {"retiming": dict(motion._retiming)} if motion._retiming else {}
+
+
+def with_sources(motion: Motion, sources: Iterable["Source"]) -> Motion:
+    other = copy.copy(motion)
+    other._sources = tuple(sources)
+    return other
+
+
+def with_retiming(motion: Motion, figures: dict[str, float], notes: Iterable[str]) -> Motion:
+    other = copy.copy(motion)
+    other._retiming, other._notes = figures, tuple(notes)
+    return other
+
+
+# ---- Building motions ----
 
 
 def checked_duration(duration: float) -> float:

@@ -9,9 +9,20 @@ from numpy.polynomial.polynomial import polyder, polyval
 from numpy.typing import ArrayLike
 
 from pmctl._arrays import Array, finite_array, vector, within
-from pmctl._errors import InputError, KinematicsError
+from pmctl._errors import InputError, KinematicsError, without_sample
 from pmctl._ext.model.mechanism import Mechanism
-from pmctl._motion.motion import LONGEST, Motion, at_rest, checked_duration, first_jump, fit
+from pmctl._motion.motion import (
+    LONGEST,
+    Motion,
+    at_rest,
+    checked_duration,
+    first_jump,
+    first_knot,
+    fit,
+    sources_of,
+    spline_of,
+    with_sources,
+)
 
 
 def point_to_point(start: ArrayLike, end: ArrayLike, duration: float) -> Motion:
@@ -78,14 +89,14 @@ def sinusoid(
     )
 
     def law(t: Array) -> Array:
-        e, de, dde = envelope._spline.sample(t)
+        e, de, dde = spline_of(envelope).sample(t)
         angle = omega * t[:, None] + offset
         sine = np.sin(angle)
         wave, slope = size * sine**power, size * omega * power * sine ** (power - 1) * np.cos(angle)
         bend = power * omega**2 * ((power - 1) * size * sine ** max(0, power - 2) - power * wave)
         return np.array([middle + e * wave, de * wave + e * slope, dde * wave + 2 * de * slope + e * bend])
 
-    return fit(law, envelope._spline.times, 1 / max(power * np.abs(omega).max(), 1 / duration))
+    return fit(law, spline_of(envelope).times, 1 / max(power * np.abs(omega).max(), 1 / duration))
 
 
 def circle(
@@ -125,7 +136,7 @@ def circle(
     profile = Motion(sorted(knots), np.array([knots[t] for t in sorted(knots)])[:, :, None])
 
     def law(t: Array) -> Array:
-        angle, omega, alpha = profile._spline.sample(t)
+        angle, omega, alpha = spline_of(profile).sample(t)
         cosine, sine = np.cos(angle + phase), np.sin(angle + phase)
         radial, tangent = cosine * first + sine * second, cosine * second - sine * first
         return np.array([middle + radial, omega * tangent, alpha * tangent - omega**2 * radial])
@@ -148,8 +159,8 @@ def pick_and_place(start: ArrayLike, end: ArrayLike, lift: ArrayLike, duration: 
     first = vector("start", start)
     way, up = vector("end", end, len(first)) - first, vector("lift", lift, len(first))
     t = checked_duration(duration) * np.array([0, 0.15, 0.3, 0.7, 0.85, 1])
-    height = _steps([(t[0], 0), (t[2], 1), (t[3], 1), (t[5], 0)])._spline.sample(t)
-    across = _steps([(t[0], 0), (t[1], 0), (t[4], 1), (t[5], 1)])._spline.sample(t)
+    height = spline_of(_steps([(t[0], 0), (t[2], 1), (t[3], 1), (t[5], 0)])).sample(t)
+    across = spline_of(_steps([(t[0], 0), (t[1], 0), (t[4], 1), (t[5], 1)])).sample(t)
     return Motion(t, at_rest(first) + (height * up + across * way).swapaxes(0, 1))
 
 
@@ -164,7 +175,7 @@ def actuator_space(mechanism: Mechanism, law: Motion) -> Motion:
         InputError: At some time, no pose matches the actuator positions.
     """
     names = mechanism.actuator_names
-    if not isinstance(law, Motion) or law._spline.width != len(names):
+    if not isinstance(law, Motion) or spline_of(law).width != len(names):
         raise InputError(f"law must be a Motion with one coordinate for each of {', '.join(names)}")
 
     def pose_law(t: Array) -> Array:
@@ -172,7 +183,7 @@ def actuator_space(mechanism: Mechanism, law: Motion) -> Motion:
         try:
             pose = mechanism.forward_kinematics(q)
         except KinematicsError as error:
-            raise InputError(f"at t = {t[error.sample]:.4g} s {error._reason}") from None
+            raise InputError(f"at t = {t[error.sample]:.4g} s {without_sample(error)}") from None
 
         # qd = J v  and  qdd = J a + J' v
         inverse = np.linalg.pinv(mechanism.jacobian(pose))
@@ -180,7 +191,7 @@ def actuator_space(mechanism: Mechanism, law: Motion) -> Motion:
         drift = mechanism.actuator_motion(pose, velocity, np.zeros_like(pose))[2]
         return np.array([pose, velocity, np.einsum("nki,ni->nk", inverse, qdd - drift)])
 
-    return fit(pose_law, law._spline.times, law.duration / 64)
+    return fit(pose_law, spline_of(law).times, law.duration / 64)
 
 
 def sequence(*motions: Motion) -> Motion:
@@ -191,25 +202,23 @@ def sequence(*motions: Motion) -> Motion:
     """
     if not motions or not all(isinstance(motion, Motion) for motion in motions):
         raise InputError("sequence needs one or more motions, as separate arguments")
-    if len({motion._spline.width for motion in motions}) > 1:
+    if len({spline_of(motion).width for motion in motions}) > 1:
         raise InputError("the motions have different numbers of coordinates: make them for one rig")
     if len(motions) == 1:
         return motions[0]
 
-    times, knots = [motions[0]._spline.times], [motions[0]._spline.knots]
-    sources = list(motions[0]._sources)
+    times, knots = [spline_of(motions[0]).times], [spline_of(motions[0]).knots]
+    sources = list(sources_of(motions[0]))
     for number, motion in enumerate(motions[1:], start=2):
-        jump = first_jump(knots[-1][-1], motion._first)
+        jump = first_jump(knots[-1][-1], first_knot(motion))
         if jump is not None:
             what = ("pose", "velocity", "acceleration")[jump]
             remedy = "bring both to rest there" if jump else "put a point-to-point move between them"
             raise InputError(f"the {what} jumps where motion {number} starts; {remedy}")
-        sources += [replace(each, times=times[-1][-1] + each.times) for each in motion._sources]
-        times.append(times[-1][-1] + motion._spline.times[1:])
-        knots.append(motion._spline.knots[1:])
-    whole = Motion(np.concatenate(times), np.concatenate(knots))
-    whole._sources = tuple(sources)
-    return whole
+        sources += [replace(each, times=times[-1][-1] + each.times) for each in sources_of(motion)]
+        times.append(times[-1][-1] + spline_of(motion).times[1:])
+        knots.append(spline_of(motion).knots[1:])
+    return with_sources(Motion(np.concatenate(times), np.concatenate(knots)), sources)
 
 
 def _steps(levels: Sequence[tuple[float, float]]) -> Motion:

@@ -14,7 +14,7 @@ from pmctl._errors import InputError
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.header import is_unit
 from pmctl._files.units import ANGLE, LARGEST, LENGTH
-from pmctl._motion.motion import Motion, checked_duration
+from pmctl._motion.motion import Motion, checked_duration, spline_of
 from pmctl._motion.overshoot import without_overshoot
 from pmctl._motion.sampling import Sampling
 from pmctl._motion.waypoints import SAMPLE_SPACING, dwells_in
@@ -96,11 +96,11 @@ def smoothed(t: Array, points: Array, pose: Coordinates, tolerance: tuple[float,
     fitted = Motion(np.concatenate(times), np.concatenate(knots))
 
     # The tolerance holds at the rows. Where they are few for a piece, it may swing out between them.
-    at_knots = np.searchsorted(t, fitted._spline.times)
+    at_knots = np.searchsorted(t, spline_of(fitted).times)
     if np.diff(at_knots).min() > 2 and np.diff(t).max() <= min(SAMPLE_SPACING, 3 * np.median(np.diff(t))):
         return fitted
-    at_rows = np.ascontiguousarray(fitted._spline.sample(t).swapaxes(0, 1))
-    at_rows[at_knots] = fitted._spline.knots
+    at_rows = np.ascontiguousarray(spline_of(fitted).sample(t).swapaxes(0, 1))
+    at_rows[at_knots] = spline_of(fitted).knots
     sparse = ~Sampling(t).recorded
     at_rows[sparse, 0] = np.clip(at_rows[sparse, 0], points.min(axis=0), points.max(axis=0))
     return without_overshoot(t, at_rows)
@@ -130,10 +130,10 @@ class _Stretch:
             rests or len(t) < _FEWEST_SAMPLES or np.diff(near).max() > SAMPLE_SPACING
             for rests, near in ((starts_at_rest, t[:_FEWEST_SAMPLES]), (ends_at_rest, t[-_FEWEST_SAMPLES:]))
         )
-        free, knots = self._refine(self._first_knots(start, end), start, end)
+        free, knots = self.refine(self._first_knots(start, end), start, end)
         if start and end:
             return free
-        resting, _ = self._refine(knots, True, True)
+        resting, _ = self.refine(knots, True, True)
         breaks = np.unique(free.t)
         probes = np.linspace(breaks[:-1], breaks[1:], 16).ravel()
         hardest = 1.5**2 * self._misses(free(probes, 2)).max()
@@ -147,7 +147,7 @@ class _Stretch:
         wanted = (start or for_start, end or for_end)
         if wanted == (start, end):
             return free
-        return resting if all(wanted) else self._refine(knots, *wanted)[0]
+        return resting if all(wanted) else self.refine(knots, *wanted)[0]
 
     def _first_knots(self, starts_at_rest: bool, ends_at_rest: bool) -> Rows:
         """A long stretch finds most of its knots in a thinned copy."""
@@ -155,13 +155,13 @@ class _Stretch:
             return np.empty(0, np.intp)
         rows = np.linspace(0, len(self._t) - 1, len(self._t) // _THINNING).round().astype(np.intp)
         thinned = _Stretch(self._t[rows], self._points[rows], self._gauge)
-        return rows[thinned._refine(np.empty(0, np.intp), starts_at_rest, ends_at_rest)[1]]
+        return rows[thinned.refine(np.empty(0, np.intp), starts_at_rest, ends_at_rest)[1]]
 
     def _misses(self, offsets: Array) -> Array:
         squares: Array = (offsets**2 @ self._gauge).max(axis=1)
         return squares
 
-    def _refine(self, knots: Rows, starts_at_rest: bool, ends_at_rest: bool) -> tuple["BSpline", Rows]:
+    def refine(self, knots: Rows, starts_at_rest: bool, ends_at_rest: bool) -> tuple["BSpline", Rows]:
         """Halve each piece that misses a row, or else its nearest neighbours that can still be halved."""
         # As in interpolation, a free end has two knots fewer.
         low, high = 0 if starts_at_rest else 2, len(self._t) - (1 if ends_at_rest else 3)

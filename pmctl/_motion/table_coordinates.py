@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._errors import InputError, KinematicsError
+from pmctl._errors import InputError, KinematicsError, without_sample
 from pmctl._files.table import Table
 from pmctl._files.units import ANGLE
 from pmctl._motion.columns import NAUTICAL, Columns, are
@@ -72,7 +72,7 @@ class TableCoordinates:
                 self._check_tilt(turn)
             poses = self.to_pose(self.rows)
         except KinematicsError as error:
-            raise self._refusal(error.sample or 0, error._reason) from None
+            raise self._refusal(error.sample or 0, without_sample(error)) from None
         # Preflight knows only poses, and so cannot name the unit that these columns lack.
         if not self.is_pose and self._bare() and (row := self._setting.first_stray(poses)) is not None:
             raise self._refusal(row, "the rig cannot stand there")

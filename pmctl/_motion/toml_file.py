@@ -18,7 +18,7 @@ from pmctl._files.spelling import Spelling
 from pmctl._files.units import ANGLE, FREQUENCY, Dimension
 from pmctl._motion import shapes
 from pmctl._motion.csv_file import read_waypoints
-from pmctl._motion.motion import Motion, at_rest, first_jump
+from pmctl._motion.motion import Motion, at_rest, first_jump, first_knot, last_knot, sources_of, with_sources
 from pmctl._motion.setting import Setting
 
 FORMAT = 1
@@ -195,17 +195,17 @@ class MotionSpec(Table):
                     _check_joint(parts[-1], part, setting.pose)
             if not parts and isinstance(segment, _Waypoints):
                 with document.blaming(*key):
-                    self._check_start(here, part, setting.pose)
+                    part = self._check_start(here, part, setting.pose)
             parts.append(part)
-            here = part._last[0]
+            here = last_knot(part)[0]
         return shapes.sequence(*parts)
 
-    def _check_start(self, start: Array, table: Motion, pose: Coordinates) -> None:
-        """A table starts at its first row, so `start` must agree with that."""
-        first, (source,) = table._first[0], table._sources
+    def _check_start(self, start: Array, table: Motion, pose: Coordinates) -> Motion:
+        """A table starts at its first row, so `start` must agree with that. Returns it with any note."""
+        first, (source,) = first_knot(table)[0], sources_of(table)
         is_named = np.isin(list(pose.dimensions), list(pose.respell("start", self.start)))
         if first_jump(at_rest(first), at_rest(np.where(is_named, start, first))) is None:
-            return
+            return table
         problem = f"the table starts at {pose.describe(first)}"
         if source.relative or not pose.dimensions.keys() <= (source.headings or {}).keys():
             raise KeyProblem(
@@ -215,7 +215,7 @@ class MotionSpec(Table):
             )
         # Format 1 accepts this for a table of whole poses.
         note = printable(f"{source.path}: {problem}, so the motion file's `start` is ignored")
-        table._sources = (replace(source, notes=(*source.notes, note)),)
+        return with_sources(table, [replace(source, notes=(*source.notes, note))])
 
 
 class _MotionFile(MotionSpec):
@@ -228,11 +228,11 @@ def read_toml(path: Path, setting: Setting) -> Motion:
 
 
 def _check_joint(before: Motion, after: Motion, pose: Coordinates) -> None:
-    jump = first_jump(before._last, after._first)
+    jump = first_jump(last_knot(before), first_knot(after))
     if jump == 0:
         raise InputError(
             f"it does not start where the segment before it ends; insert a move with "
-            f"to = {pose.describe(after._first[0])}"
+            f"to = {pose.describe(first_knot(after)[0])}"
         )
     if jump is not None:
         raise InputError(

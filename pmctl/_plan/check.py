@@ -2,16 +2,11 @@
 
 from typing import Any
 
-from pmctl._motion.motion import Motion
+from pmctl._motion.motion import retiming_of
 from pmctl._plan.enable_sequence import homed_pose
 from pmctl._plan.parking import parking_pose
 from pmctl._plan.plan import plan_motion
-from pmctl._rig.rig import MotionLike, RigLike, as_motion, as_rig
-
-
-def retiming_of(motion: Motion) -> dict[str, Any]:
-    """What a report says of a retimed motion."""
-    return {"retiming": dict(motion._retiming)} if motion._retiming else {}
+from pmctl._rig.rig import MotionLike, RigLike, as_motion, as_rig, needs_homing
 
 
 def check(rig: RigLike, motion: MotionLike | None = None) -> dict[str, Any]:
@@ -33,7 +28,7 @@ def check(rig: RigLike, motion: MotionLike | None = None) -> dict[str, Any]:
     rig = as_rig(rig)
     motion = as_motion(rig, motion)
     parking_pose(rig)
-    plan = plan_motion(rig, motion, homed_pose(rig) if rig._spec.homing.seeks else rig.mechanism.home)
+    plan = plan_motion(rig, motion, homed_pose(rig) if needs_homing(rig) else rig.mechanism.home)
     return {
         "ok": True,
         "rig": rig.name,

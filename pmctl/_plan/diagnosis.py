@@ -12,7 +12,7 @@ from pmctl._files.units import ANGLE, LENGTH
 from pmctl._motion.smoothing import KINDS, kinds_of
 from pmctl._motion.source import Source
 from pmctl._motion.waypoints import SAMPLE_SPACING
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, motion_context, pose_coordinates
 
 _LIKELY = (("m", "mm", "cm", "in"), ("rad", "deg"))  # for each of KINDS
 _WORDS = {
@@ -33,7 +33,7 @@ _NEAR = 2000  # rows on each side of a breach
 
 def missing_unit(rig: Rig, source: Source) -> str | None:
     """The cause and remedy, if the rig cannot stand at the rows, but could if bare columns were not SI."""
-    pose, first_stray = rig._spec.coordinates, rig._setting.first_stray
+    pose, first_stray = pose_coordinates(rig), motion_context(rig).first_stray
     origin = source.relative * rig.mechanism.home
     names, points = list(pose.dimensions), source.points - origin
     bare = kinds_of(pose) & np.isin(names, source.bare) & points.any(axis=0)
@@ -86,7 +86,7 @@ def missing_time_unit(source: Source) -> str | None:
 
 def missing_relative(rig: Rig, source: Source) -> str | None:
     """The cause and remedy, if the rig cannot stand at the rows, but could with or without home added."""
-    setting, rows = rig._setting, source.points[_some_rows(source.points)]
+    setting, rows = motion_context(rig), source.points[_some_rows(source.points)]
     home = rig.mechanism.home * ~(rows == rig.mechanism.home).all(axis=0)  # these may have no column
     other = rows - home if source.relative else rows + home
     if setting.first_stray(rows) is None:
@@ -134,8 +134,8 @@ def roughness(rig: Rig, source: Source, time: float, least_share: float) -> str 
     if share < least_share:
         return None
 
-    sizes = np.sqrt(kinds_of(rig._spec.coordinates) @ scatter**2)
-    moves = kinds_of(rig._spec.coordinates) @ np.ptp(source.points, axis=0) > 0
+    sizes = np.sqrt(kinds_of(pose_coordinates(rig)) @ scatter**2)
+    moves = kinds_of(pose_coordinates(rig)) @ np.ptp(source.points, axis=0) > 0
     factors = {"mm": LENGTH.factor("mm"), "deg": ANGLE.factor("deg")}
     found, offered, before = [], [], source.tolerance or (0.0, 0.0)
     for (unit, factor), size, old in itertools.compress(

@@ -7,10 +7,10 @@ import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
-from pmctl._errors import KinematicsError, LinkError
+from pmctl._errors import KinematicsError, LinkError, without_remedy
 from pmctl._ext.safety.monitor import MEASURED_MARGIN
 from pmctl._files.schema import KeyProblem
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, blaming_key, spec_of
 
 _REMEDY = "check each actuator's node, sign, zero and gear_ratio, or set homing.method"
 _AT_THE_END = 0.05  # of max_following_error: so near an end of its travel, an actuator is moved in
@@ -40,8 +40,10 @@ def entry_at_rest(rig: Rig, q: Array, known_pose: Array | None = None, guess: Ar
     try:
         pose = rig.mechanism.forward_kinematics(q, guess) if known_pose is None else known_pose
     except KinematicsError as error:
-        raise LinkError(f"the drives read q = {q.round(6).tolist()}, but {error._cause}; {_REMEDY}") from None
-    margin, least = rig.mechanism.singularity_margin(pose), rig._spec.limits.min_singularity_margin
+        raise LinkError(
+            f"the drives read q = {q.round(6).tolist()}, but {without_remedy(error)}; {_REMEDY}"
+        ) from None
+    margin, least = rig.mechanism.singularity_margin(pose), rig.limits.min_singularity_margin
     if margin < MEASURED_MARGIN * least:
         raise LinkError(
             f"the rig rests too near a singularity, at a margin of {margin:.3g}, below "
@@ -60,16 +62,16 @@ def entry_by_homing(rig: Rig, readings: Array) -> Entry:
 
 def homed_pose(rig: Rig) -> Array:
     """Where homing leaves the rig. This refuses a rig file with which it cannot work."""
-    mechanism, homing = rig.mechanism, rig._spec.homing
-    with rig._document.blaming():
+    mechanism, homing = rig.mechanism, spec_of(rig).homing
+    with blaming_key(rig):
         try:
             pose = mechanism.forward_kinematics([each.home_position or 0.0 for each in rig.actuators])
-            if mechanism.singularity_margin(pose) < rig._spec.limits.min_singularity_margin:
+            if mechanism.singularity_margin(pose) < rig.limits.min_singularity_margin:
                 raise KinematicsError("it is too near a singularity")
         except KinematicsError as error:
             raise KeyProblem(
                 ("homing",),
-                f"the rig cannot stand at its actuators' home_position: {error._cause}; move them",
+                f"the rig cannot stand at its actuators' home_position: {without_remedy(error)}; move them",
             ) from None
 
         # The pose is unknown while it homes, so the servos bear the weight.
@@ -97,7 +99,7 @@ def _is_clear(rig: Rig, pose: Array, room: float, margins: float) -> bool:
     q = rig.mechanism.inverse_kinematics(pose)
     return bool(
         min(map(_room, rig.actuators, q)) >= room
-        and rig.mechanism.singularity_margin(pose) >= margins * rig._spec.limits.min_singularity_margin
+        and rig.mechanism.singularity_margin(pose) >= margins * rig.limits.min_singularity_margin
     )
 
 
@@ -111,7 +113,7 @@ def _way_in(rig: Rig, pose: Array) -> Array:
                 break
         except KinematicsError as error:
             raise LinkError(
-                f"the rig has no way in from where it rests: {error._cause}; move it by hand"
+                f"the rig has no way in from where it rests: {without_remedy(error)}; move it by hand"
             ) from None
     return nearer
 

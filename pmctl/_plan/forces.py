@@ -4,7 +4,7 @@ import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._bridge.axes import MOST_AXES, Axes
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, expected_wrench
 
 
 def own_forces(rig: Rig, qd: Array, qdd: Array) -> Array:
@@ -16,7 +16,7 @@ def own_forces(rig: Rig, qd: Array, qdd: Array) -> Array:
 def holding_forces(rig: Rig, pose: Array) -> Array:
     """At rest, with the payload and the expected wrench."""
     still = np.zeros(pose.shape[-1])
-    return rig.mechanism.inverse_dynamics(pose, still, still, rig._wrench)
+    return rig.mechanism.inverse_dynamics(pose, still, still, expected_wrench(rig))
 
 
 def first_order_lag(values: Array, decays: Array, start: Array) -> Array:

@@ -12,7 +12,7 @@ from pmctl._arrays import Array
 from pmctl._plan.forces import holding_forces
 from pmctl._plan.sag import SagCheck
 from pmctl._plan.stiffness import servo_gains
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, control_law_of
 
 _RESERVE = 2.0  # the factor by which sag, and the loss of stiffness, may grow within a neighbourhood
 # Its extent, in shares of each travel, of the singularity margin, and of the largest holding force.
@@ -36,8 +36,8 @@ class _Neighbourhood:
         if at and _RESERVE * check.pose_usage <= 1:
             jacobian, of_servos = at.jacobian[0], np.diag(1 / servo_gains(rig))
             spread = np.maximum(np.abs(jacobian @ at.compliance[0]) @ np.abs(jacobian.T), of_servos)
-            offset = np.abs(jacobian @ at.force_compliance[0]) * (rig._controller == "pd")
-            self._compliance = _RESERVE * (offset + rig._spec.limits.model_error * at.overshoot[0] * spread)
+            offset = np.abs(jacobian @ at.force_compliance[0]) * (control_law_of(rig) == "pd")
+            self._compliance = _RESERVE * (offset + rig.limits.model_error * at.overshoot[0] * spread)
 
     def contains(self, q: Array, margins: tuple[float, float], holding: Array) -> bool:
         is_alike = max(self._margin - margins[0], margins[1] - self._margin) <= _MARGIN_RADIUS * self._margin

@@ -50,7 +50,7 @@ def move_to_rest(
 
 def _usages(rig: Rig, knot: Array, target: Array, durations: Array) -> Array:
     """For each duration, the largest share of a limit on speed, acceleration or jerk that it needs."""
-    limits, shape = rig._spec.limits, (len(durations), len(_SAMPLES), -1)
+    limits, shape = rig.limits, (len(durations), len(_SAMPLES), -1)
     speed, acceleration = np.transpose([(each.max_speed, each.max_acceleration) for each in rig.actuators])
     try:
         _, qd, qdd = (

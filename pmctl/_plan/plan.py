@@ -7,7 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmctl._arrays import Array, within
-from pmctl._motion.motion import LONGEST, Motion, at_rest, first_jump
+from pmctl._motion.motion import (
+    LONGEST,
+    Motion,
+    at_rest,
+    first_jump,
+    first_knot,
+    last_knot,
+    notes_of,
+    spline_of,
+)
 from pmctl._motion.shapes import point_to_point, sequence
 from pmctl._plan.preflight import OF_THE_PATH, Survey, require_cool
 from pmctl._plan.sampling import Move as Move
@@ -40,23 +49,23 @@ def plan_motion(
         duration = within("duration", duration, 1e-3, 10 * LONGEST, "s")
     survey = Survey(rig, motion)
     survey.require_pass("the motion")
-    run_up, run_out = ramp_of(rig, motion._first, -1), ramp_of(rig, motion._last, +1)
-    launch, landing = [*run_up, motion][0]._first[0], [motion, *run_out][-1]._last[0]
+    run_up, run_out = ramp_of(rig, first_knot(motion), -1), ramp_of(rig, last_knot(motion), +1)
+    launch, landing = first_knot([*run_up, motion][0])[0], last_knot([motion, *run_out][-1])[0]
     approach = _travel(rig, start, launch, "the way to the motion's start")
 
     # A motion that does not end as it starts needs a way back for each repeat.
     repeated = duration is not None and duration > motion.duration * (1 + 1e-9)
     back: list[Motion] = []
-    if repeated and first_jump(motion._last, motion._first) is not None:
+    if repeated and first_jump(last_knot(motion), first_knot(motion)) is not None:
         back = [*run_out, *_travel(rig, landing, launch, "the way back to the motion's start"), *run_up]
     lap = sequence(motion, *back) if back else motion
     laps = 1 if duration is None else math.ceil(duration / lap.duration - 1e-9)
 
-    body = Move(lap._spline, laps, (0.0, motion.duration))
+    body = Move(spline_of(lap), laps, (0.0, motion.duration))
     if duration is not None and duration < body.spline.duration * laps * (1 - 1e-9):
-        body = replace(body, brake_at=max(0.0, duration - rig._spec.limits.stop_time))
+        body = replace(body, brake_at=max(0.0, duration - rig.limits.stop_time))
     lead_in = [*approach, *run_up]
-    lead_out = ramp_of(rig, motion._first, +1) if back else run_out
+    lead_out = ramp_of(rig, first_knot(motion), +1) if back else run_out
     notes = [
         f"{what} {_total(parts):.3g} s"
         for what, parts in (
@@ -66,13 +75,17 @@ def plan_motion(
         )
         if parts
     ]
-    moves = [*(Move(part._spline) for part in lead_in), body, *(Move(part._spline) for part in lead_out)]
+    moves = [
+        *(Move(spline_of(part)) for part in lead_in),
+        body,
+        *(Move(spline_of(part)) for part in lead_out),
+    ]
     require_cool(rig, moves, 0.0, "the motion", heat)
     return Plan(
         moves,
         _total(lead_in) + (duration or motion.duration) + _total(lead_out) * math.isinf(body.brake_at),
         survey,
-        [*motion._notes, *survey.remarks(), *notes],
+        [*notes_of(motion), *survey.remarks(), *notes],
     )
 
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
-from pmctl._errors import KinematicsError, PreflightError, Violation
-from pmctl._motion.motion import Motion, at_rest
+from pmctl._errors import KinematicsError, PreflightError, Violation, without_sample
+from pmctl._motion.motion import Motion, at_rest, sources_of, spline_of
 from pmctl._motion.source import Source
 from pmctl._plan.diagnosis import missing_relative, missing_time_unit, missing_unit, roughness
 from pmctl._plan.forces import holding_forces, own_forces
@@ -20,7 +20,7 @@ from pmctl._plan.neighbourhood import is_clearly_held
 from pmctl._plan.sag import FRICTION_ERROR, SagCheck
 from pmctl._plan.sampling import Move, Span, sample_times, spans_of
 from pmctl._plan.thermal import continuous_forces, overload_along, overload_at_rest
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, expected_wrench
 
 _ROUGH = 0.2  # of the acceleration limit, and of the peak: scatter that takes more is named
 
@@ -59,7 +59,8 @@ class Survey:
         count = len(rig.actuators)
         # The lowest and the highest of each.
         self._q, self._force, self.pose_range = (
-            np.array([[np.inf], [-np.inf]]).repeat(width, 1) for width in (count, count, motion._spline.width)
+            np.array([[np.inf], [-np.inf]]).repeat(width, 1)
+            for width in (count, count, spline_of(motion).width)
         )
         self.peak = {kind: np.zeros(count) for kind in (*RATES, "holding")}
         self.bound = {kind: np.array([limit_of(each, kind)[0] for each in rig.actuators]) for kind in RATES}
@@ -70,7 +71,7 @@ class Survey:
         # The time and actuator of each, worded once the peaks are known.
         self._breaches: dict[str, tuple[float, int]] = {}
 
-        chunks = iter(sample_times(motion._spline) if times is None else times)
+        chunks = iter(sample_times(spline_of(motion)) if times is None else times)
         chunk: Array | None = next(chunks)
         self._start = self._end = 0.0 if chunk is None else float(chunk[0])
         while chunk is not None:
@@ -105,18 +106,18 @@ class Survey:
     def _overload(self) -> dict[str, Violation]:
         if (self.peak["force"] <= continuous_forces(self._rig)).all():
             return {}
-        found = overload_along(self._rig, [Span(self._motion._spline, self._start, self._end)], self._heat)
+        found = overload_along(self._rig, [Span(spline_of(self._motion), self._start, self._end)], self._heat)
         return {found.limit: replace(found, time=found.time + self._start)} if found else {}
 
     def remarks(self, pace: float = 1.0) -> list[str]:
         """On rows that pass, but are doubtful, or would shake the rig at this multiple of their own pace."""
-        doubts = [*map(missing_time_unit, self._motion._sources), self._roughness(pace)]
-        doubts += [f"Doubtful: {doubt}" for source in self._motion._sources for doubt in source.doubts]
-        doubts += [note for source in self._motion._sources for note in source.notes]
+        doubts = [*map(missing_time_unit, sources_of(self._motion)), self._roughness(pace)]
+        doubts += [f"Doubtful: {doubt}" for source in sources_of(self._motion) for doubt in source.doubts]
+        doubts += [note for source in sources_of(self._motion) for note in source.notes]
         return [f"{each}." for each in doubts if each]
 
     def _source(self, time: float) -> Source | None:
-        return next((each for each in self._motion._sources if each.covers(time)), None)
+        return next((each for each in sources_of(self._motion) if each.covers(time)), None)
 
     def _place(self, time: float) -> str:
         source = self._source(time)
@@ -166,7 +167,7 @@ class Survey:
         except KinematicsError as error:
             first = error.sample or 0
             kind = "reach" if error.limb else "singularity"
-            wording = "out of reach: " * bool(error.limb) + error._reason
+            wording = "out of reach: " * bool(error.limb) + without_sample(error)
             self._found.setdefault(kind, Violation(kind, float(times[first]), error.limb, wording))
             if first:
                 self._scan(times[:first], False)
@@ -188,7 +189,7 @@ class Survey:
 
         # A stop may leave the rig standing anywhere on the path, so it must be able to hold there too.
         holding = holding_forces(rig, pose)
-        bodies = rig.mechanism.inverse_dynamics(pose, velocity, acceleration, rig._wrench)
+        bodies = rig.mechanism.inverse_dynamics(pose, velocity, acceleration, expected_wrench(rig))
         own = own_forces(rig, qd, qdd)
         demands = {
             "speed": np.abs(qd),
@@ -196,7 +197,7 @@ class Survey:
             "force": np.maximum(np.abs(bodies + own), np.abs(holding)),
         }
         self.peak["holding"] = np.maximum(self.peak["holding"], np.abs(holding).max(0))
-        if self._motion._sources:
+        if sources_of(self._motion):
             shares = (demands["acceleration"] / self.bound["acceleration"]).max(axis=1)
             self._hardest = max(self._hardest, (float(shares.max()), float(times[shares.argmax()])))
         for kind, demand in demands.items():
@@ -213,7 +214,7 @@ class Survey:
         self.servos.scan(times, pose, q, margin, (holding, bodies, own), is_last)
 
     def _check_margin(self, times: Array, pose: Array, margin: Array) -> None:
-        least = self._rig._spec.limits.min_singularity_margin
+        least = self._rig.limits.min_singularity_margin
         self.margin = min(self.margin, margin.min())
         if margin.min() < least and "singularity" not in self._found:
             first = int(np.argmax(margin < least))
@@ -272,7 +273,7 @@ def require_pose(rig: Rig, pose: Array, what: str, for_ever: bool = True) -> Non
     with suppress(KinematicsError):
         q, holding = mechanism.inverse_kinematics(pose), holding_forces(rig, pose)
         margin = float(mechanism.singularity_margin(pose))
-        if margin >= rig._spec.limits.min_singularity_margin and all(
+        if margin >= rig.limits.min_singularity_margin and all(
             each.travel[0] <= position <= each.travel[1] and abs(force) <= each.max_force
             for each, position, force in zip(rig.actuators, q.tolist(), holding.tolist(), strict=True)
         ):
@@ -298,7 +299,7 @@ def require_remainder(
     `heat` is as in `Survey`, at that moment.
     """
     # A stop that the limits slow down goes further than planned, so the whole stop_time is tested.
-    for span in spans_of(moves, start_time, 2 * rig._spec.limits.stop_time):
+    for span in spans_of(moves, start_time, 2 * rig.limits.stop_time):
         motion = Motion(span.spline.times, span.spline.knots)
         survey = Survey(rig, motion, sample_times(span.spline, span.start, span.end))
         survey.require_pass(what, set(_KINDS) - {"continuous_force"})
@@ -307,7 +308,7 @@ def require_remainder(
 
 def require_cool(rig: Rig, moves: Sequence[Move], start_time: float, what: str, heat: Array | None) -> None:
     """That no motor overheats along moves that pass their surveys, nor where they leave the rig."""
-    if spans := list(spans_of(moves, start_time, rig._spec.limits.stop_time)):
+    if spans := list(spans_of(moves, start_time, rig.limits.stop_time)):
         end = sum(span.repeats * (span.end - span.start) for span in spans)
         holding = holding_forces(rig, spans[-1].spline.sample([spans[-1].end])[0, 0])
         if overload := overload_along(rig, spans, heat) or overload_at_rest(rig, holding, end):

@@ -13,7 +13,7 @@ from pmctl._errors import KinematicsError, Violation
 from pmctl._files.units import ANGLE
 from pmctl._plan.forces import first_order_lag
 from pmctl._plan.stiffness import Equilibrium, Stiffness, servo_gains, times
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, control_law_of, pose_coordinates, spec_of
 
 _LEAST_RATIO = 0.35  # of the servos' stiffness; with less, an error of 5 % in the load can tip the rig over
 _ANGULAR_SAG = (0.025, 0.1)  # rad: the least default limit, with a model and under pd
@@ -46,9 +46,9 @@ class SagCheck:
         self._lowest, self._highest, self._most_error, self._most_force = np.transpose(
             [(*each.travel, each.max_following_error, each.max_force) for each in rig.actuators]
         )
-        self._is_angle = np.array([unit is ANGLE for unit in rig._spec.coordinates.dimensions.values()])
+        self._is_angle = np.array([unit is ANGLE for unit in pose_coordinates(rig).dimensions.values()])
         # A law that closes the loop without kp, in a file that gives none, leaves no servo to test.
-        uses_kp = rig._controller in ("feedforward", "computed-torque", "pd")
+        uses_kp = control_law_of(rig) in ("feedforward", "computed-torque", "pd")
         self._applies = uses_kp or all(each.kp for each in rig.actuators)
         self.least_ratio, self.sag = 1.0, np.zeros(len(self._is_angle))
         self.pose_usage = self.moving_usage = 0.0
@@ -77,7 +77,7 @@ class SagCheck:
         if not self._applies:
             return
         holding, bodies, own = forces
-        lacking = self._lag(t, bodies + own) if self._rig._controller == "pd" else None
+        lacking = self._lag(t, bodies + own) if control_law_of(self._rig) == "pd" else None
         picks = self._picks(q, margin, holding, bodies + own if lacking is None else lacking)
         size = max(1, _MOST_VALUES // (q.shape[1] * pose.shape[1]))
         for first in range(0, len(picks), size):
@@ -125,7 +125,7 @@ class SagCheck:
             self._worst.setdefault("buckling", (math.inf, Violation("stiffness", time, None, message)))
             return None
 
-        at, share = rest.stiffness, self._rig._spec.limits.model_error
+        at, share = rest.stiffness, self._rig.limits.model_error
         sag = np.abs(rest.offset) + share * at.spread(at.holding)
         self.least_ratio, self.sag = min(self.least_ratio, rest.ratio.min()), np.maximum(self.sag, sag.max(0))
         values = {"buckling": 1 - rest.ratio[:, None], "pose": sag}
@@ -168,7 +168,7 @@ class SagCheck:
 
     def _pose_limits(self) -> Array:
         """By default, the pose may be as far off as an actuator may."""
-        rig, limits, is_pd = self._rig, self._rig._spec.limits, self._rig._controller == "pd"
+        rig, limits, is_pd = self._rig, self._rig.limits, control_law_of(self._rig) == "pd"
         length = limits.max_sag or (1 + is_pd) * (self._most_error * rig.mechanism._levers).min()
         turns = [each.max_following_error for each in rig.actuators if each.unit == "rad"]
         angle = limits.max_angular_sag or max(_ANGULAR_SAG[is_pd], (1 + is_pd) * min(turns, default=0.0))
@@ -191,8 +191,8 @@ class SagCheck:
             factor = softening + (1 - softening) * factor
         load = (
             "its load, which pd does not feed forward,"
-            if rig._controller == "pd"
-            else f"an error of {rig._spec.limits.model_error:.0%} in its load (limits.model_error)"
+            if control_law_of(rig) == "pd"
+            else f"an error of {rig.limits.model_error:.0%} in its load (limits.model_error)"
         )
         other = (
             "slow the motion down" if test.startswith("moving") else "lighten the load or stay nearer home"
@@ -223,13 +223,13 @@ class SagCheck:
         return name, f"{cause}; {self._stiffer(i, factor)}, or {other}"
 
     def _stiffer(self, i: int, factor: float) -> str:
-        actuator, servo = self._rig.actuators[i], self._rig._spec.servo
+        actuator, servo = self._rig.actuators[i], spec_of(self._rig).servo
         if not actuator.kp:
             return f"give {actuator.name} a kp above zero"
         if not math.isfinite(factor):
             return f"raise the kp of {actuator.name} and the others"
         factor = math.ceil(10.2 * factor) / 10
-        if servo and self._rig._spec.actuators[actuator.name].kp is None:
+        if servo and spec_of(self._rig).actuators[actuator.name].kp is None:
             bandwidth = math.ceil(10 * servo.bandwidth * math.sqrt(factor)) / 10
             return f"raise each kp {factor:g} times, with servo.bandwidth = {bandwidth:g} Hz"
         return (

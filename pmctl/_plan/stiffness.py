@@ -13,7 +13,7 @@ import numpy as np
 from pmctl._arrays import Array
 from pmctl._errors import KinematicsError
 from pmctl._plan.forces import holding_forces
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, control_law_of
 
 _NUDGE = 1e-7  # m or rad
 _SOFTEST = 1e-9  # of max_force / max_following_error: it stands in for a kp of zero
@@ -89,7 +89,7 @@ class Equilibrium:
     @classmethod
     def of(cls, rig: Rig, poses: Array, kp: Array) -> Self:
         at = Stiffness(rig, poses, kp)
-        if rig._controller != "pd":
+        if control_law_of(rig) != "pd":
             return cls(at, at.ratio, np.zeros_like(poses), np.zeros_like(at.holding))
 
         # The servos bear the whole load: Newton's method on J^T (Kp (q_reference - q) - tau) = 0.
@@ -97,7 +97,7 @@ class Equilibrium:
         q_reference, q_shift = rig.mechanism.inverse_kinematics(poses), np.zeros_like(at.holding)
         for _ in range(0 if at.is_linear else _NEWTON_STEPS):
             margins, _ = rig.mechanism._survey(poses + offset)
-            is_regular = margins.min(axis=1) > rig._spec.limits.min_singularity_margin / 2
+            is_regular = margins.min(axis=1) > rig.limits.min_singularity_margin / 2
             shift = offset * is_regular[:, None]
             try:
                 at = Stiffness(rig, poses + shift, kp)

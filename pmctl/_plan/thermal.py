@@ -16,7 +16,7 @@ from pmctl._bridge.actuator import Actuator
 from pmctl._errors import Violation
 from pmctl._plan.forces import first_order_lag, own_forces
 from pmctl._plan.sampling import Span, chunk_size
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, expected_wrench
 
 _STEP = 1e-3  # s
 _STEPS = (200, 5_000_000)  # the fewest and the most in one span
@@ -45,12 +45,12 @@ def _continuous(actuator: Actuator) -> float:
 def heating(rig: Rig, span: Span, heat: Array) -> Heating:
     count = int(np.clip((span.end - span.start) / _STEP, *_STEPS))
     step, size = (span.end - span.start) / count, chunk_size(span.spline)
-    decay, limit = math.exp(-step / rig._spec.limits.thermal_time), continuous_forces(rig) ** 2
+    decay, limit = math.exp(-step / rig.limits.thermal_time), continuous_forces(rig) ** 2
     peak, overload = heat, None
     for first in range(0, count, size):
         middles = (np.arange(first, min(first + size, count)) + 0.5) * step
         pose, velocity, acceleration = span.spline.sample(span.start + middles)
-        force = rig.mechanism.inverse_dynamics(pose, velocity, acceleration, rig._wrench)
+        force = rig.mechanism.inverse_dynamics(pose, velocity, acceleration, expected_wrench(rig))
         force += own_forces(rig, *rig.mechanism.actuator_motion(pose, velocity, acceleration)[1:])
         lagged = first_order_lag(force**2, np.full((len(force), 1), decay), heat)
         heat, peak = lagged[-1], np.maximum(peak, lagged.max(axis=0))
@@ -62,7 +62,7 @@ def heating(rig: Rig, span: Span, heat: Array) -> Heating:
 
 def heat_after(rig: Rig, span: Span, heat: Array, once: Array, repeats: float) -> Array:
     """After so many passes from `heat`, of which the first left `once`: a geometric series."""
-    exponent = (span.start - span.end) / rig._spec.limits.thermal_time
+    exponent = (span.start - span.end) / rig.limits.thermal_time
     after: Array = heat + (once - heat) * math.expm1(repeats * exponent) / math.expm1(exponent)
     return after
 
@@ -107,7 +107,7 @@ def _repeat(rig: Rig, span: Span, heat: Array, elapsed: float) -> tuple[Array, V
 
 def overload_at_rest(rig: Rig, holding: Array, time: float) -> Violation | None:
     """A pose that is held for ever must leave room for the model's error."""
-    error = rig._spec.limits.model_error
+    error = rig.limits.model_error
     shares = [
         abs(force) / _continuous(each) for force, each in zip(holding.tolist(), rig.actuators, strict=True)
     ]

@@ -10,7 +10,7 @@ from pmctl._errors import PmctlError
 from pmctl._ext.control.sequencer import STATE_NAMES
 from pmctl._log.stream import Block
 from pmctl._plan.forces import own_forces
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, spec_of
 
 _HOLDING, _MOVING, _STOPPING, _FAULT, _DISABLED = map(
     STATE_NAMES.index, ("holding", "moving", "stopping", "fault", "disabled")
@@ -29,7 +29,7 @@ class Feedforward:
         self._rig = rig
         self.is_recomputed = run.get("controller") not in ("feedforward", "pd")
         # Cycles until a command acts. A link's are not logged, and most links have one.
-        self._delay = rig._spec.simulation.delay_cycles if run.get("backend") == "sim" else 1
+        self._delay = spec_of(rig).simulation.delay_cycles if run.get("backend") == "sim" else 1
         self._past: Block = {}
         self._enabled_at = 0.0
 
@@ -59,7 +59,7 @@ class Feedforward:
         is_on = np.isin(state, (_HOLDING, _MOVING, _STOPPING))
         enabled_at = np.maximum.accumulate(np.where(is_on, self._enabled_at, np.fmax(t, self._enabled_at)))
         self._enabled_at = enabled_at[-1]
-        holds = (state == _HOLDING) & (t > enabled_at + self._rig._spec.limits.ramp_time)
+        holds = (state == _HOLDING) & (t > enabled_at + self._rig.limits.ramp_time)
         return np.asarray(holds | (state == _MOVING) | ((state == _STOPPING) & (cycles["tracked"] > 0)))
 
     def _model(self, pose: Array, velocity: Array, acceleration: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from pmctl._arrays import Array
 from pmctl._report.digest import LIMITS, Digest
 from pmctl._report.sections import ERROR
+from pmctl._rig.rig import overrides_of
 
 _QUANTILES = [0.5, 0.99, 1.0]
 
@@ -79,7 +80,9 @@ def remarks(run: Digest) -> Iterator[str]:
 
 
 def overrides(run: Digest) -> list[str]:
-    return [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in run.rig._overrides.items()]
+    return [
+        f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in overrides_of(run.rig).items()
+    ]
 
 
 def headlines(run: Digest) -> dict[str, Cell]:
@@ -97,7 +100,7 @@ def headlines(run: Digest) -> dict[str, Cell]:
         worst = int(np.nan_to_num(shares, nan=-1).argmax())
         cells[f"{words.capitalize()}, of its limit"] = _share(shares[worst], f" ({names[worst]})")
 
-    least = run.rig._spec.limits.min_singularity_margin
+    least = run.rig.limits.min_singularity_margin
     cells["Least singularity margin"] = Cell(
         f"{number(float(whole.least('singularity_margin')))} (limit {least:g})"
     )

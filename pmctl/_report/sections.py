@@ -100,7 +100,7 @@ def _limits(run: Digest) -> list[Panel]:
         _trace(run.whole, signal, None, 100, words, colour)
         for (signal, words), colour in zip(LIMITS.items(), PALETTE, strict=False)
     ]
-    least = run.rig._spec.limits.min_singularity_margin
+    least = run.rig.limits.min_singularity_margin
     margin = _trace(run.whole, "singularity_margin", None, 1, "margin", INK)
     return [
         Panel("share of the limit [%]", shares, [100.0], [0.0, 100.0]),

@@ -99,7 +99,7 @@ def compute() -> Ledger:
     for name, rig in _RIGS.items():
         freedoms = mobility(rig).summary["mobility"]
         reason = "we find that each chain C takes one freedom away"
-        erratum = Erratum("disagreement", reason, 6 - du._CHAINS[rig].count("C"))
+        erratum = Erratum("disagreement", reason, 6 - du._CHAINS[rig].count("C"))  # noqa: SLF001
         ledger.exact(f"Table I, {name}, degrees of freedom", 6, freedoms, erratum=erratum)
     for (table, name, count), rows in _FORWARD.items():
         _forward(ledger, table, name, count, rows)
@@ -137,7 +137,7 @@ def _like(printed: str, value: complex) -> complex:
 
 def _forward(ledger: Ledger, table: str, name: str, count: int, rows: list[tuple[str, str]]) -> None:
     ours = du.forward(_RIGS[name], _INPUTS[name])
-    theirs = du._forward(_RIGS[name], _INPUTS[name], misprinted=name == "PM3")
+    theirs = du._forward(_RIGS[name], _INPUTS[name], misprinted=name == "PM3")  # noqa: SLF001
     ledger.exact(f"Table {table}, {name}, branches", count, len(ours["signs"]))
     closes = np.abs(ours["balls"].imag).max(axis=(1, 2)) < 1e-9
     if name != "PM3":  # there the paper also wants real angles of the platform, but for rounding

@@ -4,7 +4,7 @@ import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
-from pmctl._errors import KinematicsError
+from pmctl._errors import KinematicsError, without_remedy
 from pmctl._ext.model.constrained import ConstrainedModule
 from pmctl._ext.model.dynamics import Model
 from pmctl._ext.model.mechanism import Mechanism
@@ -111,7 +111,8 @@ def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...], spec: RigS
     except KinematicsError as error:
         raise KeyProblem(
             ("limbs", error.limb) if error.limb else ("home",),
-            f"impossible geometry: {error._cause}; check its lengths and points, their units, and [home]"
+            f"impossible geometry: {without_remedy(error)}; "
+            "check its lengths and points, their units, and [home]"
             + ", and that the limbs fix each `dependent` coordinate" * has_dependents
             + hint(error.limb),
         ) from None

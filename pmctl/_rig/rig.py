@@ -4,6 +4,7 @@ import copy
 import logging
 import os
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from pmctl._files.table import log_notes
 from pmctl._files.units import ANGLE, LENGTH
 from pmctl._linkage.parts import Linkage
 from pmctl._motion.csv_file import read_waypoints
-from pmctl._motion.motion import Motion
+from pmctl._motion.motion import Motion, sources_of, spline_of
 from pmctl._motion.setting import Setting
 from pmctl._motion.smoothing import Tolerance
 from pmctl._motion.toml_file import read_toml
@@ -33,7 +34,7 @@ from pmctl._rig.gains import actuators_of
 from pmctl._rig.geometry import Body
 from pmctl._rig.layers import flatten
 from pmctl._rig.snapping import snap_notes, snapped
-from pmctl._rig.spec import FORMAT, RigSpec
+from pmctl._rig.spec import FORMAT, RigSpec, Storey
 
 CATALOGUE = Path(_catalogue.__file__).parent
 ONLY_CSV = 'only a table is smoothed; name one, or give a waypoints segment the key smooth = "0.05 mm"'
@@ -48,14 +49,14 @@ class Rig:
     def __init__(self, document: Document, overrides: Mapping[str, object]) -> None:
         self._overrides = dict(overrides)
         self._document = flatten(document, overrides)
-        self._spec = _validated(self._document)
+        self._spec = validated_spec(self._document)
         self.name = document.path.stem
         """The name of the rig file, without its folder and suffix."""
         self.description = self._spec.description
         """The `description` in the rig file."""
         self.actuators = actuators_of(self._spec, self._document)
         """A tuple with one `Actuator` for each actuator, in the order of q."""
-        self._wrench = np.zeros(6)  # the one that is expected
+        self._wrench = np.zeros(6)  # the expected external wrench
         with self._document.blaming():
             self.mechanism = assemble(self._spec, self.actuators)
             """Its kinematics and dynamics, as a `Mechanism`."""
@@ -104,51 +105,117 @@ class Rig:
         """The motion in the rig file's `[demo]` table. Reading it raises `InputError` if there is none."""
         if self._spec.demo is None:
             raise InputError(f"{self._document.path}: demo: missing; name a motion, or add [[demo.segments]]")
-        return self._spec.demo.build(self._setting, self._document, "demo")
-
-    def _carrying(self, payload: Body) -> "Rig":
-        laden = copy.copy(self)
-        laden.mechanism = assemble(self._spec, self.actuators, payload=payload)
-        return laden
-
-    def _expecting(self, wrench: Array) -> "Rig":
-        laden = copy.copy(self)
-        laden._wrench = wrench
-        return laden
-
-    def _under(self, controller: object) -> "Rig":
-        """`controller` is a law's name, or a user's own law."""
-        other = copy.copy(self)
-        other._controller = controller if isinstance(controller, str) else "user"
-        return other
-
-    def _drawn(self, guided: bool = False) -> Linkage:
-        with self._document.blaming():
-            return draw(self._spec, self.actuators, guided=guided)
-
-    @property
-    def _drive_nodes(self) -> list[DriveNode]:
-        wirings, seeks = self._spec.actuators, self._spec.homing.seeks
-        return [
-            DriveNode(axis, actuator, wirings[actuator.name], self._document.path, is_incremental=seeks)
-            for axis, actuator in enumerate(self.actuators)
-        ]
-
-    @property
-    def _setting(self) -> Setting:
-        return Setting(
-            self.mechanism,
-            pose=self._spec.coordinates,
-            platforms=[storey.platform.axes(storey.prefix) for storey in self._spec.storeys],
-            actuators=Coordinates({each.name: ANGLE if each.revolute else LENGTH for each in self.actuators}),
-            travel=np.array([each.travel for each in self.actuators]),
-            least_margin=self._spec.limits.min_singularity_margin,
-            gravity=np.array(self._spec.gravity),
-            here=self.mechanism.home,
-        )
+        return self._spec.demo.build(motion_context(self), self._document, "demo")
 
 
-def _validated(document: Document) -> RigSpec:
+# ---- The internal interface: the rest of the package reaches a rig's private state only through these ----
+
+
+def spec_of(rig: Rig) -> RigSpec:
+    """All the validated tables of the rig file."""
+    return rig._spec
+
+
+def document_of(rig: Rig) -> Document:
+    """The text and raw data of the rig file."""
+    return rig._document
+
+
+def overrides_of(rig: Rig) -> dict[str, object]:
+    return dict(rig._overrides)
+
+
+def blaming_key(rig: Rig, *key: str | int) -> AbstractContextManager[None]:
+    """Report a problem raised inside the block as an error in the rig file, under `key`."""
+    return rig._document.blaming(*key)
+
+
+def pose_coordinates(rig: Rig) -> Coordinates:
+    return rig._spec.coordinates
+
+
+def stages_of(rig: Rig) -> list[Storey]:
+    """From the base upwards."""
+    return rig._spec.storeys
+
+
+def needs_homing(rig: Rig) -> bool:
+    """Whether the encoders are incremental, so that the rig must home after each start."""
+    return rig._spec.homing.seeks
+
+
+def expected_wrench(rig: Rig) -> Array:
+    return rig._wrench
+
+
+def control_law_of(rig: Rig) -> str:
+    """The law that preflight assumes: the name of a built-in law, or "user"."""
+    return rig._controller
+
+
+def linkage_of(rig: Rig) -> Linkage:
+    """The rig as bodies and joints."""
+    with blaming_key(rig):
+        return draw(rig._spec, rig.actuators)
+
+
+def drive_nodes(rig: Rig) -> list[DriveNode]:
+    wirings = rig._spec.actuators
+    return [
+        DriveNode(axis, actuator, wirings[actuator.name], rig.path, is_incremental=needs_homing(rig))
+        for axis, actuator in enumerate(rig.actuators)
+    ]
+
+
+def motion_context(rig: Rig) -> Setting:
+    return Setting(
+        rig.mechanism,
+        pose=pose_coordinates(rig),
+        platforms=[storey.platform.axes(storey.prefix) for storey in stages_of(rig)],
+        actuators=Coordinates({each.name: ANGLE if each.revolute else LENGTH for each in rig.actuators}),
+        travel=np.array([each.travel for each in rig.actuators]),
+        least_margin=rig.limits.min_singularity_margin,
+        gravity=np.array(rig.gravity),
+        here=rig.mechanism.home,
+    )
+
+
+# ---- Modified copies ----
+
+
+def with_payload(rig: Rig, payload: Body) -> Rig:
+    other = copy.copy(rig)
+    other.mechanism = assemble(rig._spec, rig.actuators, payload=payload)
+    return other
+
+
+def with_wrench(rig: Rig, wrench: Array) -> Rig:
+    other = copy.copy(rig)
+    other._wrench = wrench
+    return other
+
+
+def with_control_law(rig: Rig, controller: object) -> Rig:
+    """`controller` is the name of a built-in law, or a user's own law."""
+    other = copy.copy(rig)
+    other._controller = controller if isinstance(controller, str) else "user"
+    return other
+
+
+def with_spec(rig: Rig, document: Document, spec: RigSpec) -> Rig:
+    """Gains that would be derived from `servo.bandwidth` are left at zero."""
+    other = copy.copy(rig)
+    other._document, other._spec = document, spec
+    other.actuators = tuple(each.build(name) for name, each in spec.actuators.items())
+    with document.blaming():
+        other.mechanism = assemble(spec, other.actuators)
+    return other
+
+
+# ---- Loading ----
+
+
+def validated_spec(document: Document) -> RigSpec:
     spec = document.validate(RigSpec)
     every = {name: unit for each in spec.storeys for name, unit in each.all_coordinates.dimensions.items()}
     with document.blaming():
@@ -173,7 +240,7 @@ def load_rig(source: str | os.PathLike[str], overrides: Mapping[str, object] | N
         raise InputError(f'overrides is {overrides!r}: give a dict, such as {{"platform.mass": "3.5 kg"}}')
     rig = Rig(Document.read(_find("rig", source, CATALOGUE), FORMAT), overrides or {})
     for note in snap_notes(rig._spec):
-        logging.getLogger("pmctl").warning("%s: %s", rig._document.path, note)
+        logging.getLogger("pmctl").warning("%s: %s", rig.path, note)
     return rig
 
 
@@ -192,13 +259,13 @@ def load_motion(
         InputError: The file is missing or invalid, or does not fit the rig.
     """
     motion = read_motion(as_rig(rig), source, smooth, relative)
-    log_notes(note for each in motion._sources for note in each.notes)
+    log_notes(note for each in sources_of(motion) for note in each.notes)
     return motion
 
 
 def read_motion(rig: Rig, source: str | os.PathLike[str], smooth: Tolerance | None, relative: bool) -> Motion:
     """For a caller that shows preflight's notes, which include those on the tables."""
-    setting = rig._setting
+    setting = motion_context(rig)
     path = _find("motion", source, CATALOGUE / "motions")
     if path.suffix.lower() != ".toml":
         return read_waypoints(path, setting, smooth, relative)
@@ -227,9 +294,10 @@ def as_motion(rig: Rig, motion: MotionLike | None) -> Motion:
     if not isinstance(motion, Motion):
         return load_motion(rig, motion)
     names = rig.mechanism.pose_names
-    if motion._spline.width != len(names):
+    if spline_of(motion).width != len(names):
         raise InputError(
-            f"the motion has {motion._spline.width} coordinates; make it for {rig.name}'s {', '.join(names)}"
+            f"the motion has {spline_of(motion).width} coordinates; "
+            f"make it for {rig.name}'s {', '.join(names)}"
         )
     return motion
 

@@ -90,7 +90,7 @@ def _changes(chains: dict[str, ChainSpec]) -> list[_Change]:
     """The largest first."""
     found = []
     for name, chain in chains.items():
-        if (change := chain._correction) is None:
+        if (change := chain.correction) is None:
             continue
         keys = [("limbs", name, *key) for key in [*chain.joint_keys, ("attachment",)]]
         shifts = np.linalg.norm([*change.points, change.attachment], axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 from pmctl._errors import InputError
 from pmctl._files.schema import suggest
 from pmctl._rig.gains import servo_masses
-from pmctl._rig.rig import CATALOGUE, load_rig
+from pmctl._rig.rig import CATALOGUE, load_rig, spec_of
 
 _SERVO = '[servo]\nbandwidth = "{:g} Hz"'
 _TO_SETTLE = {
@@ -44,14 +44,14 @@ def template_text(name: str, bandwidth: float | None) -> str:
     if name not in known:
         raise InputError(f"there is no template {name!r}; {suggest(name, known)}")
     text, rig = known[name].read_text(encoding="utf-8"), load_rig(known[name])
-    if rig._spec.servo is None:
+    if (servo := spec_of(rig).servo) is None:
         gains = np.array([each.kp for each in rig.actuators]) / servo_masses(rig.mechanism, rig.actuators)
         servo = _SERVO.format(bandwidth or round(math.sqrt(gains.min()) / math.tau))
         text = _without_gains(text) + f"\n{servo:49}# kp and kd are computed from this and the masses\n"
     elif bandwidth:
-        text = text.replace(_SERVO.format(rig._spec.servo.bandwidth), _SERVO.format(bandwidth))
+        text = text.replace(_SERVO.format(servo.bandwidth), _SERVO.format(bandwidth))
 
-    unsettled = [lines for table, lines in _TO_SETTLE.items() if table not in rig._spec.model_fields_set]
+    unsettled = [lines for table, lines in _TO_SETTLE.items() if table not in spec_of(rig).model_fields_set]
     return text + "\n# Review these settings before you run on hardware.\n" + "".join(unsettled)
 
 

@@ -22,7 +22,7 @@ from pmctl._bridge.links.port import Port
 from pmctl._errors import InputError, LinkError
 from pmctl._ext.sim.physics import Physics
 from pmctl._plan.enable_sequence import Entry, entry_at_rest, entry_by_homing, homed_pose
-from pmctl._rig.rig import Rig, require_drivable
+from pmctl._rig.rig import Rig, drive_nodes, needs_homing, require_drivable, spec_of
 from pmctl._run.encoders import check_readings, check_readings_again
 from pmctl._run.interrupts import shielded
 from pmctl._run.options import Options, drive_for
@@ -58,16 +58,14 @@ class Connection:
                     lock_bus(str(address.interface), address.channel, self._locks)
             start = None
             if options.backend == "sim":
-                start = starting_pose(rig, "simulation", rig._spec.simulation.start)
+                start = starting_pose(rig, "simulation", spec_of(rig).simulation.start)
                 self._plant = imperfect_copy(rig, start)
             elif options.is_emulated:
                 self._emulate()
             q = self._read()
             if self._configured:
                 self.doubt = check_readings(rig, q, self._origins())
-            self._prepare(
-                q, entry_by_homing(rig, q) if rig._spec.homing.seeks else entry_at_rest(rig, q, start)
-            )
+            self._prepare(q, entry_by_homing(rig, q) if needs_homing(rig) else entry_at_rest(rig, q, start))
             if self.doubt and may_enable and options.addresses:
                 logging.getLogger("pmctl").warning(self.doubt)
         except BaseException:
@@ -83,7 +81,7 @@ class Connection:
         if self._configured:
             check_readings_again(rig, q, self._origins(), halted_at)
         near = _UNMOVED * np.array([each.max_following_error for each in rig.actuators])
-        if not rig._spec.homing.seeks:
+        if not needs_homing(rig):
             self._prepare(q, entry_at_rest(rig, q, guess=guess))
         elif offsets is not None and np.all(np.abs(q + offsets - halted_at) < near):
             self._prepare(q, entry_at_rest(rig, q + offsets, guess=guess))
@@ -123,22 +121,22 @@ class Connection:
         }
 
     def _check_homing(self) -> None:
-        if self._rig._spec.homing.seeks:
+        if needs_homing(self._rig):
             homed_pose(self._rig)
         if (
-            self._rig._spec.homing.method == "switch"
+            spec_of(self._rig).homing.method == "switch"
             and self._options.backend != "sim"
             and self._drive != "pmctl"
         ):
             raise InputError(
-                f"{self._rig._document.path}: homing.method: {self._drive} drives give no switches; "
+                f"{self._rig.path}: homing.method: {self._drive} drives give no switches; "
                 f'use "hard-stop", or home them with the vendor\'s tool and use "absolute"'
             )
 
     def _read(self) -> Array:
         if self._options.backend == "sim":
             return np.array(self._plant.readings)
-        return self._commission(has_margin=self._rig._spec.homing.seeks)
+        return self._commission(has_margin=needs_homing(self._rig))
 
     def _origins(self) -> list[str]:
         found = {
@@ -147,7 +145,7 @@ class Connection:
         return [found[axis] for axis in sorted(found)]
 
     def _prepare(self, q: Array, entry: Entry) -> None:
-        rig, spec = self._rig, self._rig._spec
+        rig, spec = self._rig, spec_of(self._rig)
         if self._options.backend == "sim":
             self.backend, self.entry = simulate(rig, self._plant, self._options.period), entry
             return
@@ -177,7 +175,7 @@ class Connection:
             self._ports = []
             self._undo.close()
             self._ports = [
-                open_port(address, self._rig._spec.link, driver.uses_fd(driver.medium), self._undo)
+                open_port(address, spec_of(self._rig).link, driver.uses_fd(driver.medium), self._undo)
                 for address, driver in zip(addresses, drivers, strict=True)
             ]
         for driver, port in zip(drivers, self._ports, strict=True):
@@ -204,9 +202,9 @@ class Connection:
         ]
 
     def _drivers(self, are_serial: Sequence[bool], has_margin: bool) -> list[Driver]:
-        media = [Medium(self._rig._spec.link, is_serial) for is_serial in are_serial]
+        media = [Medium(spec_of(self._rig).link, is_serial) for is_serial in are_serial]
         nodes = [
             replace(node, travel_margin=has_margin * node.actuator.max_following_error)
-            for node in self._rig._drive_nodes
+            for node in drive_nodes(self._rig)
         ]
         return make_drivers(self._drive, nodes, media, self._options.period, self._options.torque_only)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._errors import KinematicsError, LinkError
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, blaming_key, needs_homing, pose_coordinates, spec_of
 
 Flags = NDArray[np.bool_]
 _WHOLE = 0.05  # of a motor turn: so near a whole number of turns, a difference is taken for one
@@ -28,7 +28,7 @@ def check_readings(rig: Rig, q: Array, origins: Sequence[str]) -> str | None:
             f"the drives answer, but those of {_names(rig, np.equal(origins, 'unread'))} give no position "
             f"until they have been enabled, which also lifts a brake; to read them, add --nudge"
         )
-    if rig._spec.homing.seeks:
+    if needs_homing(rig):
         return None
     rest, home = _rest(rig), rig.mechanism.inverse_kinematics(rig.mechanism.home)
     if "power-up" in origins or set(origins) == {"zero"}:
@@ -37,7 +37,7 @@ def check_readings(rig: Rig, q: Array, origins: Sequence[str]) -> str | None:
     is_open = _has_another_turn(rig, q) & np.not_equal(origins, "output")
     if not is_open.any():
         return None
-    is_vouched_for = "method" in rig._spec.homing.model_fields_set
+    is_vouched_for = "method" in spec_of(rig).homing.model_fields_set
     for name, known in (("stop.park", rest), ("home", home)):
         if known is None or (turns := _whole_turns(rig, q - known)) is None:
             continue
@@ -59,7 +59,7 @@ def check_readings(rig: Rig, q: Array, origins: Sequence[str]) -> str | None:
 
 def check_readings_again(rig: Rig, q: Array, origins: Sequence[str], halted_at: Array) -> None:
     """Before a reset. A drive that has restarted may have lost its turn, or its whole count."""
-    if rig._spec.homing.seeks:
+    if needs_homing(rig):
         return
     zeros = np.array([each.zero for each in rig.actuators])
     is_lost = np.isin(origins, ("power-up", "zero")) & _is_near(rig, q, zeros) & ~_is_near(rig, halted_at, q)
@@ -90,10 +90,10 @@ def _check_power_up(rig: Rig, known: Sequence[Array | None], is_certain: bool) -
 
 
 def _rest(rig: Rig) -> Array | None:
-    if (park := rig._spec.stop.park) is None:
+    if (park := spec_of(rig).stop.park) is None:
         return None
-    with rig._document.blaming("stop"):
-        pose = rig._spec.coordinates.read("park", park, rig.mechanism.home)
+    with blaming_key(rig, "stop"):
+        pose = pose_coordinates(rig).read("park", park, rig.mechanism.home)
     try:
         return rig.mechanism.inverse_kinematics(pose)
     except KinematicsError:  # refused elsewhere, if the policy uses it

@@ -8,7 +8,7 @@ from pmctl._errors import InputError
 from pmctl._files import units
 from pmctl._files.coordinates import Coordinates
 from pmctl._rig.assemble import inertia_at_home
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, blaming_key, pose_coordinates, spec_of
 
 _DAMPING_RATIO = 0.8
 _LEAST_DECAY = 5.0  # 1/s: a platform that is let go coasts to rest
@@ -26,14 +26,14 @@ class Gains:
         self.servo_stiffness: Array = np.array([each.kp for each in rig.actuators]) @ jacobian**2
 
     def of_rig_file(self) -> tuple[Array, Array]:
-        spec, pose = self._rig._spec.impedance, self._rig._spec.coordinates.dimensions
+        spec, pose = spec_of(self._rig).impedance, pose_coordinates(self._rig).dimensions
 
         def coordinates(linear: units.Dimension, angular: units.Dimension) -> Coordinates:
             return Coordinates(
                 {name: linear if unit is units.LENGTH else angular for name, unit in pose.items()}
             )
 
-        with self._rig._document.blaming("impedance"):
+        with blaming_key(self._rig, "impedance"):
             stiffness = coordinates(units.STIFFNESS, units.ANGULAR_STIFFNESS).read(
                 "stiffness", spec.stiffness, spec.stiffness_share * self.servo_stiffness
             )

@@ -107,7 +107,7 @@ def name_of(law: LawLike) -> str:
 def build_law(
     law: LawLike, rig: Rig, mechanism: Mechanism, *, period: float, delay: float, is_exact: bool
 ) -> tuple[laws.ControlLaw, Responder | None]:
-    axes, limits = Axes(rig.actuators), rig._spec.limits
+    axes, limits = Axes(rig.actuators), rig.limits
     if isinstance(law, Law):
         return user_laws.CompiledLaw(mechanism, axes, law), None
     if not isinstance(law, str):

@@ -8,7 +8,7 @@ from pmctl._bridge.drives.protocols import DRIVERS
 from pmctl._bridge.links.opening import Address
 from pmctl._errors import InputError
 from pmctl._files.schema import suggest
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, spec_of
 from pmctl._run.laws import LAWS, LawLike, name_of
 from pmctl.law import Law
 
@@ -72,4 +72,4 @@ class Options:
 def drive_for(rig: Rig, asked: str | None) -> str:
     if asked is not None and asked not in DRIVERS:
         raise InputError(f"there is no drive {asked!r}; {suggest(str(asked), DRIVERS)}")
-    return asked or rig._spec.link.drive
+    return asked or spec_of(rig).link.drive

@@ -6,7 +6,7 @@ from pmctl._arrays import Array
 from pmctl._errors import FaultError, KinematicsError
 from pmctl._ext.safety.faults import Doubt
 from pmctl._plan.enable_sequence import entry_at_rest, entry_by_homing
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, needs_homing
 from pmctl._run.connection import Connection
 from pmctl._run.interrupts import shielded
 from pmctl._run.runtime import Runtime
@@ -57,7 +57,7 @@ class Recovery:
     def _restart_held(self, forgiven: int) -> None:
         rig, homing, q = self._rig, self._controller.homing, self._runtime.latest()["q"]
         is_lost = self._doubt >= Doubt.COUNT or not homing.has_offsets
-        if rig._spec.homing.seeks and is_lost and np.isfinite(q).all():
+        if needs_homing(rig) and is_lost and np.isfinite(q).all():
             self._controller.enter(entry_by_homing(rig, q - homing.offsets), forgiven)
         else:
             self._controller.enter(entry_at_rest(rig, q, guess=self._guess), forgiven)
@@ -87,7 +87,7 @@ class Recovery:
                 self._refuse(f"After {kind.name}, the encoders cannot tell where the rig is")
         if self._controller.homing.has_offsets and not self._is_in_working_mode():
             self._refuse("The rig has moved into another assembly mode")
-        for index in () if self._rig._spec.homing.seeks else self._controller.monitor.shifted:
+        for index in () if needs_homing(self._rig) else self._controller.monitor.shifted:
             self._refuse(f"The reading of {self._rig.actuators[index].name} has not jumped back")
 
     def _is_in_working_mode(self) -> bool:

@@ -20,7 +20,16 @@ from pmctl._motion.shapes import point_to_point
 from pmctl._plan.plan import gentle_move, plan_motion
 from pmctl._plan.preflight import require_pose, require_remainder
 from pmctl._rig.geometry import body_from
-from pmctl._rig.rig import MotionLike, Rig, RigLike, as_motion, as_rig
+from pmctl._rig.rig import (
+    MotionLike,
+    Rig,
+    RigLike,
+    as_motion,
+    as_rig,
+    expected_wrench,
+    with_payload,
+    with_wrench,
+)
 from pmctl._run import interrupts
 from pmctl._run.impedance import Gains
 from pmctl._run.laws import LawLike
@@ -210,14 +219,14 @@ class Robot:
             PreflightError: The rig cannot hold the load, which is then not set. Or the rest of the current
                 move fails with it: the load is then set, and the rig stops.
         """
-        self._load(self._session.laden._carrying(body_from(mass, center_of_mass, inertia)), "the payload")
+        self._load(with_payload(self._session.laden, body_from(mass, center_of_mass, inertia)), "the payload")
 
     def set_wrench(self, wrench: ArrayLike) -> None:
         """Set the expected external `wrench`, for the feedforward and preflight check.
 
         It has the form of `State.wrench`. The errors are those of `set_payload`.
         """
-        self._load(self._session.laden._expecting(vector("wrench", wrench, 6)), "the wrench")
+        self._load(with_wrench(self._session.laden, vector("wrench", wrench, 6)), "the wrench")
 
     def set_impedance(self, stiffness: ArrayLike, damping: ArrayLike | None = None) -> None:
         """Set the gains of the `impedance` law: one value for all pose coordinates, or one for each.
@@ -350,7 +359,7 @@ class Robot:
         self._require_open()
         require_pose(laden, self.state.pose_reference, what)
         session.laden = laden
-        session.runtime.controller.burden.set(laden.mechanism, laden._wrench)
+        session.runtime.controller.burden.set(laden.mechanism, expected_wrench(laden))
         if session.job.is_stopped:
             return
         try:
@@ -384,6 +393,15 @@ class Robot:
         sequencer = self._session.runtime.sequencer
         if sequencer.aborted or aborts not in (None, sequencer.abort_count):
             raise AbortedError("the rig was stopped by abort(); when it is safe to go on, call reset()")
+
+
+def session_of(robot: Robot) -> Session:
+    return robot._session
+
+
+def is_busy(robot: Robot) -> bool:
+    """Whether a move or a target is being planned or executed."""
+    return robot._is_busy
 
 
 def connect(

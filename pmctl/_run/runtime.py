@@ -17,7 +17,7 @@ from pmctl._ext.realtime.system import claim_real_time, leave_signals_to_main_th
 from pmctl._log.layout import Layout
 from pmctl._rig.assemble import assemble
 from pmctl._rig.gains import breakaway_forces, felt_masses
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, spec_of
 from pmctl._run.connection import Connection
 from pmctl._run.faults import fault_of
 from pmctl._run.laws import build_law
@@ -33,7 +33,7 @@ def nothing() -> None:
 
 class Runtime:
     def __init__(self, rig: Rig, options: Options, connection: Connection, ring_size: int) -> None:
-        self._rig, self._options, spec = rig, options, rig._spec
+        self._rig, self._options, spec = rig, options, spec_of(rig)
         mechanism, period = assemble(spec, rig.actuators), options.period
         law, self._responder = build_law(
             options.controller,

@@ -14,9 +14,10 @@ from pmctl._arrays import Array
 from pmctl._errors import LinkError, PreflightError
 from pmctl._ext.control.user_laws import PythonLaw
 from pmctl._log.writer import LogWriter
+from pmctl._motion.motion import spline_of
 from pmctl._plan.parking import parking_pose
 from pmctl._plan.plan import Move, gentle_move
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, document_of, overrides_of, with_control_law
 from pmctl._run.connection import Connection
 from pmctl._run.interrupts import refusing_to_suspend, shielded
 from pmctl._run.options import Options
@@ -47,7 +48,7 @@ class Session:
     def __init__(
         self, rig: Rig, options: Options, log: str | os.PathLike[str] | None = None, overwrite: bool = False
     ) -> None:
-        self.rig, self.laden = rig, rig._under(options.controller)
+        self.rig, self.laden = rig, with_control_law(rig, options.controller)
         self.options = options.completed(rig)
         self._park = parking_pose(self.laden)
         self.connection = Connection(rig, self.options)
@@ -78,8 +79,8 @@ class Session:
                     self._overwrite,
                     self.layout,
                     self.runtime.loop.recorder,
-                    rig_file=self.rig._document.text,
-                    run={"rig": self.rig.name, "overrides": self.rig._overrides, **self.options.report()},
+                    rig_file=document_of(self.rig).text,
+                    run={"rig": self.rig.name, "overrides": overrides_of(self.rig), **self.options.report()},
                 )
             if not self.options.fast:
                 self._undo.enter_context(refusing_to_suspend())
@@ -234,7 +235,7 @@ class Session:
             way = gentle_move(self.laden, self.resting_pose, self._park, "the way to stop.park")
             self.path.set_speed(1.0)
             self.path.pause(False)
-            self.path.submit([Move(way._spline)])
+            self.path.submit([Move(spline_of(way))])
             runtime.wait_for_rest(lambda: self.path.idle)
             self._ending = self._ending if runtime.fault or sequencer.aborted else "park"
 

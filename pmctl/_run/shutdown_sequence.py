@@ -1,6 +1,6 @@
 """The rig file's stop.policy."""
 
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, spec_of
 from pmctl._run.options import Options
 
 SINKING = (
@@ -12,30 +12,30 @@ _BRIEFLY = 1e-9  # s: no longer than the force takes to fade
 
 def has_brakes(rig: Rig, options: Options) -> bool:
     """Whether the rig file says so. For real drives, it must name the policy."""
-    stop = rig._spec.stop
+    stop = spec_of(rig).stop
     is_stated = "policy" in stop.model_fields_set and stop.policy == "brake"
-    return rig._spec.simulation.brakes and (is_stated or not options.addresses)
+    return spec_of(rig).simulation.brakes and (is_stated or not options.addresses)
 
 
 def may_sink_unawares(rig: Rig, options: Options) -> bool:
     """Whether the drives will switch off under load, though nothing is known to hold the rig then."""
-    return rig._spec.stop.policy == "brake" and not has_brakes(rig, options)
+    return spec_of(rig).stop.policy == "brake" and not has_brakes(rig, options)
 
 
 def may_switch_off_a_hold(rig: Rig) -> bool:
     """Whether the rig file says that the rig stays up when a drive whose watchdog holds is switched off."""
-    stop = rig._spec.stop
+    stop = spec_of(rig).stop
     is_stated = "policy" in stop.model_fields_set
     return is_stated and (
-        stop.policy == "release" or (stop.policy == "brake" and rig._spec.simulation.brakes)
+        stop.policy == "release" or (stop.policy == "brake" and spec_of(rig).simulation.brakes)
     )
 
 
 def policy_in_place(rig: Rig) -> str:
     """For a rig that may not or cannot move."""
-    return "damp" if rig._spec.stop.policy == "park" else rig._spec.stop.policy
+    return "damp" if spec_of(rig).stop.policy == "park" else spec_of(rig).stop.policy
 
 
 def sink_time(rig: Rig, policy: str) -> float:
     """How long the rig may sink against its drives' damping before they go off."""
-    return {"brake": 0.0, "damp": rig._spec.stop.damp_time, "release": _BRIEFLY, "park": _BRIEFLY}[policy]
+    return {"brake": 0.0, "damp": spec_of(rig).stop.damp_time, "release": _BRIEFLY, "park": _BRIEFLY}[policy]

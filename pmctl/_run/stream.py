@@ -9,7 +9,7 @@ import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._errors import PreflightError
-from pmctl._motion.motion import Motion, at_rest
+from pmctl._motion.motion import Motion, at_rest, spline_of
 from pmctl._plan.online_trajectory import move_to_rest
 from pmctl._plan.plan import Move
 from pmctl._plan.preflight import require_pose
@@ -152,4 +152,4 @@ class Stream:
 
 
 def _tracked(motion: Motion) -> Move:
-    return Move(motion._spline, tracked=(0.0, math.inf))
+    return Move(spline_of(motion), tracked=(0.0, math.inf))

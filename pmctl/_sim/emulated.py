@@ -17,7 +17,7 @@ from pmctl._bridge.links.stream import SerialLink, SlcanLink
 from pmctl._bridge.node import nodes_by_bus
 from pmctl._errors import InputError
 from pmctl._files.schema import suggest
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, drive_nodes, spec_of
 from pmctl._sim.simulated import imperfect_copy, starting_pose
 
 LINKS: dict[str, type[Link]] = {"serial": SerialLink, "slcan": SlcanLink, "socketcan": SocketCanLink}
@@ -26,7 +26,7 @@ LINKS: dict[str, type[Link]] = {"serial": SerialLink, "slcan": SlcanLink, "socke
 def link_kinds(rig: Rig, drive: str, given: str | None) -> list[str]:
     """By default, as many buses as the rig file names, of the drive's usual kind."""
     usual = "slcan" if DRIVERS[drive].needs_can else "serial"
-    kinds = given.split(",") if given else [usual] * max(each.wiring.bus or 1 for each in rig._drive_nodes)
+    kinds = given.split(",") if given else [usual] * max(each.wiring.bus or 1 for each in drive_nodes(rig))
     if usual == "slcan" and "serial" in kinds:
         raise InputError(f"{drive} drives are on CAN; use the link slcan, which is CAN on a serial port")
     return [kind.strip() for kind in kinds]
@@ -42,13 +42,13 @@ def link_pair(kind: str, undo: ExitStack) -> tuple[Link, Link]:
 
 
 def emulate(rig: Rig, drive: str, links: Sequence[Link]) -> Emulator:
-    spec = rig._spec
+    spec = spec_of(rig)
     table, start = (
         ("emulator", spec.emulator.start) if spec.emulator.start else ("simulation", spec.simulation.start)
     )
     machine = Machine(imperfect_copy(rig, starting_pose(rig, table, start)))
     dice, segments = random.Random(spec.simulation.seed), []
-    for link, nodes in zip(links, nodes_by_bus(rig._drive_nodes, len(links)), strict=True):
+    for link, nodes in zip(links, nodes_by_bus(drive_nodes(rig), len(links)), strict=True):
         medium = Medium(spec.link, isinstance(link, SerialLink))
         context = EmulatorContext(machine, medium, spec.emulator, spec.simulation.speed_lag)
         segments.append(

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from pmctl._arrays import Array
 from pmctl._bridge.axes import Axes
-from pmctl._errors import InputError, KinematicsError
+from pmctl._errors import InputError, KinematicsError, without_remedy
 from pmctl._ext.sim.backend import SimulatedRig
 from pmctl._ext.sim.fault_injection import Hazards
 from pmctl._ext.sim.integrators.integrator import Integrator
@@ -19,7 +19,7 @@ from pmctl._linkage.mujoco_physics import in_mujoco
 from pmctl._rig.assemble import assemble
 from pmctl._rig.drawing import draw
 from pmctl._rig.gains import felt_masses
-from pmctl._rig.rig import Rig, require_drivable
+from pmctl._rig.rig import Rig, blaming_key, needs_homing, pose_coordinates, require_drivable, spec_of
 from pmctl._rig.truth import machine_of
 
 _WATCHDOG = 0.05  # s, and at least three cycles
@@ -31,14 +31,14 @@ def simulate(rig: Rig, plant: Physics, period: float) -> SimulatedRig:
     return SimulatedRig(
         plant,
         Axes(rig.actuators),
-        delay=rig._spec.simulation.delay_cycles * period,
+        delay=spec_of(rig).simulation.delay_cycles * period,
         watchdog=max(_WATCHDOG, 3 * period),
     )
 
 
 def starting_pose(rig: Rig, table: str, start: Mapping[str, object]) -> Array:
-    with rig._document.blaming(table):
-        pose = rig._spec.coordinates.read("start", start, rig.mechanism.home)
+    with blaming_key(rig, table):
+        pose = pose_coordinates(rig).read("start", start, rig.mechanism.home)
         try:
             rig.mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)
         except KinematicsError as error:
@@ -53,9 +53,9 @@ def imperfect_copy(rig: Rig, pose: Array) -> Physics:
     offsets = [
         believed.zero - true.zero for believed, true in zip(model.actuators, rig.actuators, strict=True)
     ]
-    if rig is not model and not rig._spec.homing.seeks:
+    if rig is not model and not needs_homing(rig):
         pose = _true_pose(model, rig, offsets, pose)
-    settings = rig._spec.simulation
+    settings = spec_of(rig).simulation
     dice = random.Random(settings.seed)  # its `random` stream is the same in every Python version
 
     def off_by(share: float) -> float:
@@ -77,7 +77,7 @@ def imperfect_copy(rig: Rig, pose: Array) -> Physics:
         for actuator in rig.actuators
     ]
     before_masses = dice.getstate()
-    truth = rig._spec, rig.actuators, lambda: off_by(settings.mass_error), settings.payload
+    truth = spec_of(rig), rig.actuators, lambda: off_by(settings.mass_error), settings.payload
     mechanism, armature = assemble(*truth), {actuator.name: actuator.armature for actuator in actuators}
     weight = mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)
     bodies: Integrator
@@ -85,7 +85,7 @@ def imperfect_copy(rig: Rig, pose: Array) -> Physics:
         bodies = Leapfrog(mechanism, list(armature.values()), pose)
     else:
         dice.setstate(before_masses)  # so that every physics has the same errors
-        with rig._document.blaming():
+        with blaming_key(rig):
             layout = Layout(draw(*truth))
         solver = layout.solver(armature)
         if not solver.follow(pose, 0 * pose, 0 * pose):
@@ -93,7 +93,7 @@ def imperfect_copy(rig: Rig, pose: Array) -> Physics:
         bodies = (
             RungeKutta(solver) if settings.physics == "multibody" else in_mujoco(layout, solver, armature)
         )
-    lift_time = rig._spec.limits.ramp_time if settings.lift_time is None else settings.lift_time
+    lift_time = rig.limits.ramp_time if settings.lift_time is None else settings.lift_time
     return Physics(bodies, Axes(actuators), _hazards(rig, pose, offsets), weight, settings, lift_time)
 
 
@@ -106,13 +106,13 @@ def _true_pose(model: Rig, machine: Rig, offsets: list[float], pose: Array) -> A
         return machine.mechanism.forward_kinematics(q, pose)
     except KinematicsError as error:
         raise InputError(
-            f"{model._document.path}: simulation.truth: the simulated rig cannot stand where it starts: "
-            f"{error._cause}; bring its geometry nearer to the model's, or remove the table"
+            f"{model.path}: simulation.truth: the simulated rig cannot stand where it starts: "
+            f"{without_remedy(error)}; bring its geometry nearer to the model's, or remove the table"
         ) from None
 
 
 def _hazards(rig: Rig, pose: Array, offsets: list[float]) -> Hazards:
-    mechanism, method, settings = rig.mechanism, rig._spec.homing.method, rig._spec.simulation
+    mechanism, method, settings = rig.mechanism, spec_of(rig).homing.method, spec_of(rig).simulation
     masses = felt_masses(mechanism, rig.actuators)
     mountings = []
     for actuator, mass, q, misreading in zip(
@@ -137,7 +137,7 @@ def _hazards(rig: Rig, pose: Array, offsets: list[float]) -> Hazards:
     if mishap := settings.mishap:
         names = mechanism.actuator_names
         name = mishap.actuator or names[0]
-        with rig._document.blaming("simulation", "mishap"):
+        with blaming_key(rig, "simulation", "mishap"):
             if name not in names:
                 raise KeyProblem(("actuator",), f"there is no {name!r}; {suggest(name, names)}")
         hazards.add_mishap(mishap.kind, names.index(name), *mishap.span, mishap.size)

@@ -13,7 +13,7 @@ from pmctl._errors import InputError
 from pmctl._ext.control.sequencer import STATE_NAMES
 from pmctl._log.origin import rig_of
 from pmctl._log.stream import MAGIC, Block, LogStream
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, spec_of
 
 _SPACING = 0.005  # s between frames
 _ROUNDING = 1e-9  # s
@@ -40,7 +40,7 @@ class Film:
     def of_rig(cls, rig: Rig) -> "Film":
         """Its demo; or without one, home."""
         film, t, pose = cls(rig), np.zeros(1), rig.mechanism.home[None]
-        if rig._spec.demo is not None:
+        if spec_of(rig).demo is not None:
             t = np.linspace(0, rig.demo.duration, min(math.ceil(rig.demo.duration / _SPACING), _MOST_FRAMES))
             pose = rig.demo.sample(t)[0]
         film.add({"t": t, "state": np.full(len(t), np.nan), "pose": pose, "pose_reference": pose})

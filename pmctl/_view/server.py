@@ -24,7 +24,7 @@ class Server(viser.ViserServer):
 
     async def _turn_away_other_sites(self, client: WebsockClientConnection) -> None:
         """A browser lets any site's script open a websocket to loopback, but says whose it is."""
-        connection = self._websock_server._live_connections[client.client_id]
+        connection = self._websock_server._live_connections[client.client_id]  # noqa: SLF001
         origins = connection.request.headers.get_all("Origin") if connection.request else []
         if any(urlsplit(origin).hostname not in (HOST, "localhost", "::1") for origin in origins):
             await connection.close(1008, "only pages from this PC may connect")

@@ -12,7 +12,7 @@ from scipy.spatial import ConvexHull
 from pmctl._arrays import Array
 from pmctl._linkage.layout import Layout
 from pmctl._linkage.parts import Joint, Part
-from pmctl._rig.rig import Rig
+from pmctl._rig.rig import Rig, linkage_of
 
 Colour = tuple[int, int, int]
 Anchor = tuple[int, Array]
@@ -65,7 +65,7 @@ class Shapes:
     """Nothing here knows a type of limb."""
 
     def __init__(self, rig: Rig) -> None:
-        linkage = rig._drawn()
+        linkage = linkage_of(rig)
         self._layout, self._travel = Layout(linkage), {each.name: each.travel for each in rig.actuators}
         self._solver = self._layout.solver(dict.fromkeys(rig.mechanism.actuator_names, 0.0))
         self.radius, self.gravity = _ROD * linkage.size, linkage.gravity

@@ -11,6 +11,7 @@ import viser
 
 from pmctl._report.markup import tag
 from pmctl._report.sections import POSITION
+from pmctl._rig.rig import pose_coordinates
 from pmctl._view.film import Film, Follower
 from pmctl._view.player import Player
 from pmctl._view.scene import Scene
@@ -86,7 +87,7 @@ class Viewer:
         self._live.value = player.is_live  # type: ignore[misc]
 
         rows = {"t": f"{t:.3f} s"} | ({"state": state} if state else {})
-        for (name, dimension), value in zip(film.rig._spec.coordinates.dimensions.items(), pose, strict=True):
+        for (name, dimension), value in zip(pose_coordinates(film.rig).dimensions.items(), pose, strict=True):
             unit, scale = POSITION[dimension.si]
             rows[name] = f"{round(scale * value, 2) + 0:.2f} {unit}" if np.isfinite(value) else "unknown"
         lines = (

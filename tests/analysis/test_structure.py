@@ -7,6 +7,7 @@ import pytest
 
 import pmctl
 from pmctl import analysis
+from pmctl._rig.rig import linkage_of
 from pmctl.papers import hu
 from support import CATALOGUE, CHAINS, OTHERS, assert_close, hu_statics, random_states, rig
 
@@ -143,7 +144,7 @@ def test_wangs_joint_reactions(t, millinewtons):
 def test_each_driven_joint_bears_its_actuators_force(name):
     machine, wrench = rig(name), [1, -2, 3, 0.01, 0.02, -0.03]
     at = by_joint(analysis.reactions(machine, None, 0.3, wrench, axes="joint"))
-    driven = {joint.pair.actuator: joint.pair for joint in machine._drawn().joints}
+    driven = {joint.pair.actuator: joint.pair for joint in linkage_of(machine).joints}
     ours = [at[driven[each.name].name][5 if each.revolute else 2] for each in machine.actuators]
     assert not np.ma.is_masked(np.ma.array(ours))
     assert_close(ours, machine.mechanism.inverse_dynamics(*machine.demo.sample(0.3), wrench), 1e-9)

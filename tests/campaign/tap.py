@@ -6,13 +6,14 @@ import numpy as np
 from wiring import unframed
 
 from pmctl._bridge.emulator.microcontroller import Microcontroller
+from pmctl._rig.rig import drive_nodes
 
 ROUNDING = 1e-3  # of a limit: more than one count of any field
 
 
 class Tap:
     def __init__(self, rig, emulator):
-        self._drive_nodes, self._stream, self._demands = rig._drive_nodes, [], []
+        self._drive_nodes, self._stream, self._demands = drive_nodes(rig), [], []
         for segment in emulator.segments if emulator else ():
             for device in segment.devices:
                 if isinstance(device, Microcontroller):

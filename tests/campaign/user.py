@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 import pmctl
+from pmctl._rig.rig import spec_of
 from pmctl._run.impedance import Gains
 from support import rig
 
@@ -31,7 +32,7 @@ class User:
 
     def __init__(self, robot, case, dice, expect):
         self.robot, self.case, self.dice, self.expect = robot, case, dice, expect
-        self.softest = robot.rig._spec.impedance.stiffness_share if case.law == "impedance" else 1.0
+        self.softest = spec_of(robot.rig).impedance.stiffness_share if case.law == "impedance" else 1.0
 
     def begin(self):
         """Returns how long it is worth watching, in s."""

@@ -13,6 +13,7 @@ from wiring import COMMAND, NUDGE, PATIENT, emulator_process, nudge, set_flags
 import pmctl
 from pmctl._bridge.links.opening import Address, open_port
 from pmctl._cli.main import main
+from pmctl._rig.rig import spec_of
 from pmctl._sim.emulated import emulate
 from support import cycles_without_the_gil, mishap
 
@@ -76,7 +77,7 @@ def test_a_port_that_vanishes_is_a_fault(link):
 
 def test_any_python_can_interface_through_the_pump(undo):
     rig, done = pmctl.load_rig("delta", PATIENT), threading.Event()
-    port = open_port(Address("virtual", "rig"), rig._spec.link, True, undo)
+    port = open_port(Address("virtual", "rig"), spec_of(rig).link, True, undo)
     thread = threading.Thread(target=emulate(rig, "moteus", [port.link]).serve, args=(done.is_set,))
     thread.start()
     undo.callback(thread.join), undo.callback(done.set)

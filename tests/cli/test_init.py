@@ -6,6 +6,7 @@ import pytest
 
 import pmctl
 from pmctl._cli.main import main
+from pmctl._rig.rig import spec_of
 from pmctl._rig.templates import templates
 from support import CATALOGUE, CHAINS
 
@@ -35,7 +36,7 @@ def test_the_lines_left_to_settle_are_valid(name):
     for line in ("[link]", "drive =", "baud_rate =", "[stop]", "policy ="):
         text = text.replace(f"# {line}", line)
     Path("rig.toml").write_text(text)
-    spec = pmctl.load_rig("rig.toml")._spec
+    spec = spec_of(pmctl.load_rig("rig.toml"))
     assert (spec.servo.bandwidth, spec.stop.policy) == (7.5, "damp")
 
 

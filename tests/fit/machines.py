@@ -10,6 +10,7 @@ import numpy as np
 
 import pmctl
 from pmctl._cli.main import main
+from pmctl._rig.rig import spec_of, stages_of
 from support import rig, source
 
 
@@ -26,7 +27,7 @@ def setting(overrides):
 
 def unknown_load(name, seed):
     """Masses 20 % off, friction 50 % off, and half the platform's mass again, off centre."""
-    mass, radius = rig(name)._spec.storeys[-1].platform.mass, rig(name).mechanism._modules[-1].radius
+    mass, radius = stages_of(rig(name))[-1].platform.mass, rig(name).mechanism._modules[-1].radius
     center = np.random.default_rng(seed).uniform(-0.2, 0.2, 3) * radius
     return {
         "simulation.seed": seed,
@@ -59,7 +60,7 @@ class Misbuilt:
     def __init__(self, name, seed, error=1e-3):
         self.nominal, self._dice = rig(name), np.random.default_rng(seed)
         overrides = {}
-        for limb_name, limb in self.nominal._spec.limbs.items():
+        for limb_name, limb in spec_of(self.nominal).limbs.items():
             if limb.type in ("passive-guide", "five-bar", "four-bar", "chain"):
                 keys = ["attachment"] * (limb.type != "passive-guide")
             else:

@@ -13,6 +13,7 @@ from pmctl._cli.main import main
 from pmctl._fit.excitation import exciting_motion, validating_motion
 from pmctl._fit.identification import identify
 from pmctl._fit.samples import stretches_of
+from pmctl._rig.rig import stages_of
 from pmctl._run.session import Session
 from support import mishap, rig, source
 
@@ -135,7 +136,7 @@ def test_a_fit_that_does_worse_on_unseen_forces_is_not_written():
 
 @pytest.mark.parametrize("name", ["delta", "3rpapar", "4sps-sp", "linear_delta"])
 def test_the_motion_suits_a_heavier_rig(name):
-    motion, top = exciting_motion(rig(name), 1.0, 0.5), rig(name)._spec.storeys[-1]
+    motion, top = exciting_motion(rig(name), 1.0, 0.5), stages_of(rig(name))[-1]
     heavier = pmctl.load_rig(source(name), {f"{'.'.join(top.key)}.mass": f"{2.2 * top.platform.mass} kg"})
     needs = pmctl.check(heavier, motion)["actuators"]
     for actuator in heavier.actuators:

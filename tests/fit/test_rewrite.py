@@ -8,6 +8,7 @@ import pmctl
 from pmctl._fit.dimensions import Dimensions
 from pmctl._fit.inertias import Inertias
 from pmctl._fit.rewrite import revised
+from pmctl._rig.rig import document_of, linkage_of, spec_of, stages_of
 from support import HERE, source
 
 
@@ -15,7 +16,7 @@ def shifted(machine, kind, name="new.toml"):
     """With every value that a fit can move a little off."""
     unknowns = kind(machine)
     steps = np.random.default_rng(0).uniform(0.01, 0.02, len(unknowns))
-    Path(name).write_text(revised(machine, unknowns.edits(steps, 6), Path(name), "Fitted.")._document.text)
+    Path(name).write_text(document_of(revised(machine, unknowns.edits(steps, 6), Path(name), "Fitted.")).text)
     return pmctl.load_rig(name)
 
 
@@ -30,19 +31,19 @@ def encoders(machine):
 def test_comments_stay_and_so_does_the_simulated_rig(name):
     old = pmctl.load_rig(source(name), unknown_load(name, seed=3))
     new = shifted(shifted(old, Inertias, "first.toml"), Inertias)
-    assert new._document.text.count("[simulation.truth]") == 1
-    for line in old._document.text.splitlines():
-        assert line.partition("# ")[2] in new._document.text
+    assert document_of(new).text.count("[simulation.truth]") == 1
+    for line in document_of(old).text.splitlines():
+        assert line.partition("# ")[2] in document_of(new).text
     assert new.actuators[0].coulomb_friction > old.actuators[0].coulomb_friction
-    assert new._spec.storeys[0].platform.mass > old._spec.storeys[0].platform.mass
+    assert stages_of(new)[0].platform.mass > stages_of(old)[0].platform.mass
     assert np.array_equal(encoders(new), encoders(old))
 
 
 @pytest.mark.parametrize("name", ["delta", "linear_delta", "3rpapar", "4puu"])
 def test_a_calibrated_rig_can_still_be_drawn(name):
     new = shifted(pmctl.load_rig(source(name)), Dimensions)
-    assert new._drawn().joints
-    assert "# " in new._document.text.partition("\n")[2]
+    assert linkage_of(new).joints
+    assert "# " in document_of(new).text.partition("\n")[2]
 
 
 def test_overrides_become_part_of_the_file():
@@ -52,8 +53,8 @@ def test_overrides_become_part_of_the_file():
         "stop.policy": "damp",
     }
     new = shifted(pmctl.load_rig("delta", overrides), Inertias)
-    assert (new.actuators[1].kp, new.demo.duration, new._spec.stop.policy) == (70, 2.5, "damp")
-    assert "# the hip" in new._document.text
+    assert (new.actuators[1].kp, new.demo.duration, spec_of(new).stop.policy) == (70, 2.5, "damp")
+    assert "# the hip" in document_of(new).text
 
 
 @pytest.mark.parametrize(
@@ -72,12 +73,12 @@ def test_other_layouts_give_the_same_rig(change):
     Path("old.toml").write_text(change((HERE.parent / "config" / "delta.toml").read_text()))
     new = shifted(shifted(pmctl.load_rig("old.toml"), Inertias, "first.toml"), Inertias)
     usual = shifted(shifted(pmctl.load_rig("delta"), Inertias, "second.toml"), Inertias, "usual.toml")
-    assert (new.actuators, new._spec.limbs, new._spec.simulation.seed) == (
+    assert (new.actuators, spec_of(new).limbs, spec_of(new).simulation.seed) == (
         usual.actuators,
-        usual._spec.limbs,
+        spec_of(usual).limbs,
         4,
     )
-    assert "# the hip" in new._document.text
+    assert "# the hip" in document_of(new).text
 
 
 def test_files_that_the_rig_names_are_still_found_from_another_folder():

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 import pmctl
 from pmctl._cli.main import main
+from pmctl._rig.rig import spec_of
 from pmctl.analysis import Multibody
 from support import HERE, assert_close, rig
 
@@ -124,11 +125,11 @@ def test_snapping_is_reported_with_its_tolerance(caplog):
 
 def test_a_planar_rig_with_leaning_axes_is_snapped_flat():
     exact, pose = rig("3-rrr"), [0.03, -0.02, 0.3]
-    leaning = pmctl.load_rig(exact._document.path, {"defaults.limb.dh.1.alpha": "0.02 deg"}).mechanism
+    leaning = pmctl.load_rig(exact.path, {"defaults.limb.dh.1.alpha": "0.02 deg"}).mechanism
     assert leaning.inverse_kinematics(pose) == pytest.approx(
         exact.mechanism.inverse_kinematics(pose), abs=1e-6
     )
-    assert all(limb._correction is None for limb in exact._spec.limbs.values())
+    assert all(limb.correction is None for limb in spec_of(exact).limbs.values())
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from wiring import COMMAND
 
 import pmctl
 from pmctl._cli.main import main
+from pmctl._rig.rig import document_of
 from support import HERE, source
 
 V1 = str(HERE / "samples" / "v1" / "run.mcap")
@@ -118,7 +119,7 @@ def test_no_name_that_a_spreadsheet_would_compute_gets_as_far_as_a_csv(name, for
     machine = pmctl.load_rig(source("hexa"))
     key = {"actuator": "actuators", "limb": "limbs"}.get(name)
     if key:
-        tables = machine._document.data[key]
+        tables = document_of(machine).data[key]
         overrides = {key: tables | {formula: next(iter(tables.values()))}}
     else:
         overrides = {"platform.angle_names": [formula, "b", "c"]}

@@ -7,6 +7,7 @@ import pytest
 
 import pmctl
 from pmctl import motions
+from pmctl._motion.motion import spline_of
 from support import rig
 
 NOISE = 2e-4  # m; what the manual allows between the rows of a recording
@@ -23,7 +24,7 @@ def beyond(path, lowest, highest):
 
 def assert_twice_differentiable(motion):
     """Across every knot, differences of position and velocity agree with velocity and acceleration."""
-    t = motion._spline.times
+    t = spline_of(motion).times
     step = 1e-4 * np.minimum(np.diff(t)[1:], np.diff(t)[:-1])
     before, at, after = (np.array(motion.sample(t[1:-1] + side * step)) for side in (-1, 0, 1))
     largest = np.abs(motion.sample(np.linspace(t[:-1], t[1:], 9))).max(axis=(1, 2, 3))

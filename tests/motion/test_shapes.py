@@ -3,6 +3,7 @@ import pytest
 
 import pmctl
 from pmctl import motions
+from pmctl._motion.motion import spline_of
 from support import assert_close, rig, slope
 
 A, B = np.array([0.0, 0.1, -0.4]), np.array([0.1, -0.1, -0.3])
@@ -26,7 +27,7 @@ def test_twice_differentiable_from_rest_to_rest(shape):
     assert motion.duration == 2
     assert np.abs(motion.sample([0, 2])[1:]).max() < 1e-12
 
-    times = np.union1d(T, motion._spline.times)
+    times = np.union1d(T, spline_of(motion).times)
     _, velocity, acceleration = motion.sample(times)
     slopes = slope(lambda h: np.array(motion.sample(times + h)), 1e-7)
     assert_close(slopes[0].ravel(), velocity.ravel(), 1e-5)
@@ -116,5 +117,5 @@ def test_bad_arguments_are_named(make, message):
 def test_a_very_long_motion_has_few_pieces_and_stays_within_two_micrometres(monkeypatch):
     monkeypatch.setattr("pmctl._motion.motion._MANY_KNOTS", 5000)
     motion, t = motions.sinusoid([0], [0.1], 1, 1000), np.linspace(0, 1000, 20_011)
-    assert len(motion._spline.times) < 13 * 1000
+    assert len(spline_of(motion).times) < 13 * 1000
     assert motion.sample(t)[0][:, 0] == pytest.approx(0.1 * np.sin(2 * np.pi * t), abs=2e-6)

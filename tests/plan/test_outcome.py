@@ -10,10 +10,12 @@ from targets import BASIC_LIMITS, random_poses, send
 
 import pmctl
 from pmctl import motions
+from pmctl._motion.motion import spline_of
 from pmctl._plan.plan import Move, plan_motion
 from pmctl._plan.preflight import require_pose, require_remainder
 from pmctl._plan.sag import SagCheck
 from pmctl._plan.stiffness import Stiffness, servo_gains
+from pmctl._rig.rig import with_control_law
 from support import PERFECT, Bench, connect, push, rig, true_pose
 
 BUCKLING = [0.238, 0.25, 0.209, -0.004, 0.482, -0.198]  # of 6dof-3a
@@ -33,7 +35,7 @@ def refusal(call, *arguments, **options):
 def unchecked(name, overrides, motion, repeats=1, **options):
     """A bench that is given the motion without preflight."""
     bench = Bench(name, overrides, **options)
-    bench.submit([Move(motion._spline, repeats)])
+    bench.submit([Move(spline_of(motion), repeats)])
     return bench
 
 
@@ -93,7 +95,7 @@ def test_the_sag_under_pd_is_the_true_one():
         robot.sleep(2)
         home = robot.rig.mechanism.home
         sag = np.abs(true_pose(robot) - home)
-    report = pmctl.check(robot.rig._under("pd"), standing(home))["pose"]
+    report = pmctl.check(with_control_law(robot.rig, "pd"), standing(home))["pose"]
     assert sag.max() > 0.01
     assert [each["sag"] for each in report.values()] == pytest.approx(sag, rel=0.02, abs=1e-5)
 
@@ -101,7 +103,7 @@ def test_the_sag_under_pd_is_the_true_one():
 @pytest.mark.parametrize("controller", ["feedforward", "pd"])
 def test_a_stream_that_creeps_into_buckling_is_refused_where_a_lone_target_is(controller):
     """A pose that passed with room to spare clears its neighbours, but must not clear too many."""
-    streamed, verdicts = rig("2t1r")._under(controller), []
+    streamed, verdicts = with_control_law(rig("2t1r"), controller), []
     for pose in np.linspace(streamed.mechanism.home, [-0.001, 0.032, -0.283], 60):
         alone = SagCheck(streamed)
         alone.stand(pose, streamed.mechanism.inverse_kinematics(pose))
@@ -161,8 +163,10 @@ def test_only_the_remainder_is_checked():
     home = rig("delta").mechanism.home
     there = home + np.array([0.1, 0, 0])
     dash = motions.sequence(motions.point_to_point(home, there, 0.01), standing(there))
-    require_remainder(rig("delta"), [Move(dash._spline)], 0.5, "the rest")
-    assert refusal(require_remainder, rig("delta"), [Move(dash._spline, 2)], 0.5, "the rest").limit == "speed"
+    require_remainder(rig("delta"), [Move(spline_of(dash))], 0.5, "the rest")
+    assert (
+        refusal(require_remainder, rig("delta"), [Move(spline_of(dash), 2)], 0.5, "the rest").limit == "speed"
+    )
 
 
 def test_the_report_gives_the_pose_and_signed_forces():

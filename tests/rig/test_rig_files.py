@@ -7,6 +7,7 @@ import pytest
 
 import pmctl
 from pmctl._rig.rig import CATALOGUE as FOLDER
+from pmctl._rig.rig import spec_of
 from support import CATALOGUE, assert_close, random_states, rig
 
 
@@ -143,7 +144,7 @@ def test_demos_start_and_end_at_rest(name):
 @pytest.mark.parametrize("name", ["delta", "3-rrr"])
 def test_a_pickled_rig_needs_no_key_that_came_after_the_first_release(name):
     old = pickle.loads(pickle.dumps(rig(name)))
-    for limb in old._spec.limbs.values():
+    for limb in spec_of(old).limbs.values():
         limb.__dict__.pop("ends", None)
         object.__setattr__(limb, "__pydantic_private__", None)
     assert pmctl.analysis.mobility(pickle.loads(pickle.dumps(old))).summary["mobility"] == 3

@@ -7,6 +7,7 @@ import numpy as np
 import pmctl
 from diagrams.sheet import DRIVEN, FAINT, INK, LINK, PLATFORM, Sheet
 from pmctl._linkage.parts import X, Y, Z
+from pmctl._rig.rig import linkage_of, spec_of
 
 CATALOGUE = Path(__file__).parents[2] / "config"
 
@@ -16,13 +17,13 @@ class Subject:
 
     def __init__(self, file, limb, overrides=None):
         rig = pmctl.load_rig(CATALOGUE / f"{file}.toml", overrides)
-        self.name, self.keys, self.linkage = limb, rig._spec.limbs[limb], rig._drawn()
+        self.name, self.keys, self.linkage = limb, spec_of(rig).limbs[limb], linkage_of(rig)
         self.joints = [joint for joint in self.linkage.joints if joint.limb == limb]
         self.platform = self.linkage.platforms[-1][1]
         self.attachment = self.platform.of(self.keys.vector(self.keys.attachment))
         self._attachments = [
             self.platform.of(each.vector(each.attachment))
-            for each in rig._spec.limbs.values()
+            for each in spec_of(rig).limbs.values()
             if any(each.attachment)
         ]
         mechanism = rig.mechanism

@@ -23,7 +23,7 @@ class _Program(_Parser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         words = list(sys.argv[1:] if args is None else args)
         if words and words[0].startswith("-") and words[0] not in self._option_string_actions:
-            actions = [action for command in self.commands.values() for action in command._actions]
+            actions = [action for command in self.commands.values() for action in command._actions]  # noqa: SLF001
             with_value = {name for action in actions if action.nargs != 0 for name in action.option_strings}
             for place in range(1, len(words)):
                 if words[place] in self.commands and words[place - 1] not in with_value:

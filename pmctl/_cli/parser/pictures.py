@@ -27,7 +27,7 @@ def add_to(commands: Commands) -> None:
 
 def _add_rig_or_log(commands: Commands, name: str, purpose: str) -> argparse.ArgumentParser:
     command = add_rig_command(commands, name, purpose, takes_motion=False)
-    (source,) = (action for action in command._actions if action.dest == "rig")
+    (source,) = (action for action in command._actions if action.dest == "rig")  # noqa: SLF001
     source.metavar, source.help = "RIG|LOG", f"{source.help}; or an .mcap file that a run wrote"
     return command
 

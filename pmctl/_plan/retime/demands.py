@@ -12,6 +12,7 @@ from pmctl._motion.motion import Motion
 from pmctl._plan.forces import own_forces
 from pmctl._plan.retime.grid import Grid
 from pmctl._plan.retime.uniform import Allowance
+from pmctl._rig.rig import expected_wrench
 
 _NUDGE = 1e-3  # of a span, for the third derivative
 _SHORTEST_SPAN = 1e-4  # s; it bounds x where the path all but stands still
@@ -34,10 +35,10 @@ class Demands:
         q3 = (nudged - q2) / (grid.widths[:, None] * inward).reshape(-1, 1)
 
         still, armature = np.zeros_like(pose), np.array([each.armature for each in rig.actuators])
-        holding = mechanism.inverse_dynamics(pose, still, still, rig._wrench)
-        by_x = mechanism.inverse_dynamics(pose, tangent, bend, rig._wrench) - holding + armature * q2
+        holding = mechanism.inverse_dynamics(pose, still, still, expected_wrench(rig))
+        by_x = mechanism.inverse_dynamics(pose, tangent, bend, expected_wrench(rig)) - holding + armature * q2
         by_slope = (
-            mechanism.inverse_dynamics(pose, still, tangent, rig._wrench) - holding + armature * q1
+            mechanism.inverse_dynamics(pose, still, tangent, expected_wrench(rig)) - holding + armature * q1
         ) / 2
         viscous = q1 * [each.viscous_friction for each in rig.actuators]
         coulomb = own_forces(rig, q1, np.zeros_like(q1)) - viscous  # it hardly depends on the pace

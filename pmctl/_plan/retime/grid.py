@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmctl._arrays import Array
-from pmctl._motion.motion import Motion
+from pmctl._motion.motion import Motion, spline_of
 
 _GAUSS = np.polynomial.legendre.leggauss(8)
 _PIECES = 4  # quintics to a span
@@ -59,7 +59,7 @@ class Grid:
     def follow(self, path: Motion, law: Array) -> Motion:
         """The path under the time law with these coefficients. Between stretches it keeps its own time."""
         # Knots stand at the path's own too, where its jerk jumps.
-        span, offset = self._cuts(path._spline.times)
+        span, offset = self._cuts(spline_of(path).times)
         is_last = np.diff(span, append=-1) != 0
         cubics = self._cubics(law)[span]
         steps = _time_over(cubics, offset, np.where(is_last, self.widths[span], np.roll(offset, -1)))

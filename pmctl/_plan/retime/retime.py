@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pmctl._arrays import Array, vector, within
-from pmctl._motion.motion import Motion, are_at_rest
+from pmctl._motion.motion import Motion, are_at_rest, last_knot, spline_of, with_retiming
 from pmctl._plan.preflight import GEOMETRY, OF_THE_PATH, Survey, require_pose
 from pmctl._plan.retime.demands import Demands
 from pmctl._plan.retime.grid import Grid
 from pmctl._plan.retime.optimiser import Heat, least_time
 from pmctl._plan.retime.uniform import Allowance, dwelling, paced
-from pmctl._rig.rig import MotionLike, RigLike, as_motion, as_rig
+from pmctl._rig.rig import MotionLike, RigLike, as_motion, as_rig, expected_wrench, with_wrench
 
 RESERVE = 0.1
 JERK_TIME = 0.01  # s, from no acceleration to the most allowed
@@ -51,7 +51,7 @@ def retime(
     """
     rig = as_rig(rig)
     motion = as_motion(rig, motion)
-    rig = rig if wrench is None else rig._expecting(vector("wrench", wrench, 6))
+    rig = rig if wrench is None else with_wrench(rig, vector("wrench", wrench, 6))
     allowance = Allowance(rig, 1 - within("reserve", reserve, 0, 0.9), bool(repeated))
     survey = Survey(rig, motion)
     survey.require_pass("the motion", GEOMETRY)
@@ -60,7 +60,7 @@ def retime(
 
     dwells = dwelling(motion)
     best = uniform = paced(motion, 1.0, dwells) if dwells.all() else allowance.fastest(motion, survey, dwells)
-    require_pose(rig, motion._last[0], "the motion's end")
+    require_pose(rig, last_knot(motion)[0], "the motion's end")
     if stretches := _stretches(uniform, dwells):
         grid, law = optimise(allowance, uniform, stretches, JERK_TIME)
         shaped = grid.follow(uniform, law)
@@ -68,32 +68,30 @@ def retime(
         shaped = allowance.fastest(shaped, Survey(rig, shaped), dwelling(shaped))
         best = min(uniform, shaped, key=lambda each: each.duration)
 
-    best._retiming = {
+    figures = {
         "duration": best.duration,
         "uniform_duration": uniform.duration,
         "original_duration": motion.duration,
         "reserve": float(reserve),
         "repeated": allowance.repeated,
     }
-    best._notes = (
+    notes = [
         f"Retimed from {motion.duration:.4g} s to {best.duration:.4g} s; uniform scaling gives "
         f"{uniform.duration:.4g} s. Both leave {reserve:.0%} of each limit for feedback.",
         *survey.remarks(_time_scale(motion, uniform)),
-    )
+    ]
     if not repeated and replace(allowance, repeated=True).heat(best).max() > 1:
-        best._notes += (
-            "The motors could not keep this up; with --duration it is retimed to repeat for ever.",
-        )
-    return best
+        notes.append("The motors could not keep this up; with --duration it is retimed to repeat for ever.")
+    return with_retiming(best, figures, notes)
 
 
 def _time_scale(motion: Motion, uniform: Motion) -> float:
-    return float((np.diff(motion._spline.times) / np.diff(uniform._spline.times)).max())
+    return float((np.diff(spline_of(motion).times) / np.diff(spline_of(uniform).times)).max())
 
 
 def _stretches(path: Motion, dwells: NDArray[np.bool_]) -> list[tuple[float, float]]:
     """The start and end of each part between rests."""
-    times, rests = path._spline.times, are_at_rest(path._spline.knots)
+    times, rests = spline_of(path).times, are_at_rest(spline_of(path).knots)
     # Knots that crowd round one rest are no further rests.
     steps = np.diff(times)
     rests[1:-1] &= ~(rests[:-2] & (steps[:-1] < _SPAN_TIME)) | dwells[1:] | dwells[:-1]
@@ -167,19 +165,19 @@ def _solve(
 ) -> Array:
     # An end that is under way keeps its speed and acceleration: its run-up fits, and a loop stays closed.
     pinned = np.zeros(grid.size, bool)
-    pinned[:2], pinned[-2:] = ~are_at_rest(path._spline.knots[[0, -1]])
+    pinned[:2], pinned[-2:] = ~are_at_rest(spline_of(path).knots[[0, -1]])
     return least_time(grid, demands, bounds, _heat(allowance, path, grid), pinned, 0.9 * guess)
 
 
 def _heat(allowance: Allowance, path: Motion, grid: Grid) -> Heat | None:
     rig, most = allowance.rig, allowance.of("max_force")
     # From cold, a steady force has warmed the motors only so far by the end.
-    warmed = 1.0 if allowance.repeated else -math.expm1(-path.duration / rig._spec.limits.thermal_time)
+    warmed = 1.0 if allowance.repeated else -math.expm1(-path.duration / rig.limits.thermal_time)
     allowed = np.minimum(allowance.of("continuous_force") / most / math.sqrt(warmed), 2.0)
     if allowed.min() >= 1:
         return None
     begins = np.array([0, *(edges[-1] for edges in grid.stretches)])
     waits = np.array([*(edges[0] for edges in grid.stretches), path.duration]) - begins
     pose = path.sample(begins)[0]
-    holding = rig.mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose, rig._wrench) / most
+    holding = rig.mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose, expected_wrench(rig)) / most
     return Heat(allowed, waits @ (holding**2 - allowed**2))

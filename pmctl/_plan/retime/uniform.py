@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._errors import PreflightError, Violation
-from pmctl._motion.motion import LONGEST, Motion, are_at_rest
+from pmctl._motion.motion import LONGEST, Motion, are_at_rest, first_knot, last_knot, spline_of
 from pmctl._plan.plan import ramp_of
 from pmctl._plan.preflight import Survey
 from pmctl._plan.sampling import Span
@@ -23,7 +23,7 @@ _HALVINGS = 10
 
 def dwelling(motion: Motion) -> NDArray[np.bool_]:
     """Which of its pieces are part of a dwell."""
-    times, knots = motion._spline.times, motion._spline.knots
+    times, knots = spline_of(motion).times, spline_of(motion).knots
     rests = are_at_rest(knots)
     still = rests[:-1] & rests[1:] & (np.abs(np.diff(knots[:, 0], axis=0)).max(axis=1) < 1e-12)
     runs = np.cumsum(~still)
@@ -33,8 +33,8 @@ def dwelling(motion: Motion) -> NDArray[np.bool_]:
 
 def paced(motion: Motion, pace: float, dwells: NDArray[np.bool_]) -> Motion:
     """So many times as fast. Dwells keep their length: a gripper or a process needs it."""
-    steps = np.diff(motion._spline.times) / np.where(dwells, 1.0, pace)
-    knots = motion._spline.knots * (pace ** np.arange(3))[:, None]
+    steps = np.diff(spline_of(motion).times) / np.where(dwells, 1.0, pace)
+    knots = spline_of(motion).knots * (pace ** np.arange(3))[:, None]
     return Motion(np.concatenate([[0], np.cumsum(steps)]), knots)
 
 
@@ -95,7 +95,7 @@ class Allowance:
         The motors start cold, or as warm as endless repeats make them.
         """
         allowed, rig = self.of("continuous_force"), self.rig
-        span, cold = Span(motion._spline, 0.0, motion.duration), np.zeros(len(allowed))
+        span, cold = Span(spline_of(motion), 0.0, motion.duration), np.zeros(len(allowed))
         if np.isinf(allowed).all():
             return cold
         heat = heating(rig, span, cold)
@@ -121,8 +121,8 @@ class Allowance:
         return usage
 
     def _require_ramps(self, motion: Motion) -> None:
-        ramp_of(self.rig, motion._first, -1)
-        ramp_of(self.rig, motion._last, +1)
+        ramp_of(self.rig, first_knot(motion), -1)
+        ramp_of(self.rig, last_knot(motion), +1)
 
     def _hopeless(self, slowest: Motion) -> PreflightError:
         self._require_ramps(slowest)

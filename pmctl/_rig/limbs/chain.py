@@ -239,12 +239,21 @@ class ChainSpec(LimbSpec):
         points = np.array([pair.point for pair in pairs])
         return Outline([pair.kind for pair in pairs], points, np.array(axes), self._attachment)
 
+    @property
+    def correction(self) -> Outline | None:
+        """The change that snapping has made to the geometry in the rig file."""
+        return self._correction
+
+    def with_correction(self, correction: Outline | None) -> Self:
+        corrected = self.model_copy()
+        corrected._correction = correction  # noqa: SLF001 - a copy of itself
+        return corrected
+
     def moved_to(self, new: Outline) -> Self:
-        old, moved = self.outline(), self.model_copy()
-        moved._correction = Outline(
-            new.kinds, new.points - old.points, new.axes - old.axes, new.attachment - old.attachment
+        old = self.outline()
+        return self.with_correction(
+            Outline(new.kinds, new.points - old.points, new.axes - old.axes, new.attachment - old.attachment)
         )
-        return moved
 
     def _written(self, scale: MassScale) -> Serial:
         y = unit(np.cross(self.axis, self.zero_direction))

@@ -9,6 +9,7 @@ from wiring import by_hand, framed, unframed
 
 from pmctl._bridge.emulator.machine import Firmware, Machine
 from pmctl._bridge.links.frame import Frame
+from pmctl._rig.rig import drive_nodes
 from pmctl._sim.simulated import imperfect_copy
 from support import HERE, rig
 
@@ -28,7 +29,7 @@ class Board:
     def __init__(self, axes=3):
         delta = rig("delta")
         self.machine = Machine(imperfect_copy(delta, delta.mechanism.home))
-        self.firmware = Firmware(self.machine, delta._drive_nodes[:axes], 0.0)
+        self.firmware = Firmware(self.machine, drive_nodes(delta)[:axes], 0.0)
         self.axes, self.sequence = axes, 0
         self.home = 10 * delta.mechanism.inverse_kinematics(delta.mechanism.home)[0]
         self.weight = delta.mechanism.inverse_dynamics(delta.mechanism.home, [0] * 3, [0] * 3)[0] / 10

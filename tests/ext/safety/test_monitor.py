@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pmctl
+from pmctl._motion.motion import spline_of
 from pmctl._plan.plan import Move
 from support import LAWS, PERFECT, Bench, mishap, push
 
@@ -166,7 +167,7 @@ def test_a_limit_switch_stops_motion_towards_it_only(sign, bits, fault, undo):
     bench = Bench("delta", {"defaults.actuator.sign": sign}, backend="emulator").enable()
     undo.callback(bench.connection.close)
     bench.emulator.devices[0].firmware.switches = bits
-    bench.submit([Move(pmctl.motions.point_to_point(bench.path.resting_pose, [0, 0, -0.4], 0.3)._spline)])
+    bench.submit([Move(spline_of(pmctl.motions.point_to_point(bench.path.resting_pose, [0, 0, -0.4], 0.3)))])
     bench.finish()
     assert bench.fault == fault
 

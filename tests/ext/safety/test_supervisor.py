@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pmctl
+from pmctl._motion.motion import spline_of
 from pmctl._plan.plan import Move
 from support import LAWS, Bench
 
@@ -14,7 +15,7 @@ def assert_stopped_by(bench, fault, words=""):
     assert words in bench.words
 
     resting = bench.path.resting_pose
-    bench.submit([Move(bench.rig.demo._spline)])
+    bench.submit([Move(spline_of(bench.rig.demo))])
     after = bench.step(100)
     bench.assert_commands_safe(after)
     assert not after["qd_command"].any()
@@ -67,5 +68,5 @@ def test_gains_that_are_unstable_at_the_rate_end_in_a_fault():
 )
 def test_a_move_that_evades_preflight_is_caught(name, target, seconds, fault):
     bench = Bench(name)
-    bench.submit([Move(pmctl.motions.point_to_point(bench.rig.mechanism.home, target, seconds)._spline)])
+    bench.submit([Move(spline_of(pmctl.motions.point_to_point(bench.rig.mechanism.home, target, seconds)))])
     assert_stopped_by(bench, fault)

@@ -44,7 +44,8 @@ class DriveSetup:
     def __init__(self, driver: Driver, index: int, number: int, is_csp: bool) -> None:
         self._driver, self._drive_node, self._is_csp = driver, driver.nodes[index], is_csp
         self._index, self._warn = index, partial(driver.warn, index)
-        self._exponent, self._is_maxon = _interpolation_exponent(driver.period), False
+        self._exponent = _interpolation_exponent(driver.period, driver.link_settings.watchdog)
+        self._is_maxon = False
         self._originals = driver.originals.setdefault(number, Originals())
         self._node = Node(driver.port, number, partial(driver.link_error, index), self._originals)
 
@@ -229,14 +230,15 @@ class DriveSetup:
         return holds
 
 
-def _interpolation_exponent(period: float) -> int:
+def _interpolation_exponent(period: float, watchdog: float) -> int:
     """Object 0x60C2 wants a byte and a power of ten. Some drives take only whole milliseconds."""
     for exponent in range(-3, -7, -1):
         if _whole_count(period, exponent):
             return exponent
+    longest = min(255, max(1, math.floor(1e3 * watchdog / 3)))  # ms: the watchdog needs three periods
     raise InputError(
         f"a CiA 402 drive cannot be told a period of {1e3 * period:.6g} ms; "
-        f"use --rate {1000 / math.ceil(1e3 * period):.7g}"
+        f"use --rate {1000 / min(longest, math.ceil(1e3 * period)):.7g}"
     )
 
 

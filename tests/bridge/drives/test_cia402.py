@@ -70,3 +70,8 @@ def test_what_cannot_fit_is_refused_at_load():
         connect({"defaults.actuator.cia402.counts_per_turn": 2**30})
     with pytest.raises(pmctl.InputError, match=r"cannot be told a period of 3\.33333 ms; use --rate 250"):
         connect(rate=300)
+
+
+def test_the_suggested_rate_also_suits_the_watchdog():
+    with pytest.raises(pmctl.InputError, match=r"use --rate 30\.30303$"):  # 33 ms, of 100 ms
+        connect(rate=30)

@@ -126,7 +126,11 @@ class Columns:
                 f"name all the angles in one convention: {nautical} for Rz Ry Rx (LinuxCNC's A, B, C), "
                 f"{quaternion} for a quaternion, or {own} for Rx Ry Rz; or remove it"
             )
-        return f"if it is {name}, write '{name} [UNIT]'; if not, remove it or add a column {name}"
+        alike = [each for each in self.lacking if self.coordinates.dimensions[each] is kind]
+        return (
+            f"if it is {' or '.join(alike)}, give it that name, as in '{name} [UNIT]'; if not, remove it, or "
+            f"add a column for {' and '.join(alike)}"
+        )
 
     def _first(self, names: Iterable[str]) -> str | None:
         return next((name for name in names if name in self._file.header.headings), None)

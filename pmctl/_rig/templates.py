@@ -44,12 +44,12 @@ def template_text(name: str, bandwidth: float | None) -> str:
     if name not in known:
         raise InputError(f"there is no template {name!r}; {suggest(name, known)}")
     text, rig = known[name].read_text(encoding="utf-8"), load_rig(known[name])
-    if (servo := spec_of(rig).servo) is None:
+    if (given := spec_of(rig).servo) is None:
         gains = np.array([each.kp for each in rig.actuators]) / servo_masses(rig.mechanism, rig.actuators)
         servo = _SERVO.format(bandwidth or round(math.sqrt(gains.min()) / math.tau))
         text = _without_gains(text) + f"\n{servo:49}# kp and kd are computed from this and the masses\n"
     elif bandwidth:
-        text = text.replace(_SERVO.format(servo.bandwidth), _SERVO.format(bandwidth))
+        text = text.replace(_SERVO.format(given.bandwidth), _SERVO.format(bandwidth))
 
     unsettled = [lines for table, lines in _TO_SETTLE.items() if table not in spec_of(rig).model_fields_set]
     return text + "\n# Review these settings before you run on hardware.\n" + "".join(unsettled)

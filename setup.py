@@ -29,9 +29,14 @@ FLAGS = [
     "-Wno-unused-function",  # Cython writes struct converters that nothing calls
 ]
 
+# PMCTL_CHECKED=1 turns bounds checks on: Cython's for memoryviews, and the C compiler's for arrays.
+# An index out of range then stops the program. `make test-checked` builds it apart from the usual build.
+CHECKED = os.environ.get("PMCTL_CHECKED") == "1"
+CHECKS = ["-O1", "-fsanitize=bounds", "-fno-sanitize-recover=bounds"] if CHECKED else []
+
 
 def macros(source: Path) -> list[tuple[str, str | None]]:
-    """Code that runs in lanes must be inlined at all costs: see ext/math/simd.pxd."""
+    """SIMD code must always be inlined: see ext/math/simd.pxd."""
     found: list[tuple[str, str | None]] = [("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")]
     if "cdef vectorised" in source.read_text(encoding="utf-8"):
         found.append(("CYTHON_INLINE", "inline __attribute__((always_inline))"))
@@ -55,7 +60,8 @@ def extensions() -> list[Extension]:
             depends=sorted(map(str, DEVICE.glob("*"))) if package == "pmctl._bridge" else [],
             include_dirs=[numpy.get_include(), str(DEVICE)],
             define_macros=macros(source),
-            extra_compile_args=FLAGS,
+            extra_compile_args=FLAGS + CHECKS,
+            extra_link_args=CHECKS,
         )
         for package, folder in ({"pmctl": Path("pmctl")} | FOLDERS).items()
         for source in sorted(folder.rglob("*.pyx"))
@@ -66,15 +72,15 @@ link_packages()
 setup(
     ext_modules=cythonize(
         extensions(),
-        build_dir="build/cython",
+        build_dir="build/checked/cython" if CHECKED else "build/cython",
         include_path=[str(TREE), "."],
         compiler_directives={
             "language_level": 3,
             "annotation_typing": False,
             "auto_pickle": False,
-            "boundscheck": False,
+            "boundscheck": CHECKED,
             "cdivision": True,
-            "initializedcheck": False,
+            "initializedcheck": CHECKED,
         },
     ),
     options={"build_ext": {"parallel": os.cpu_count()}},

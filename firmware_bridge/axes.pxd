@@ -1,9 +1,7 @@
 cimport cython
 from libc.math cimport copysign, fabs, tanh
 
-
-cdef enum:
-    MAX_AXES = 16
+from pmctl._sizes cimport MAX_AXES
 
 
 cdef struct Axis:  # an Actuator as the cycle reads it

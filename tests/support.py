@@ -160,7 +160,7 @@ def gradient(function, pose, step=1e-6):
 
 def cycles_without_the_gil(robot):
     """One C call, which never lets go of the GIL, reads the counter until it has risen by 20."""
-    counts = map(attrgetter("cycles"), repeat(robot._session.runtime.loop.tally, 10**9))
+    counts = map(attrgetter("cycles"), repeat(robot._session.runtime.loop.statistics, 10**9))
     return any(map((next(counts) + 20).__le__, counts))
 
 

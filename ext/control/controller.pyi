@@ -5,9 +5,9 @@ from pmctl._bridge.axes import Axes
 from pmctl._bridge.backend import Backend
 from pmctl._ext.control.homing import Homing
 from pmctl._ext.control.laws import ControlLaw
-from pmctl._ext.control.payload import Burden
+from pmctl._ext.control.payload import Payload
 from pmctl._ext.control.sequencer import Sequencer
-from pmctl._ext.control.trajectory_queue import Path
+from pmctl._ext.control.trajectory_queue import TrajectoryQueue
 from pmctl._ext.model.mechanism import Mechanism
 from pmctl._ext.safety.monitor import Monitor
 from pmctl._ext.safety.supervisor import Supervisor
@@ -23,7 +23,7 @@ class Controller:
         period: float,
         limits: Any,
         homing: Any,
-        marks: Sequence[float],
+        home_positions: Sequence[float],
         masses: Sequence[float],
         breakaways: Sequence[float],
         has_brakes: bool,
@@ -33,11 +33,11 @@ class Controller:
     @property
     def supervisor(self) -> Supervisor: ...
     @property
-    def path(self) -> Path: ...
+    def trajectory(self) -> TrajectoryQueue: ...
     @property
     def homing(self) -> Homing: ...
     @property
-    def burden(self) -> Burden: ...
+    def payload(self) -> Payload: ...
     @property
     def law(self) -> ControlLaw: ...
     @property

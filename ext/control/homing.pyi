@@ -7,7 +7,12 @@ from pmctl._ext.safety.supervisor import Supervisor
 @final
 class Homing:
     def __init__(
-        self, supervisor: Supervisor, axes: Axes, settings: Any, marks: Sequence[float], period: float
+        self,
+        supervisor: Supervisor,
+        axes: Axes,
+        settings: Any,
+        home_positions: Sequence[float],
+        period: float,
     ) -> None: ...
     @property
     def offsets(self) -> list[float]: ...

@@ -1,19 +1,23 @@
-"""The built-in control laws. All but `impedance` share each actuator's kp and kd, so their errors compare."""
+"""The built-in control laws. x, v and a are the pose and its derivatives, and e = q_reference - q.
+
+All but `impedance` use each actuator's kp and kd, so their tracking errors can be compared. The model-based
+laws also compensate for rotor inertia, friction and the expected wrench.
+"""
 cimport cython
 
 from pmctl._bridge.axes cimport MAX_AXES, own_force, servo_force
 from pmctl._ext.math.linalg cimport inner
 from pmctl._ext.model.mechanism cimport Mechanism
 from pmctl._ext.model.module cimport OK, Evaluation
-from pmctl._ext.realtime.seqlock cimport Dial
+from pmctl._ext.realtime.seqlock cimport RampedParameter
 
-cdef double GLIDE_TIME = 0.25  # s, to new gains
+cdef double RAMP_TIME = 0.25  # s, to new gains
 
 
 cdef class ControlLaw:
-    """`fallback` is the law for starting, and for coming to rest after a fault. It must not rely on feedback.
+    """`fallback` is the law for starting, and for stopping after a fault. It must not rely on feedback.
 
-    A law that `is_soft` lets the rig stray further from its reference than the drives' servos would.
+    A law that `is_compliant` lets the rig deviate further from its reference than the drives' servos would.
     """
 
     def __init__(self, Mechanism mechanism not None, Axes axes not None):
@@ -31,16 +35,16 @@ cdef class ControlLaw:
         for i in range(self.axes.count):
             errors[i] = cycle.q_reference[i] - cycle.feedback.q[i]
 
-    cdef Verdict command(self, Cycle* cycle) noexcept nogil:
+    cdef LawStatus command(self, Cycle* cycle) noexcept nogil:
         """Set the command's `tau` and `servo`; its setpoints are already there."""
         return FAILED
 
 
 @cython.final
 cdef class PD(ControlLaw):
-    """The drives servo to the setpoints, with no model."""
+    """tau = kp e + kd e', computed in the drives, with no model."""
 
-    cdef Verdict command(self, Cycle* cycle) noexcept nogil:
+    cdef LawStatus command(self, Cycle* cycle) noexcept nogil:
         cdef int i
         for i in range(self.axes.count):
             cycle.command.tau[i] = 0.0
@@ -50,9 +54,12 @@ cdef class PD(ControlLaw):
 
 @cython.final
 cdef class Feedforward(ControlLaw):
-    """The drives servo to the setpoints, and add the force that the model needs along the reference."""
+    """tau = tau_ff + kp e + kd e', where J^T tau_ff = M a + C v + G along the reference.
 
-    cdef Verdict command(self, Cycle* cycle) noexcept nogil:
+    The drives compute the feedback terms.
+    """
+
+    cdef LawStatus command(self, Cycle* cycle) noexcept nogil:
         cycle.command.servo = True
         return _model_force(self, cycle.ahead.pose, cycle.ahead.velocity, cycle)
 
@@ -68,8 +75,8 @@ cdef class ComputedTorque(ControlLaw):
         super().__init__(mechanism, axes)
         self.fallback = Feedforward(mechanism, axes)
 
-    cdef Verdict command(self, Cycle* cycle) noexcept nogil:
-        cdef Verdict verdict = _model_force_as_measured(self, cycle)
+    cdef LawStatus command(self, Cycle* cycle) noexcept nogil:
+        cdef LawStatus status = _model_force_as_measured(self, cycle)
         cdef int i
         for i in range(self.axes.count):
             cycle.command.tau[i] += servo_force(
@@ -77,7 +84,7 @@ cdef class ComputedTorque(ControlLaw):
                 cycle.q_reference[i] - cycle.feedback.q[i],
                 cycle.qd_reference[i] - cycle.feedback.qd[i],
             )
-        return verdict
+        return status
 
 
 @cython.final
@@ -90,13 +97,13 @@ cdef class Impedance(ControlLaw):
     along with the platform, so that nothing snaps back when K returns.
     """
 
-    cdef Dial gains
+    cdef RampedParameter gains
     cdef double[MAX_AXES] servo_stiffness
 
     def __init__(self, mechanism, axes, stiffness, damping, servo_stiffness):
         super().__init__(mechanism, axes)
-        self.fallback, self.is_soft = Feedforward(mechanism, axes), True
-        self.gains = Dial([*stiffness, *damping], GLIDE_TIME)
+        self.fallback, self.is_compliant = Feedforward(mechanism, axes), True
+        self.gains = RampedParameter([*stiffness, *damping], RAMP_TIME)
         for k in range(self.model.dof):
             self.servo_stiffness[k] = servo_stiffness[k]
 
@@ -104,42 +111,42 @@ cdef class Impedance(ControlLaw):
         self.gains.set([*stiffness, *damping])
 
     cdef void adapt(self, const Cycle* cycle, double* rest) noexcept nogil:
-        cdef double* stiffness = self.gains.now
+        cdef double* stiffness = self.gains.value
         cdef int k
-        self.gains.turn(cycle.dt)
+        self.gains.advance(cycle.dt)
         for k in range(self.model.dof):
             if rest and not stiffness[k]:
                 rest[k] = cycle.pose[k]
 
     cdef void find_errors(self, const Cycle* cycle, double* errors) noexcept nogil:
-        """Each coordinate's error counts by its share of the servos' stiffness, so the limit is a force."""
+        """Each coordinate's error counts in proportion to its stiffness, so the limit is a force."""
         cdef double[MAX_AXES * MAX_AXES] jacobian
         cdef double[MAX_AXES] scaled
         cdef int i, k, dof = self.model.dof
         for k in range(dof):
             scaled[k] = cycle.reference.pose[k] - cycle.pose[k]
-            scaled[k] *= min(1.0, self.gains.now[k] / self.servo_stiffness[k])
+            scaled[k] *= min(1.0, self.gains.value[k] / self.servo_stiffness[k])
         self.model.full_jacobian(&cycle.measured, jacobian)
         for i in range(self.axes.count):
             errors[i] = inner(&jacobian[i * dof], scaled, dof)
 
-    cdef Verdict command(self, Cycle* cycle) noexcept nogil:
-        cdef double* stiffness = self.gains.now
+    cdef LawStatus command(self, Cycle* cycle) noexcept nogil:
+        cdef double* stiffness = self.gains.value
         cdef double* damping = stiffness + self.model.dof
-        cdef double[MAX_AXES] pull, tau
+        cdef double[MAX_AXES] force, tau
         cdef int i, k
         for k in range(self.model.dof):
-            pull[k] = stiffness[k] * (cycle.reference.pose[k] - cycle.pose[k])
-            pull[k] += damping[k] * (cycle.reference.velocity[k] - cycle.velocity[k])
-        if not self.model.actuator_forces(&cycle.measured, pull, tau):
-            return NO_ANSWER
-        cdef Verdict verdict = _model_force_as_measured(self, cycle)
+            force[k] = stiffness[k] * (cycle.reference.pose[k] - cycle.pose[k])
+            force[k] += damping[k] * (cycle.reference.velocity[k] - cycle.velocity[k])
+        if not self.model.actuator_forces(&cycle.measured, force, tau):
+            return NO_SOLUTION
+        cdef LawStatus status = _model_force_as_measured(self, cycle)
         for i in range(self.axes.count):
             cycle.command.tau[i] += tau[i]
-        return verdict
+        return status
 
 
-cdef Verdict _model_force_as_measured(ControlLaw law, Cycle* cycle) noexcept nogil:
+cdef LawStatus _model_force_as_measured(ControlLaw law, Cycle* cycle) noexcept nogil:
     # Until the force acts, the measured state will have moved on as the reference does.
     cdef double[MAX_AXES] pose, velocity
     cdef int k
@@ -150,8 +157,8 @@ cdef Verdict _model_force_as_measured(ControlLaw law, Cycle* cycle) noexcept nog
     return _model_force(law, pose, velocity, cycle)
 
 
-cdef Verdict _model_force(ControlLaw law, const double* pose, const double* velocity,
-                          Cycle* cycle) noexcept nogil:
+cdef LawStatus _model_force(ControlLaw law, const double* pose, const double* velocity,
+                            Cycle* cycle) noexcept nogil:
     """Inverse dynamics plus rotors and friction.
 
     Friction takes the setpoint's speed: on the measured one it would amplify noise and undamp the rig.
@@ -162,7 +169,7 @@ cdef Verdict _model_force(ControlLaw law, const double* pose, const double* velo
     if law.model.inverse_dynamics(
         pose, velocity, cycle.ahead.acceleration, cycle.expected_wrench, &e, tau
     ) != OK:
-        return NO_ANSWER
+        return NO_SOLUTION
     for i in range(law.axes.count):
         tau[i] += own_force(&law.axes.each[i], cycle.command.qd[i], e.qdd[i])
         cycle.feedforward[i] = tau[i]

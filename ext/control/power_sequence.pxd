@@ -5,9 +5,9 @@ from pmctl._ext.cycle cimport Cycle
 
 
 @cython.final
-cdef class RampIn:
+cdef class EnableRamp:
     cdef Axes axes
-    cdef double ramp_time, share
+    cdef double ramp_time, fraction
     cdef bint has_start, sinks
     cdef double[MAX_AXES] start
 
@@ -17,7 +17,7 @@ cdef class RampIn:
 
 
 @cython.final
-cdef class LetGo:
+cdef class ShutdownSequence:
     cdef Axes axes
     cdef double period, fade_time, min_margin
     cdef double time, still_for

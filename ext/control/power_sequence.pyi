@@ -3,9 +3,9 @@ from typing import Any, final
 from pmctl._bridge.axes import Axes
 
 @final
-class RampIn:
+class EnableRamp:
     def __init__(self, axes: Axes, ramp_time: float) -> None: ...
 
 @final
-class LetGo:
+class ShutdownSequence:
     def __init__(self, axes: Axes, limits: Any, period: float) -> None: ...

@@ -1,22 +1,23 @@
-"""The rig's weight passes to the motors on enabling, and back at the end."""
+"""The enable and shutdown sequences: the motors take the rig's weight gradually, and give it back."""
 cimport cython
 from libc.math cimport fabs, isfinite
 
 from pmctl._bridge.axes cimport Axis, servo_force
 
-cdef double SINKS = 0.1          # of the weight still to be taken: the servos bear so much
-cdef double STILL = 0.02         # of max_speed
-cdef double STILL_FOR = 0.02     # s, before the rig is let go
-cdef double MOST_SETTLING = 0.5  # s
-cdef double LANDED = 0.002       # of max_speed, on average
-cdef double LANDED_FOR = 0.2     # s
+cdef double SINK_THRESHOLD = 0.1  # the servos carry this fraction of the missing feedforward if the rig sinks
+cdef double STILL = 0.02          # of max_speed
+cdef double STILL_FOR = 0.02      # s, before the rig is released
+cdef double MAX_SETTLING = 0.5    # s
+cdef double LANDED = 0.002        # of max_speed, on average
+cdef double LANDED_FOR = 0.2      # s
 
 
 @cython.final
-cdef class RampIn:
-    """The feedforward goes from what the motors applied before, as a rule nothing, to its full value.
+cdef class EnableRamp:
+    """Ramps the feedforward from the force that the motors applied before (usually zero) to its full value.
 
-    That suits a rig on a support. One that starts to sink, as when brakes lift, gets it all at once.
+    That suits a rig on a support. A rig that starts to sink, as when brakes lift, gets the full value at
+    once.
     """
 
     def __init__(self, Axes axes not None, double ramp_time):
@@ -25,38 +26,38 @@ cdef class RampIn:
     cdef void restart(self, const double* force) noexcept nogil:
         """With NULL, from the force that is measured next."""
         cdef int i
-        self.share, self.has_start, self.sinks = 0.0 if self.ramp_time else 1.0, force != NULL, False
+        self.fraction, self.has_start, self.sinks = 0.0 if self.ramp_time else 1.0, force != NULL, False
         for i in range(self.axes.count if force else 0):
             self.start[i] = force[i]
 
     cdef bint is_done(self) noexcept nogil:
-        return self.share >= 1.0 - 1e-9
+        return self.fraction >= 1.0 - 1e-9
 
     cdef void apply(self, Cycle* cycle, bint powered) noexcept nogil:
         if self.is_done():
             return
         cdef Axis* axis
-        cdef double gap, borne = 0.0, wanted = 0.0
+        cdef double gap, servo_part = 0.0, missing = 0.0
         cdef int i
         for i in range(self.axes.count):
             axis = &self.axes.each[i]
             if not self.has_start:
                 self.start[i] = cycle.feedback.tau[i] if isfinite(cycle.feedback.tau[i]) else 0.0
             gap = (cycle.command.tau[i] - self.start[i]) / axis.max_force
-            wanted += gap * gap
-            borne += gap / axis.max_force * servo_force(
+            missing += gap * gap
+            servo_part += gap / axis.max_force * servo_force(
                 axis, cycle.q_reference[i] - cycle.feedback.q[i], cycle.qd_reference[i] - cycle.feedback.qd[i]
             )
         self.has_start = True
-        self.sinks |= borne > SINKS * wanted
+        self.sinks |= servo_part > SINK_THRESHOLD * missing
         for i in range(0 if self.sinks else self.axes.count):
-            cycle.command.tau[i] = self.start[i] + self.share * (cycle.command.tau[i] - self.start[i])
+            cycle.command.tau[i] = self.start[i] + self.fraction * (cycle.command.tau[i] - self.start[i])
         if powered:
-            self.share += cycle.dt / (cycle.missed + 1) / self.ramp_time
+            self.fraction += cycle.dt / (cycle.missed + 1) / self.ramp_time
 
 
 @cython.final
-cdef class LetGo:
+cdef class ShutdownSequence:
     """The last two stages of a run. Each begins with `restart`, and goes on until `is_done`."""
 
     def __init__(self, Axes axes not None, limits, double period):
@@ -70,10 +71,10 @@ cdef class LetGo:
         """Hold until the rig is still."""
         self.time += self.period
         self.still_for = self.still_for + self.period if self._speed(cycle) < STILL else 0.0
-        self.is_done = self.still_for >= STILL_FOR or self.time >= MOST_SETTLING
+        self.is_done = self.still_for >= STILL_FOR or self.time >= MAX_SETTLING
 
     cdef void sink(self, const Cycle* cycle, double sink_time) noexcept nogil:
-        """Until it lands, or nears a singularity, where the actuators lose their grip on the platform."""
+        """Sink until the rig lands, or nears a singularity, where the actuators no longer control it."""
         self.time += self.period
         self.still_for = max(0.0, self.still_for + self.period * (1.0 - self._speed(cycle) / LANDED))
         cdef bint is_over = self.still_for >= LANDED_FOR or self.time >= sink_time
@@ -86,7 +87,7 @@ cdef class LetGo:
             cycle.command.tau[i] *= 0.0 if has_ended else max(0.0, 1.0 - self.time / self.fade_time)
 
     cdef double _speed(self, const Cycle* cycle) noexcept nogil:
-        """The highest share of max_speed."""
+        """The highest fraction of max_speed."""
         cdef double speed = 0.0
         cdef int i
         for i in range(self.axes.count):

@@ -3,7 +3,7 @@ cimport cython
 
 cimport pmctl._ext.cycle as logged
 from pmctl._ext.realtime.atomic cimport acquire, release
-from pmctl._ext.safety.faults cimport CARRY_ON, HALT, SWITCH_OFF
+from pmctl._ext.safety.faults cimport HALT, NO_REACTION, SWITCH_OFF
 
 STATE_NAMES = ("holding", "moving", "stopping", "fault", "disabled", "homing")
 
@@ -25,11 +25,11 @@ cdef class Sequencer:
         release(&self.aborts, self.aborts + 1)
 
     def park(self):
-        """Once the path is at rest, the drives servo, whatever the law."""
+        """Once the trajectory is at rest, change from the control law to the drives' servos."""
         release(&self.parks, 1)
 
     def close(self, double sink_time):
-        """Stop, hold, let the rig sink for so long at most, and switch off."""
+        """Stop, hold, let the rig sink for at most `sink_time` seconds, and switch off."""
         if not self.closes:
             self.sink_time = sink_time
         release(&self.closes, 1)
@@ -60,14 +60,14 @@ cdef class Sequencer:
         self.stage, self.is_halted = ENABLING, False
         return True
 
-    cdef bint advance(self, const Situation* now) noexcept nogil:
+    cdef bint advance(self, const Conditions* now) noexcept nogil:
         """Take one transition, if any is due."""
         cdef Stage before = self.stage
         self.stage = self._next(now)
         self.is_halted |= self.stage in (HALTED, OFF, SINKING)
         return self.stage != before
 
-    cdef Stage _next(self, const Situation* now) noexcept nogil:
+    cdef Stage _next(self, const Conditions* now) noexcept nogil:
         cdef Stage stage = self.stage
         cdef bint closes = acquire(&self.closes), stops = self.must_stop(now.reaction)
 
@@ -79,8 +79,8 @@ cdef class Sequencer:
         if stops and not self.is_halted:
             if now.reaction >= HALT or not now.homed:
                 return HALTED
-            if now.soft:  # without a fault, it slows along the path first
-                return stage if now.moving and now.reaction == CARRY_ON else HALTED
+            if now.compliant:  # without a fault, it first decelerates along the trajectory
+                return stage if now.moving and now.reaction == NO_REACTION else HALTED
             if stage < BRAKING:
                 return BRAKING
 
@@ -95,7 +95,7 @@ cdef class Sequencer:
         return <Stage>(stage + 1)
 
     cdef bint must_stop(self, Reaction reaction) noexcept nogil:
-        return reaction != CARRY_ON or acquire(&self.closes) or (
+        return reaction != NO_REACTION or acquire(&self.closes) or (
             acquire(&self.aborts) != acquire(&self.forgiven)
         )
 
@@ -103,9 +103,9 @@ cdef class Sequencer:
         """Whether a start or the end still needs cycles."""
         return acquire(&self.completed) != acquire(&self.starts) or acquire(&self.closes)
 
-    cdef State state(self, const Situation* now, bint under_way, bint slowing) noexcept nogil:
+    cdef State state(self, const Conditions* now, bint under_way, bint slowing) noexcept nogil:
         """What the log and `robot.state.mode` show."""
-        if now.reaction != CARRY_ON:
+        if now.reaction != NO_REACTION:
             return logged.FAULT
         if not now.powered:
             return logged.DISABLED
@@ -116,7 +116,7 @@ cdef class Sequencer:
         return logged.MOVING if under_way else logged.HOLDING
 
     cdef void publish(self, bint is_switching) noexcept nogil:
-        """Once the cycle is on record."""
+        """Call it after the cycle has been recorded."""
         release(&self.shown_stage, self.stage)
         if self.stage >= RUNNING and not is_switching:
             release(&self.completed, self.begun)

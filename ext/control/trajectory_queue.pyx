@@ -1,31 +1,31 @@
-"""The reference: a lock-free queue of splines, and the clock that runs along them and can slow down."""
+"""The reference trajectory: a lock-free queue of splines, followed at the speed of the override."""
 cimport cython
 from libc.math cimport copysign, fmod
 from libc.string cimport memcpy
 
 from pmctl._bridge.axes cimport MAX_AXES, Axis, clamp, own_force
-from pmctl._ext.control.speed_override cimport speed_after, steer
+from pmctl._ext.control.speed_override cimport request_deceleration, speed_after
 from pmctl._ext.math.spline cimport Spline
 from pmctl._ext.model.module cimport OK, Evaluation
 from pmctl._ext.realtime.atomic cimport acquire, release
 
-cdef double USABLE = 0.9       # of each limit, for a change of pace; the rest is left to feedback
-cdef double LEAST_PUSH = 0.02  # of the wanted speeding up, so that a rig near its limit gets going at all
+cdef double USABLE = 0.9         # of each limit, for a change of the override; the rest is left to feedback
+cdef double MIN_SPEED_UP = 0.02  # of the requested acceleration, so that a rig near its limit can start
 
 
 @cython.final
-cdef class Path:
+cdef class TrajectoryQueue:
     """One Python thread at a time submits moves, and the loop follows them. Between moves it holds.
 
-    A stop, a pause and the speed override all change the pace of the path's own time, over `stop_time` or
-    as the actuators' limits allow. So the rig never leaves the path that passed preflight.
+    A stop, a pause and `set_speed` all change the speed override, over `stop_time` or as fast as the
+    actuators' limits allow. So the rig never leaves the path that passed preflight.
     """
 
     def __init__(self, Model model not None, Axes axes not None, *, period, stop_time):
         self.model, self.axes = model, axes
         self.period, self.stop_time = period, stop_time
         self._moves = [None] * QUEUE_SIZE  # keeps alive what the queue points to
-        self.clock = Mailbox(2)
+        self.clock = SeqLock(2)
         self.set_speed(1.0)
 
     # ---- For Python ----
@@ -37,9 +37,9 @@ cdef class Path:
         release(&self.submitted, self.submitted + len(moves))
 
     def offer(self, move, double joins_at):
-        """Turn from the last move into this one, `joins_at` seconds along it.
+        """Switch from the last move to this one, `joins_at` seconds along the last.
 
-        The loop declines if it is too late for that. Submit nothing while `has_offer`; then see `took_offer`.
+        The loop declines if it is too late. Submit nothing while `has_offer` is true; then read `took_offer`.
         """
         self._put(self.submitted, move)
         self.joins_at = joins_at
@@ -64,8 +64,8 @@ cdef class Path:
         """Meanwhile every move stands still, also one that has not begun."""
         release(&self.paused, is_paused)
 
-    def set_speed(self, double share):
-        release(&self.millionths, round(1e6 * share))
+    def set_speed(self, double fraction):
+        release(&self.speed_ppm, round(1e6 * fraction))
 
     @property
     def has_offer(self):
@@ -106,16 +106,16 @@ cdef class Path:
 
     cdef bint busy(self) noexcept nogil:
         """Whether further cycles would change the reference."""
-        cdef bint waits = self.still and not self.braking and self._wanted_speed() == 0.0
+        cdef bint waits = self.still and not self.braking and self._target_speed() == 0.0
         return self.pending() and (self.current < acquire(&self.cancelled) or not waits)
 
     cdef bint under_way(self) noexcept nogil:
-        return self.moving and (self.pace.speed > 0.0 or self.pace.goal > 0.0)
+        return self.moving and (self.override.speed > 0.0 or self.override.target > 0.0)
 
     cdef bint slows_to_rest(self) noexcept nogil:
-        return self.under_way() and self.pace.goal == 0.0
+        return self.under_way() and self.override.target == 0.0
 
-    cdef void consider_offer(self) noexcept nogil:
+    cdef void process_offer(self) noexcept nogil:
         if acquire(&self.offered) == self.answered:
             return
         self.took_offer = (
@@ -129,29 +129,29 @@ cdef class Path:
 
     cdef void advance(self, const Cycle* cycle, bint must_stop) noexcept nogil:
         if self.moving:
-            self._run_on(cycle.dt)
+            self._advance_time(cycle.dt)
         if not self.pending():
             return
         cdef Move* move = &self.queue[self.current % QUEUE_SIZE]
-        cdef bint unwanted = must_stop or self.current < acquire(&self.cancelled)
+        cdef bint is_cancelled = must_stop or self.current < acquire(&self.cancelled)
         if not self.moving:
-            if unwanted:
+            if is_cancelled:
                 self.hold(self.rest)
                 return
-            self.moving, self.time, self.pace.speed = True, -self.lead, self._wanted_speed()
-        if unwanted or self.time >= move.brake_at:
+            self.moving, self.time, self.override.speed = True, -self.lead, self._target_speed()
+        if is_cancelled or self.time >= move.brake_at:
             self.braking = True
-        self.pace.goal = 0.0 if self.braking else self._wanted_speed()
-        if self.pace.speed != self.pace.goal or self.pace.wanted:
-            self._change_pace(cycle.expected_wrench)
+        self.override.target = 0.0 if self.braking else self._target_speed()
+        if self.override.speed != self.override.target or self.override.requested:
+            self._update_override(cycle.expected_wrench)
 
-    cdef double _wanted_speed(self) noexcept nogil:
-        return 0.0 if acquire(&self.paused) else acquire(&self.millionths) / 1e6
+    cdef double _target_speed(self) noexcept nogil:
+        return 0.0 if acquire(&self.paused) else acquire(&self.speed_ppm) / 1e6
 
-    cdef void _run_on(self, double dt) noexcept nogil:
-        cdef double before = self.pace.speed
-        self.pace.speed = speed_after(&self.pace, dt)
-        self.time += 0.5 * (before + self.pace.speed) * dt
+    cdef void _advance_time(self, double dt) noexcept nogil:
+        cdef double before = self.override.speed
+        self.override.speed = speed_after(&self.override, dt)
+        self.time += 0.5 * (before + self.override.speed) * dt
 
         if not self.braking and self.time < self.queue[self.current % QUEUE_SIZE].length:
             return
@@ -164,7 +164,7 @@ cdef class Path:
             if not self.pending():
                 self.hold(here.pose)
                 return
-        if self.braking and self.pace.speed == 0.0:
+        if self.braking and self.override.speed == 0.0:
             self.hold(here.pose)
 
     cdef void hold(self, const double* pose) noexcept nogil:
@@ -174,13 +174,13 @@ cdef class Path:
         for k in range(self.model.dof):
             self.rest[k] = pose[k]
         self.moving = self.braking = False
-        self.pace = Pace(0.0, 0.0, 0.0, 0.0)
+        self.override = SpeedOverride(0.0, 0.0, 0.0, 0.0)
 
     cdef void publish(self) noexcept nogil:
         """Tell Python how far the moves are, once this cycle is on record."""
-        cdef double* clock = self.clock.open()
+        cdef double* clock = self.clock.begin_write()
         clock[0], clock[1] = self.current if self.moving else -2.0, self.time
-        self.clock.seal()
+        self.clock.end_write()
         release(&self.still, self.moving and not self.under_way())
         release(&self.finished, self.current)
 
@@ -192,8 +192,8 @@ cdef class Path:
                 out.pose[k], out.velocity[k], out.acceleration[k] = self.rest[k], 0.0, 0.0
             return
 
-        cdef double speed = speed_after(&self.pace, ahead)
-        cdef double time = self.time + 0.5 * (self.pace.speed + speed) * ahead
+        cdef double speed = speed_after(&self.override, ahead)
+        cdef double time = self.time + 0.5 * (self.override.speed + speed) * ahead
         cdef uint64_t index = self.current, last = acquire(&self.submitted) - 1
         while index < last and time >= self.queue[index % QUEUE_SIZE].length:
             time -= self.queue[index % QUEUE_SIZE].length
@@ -205,7 +205,9 @@ cdef class Path:
 
         # p(s(t)):  v = p' s',  a = p'' s'^2 + p' s''
         for k in range(self.model.dof):
-            out.acceleration[k] = out.acceleration[k] * speed * speed - out.velocity[k] * self.pace.slowing
+            out.acceleration[k] = (
+                out.acceleration[k] * speed * speed - out.velocity[k] * self.override.deceleration
+            )
             out.velocity[k] *= speed
 
     cdef bint tracked(self) noexcept nogil:
@@ -214,29 +216,31 @@ cdef class Path:
         cdef Move* move = &self.queue[self.current % QUEUE_SIZE]
         return move.tracked_from <= fmod(self.time, (<Spline>move.spline).duration) < move.tracked_until
 
-    cdef void _change_pace(self, const double* wrench) noexcept nogil:
-        """As briskly as `stop_time` asks, or as the limits allow.
+    cdef void _update_override(self, const double* wrench) noexcept nogil:
+        """Change the speed as fast as `stop_time` asks, or as the actuators' limits allow.
 
-        Coasting is always allowed: preflight passed the path at full speed and at standstill. Acceleration
-        and force are both linear in the change, so the allowed share follows from two evaluations.
+        Constant speed is always allowed: preflight passed the path at full speed and at standstill.
+        Acceleration and force are linear in the deceleration, so two evaluations give the allowed fraction.
         """
         cdef double[MAX_AXES] coast_qdd, coast_force, qdd, force
-        cdef double share = 1.0
+        cdef double fraction = 1.0
         cdef Axis* axis
         cdef int i
-        steer(&self.pace, self.period, self.stop_time)
-        self.pace.slowing = 0.0
+        request_deceleration(&self.override, self.period, self.stop_time)
+        self.override.deceleration = 0.0
         cdef bint known = self._demands(wrench, coast_qdd, coast_force)
-        self.pace.slowing = self.pace.wanted
+        self.override.deceleration = self.override.requested
         if known and self._demands(wrench, qdd, force):
             for i in range(self.axes.count):
                 axis = &self.axes.each[i]
-                share = min(
-                    share,
-                    _share_within(coast_qdd[i], qdd[i], USABLE * axis.max_acceleration),
-                    _share_within(coast_force[i], force[i], USABLE * axis.max_force),
+                fraction = min(
+                    fraction,
+                    _fraction_within(coast_qdd[i], qdd[i], USABLE * axis.max_acceleration),
+                    _fraction_within(coast_force[i], force[i], USABLE * axis.max_force),
                 )
-        self.pace.slowing *= share if self.pace.speed > LEAST_PUSH else max(share, LEAST_PUSH)
+        if not self.override.speed > MIN_SPEED_UP:
+            fraction = max(fraction, MIN_SPEED_UP)
+        self.override.deceleration *= fraction
 
     cdef bint _demands(self, const double* wrench, double* qdd, double* force) noexcept nogil:
         cdef Sample at
@@ -251,7 +255,7 @@ cdef class Path:
         return True
 
 
-cdef double _share_within(double start, double end, double limit) noexcept nogil:
+cdef double _fraction_within(double start, double end, double limit) noexcept nogil:
     """How much of the way from `start` to `end` does not take the value out beyond +-limit."""
     if start == end:
         return 1.0

@@ -28,7 +28,7 @@ class PythonLaw(_UserLaw):
         is_exact: bool,
         period: float,
         deadline: float,
-        patience: float,
+        timeout: float,
     ) -> None: ...
     @property
     def late(self) -> int: ...

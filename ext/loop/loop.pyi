@@ -2,7 +2,7 @@ from typing import final
 
 from pmctl._ext.control.controller import Controller
 from pmctl._ext.loop.recorder import Recorder
-from pmctl._ext.loop.statistics import Tally
+from pmctl._ext.loop.statistics import CycleStatistics
 from pmctl._ext.realtime.clock import Clock
 from pmctl._ext.sim.physics import Physics
 
@@ -18,7 +18,7 @@ class Loop:
     @property
     def recorder(self) -> Recorder: ...
     @property
-    def tally(self) -> Tally: ...
+    def statistics(self) -> CycleStatistics: ...
     @property
     def ticks(self) -> int: ...
     @property

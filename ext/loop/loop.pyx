@@ -7,14 +7,14 @@ from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._ext.control.controller cimport Controller
 from pmctl._ext.cycle cimport DISABLED, Cycle
 from pmctl._ext.loop.recorder cimport Recorder
-from pmctl._ext.loop.statistics cimport Tally
+from pmctl._ext.loop.statistics cimport CycleStatistics
 from pmctl._ext.realtime.atomic cimport acquire, release
 from pmctl._ext.realtime.clock cimport Clock
 from pmctl._ext.realtime.seqlock cimport append
 from pmctl._ext.realtime.system cimport monotonic_ns, sleep_until_ns
 from pmctl._ext.sim.physics cimport Physics
 
-cdef int64_t NAP = 100_000  # ns between looks, while the virtual clock stands still
+cdef int64_t NAP = 100_000      # ns between polls, while the virtual clock stands still
 cdef double LONGEST_FALL = 3.0  # s that a simulated rig runs on after its drives have gone off
 
 
@@ -25,7 +25,7 @@ cdef class Loop:
     cdef readonly Controller controller
     cdef readonly Clock clock
     cdef readonly Recorder recorder
-    cdef readonly Tally tally
+    cdef readonly CycleStatistics statistics
     cdef Physics plant
     cdef double period
     cdef int64_t origin, tick
@@ -38,7 +38,7 @@ cdef class Loop:
         self.controller, self.clock, self.period = controller, clock, controller.period
         self.plant = plant
         self.recorder = Recorder(controller.model.dof, controller.axes.count, ring_size, plant is not None)
-        self.tally = Tally(controller.axes.count)
+        self.statistics = CycleStatistics(controller.axes.count)
         self.cycle.state = DISABLED
 
     @property
@@ -72,7 +72,7 @@ cdef class Loop:
     # The virtual clock runs only while someone waits for it, so that a script repeats to the bit.
 
     def await_rest(self, int change):
-        """Count a thread that starts (+1) or ends (-1) its wait for the path to come to rest."""
+        """Count a thread that starts (+1) or ends (-1) its wait for the trajectory to come to rest."""
         release(&self.waiters, self.waiters + change)
 
     def await_tick(self, uint64_t tick):
@@ -82,40 +82,46 @@ cdef class Loop:
         return (
             self.controller.sequencer.is_busy()
             or self.done_ticks < acquire(&self.wanted_ticks)
-            or (acquire(&self.waiters) and self.controller.path.busy())
+            or (acquire(&self.waiters) and self.controller.trajectory.busy())
         )
 
     cdef bint _is_falling(self) noexcept nogil:
         """Beyond a singularity, the links of a real rig would have collided, and the pose is unknown."""
         if self.plant is None or self.plant.is_at_rest():
             return False
-        return not self.cycle.homed or not self.controller.monitor.nears_singularity(&self.cycle)
+        return not self.cycle.homed or not self.controller.monitor.is_near_singularity(&self.cycle)
 
     cdef void _cycle_when_due(self) noexcept nogil:
         if not self.clock.is_virtual or (self._is_awaited() and self.recorder.has_room()):
             self._cycle()
         else:
-            self.controller.path.consider_offer()
+            self.controller.trajectory.process_offer()
             sleep_until_ns(monotonic_ns() + NAP)
 
     cdef void _cycle(self) noexcept nogil:
         cdef Cycle* cycle = &self.cycle
         self._wait(cycle)
-        cdef int64_t woke = monotonic_ns()
-        cdef bint answered = self.controller.backend.read(cycle.t, &cycle.feedback)
 
+        # Read the feedback.
+        cdef int64_t woke = monotonic_ns()
+        cdef bint has_feedback = self.controller.backend.read(cycle.t, &cycle.feedback)
+
+        # Compute the command.
         cdef int64_t began = monotonic_ns()
-        self.controller.path.consider_offer()
-        self.controller.compute(cycle, answered)
+        self.controller.trajectory.process_offer()
+        self.controller.compute(cycle, has_feedback)
         cycle.compute = 1e-9 * (monotonic_ns() - began)
 
+        # Send it.
         self.controller.write(cycle)
         cycle.link = 1e-9 * (monotonic_ns() - woke) - cycle.compute
+
+        # Record the cycle, then show its results to Python.
         if self.plant is not None:
             self.plant.bodies.read_pose(cycle.true_pose)
             if self.plant.is_powered or not self.plant.has_started:
                 append(self.held_pose, cycle.true_pose, self.controller.model.dof)
-        self.tally.add(cycle)
+        self.statistics.add(cycle)
         self.recorder.record(cycle)
         self.controller.publish()
         release(&self.done_ticks, self.tick)

@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport uint64_t
 
 from pmctl._ext.cycle cimport Cycle
-from pmctl._ext.realtime.seqlock cimport Mailbox
+from pmctl._ext.realtime.seqlock cimport SeqLock
 
 
 @cython.final
@@ -12,7 +12,7 @@ cdef class Recorder:
     cdef readonly uint64_t capacity
     cdef object _rows
     cdef double* ring
-    cdef Mailbox newest
+    cdef SeqLock newest
     cdef uint64_t begun, written, refused  # written by the loop
     cdef uint64_t kept_from, kept_until    # the rows that led to the last fault
     cdef bint in_fault

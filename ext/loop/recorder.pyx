@@ -36,7 +36,7 @@ cdef class Recorder:
         self.width += dof * has_true_pose
         self._rows = np.full((capacity, self.width), 0.0)  # written to now, so the loop meets no new page
         self.ring = <double*>cnp.PyArray_DATA(self._rows)
-        self.newest = Mailbox(self.width)
+        self.newest = SeqLock(self.width)
 
     @property
     def lost(self):
@@ -66,7 +66,7 @@ cdef class Recorder:
             cycle.t, <int>cycle.state, cycle.tracked, cycle.missed, cycle.lateness, cycle.compute,
             cycle.margin,
         ]
-        cdef double* at = append(self.newest.open(), scalars, 7)
+        cdef double* at = append(self.newest.begin_write(), scalars, 7)
         at = append(at, cycle.reference.pose, self.dof)
         at = append(at, cycle.pose, self.dof)
         at = append(at, cycle.q_reference, self.actuators)
@@ -81,7 +81,7 @@ cdef class Recorder:
         at = append(at, cycle.feedback.switches, self.actuators)
         at = append(at, cycle.wrench, 6)
         append(at, cycle.true_pose, self.dof * self.has_true_pose)
-        self.newest.seal()
+        self.newest.end_write()
         if self.capacity:
             self._keep(cycle.state == FAULT)
 

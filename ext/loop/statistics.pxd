@@ -6,7 +6,7 @@ from pmctl._ext.cycle cimport Cycle
 
 
 cdef enum:
-    STEPS = 128        # buckets in each doubling of a histogram
+    STEPS = 128         # buckets in each doubling of a histogram
     BUCKETS = 40 * 128  # from 1 ns to 18 minutes
 
 
@@ -20,7 +20,7 @@ cdef class Histogram:
 
 
 @cython.final
-cdef class Tally:
+cdef class CycleStatistics:
     cdef int actuators
     cdef readonly uint64_t cycles, missed, tracked, saturated
     cdef readonly Histogram lateness, compute, link

@@ -23,14 +23,14 @@ cdef class Histogram:
         firsts = [0, *[_bucket_of(edge) for edge in edges], BUCKETS]
         return [sum([self.counts[k] for k in range(low, high)]) for low, high in zip(firsts, firsts[1:])]
 
-    def quantile(self, double share):
+    def quantile(self, double fraction):
         """In seconds: the upper edge of the bucket that holds it, or zero below a nanosecond."""
         cdef uint64_t seen = self.counts[0]
         cdef int bucket = 0
-        while seen < share * self.total and bucket < BUCKETS - 1:
+        while seen < fraction * self.total and bucket < BUCKETS - 1:
             bucket += 1
             seen += self.counts[bucket]
-        if share == 1.0:
+        if fraction == 1.0:
             return self.largest
         if bucket == 0:
             return 0.0
@@ -38,7 +38,7 @@ cdef class Histogram:
 
 
 @cython.final
-cdef class Tally:
+cdef class CycleStatistics:
     def __init__(self, int actuators):
         self.actuators = actuators
         self.lateness, self.compute, self.link = Histogram(), Histogram(), Histogram()

@@ -8,7 +8,7 @@ from pmctl._bridge.backend cimport Backend, Command
 from pmctl._ext.math.spline cimport Sample, Spline
 from pmctl._ext.model.assembly cimport Assembly
 from pmctl._ext.model.dynamics cimport Model
-from pmctl._ext.model.forward_kinematics cimport Tracker
+from pmctl._ext.model.forward_kinematics cimport ForwardKinematicsSolver
 from pmctl._ext.model.mechanism cimport Mechanism
 from pmctl._ext.model.module cimport OK, Evaluation
 from pmctl._ext.realtime.seqlock cimport append
@@ -31,7 +31,7 @@ cdef class Stopwatch:
 
     cdef Model model
     cdef Assembly assembly
-    cdef Tracker tracker
+    cdef ForwardKinematicsSolver solver
     cdef Axes axes
     cdef Spline motion
     cdef Backend encoder
@@ -46,8 +46,9 @@ cdef class Stopwatch:
     def __init__(self, Mechanism mechanism not None, Axes axes not None, Spline motion not None,
                  Backend encoder not None):
         self.model, self.assembly = mechanism.model, mechanism.assembly
-        self.tracker, self.axes, self.motion, self.encoder = Tracker(self.assembly), axes, motion, encoder
-        self.model.dedicate()
+        self.solver = ForwardKinematicsSolver(self.assembly)
+        self.axes, self.motion, self.encoder = axes, motion, encoder
+        self.model.enable_warm_start()
 
     def time_kernels(self, double step, Py_ssize_t count):
         """Seconds, with a row for each step and a column for each of KERNELS."""
@@ -58,7 +59,7 @@ cdef class Stopwatch:
         cdef bint succeeded
         self._sample(0.0)
         append(self.pose, self.at.pose, self.model.dof)
-        self.tracker.has_footholds = False
+        self.solver.is_warm = False
         for n in range(count):
             for kernel in range(out.shape[1]):
                 began = monotonic_ns()
@@ -92,7 +93,7 @@ cdef class Stopwatch:
         elif kernel == 3:
             return self.assembly.margin(e) > 0.0
         elif kernel == 4:
-            return self.tracker.follow(e.q, self.pose, &self.measured)
+            return self.solver.follow(e.q, self.pose, &self.measured)
         elif kernel == 5:
             return self._inverse_dynamics()
         elif kernel == 6:

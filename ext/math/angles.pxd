@@ -1,31 +1,32 @@
-# Trigonometry without branches or calls, so that it runs in lanes. It is within 1e-15 of the C library's.
+# sin, cos and atan2 as inline polynomials, because a libm call would prevent SIMD vectorisation. They agree
+# with libm to 1e-15.
 from libc.math cimport M_PI, NAN, copysign, fabs
 
 
-cdef struct Turn:
+cdef struct SinCos:
     double cosine
     double sine
 
 
-cdef inline double nearest_whole(double x) noexcept nogil:
+cdef inline double nearest_integer(double x) noexcept nogil:
     """A sum near 1.5 * 2^52 has no bits for a fraction."""
     return (x + 6755399441055744.0) - 6755399441055744.0
 
 
 cdef inline double wrapped(double angle) noexcept nogil:
     """To within half a turn of zero."""
-    return angle - 2.0 * M_PI * nearest_whole(angle * (0.5 / M_PI))
+    return angle - 2.0 * M_PI * nearest_integer(angle * (0.5 / M_PI))
 
 
-cdef inline Turn turn_of(double angle) noexcept nogil:
+cdef inline SinCos sincos_of(double angle) noexcept nogil:
     """NaN beyond a million radians."""
     # Take away half turns. The first part of pi has 31 bits, so its multiples are exact.
-    cdef double halves = nearest_whole(angle * (1.0 / M_PI))
+    cdef double halves = nearest_integer(angle * (1.0 / M_PI))
     cdef double x = (angle - halves * 3.1415926534682512) - halves * 1.2154201013012384e-10
-    cdef double odd = halves - 2.0 * nearest_whole(0.5 * halves)
+    cdef double odd = halves - 2.0 * nearest_integer(0.5 * halves)
     cdef double sign = 1.0 - 2.0 * odd * odd if fabs(angle) < 1e6 else NAN
 
-    return Turn(sign * _alternating(x * x, 0), sign * x * _alternating(x * x, 1))
+    return SinCos(sign * _alternating(x * x, 0), sign * x * _alternating(x * x, 1))
 
 
 cdef inline double _alternating(double square, int first) noexcept nogil:

@@ -1,23 +1,26 @@
-# The load that a rigid body needs to follow its motion, on a base that may itself move.
+# Newton-Euler equations of a limb's links, on a base that may itself move. All vectors are in base axes.
 #
-# A body is a mass at its centre plus a second moment s_k along each principal axis e_k: its kinetic energy
-# is (m |c'|^2 + sum s_k |e_k'|^2) / 2, so it needs the force m c'' and the moment sum e_k x s_k e_k''.
-# We call s e'' the pull on the direction e. Loads stay pulls as long as they can, which saves cross products.
+# A link is a mass m at its centre c, plus a second moment of mass s_k along each principal axis e_k. Its
+# kinetic energy is (m |c'|^2 + sum s_k |e_k'|^2) / 2, so it needs
+#
+#     force = m (c'' - g),    moment about c = sum e_k x (s_k e_k'')
+#
+# The term s e'' is called the `pull` on the direction e. Keeping moments in this form saves cross products.
 from pmctl._ext.math.jet cimport Jet, Span, advanced, crossed, scaled
 from pmctl._ext.math.vector cimport Vec3, add, add_scaled, cross, dot, scale, sub, zero
 
 
-cdef struct Load:
+cdef struct Wrench:
     Vec3 force
     Vec3 moment
 
 
 cdef struct Base:  # all in the base's own axes
-    Vec3 lift      # acceleration of its origin, less gravity
-    bint moving    # if not, the three below are unused
+    Vec3 acceleration  # of its origin, minus gravity
+    bint moving        # if not, the three below are unused
     Vec3 omega
     Vec3 alpha
-    Load carried   # out: sum of what all bodies need, about the origin; the module below bears it
+    Wrench support     # out: the wrench that the module below must apply, about the origin
 
 
 cdef struct Body:
@@ -35,9 +38,9 @@ cdef struct LinkLoad:  # the moment about the link's start is along x pull + twi
 
 
 cdef struct StrutLoad:
-    Vec3 foot      # forces at the two ends
+    Vec3 foot     # forces at the two ends
     Vec3 head
-    double twist   # the moment about the strut's own axis, which end forces cannot give
+    double twist  # the moment about the strut's own axis, which end forces cannot give
 
 
 cdef inline Body as_body(object link) except *:
@@ -52,21 +55,21 @@ cdef inline Body as_body(object link) except *:
     )
 
 
-cdef inline Load no_load() noexcept nogil:
-    return Load(zero(), zero())
+cdef inline Wrench zero_wrench() noexcept nogil:
+    return Wrench(zero(), zero())
 
 
-cdef inline Load together(Load a, Load b) noexcept nogil:
-    return Load(add(a.force, b.force), add(a.moment, b.moment))
+cdef inline Wrench add_wrenches(Wrench a, Wrench b) noexcept nogil:
+    return Wrench(add(a.force, b.force), add(a.moment, b.moment))
 
 
-cdef inline Load applied_at(Vec3 arm, Load load) noexcept nogil:
+cdef inline Wrench wrench_at(Vec3 arm, Wrench load) noexcept nogil:
     """A load that acts at `arm`, with its moment taken about the start of the arm."""
-    return Load(load.force, add(load.moment, cross(arm, load.force)))
+    return Wrench(load.force, add(load.moment, cross(arm, load.force)))
 
 
 cdef inline Base resting_base(Vec3 gravity) noexcept nogil:
-    return Base(scale(-1.0, gravity), False, zero(), zero(), no_load())
+    return Base(scale(-1.0, gravity), False, zero(), zero(), zero_wrench())
 
 
 cdef inline Vec3 inertial_acceleration(const Base* base, Jet j) noexcept nogil:
@@ -78,16 +81,18 @@ cdef inline Vec3 inertial_acceleration(const Base* base, Jet j) noexcept nogil:
 
 
 cdef inline Vec3 mass_force(Base* base, double mass, Jet center) noexcept nogil:
-    cdef Vec3 force = scale(mass, add(inertial_acceleration(base, center), base.lift))
+    cdef Vec3 force = scale(mass, add(inertial_acceleration(base, center), base.acceleration))
     if base.moving:
-        base.carried = Load(add(base.carried.force, force), add(base.carried.moment, cross(center.p, force)))
+        base.support = Wrench(
+            add(base.support.force, force), add(base.support.moment, cross(center.p, force))
+        )
     return force
 
 
 cdef inline Vec3 axis_pull(Base* base, double second_moment, Jet axis) noexcept nogil:
     cdef Vec3 pull = scale(second_moment, inertial_acceleration(base, axis))
     if base.moving:
-        base.carried.moment = add(base.carried.moment, cross(axis.p, pull))
+        base.support.moment = add(base.support.moment, cross(axis.p, pull))
     return pull
 
 

@@ -1,4 +1,4 @@
-# Dense systems of any size, in the caller's memory, row after row.
+# Dense linear systems of any size, in the caller's memory, in row-major order.
 from libc.math cimport fabs
 
 from pmctl._ext.math.linalg cimport largest
@@ -8,7 +8,7 @@ cdef struct Elimination:  # P A Q = L U, as far as `rank`
     double* a
     int* row_order
     int* column_order
-    double* work          # room for a row, and for a column
+    double* work  # room for a row, and for a column
     int rows
     int columns
     int rank
@@ -36,7 +36,7 @@ cdef inline bint solve_positive(double* a, double* x, int n) noexcept nogil:
 
 
 cdef inline bint eliminate(Elimination* e, int rows, int columns, int rank) noexcept nogil:
-    """Gauss with complete pivoting, which so picks the `rank` best equations and unknowns: the other
+    """LU with complete pivoting, which picks the `rank` best equations and unknowns: the other
     equations are redundant, and the other unknowns free. False if the rank is lower."""
     cdef double* a = e.a
     cdef double* most = e.work  # in what is left of each row

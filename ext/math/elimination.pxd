@@ -1,5 +1,5 @@
-# Gauss's elimination of a matrix whose rows are already in a good order. With n a constant it unrolls, and
-# runs in lanes: hence the conditions in place of triangular loops.
+# LU factorisation without pivoting, for a matrix whose rows are already in a good order. With a constant n
+# the loops unroll and vectorise. For that reason they use conditions instead of triangular bounds.
 from libc.math cimport fabs
 
 from pmctl._ext.math.linalg cimport Row
@@ -21,7 +21,7 @@ cdef inline double clear_column(Row* lu, int k, int n) noexcept nogil:
 
 
 cdef inline double eliminate(Row* lu, int n) noexcept nogil:
-    """Returns the strain. From 1 on, the order has cost accuracy or the matrix is nearly singular."""
+    """Returns the pivot risk. From 1 on, the order has cost accuracy or the matrix is nearly singular."""
     cdef double growth = 0.0, sizes = 0.0, reciprocals = 0.0
     cdef int k
     for k in range(n):

@@ -1,5 +1,5 @@
-# A jet is a point or a direction with its first two time derivatives. Each function here is the exact
-# derivative of its position-level formula, so the limbs need no differentiation of their own.
+# A jet is a point or a direction with its first two time derivatives: (p, v, a). Each function here is the
+# exact derivative of its position formula, so the limbs need no differentiation of their own.
 from libc.math cimport sqrt
 
 from pmctl._ext.math.vector cimport Vec3, add, add_scaled, cross, dot, scale, zero
@@ -50,11 +50,11 @@ cdef inline Span span_of(Jet d) noexcept nogil:
     # With d = L u:  L L' = d.d'  and  L L'' + L'^2 = d.d'' + d'.d'. No step waits for the root but the last.
     cdef double square = dot(d.p, d.p)
     cdef double length = sqrt(square), reciprocal = 1.0 / square
-    cdef double growth = dot(d.p, d.v) * reciprocal                                # L' / L
-    cdef double surge = (dot(d.p, d.a) + dot(d.v, d.v)) * reciprocal - growth ** 2  # L'' / L
-    cdef Jet turning = Jet(                                                        # L (u, u', u'')
+    cdef double first = dot(d.p, d.v) * reciprocal                                  # L' / L
+    cdef double second = (dot(d.p, d.a) + dot(d.v, d.v)) * reciprocal - first ** 2  # L'' / L
+    cdef Jet turning = Jet(                                                         # L (u, u', u'')
         d.p,
-        add_scaled(d.v, -growth, d.p),
-        add_scaled(add_scaled(d.a, -2.0 * growth, d.v), 2.0 * growth ** 2 - surge, d.p),
+        add_scaled(d.v, -first, d.p),
+        add_scaled(add_scaled(d.a, -2.0 * first, d.v), 2.0 * first ** 2 - second, d.p),
     )
-    return Span(scaled(length * reciprocal, turning), length, growth * length, surge * length)
+    return Span(scaled(length * reciprocal, turning), length, first * length, second * length)

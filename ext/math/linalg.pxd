@@ -11,13 +11,13 @@ ctypedef double Row[MAX_DOF]
 
 cdef struct Pivots:
     int order[MAX_DOF]
-    int sign          # of that permutation; 0 where none has been chosen
+    int sign  # of that permutation; 0 where none has been chosen
 
 
 cdef struct Factors:  # P A = L U
     Row lu[MAX_DOF]
     Pivots pivots
-    int sign          # of the determinant
+    int sign  # of the determinant
 
 
 cdef struct Jacobian:  # a view of one such as dq/dpose, with at least as many rows as columns
@@ -31,7 +31,7 @@ cdef bint factorize_jacobian(const Jacobian* J, Factors* f) noexcept nogil
 cdef void least_squares(const Jacobian* J, const Factors* f, const double* y, double* x) noexcept nogil
 cdef void minimum_norm(const Jacobian* J, const Factors* f, const double* b, double* y) noexcept nogil
 cdef void pseudoinverse(const Jacobian* J, const Factors* f, Row* columns) noexcept nogil
-cdef double evenness(const Jacobian* J, const Factors* f) noexcept nogil
+cdef double inverse_condition(const Jacobian* J, const Factors* f) noexcept nogil
 cdef double pseudoinverse_norm(const Jacobian* J, const Factors* f) noexcept nogil
 
 

@@ -1,6 +1,6 @@
-"""Solving with a Jacobian. Each entry passes the usual sizes on as constants, so that the loops unroll."""
+"""Linear systems with a Jacobian J. Each size is passed on as a constant, so that the loops unroll."""
 from pmctl._ext.math.elimination cimport clear_column, eliminate, substitute, substitute_transposed
-from pmctl._ext.math.simd cimport LANES, Lanes, each_lane, put, vectorised
+from pmctl._ext.math.simd cimport LANES, Lanes, each_lane, store_lane, vectorised
 
 cdef double[MAX_DOF + 2 * LANES] UNIT  # a window on it is a row of the identity
 UNIT[MAX_DOF] = 1.0
@@ -15,15 +15,15 @@ cdef enum Operation:
 
 cdef bint factorize_jacobian(const Jacobian* J, Factors* f) noexcept nogil:
     """Factorize J itself if it is square, and J^T J if actuators are redundant. False if it is singular."""
-    cdef double strain = 1.0
+    cdef double pivot_risk = 1.0
     if J.likely and J.likely.sign:
         f.pivots = J.likely[0]
-        _sized(FACTORIZE, J, f, NULL, &strain)
-    return strain < 1.0 or _factorize_with_search(J, f)
+        _sized(FACTORIZE, J, f, NULL, &pivot_risk)
+    return pivot_risk < 1.0 or _factorize_with_search(J, f)
 
 
 cdef void least_squares(const Jacobian* J, const Factors* f, const double* y, double* x) noexcept nogil:
-    """The x that brings J x nearest to y."""
+    """x = J^+ y, which minimises |J x - y|."""
     _sized(LEAST_SQUARES, J, <Factors*>f, y, x)
 
 
@@ -41,13 +41,13 @@ cdef void pseudoinverse(const Jacobian* J, const Factors* f, Row* columns) noexc
         least_squares(J, f, unit, columns[i])
 
 
-cdef double evenness(const Jacobian* J, const Factors* f) noexcept nogil:
-    """dof / (|J| |J^+|): 1 if all singular values are equal, and 0 at a singularity."""
+cdef double inverse_condition(const Jacobian* J, const Factors* f) noexcept nogil:
+    """dof / (|J| |J^+|) in Frobenius norms: 1 if all singular values are equal, 0 at a singularity."""
     return J.dof / (frobenius(J.rows, J.actuators, J.dof) * pseudoinverse_norm(J, f))
 
 
 cdef double pseudoinverse_norm(const Jacobian* J, const Factors* f) noexcept nogil:
-    """Frobenius's."""
+    """The Frobenius norm of J^+."""
     cdef double square
     _sized(INVERSE_NORM, J, <Factors*>f, NULL, &square)
     return sqrt(square)
@@ -151,7 +151,7 @@ cdef inline void _invert(int lane, const Factors* f, int n, const double* unit, 
     for k in range(n):
         x[k] = (unit - k)[lane]
     substitute(f.lu, x, n)
-    put(x, n * sizeof(double), column, lane)
+    store_lane(x, n * sizeof(double), column, lane)
     square[lane] = inner(x, x, n)
 
 

@@ -1,6 +1,6 @@
-# Four limbs, or four samples, abreast. The algebra is written for one, and the compiler turns a loop over
-# the lanes into vector instructions. For that, the loop's body has no branch on data and no library call,
-# and its inner loops have constant bounds.
+# SIMD over four limbs or four samples, one in each lane. The algebra is written for one lane, and the
+# compiler turns a loop over the lanes into vector instructions. For that, the loop's body must have no branch
+# on data and no library call, and its inner loops must have constant bounds.
 
 cdef extern from *:
     """
@@ -34,8 +34,8 @@ cdef extern from *:
     void each_lane "pmctl_each_lane"(...) noexcept nogil
 
     # A struct of doubles, out of its lane or into it. Each member is one `Lanes`.
-    void take "pmctl_take"(void* value, size_t size, const void* lanes, int lane) noexcept nogil
-    void put "pmctl_put"(const void* value, size_t size, void* lanes, int lane) noexcept nogil
+    void load_lane "pmctl_take"(void* value, size_t size, const void* lanes, int lane) noexcept nogil
+    void store_lane "pmctl_put"(const void* value, size_t size, void* lanes, int lane) noexcept nogil
 
 
 cdef enum:

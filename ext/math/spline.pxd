@@ -1,6 +1,6 @@
 cimport cython
 
-from pmctl._bridge.axes cimport MAX_AXES
+from pmctl._sizes cimport MAX_AXES
 
 
 cdef struct Sample:

@@ -1,10 +1,12 @@
-"""The one kind of motion that the loop knows: quintic pieces between knots."""
+"""The one form of trajectory that the loop follows: a quintic Hermite spline."""
 cimport cython
 cimport numpy as cnp
 
 from pmctl._ext.math.simd cimport LANES, each_lane, vectorised
 
 import numpy as np
+
+from pmctl._pickles import reduced
 
 cnp.import_array()
 
@@ -31,7 +33,7 @@ cdef class Spline:
         self._knots = <const double*>cnp.PyArray_DATA(self.knots)
 
     def __reduce__(self):
-        return Spline, (self.times, self.knots)
+        return reduced(self, self.times, self.knots)
 
     def sample(self, times):
         """Position, velocity and acceleration, as an array of shape (3, times, coordinates)."""
@@ -65,7 +67,7 @@ cdef class Spline:
 
 cdef vectorised _interpolate(const double* knot, int width, double h, double u, double* position,
                              double* velocity, double* acceleration) noexcept nogil:
-    """In lanes where there are enough coordinates. The last group may overlap the one before."""
+    """With SIMD if there are enough coordinates. The last group may overlap the one before."""
     cdef int k, group
     for k in range(width if width < LANES else 0):
         _quintic(k, knot, width, h, u, position, velocity, acceleration)
@@ -78,7 +80,7 @@ cdef inline void _quintic(int k, const double* first, Py_ssize_t w, double h, do
                           double* velocity, double* acceleration) noexcept nogil:
     # The first knot's parabola, plus c3 u^3 + c4 u^4 + c5 u^5 to close its gaps to the second knot.
     cdef const double* second = first + 3 * w
-    cdef double v = first[w + k] * h, a = first[2 * w + k] * h * h, pace = 1.0 / h
+    cdef double v = first[w + k] * h, a = first[2 * w + k] * h * h, rate = 1.0 / h
     cdef double gap = second[k] - first[k] - v - 0.5 * a
     cdef double slope = second[w + k] * h - v - a
     cdef double bend = second[2 * w + k] * h * h - a
@@ -86,5 +88,5 @@ cdef inline void _quintic(int k, const double* first, Py_ssize_t w, double h, do
     cdef double c4 = -15.0 * gap + 7.0 * slope - bend
     cdef double c5 = 6.0 * gap - 3.0 * slope + 0.5 * bend
     position[k] = first[k] + u * (v + u * (0.5 * a + u * (c3 + u * (c4 + u * c5))))
-    velocity[k] = (v + u * (a + u * (3.0 * c3 + u * (4.0 * c4 + u * 5.0 * c5)))) * pace
-    acceleration[k] = (a + u * (6.0 * c3 + u * (12.0 * c4 + u * 20.0 * c5))) * pace * pace
+    velocity[k] = (v + u * (a + u * (3.0 * c3 + u * (4.0 * c4 + u * 5.0 * c5)))) * rate
+    acceleration[k] = (a + u * (6.0 * c3 + u * (12.0 * c4 + u * 20.0 * c5))) * rate * rate

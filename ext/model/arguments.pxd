@@ -9,7 +9,7 @@ cdef enum:
 
 
 cdef struct Column:  # one argument or result
-    double* data     # the current sample; NULL for an argument left out
+    double* data  # the current sample; NULL for an argument left out
     Py_ssize_t stride
     Py_ssize_t width
 
@@ -29,10 +29,10 @@ cdef class Batch:
     cdef bint single, has_scratch
     cdef list _arrays, _unchecked
 
-    cdef Batch take(self, str name, object values, tuple names)
-    cdef Batch may_take(self, str name, object values, tuple names)
-    cdef int lend(self, Py_ssize_t size) except -1
-    cdef object give(self, int rank, Py_ssize_t rows, Py_ssize_t columns)
+    cdef Batch input(self, str name, object values, tuple names)
+    cdef Batch optional(self, str name, object values, tuple names)
+    cdef int scratch(self, Py_ssize_t size) except -1
+    cdef object output(self, int rank, Py_ssize_t rows, Py_ssize_t columns)
     cdef int require_finite(self) except -1
 
 

@@ -13,13 +13,13 @@ cnp.import_array()
 @cython.no_gc
 @cython.freelist(4)
 cdef class Batch:
-    """Take every argument first, then give the results. A single sample serves the whole of a batch."""
+    """Add every input first, then the outputs. A single sample serves the whole of a batch."""
 
     def __cinit__(self):
         self.size = 1
         self.single = True
 
-    cdef Batch take(self, str name, object values, tuple names):
+    cdef Batch input(self, str name, object values, tuple names):
         cdef cnp.ndarray array = _as_doubles(name, values)
         cdef Py_ssize_t width = len(names), rank = cnp.PyArray_NDIM(array)
         if rank not in (1, 2) or cnp.PyArray_DIM(array, rank - 1) != width:
@@ -36,7 +36,7 @@ cdef class Batch:
             self.size, self.single = cnp.PyArray_DIM(array, 0), False
 
         cdef double* data = <double*>cnp.PyArray_DATA(array)
-        if rank == 2 and self.size > SHORT_BATCH:  # the sweep looks, while it has the samples in its cache
+        if rank == 2 and self.size > SHORT_BATCH:  # `run_batch` checks them, while they are in its cache
             self._unchecked = [*(self._unchecked or ()), (name, array)]
         elif not all_finite(data, cnp.PyArray_SIZE(array)):
             _require_finite(name, array)
@@ -46,14 +46,14 @@ cdef class Batch:
         self.first.input_count += 1
         return self
 
-    cdef Batch may_take(self, str name, object values, tuple names):
+    cdef Batch optional(self, str name, object values, tuple names):
         if values is not None:
-            return self.take(name, values, names)
+            return self.input(name, values, names)
         self.first.inputs[self.first.input_count] = Column(NULL, 0, 0)
         self.first.input_count += 1
         return self
 
-    cdef int lend(self, Py_ssize_t size) except -1:
+    cdef int scratch(self, Py_ssize_t size) except -1:
         """Scratch memory, as one more argument."""
         self._arrays = [*(self._arrays or ()), np.empty(size)]
         self.has_scratch = True
@@ -62,7 +62,7 @@ cdef class Batch:
         self.first.input_count += 1
         return 0
 
-    cdef object give(self, int rank, Py_ssize_t rows, Py_ssize_t columns):
+    cdef object output(self, int rank, Py_ssize_t rows, Py_ssize_t columns):
         """A new array that holds a scalar, a vector or a matrix (`rank` 0, 1 or 2) for each sample."""
         cdef cnp.npy_intp[3] shape = [self.size, rows, columns]
         cdef cnp.ndarray array = cnp.PyArray_SimpleNew(

@@ -3,5 +3,5 @@ from typing import final
 from pmctl._ext.model.module import Module
 
 @final
-class Mode:
+class AssemblyMode:
     def __init__(self, module: Module) -> None: ...

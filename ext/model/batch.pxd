@@ -1,6 +1,6 @@
 from pmctl._ext.model.arguments cimport Batch, Column
 from pmctl._ext.model.assembly cimport Assembly
-from pmctl._ext.model.batch_dynamics cimport Abreast
+from pmctl._ext.model.batch_dynamics cimport BatchDynamics
 from pmctl._ext.model.module cimport Evaluation, Outcome
 
 ctypedef Outcome (*Kernel)(Assembly, const Column* inputs, const Column* outputs, Evaluation*) noexcept nogil
@@ -13,4 +13,4 @@ cdef struct Failure:
     double shortfall
 
 
-cdef Failure sweep(Kernel kernel, Assembly assembly, Abreast abreast, Batch batch) except *
+cdef Failure run_batch(Kernel kernel, Assembly assembly, BatchDynamics simd, Batch batch) except *

@@ -1,4 +1,4 @@
-"""Runs a kernel over a batch: a long one in lanes where it can, and on all spare cores."""
+"""Runs a kernel over a batch of samples. A long batch uses SIMD where it can, and all spare cores."""
 from libc.stdint cimport uint64_t
 
 from pmctl._ext.math.simd cimport LANES
@@ -17,18 +17,18 @@ cdef extern from "<pthread.h>" nogil:
 
 
 cdef enum:
-    CHUNK = 256         # samples that a thread takes at a time; a multiple of LANES
+    CHUNK = 256        # samples that a thread takes at a time; a multiple of LANES
     MAX_THREADS = 16
-    WORTH_A_THREAD = 16_384  # samples times actuators: a few times what it costs to start one
+    MIN_WORK = 16_384  # samples times actuators: a few times what it costs to start one
 
 
 cdef struct Job:
     Kernel kernel
     void* assembly
-    void* abreast      # may be NULL
+    void* simd      # may be NULL
     const Cursor* first
     Py_ssize_t size
-    uint64_t taken     # chunks
+    uint64_t taken  # chunks
     uint64_t has_failed
 
 
@@ -38,27 +38,27 @@ cdef struct Worker:
     pthread_t thread
 
 
-cdef Failure sweep(Kernel kernel, Assembly assembly, Abreast abreast, Batch batch) except *:
-    """The first sample that fails. `abreast` is None unless it does the same as the kernel."""
+cdef Failure run_batch(Kernel kernel, Assembly assembly, BatchDynamics simd, Batch batch) except *:
+    """The first sample that fails. `simd` is None unless it does the same as the kernel."""
     cdef Job job = Job(kernel, <void*>assembly, NULL, &batch.first, batch.size, 0, 0)
     cdef Failure failure
     if batch.size <= SHORT_BATCH:  # it keeps the GIL: getting that back from a busy thread takes 5 ms
         return _one_by_one(&job, batch.first, 0, batch.size)
 
-    cdef int threads = min(batch.size * assembly.model.actuators // WORTH_A_THREAD, <int>MAX_THREADS)
-    if threads > 1 and not (batch.has_scratch or (<Module>assembly.model._modules[0]).is_dedicated):
+    cdef int threads = min(batch.size * assembly.model.actuators // MIN_WORK, <int>MAX_THREADS)
+    if threads > 1 and not (batch.has_scratch or (<Module>assembly.model._modules[0]).has_warm_start):
         threads = min(threads, spare_cores())
     else:
         threads = 1
-    job.abreast = NULL if abreast is None else <void*>abreast
+    job.simd = NULL if simd is None else <void*>simd
     with nogil:
-        failure = _share(&job, threads)
+        failure = _run_threads(&job, threads)
     if failure.outcome != OK:
         batch.require_finite()
     return failure
 
 
-cdef Failure _share(Job* job, int threads) noexcept nogil:
+cdef Failure _run_threads(Job* job, int threads) noexcept nogil:
     """Chunks are taken in order and always finished, so the earliest failure is among those found."""
     cdef Worker[MAX_THREADS] workers
     cdef int k, started = 1
@@ -97,12 +97,12 @@ cdef Failure _chunk(const Job* job, Py_ssize_t first, Py_ssize_t count) noexcept
     cdef Py_ssize_t index = first
     cdef int k
     advance(&at, first)
-    for k in range(3 if job.abreast else 0, at.input_count):  # pose and rates show in the forces
+    for k in range(3 if job.simd else 0, at.input_count):  # pose and rates show in the forces
         if not all_finite(at.inputs[k].data, count * at.inputs[k].stride):
             return Failure(SINGULAR, first, 0, 0.0)
 
-    while job.abreast and index + LANES <= first + count:
-        if not (<Abreast>job.abreast).inverse_dynamics(at.inputs, at.outputs[0].data):
+    while job.simd and index + LANES <= first + count:
+        if not (<BatchDynamics>job.simd).inverse_dynamics(at.inputs, at.outputs[0].data):
             failure = _one_by_one(job, at, index, LANES)
             if failure.outcome != OK:
                 return failure

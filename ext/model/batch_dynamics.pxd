@@ -7,12 +7,12 @@ from pmctl._ext.model.module cimport MAX_LIMBS, Module
 
 
 @cython.final
-cdef class Abreast:
+cdef class BatchDynamics:
     cdef Module module
     cdef Base base
-    cdef tuple gangs
-    cdef void* _gangs[MAX_LIMBS]
-    cdef int gang_count
+    cdef tuple packs
+    cdef void* _packs[MAX_LIMBS]
+    cdef int pack_count
     cdef int[MAX_DOF] row_of  # each actuator's, in the pivots' order
 
     cdef bint inverse_dynamics(self, const Column* inputs, double* tau) noexcept nogil

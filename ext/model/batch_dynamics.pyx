@@ -1,4 +1,4 @@
-"""Inverse dynamics with a sample in each lane, for long batches. Platform and limbs bring the algebra."""
+"""Inverse dynamics, J^T tau = force, of four samples at once: one in each SIMD lane."""
 cimport cython
 
 from pmctl._ext.math.body cimport resting_base
@@ -6,8 +6,8 @@ from pmctl._ext.math.elimination cimport eliminate, substitute_transposed
 from pmctl._ext.math.linalg cimport Row
 from pmctl._ext.math.simd cimport LANES, Lanes, each_lane, total, vectorised
 from pmctl._ext.model.dynamics cimport Model
-from pmctl._ext.model.limbs.limb cimport SAMPLES, Query, Replies
-from pmctl._ext.model.limbs.pack cimport Gang, ask
+from pmctl._ext.model.limbs.limb cimport BATCH, LimbInput, LimbOutput
+from pmctl._ext.model.limbs.pack cimport LimbPack, evaluate_pack
 from pmctl._ext.model.platforms cimport FRAME_SIZE
 
 
@@ -15,17 +15,17 @@ cdef struct System:     # J^T tau = force, with a column for each of the six coo
     Lanes rows[MAX_DOF][6]
     Lanes force[6]
     Lanes tau[MAX_DOF]
-    Lanes strain
+    Lanes pivot_risk
 
 
 @cython.final
-cdef class Abreast:
+cdef class BatchDynamics:
     def __init__(self, Model model not None):
         self.module, self.base = model.modules[0], resting_base(model.gravity)
-        self.gangs = tuple([Gang(self.module.limbs, [place]) for place in range(len(self.module.limbs))])
-        self.gang_count = len(self.gangs)
-        for k, gang in enumerate(self.gangs):
-            self._gangs[k] = <void*>gang
+        self.packs = tuple([LimbPack(self.module.limbs, [place]) for place in range(len(self.module.limbs))])
+        self.pack_count = len(self.packs)
+        for k, pack in enumerate(self.packs):
+            self._packs[k] = <void*>pack
         for k in range(self.module.dof):
             self.row_of[self.module.pivots.order[k]] = k
 
@@ -53,22 +53,22 @@ cdef class Abreast:
                 needed[k][lane] -= inputs[3].data[lane * inputs[3].stride + k]
 
         cdef System system
-        cdef Query query
-        cdef Replies replies
-        query.task, query.frames, query.base = SAMPLES, placed, &self.base
-        for g in range(self.gang_count):
-            ask(<Gang>self._gangs[g], &query, &replies)
-            _add(replies.needed, needed)
-            for k in range((<Gang>self._gangs[g]).most_actuators):
-                row = self.row_of[(<Gang>self._gangs[g]).actuators[k][0]]
-                self.module.platform.project_samples(placed, replies.motions[k].row, system.rows[row])
+        cdef LimbInput given
+        cdef LimbOutput results
+        given.task, given.frames, given.base = BATCH, placed, &self.base
+        for g in range(self.pack_count):
+            evaluate_pack(<LimbPack>self._packs[g], &given, &results)
+            _add(results.needed, needed)
+            for k in range((<LimbPack>self._packs[g]).max_actuators):
+                row = self.row_of[(<LimbPack>self._packs[g]).actuators[k][0]]
+                self.module.platform.project_samples(placed, results.motions[k].row, system.rows[row])
         self.module.platform.project_samples(placed, needed, system.force)
         _solve(freedoms, dof, &system)
 
         for k in range(dof):
             for lane in range(LANES):
                 tau[lane * dof + k] = system.tau[self.row_of[k]][lane]
-        return total(system.strain, LANES) < 1.0
+        return total(system.pivot_risk, LANES) < 1.0
 
 
 cdef vectorised _lay_out(const Column* inputs, const int* freedoms, int dof, Lanes* out) noexcept nogil:
@@ -114,8 +114,9 @@ cdef inline void _solve_lane(int lane, const int* freedoms, int dof, System* sys
         x[k] = system.force[freedoms[k]][lane]
         for i in range(dof):
             lu[i][k] = system.rows[i][freedoms[k]][lane]
-    cdef double strain = eliminate(lu, dof)
+    cdef double pivot_risk = eliminate(lu, dof)
     substitute_transposed(lu, x, dof)
     for k in range(dof):
         system.tau[k][lane] = x[k]
-    system.strain[lane] = strain + 0.0 * x[0]  # x[0] depends on all the others: NaN unless they are finite
+    # x[0] depends on all the others, so this is NaN unless they are finite.
+    system.pivot_risk[lane] = pivot_risk + 0.0 * x[0]

@@ -1,10 +1,17 @@
-"""A module whose limbs constrain the platform, so that some of its coordinates follow from the others."""
+"""A module whose limbs constrain the platform, so that some of its coordinates depend on the others.
+
+With the pose x and the dependent coordinates y, the limbs impose g(x, y) = 0. Newton's method finds y. Then
+
+    y' = S x',    S = -(dg/dy)^+ dg/dx
+
+and a Jacobian row or a generalised force f reduces to f_x + S^T f_y.
+"""
 cimport cython
 from libc.math cimport INFINITY, atan2, cos, fabs, sin, sqrt
 from libc.string cimport memcpy, memset
 
-from pmctl._ext.math.body cimport Base, Load
-from pmctl._ext.math.frame cimport Frame, arm_of
+from pmctl._ext.math.body cimport Base, Wrench
+from pmctl._ext.math.frame cimport Frame, rotate
 from pmctl._ext.math.linalg cimport (
     MAX_DOF, MAX_ROWS, Factors, Jacobian, Pivots, Row, factorize_jacobian, inner, largest, least_squares,
     pseudoinverse_norm,
@@ -12,30 +19,30 @@ from pmctl._ext.math.linalg cimport (
 from pmctl._ext.math.vector cimport Vec3, add, add_scaled, as_vector, cross, dot, norm, scale, sub
 from pmctl._ext.model.limbs.limb cimport Limb
 from pmctl._ext.model.module cimport (
-    MAX_LIMBS, OK, UNREACHABLE, Constraints, Evaluation, Module, Outcome, Stance,
+    MAX_LIMBS, OK, UNREACHABLE, Constraints, Evaluation, Module, Outcome, PlatformState,
 )
 
-# Shares of the platform's radius.
+# Fractions of the platform's radius.
 cdef double FIRST_STEP = 0.25  # a longer correction could land in another assembly mode
 cdef double LAST_STEP = 1e-12
-cdef double SHORT_STEP = 1e-7  # the last one in a loop, where a sweep for the rates follows anyway
+cdef double SHORT_STEP = 1e-7  # the last one in a loop, where an evaluation of the rates follows anyway
 cdef double MAX_GAP = 1e-6
 cdef double NEARBY = 0.1
 
-cdef double MAX_TURN = 1.0       # rad in one stage, so that no joint misses a whole turn
-cdef double LEAST_STRIDE = 1e-6  # of the way; a limb that needs shorter stages is at the end of its reach
+cdef double MAX_TURN = 1.0     # rad in one continuation step, so that no joint misses a whole turn
+cdef double MIN_STRIDE = 1e-6  # of the way; a limb that needs shorter steps is at the end of its reach
 
 # These bound the time of one evaluation.
-cdef int MAX_STEPS = 10          # of Newton's method in a stage
-cdef int NEAR_STAGES = 12        # from the last solution
-cdef int HOME_STAGES = 96        # from home; a detour may take as many again
+cdef int MAX_ITERATIONS = 10  # of Newton's method in one step
+cdef int NEAR_STEPS = 12      # from the last solution
+cdef int HOME_STEPS = 96      # from home; a detour may take as many again
 cdef int DETOUR_CHORDS = 12
 
 
 cdef struct Solution:
-    Row coordinates            # the pose's, then the dependent ones
+    Row coordinates        # the pose's, then the dependent ones
     Row slopes[MAX_DOF]
-    Row joints[MAX_LIMBS]      # of the chains
+    Row joints[MAX_LIMBS]  # of the chains
 
 
 cdef struct Shoulder:  # a chain's first joint, if it is revolute; otherwise the axis is zero
@@ -46,7 +53,7 @@ cdef struct Shoulder:  # a chain's first joint, if it is revolute; otherwise the
 
 cdef struct Closure:  # the constraints, as they bear on the dependent coordinates
     Constraints all
-    Row rows[MAX_ROWS]         # in metres per metre
+    Row rows[MAX_ROWS]  # in metres per metre
     Factors factors
     double last_step
 
@@ -55,7 +62,7 @@ cdef struct Closure:  # the constraints, as they bear on the dependent coordinat
 cdef class ConstrainedModule(Module):
     """The pose is the first `dof` of the platform's coordinates. `home` need only be near for the others.
 
-    They are found by continuation: from home, or if the module is dedicated, from a near solution.
+    They are found by continuation: from home, or with a warm start from a near solution.
     """
 
     cdef int dependents, home_sign
@@ -75,29 +82,29 @@ cdef class ConstrainedModule(Module):
 
         cdef Solution found = self.at_home
         cdef Evaluation e
-        cdef Stance stance
+        cdef PlatformState state
         cdef Closure closure
         closure.last_step = LAST_STEP
-        if self._close(&found, &e, &stance, &closure):
+        if self._close(&found, &e, &state, &closure):
             self.at_home, self.home_sign = found, closure.factors.sign
             if self.dependents:
                 self.closure_pivots = closure.factors.pivots
         self.last = self.at_home
 
     cdef Outcome evaluate(self, const double* pose, const double* velocity, const double* acceleration,
-                          Base* base, Evaluation* e, Stance* stance) noexcept nogil:
+                          Base* base, Evaluation* e, PlatformState* state) noexcept nogil:
         cdef Solution found = self.last
         cdef Closure closure
-        cdef int i, k, weakest = e.limb, stages = NEAR_STAGES
+        cdef int i, k, weakest = e.limb, steps = NEAR_STEPS
         cdef double least = e.limb_margin
-        closure.last_step = SHORT_STEP if self.is_dedicated and velocity != NULL else LAST_STEP
-        cdef bint is_near = self.is_dedicated and self._distance(pose, &found) < NEARBY * self.radius
-        if not (is_near and self._continue(pose, &found, &stages, e, stance, &closure)):
-            if not self._from_home(pose, &found, e, stance, &closure):
+        closure.last_step = SHORT_STEP if self.has_warm_start and velocity != NULL else LAST_STEP
+        cdef bint is_near = self.has_warm_start and self._distance(pose, &found) < NEARBY * self.radius
+        if not (is_near and self._continue(pose, &found, &steps, e, state, &closure)):
+            if not self._from_home(pose, &found, e, state, &closure):
                 return UNREACHABLE
-        if self.is_dedicated:
+        if self.has_warm_start:
             self.last = found
-        memcpy(stance.slopes, found.slopes, sizeof(found.slopes))
+        memcpy(state.slopes, found.slopes, sizeof(found.slopes))
 
         # The dependent coordinates keep the gaps' first and second derivatives at zero too.
         cdef Row v, a, correction
@@ -105,50 +112,50 @@ cdef class ConstrainedModule(Module):
         self._extend(&found, velocity, v)
         self._extend(&found, acceleration, a)
         if velocity and self.dependents:
-            self._sweep(&found, v, a, NULL, e, stance, &closure)
-            self._undo(&closure, closure.all.surges, correction)
+            self._evaluate_limbs(&found, v, a, NULL, e, state, &closure)
+            self._correction(&closure, closure.all.accelerations, correction)
             for k in range(self.dependents):
                 a[self.dof + k] += correction[k]
         if velocity != NULL and self.dependents > 0 and base == NULL:  # qdd is linear in the correction
             for i in range(self.first_actuator, self.first_actuator + self.actuators):
                 e.qdd[i] += inner(&e.rows[i][self.dof], correction, self.dependents)
-            self.platform.place(found.coordinates, v, a, NULL, &stance.frame, NULL)
+            self.platform.place(found.coordinates, v, a, NULL, &state.frame, NULL)
         elif velocity or acceleration or base:
-            self._sweep(&found, v, a, base, e, stance, &closure)
+            self._evaluate_limbs(&found, v, a, base, e, state, &closure)
 
         for i in range(self.actuators):
-            self._reduce(stance, e.rows[self.first_actuator + i], e.rows[self.first_actuator + i])
+            self._reduce(state, e.rows[self.first_actuator + i], e.rows[self.first_actuator + i])
         e.limb, e.limb_margin = e.limb if margin < least else weakest, min(margin, least)
         return OK
 
     cdef Outcome place(self, const double* pose, const double* velocity, const double* acceleration,
-                       Evaluation* e, Stance* stance) noexcept nogil:
-        return self.evaluate(pose, velocity, acceleration, NULL, e, stance)
+                       Evaluation* e, PlatformState* state) noexcept nogil:
+        return self.evaluate(pose, velocity, acceleration, NULL, e, state)
 
-    cdef void project(self, const Stance* stance, Load load, double* out) noexcept nogil:
+    cdef void project(self, const PlatformState* state, Wrench load, double* out) noexcept nogil:
         cdef Row full
-        self.platform.project(&stance.frame, load, full)
-        self._reduce(stance, full, out)
+        self.platform.project(&state.frame, load, full)
+        self._reduce(state, full, out)
 
-    cdef bint _from_home(self, const double* pose, Solution* found, Evaluation* e, Stance* stance,
+    cdef bint _from_home(self, const double* pose, Solution* found, Evaluation* e, PlatformState* state,
                          Closure* closure) noexcept nogil:
         """Along the straight way; or round the first axis of a chain that blocks it."""
-        cdef int stages = HOME_STAGES
+        cdef int steps = HOME_STEPS
         found[0] = self.at_home
-        if self._continue(pose, found, &stages, e, stance, closure):
+        if self._continue(pose, found, &steps, e, state, closure):
             return True
         cdef int limb = e.limb
         cdef double shortfall = e.shortfall
-        if self._detour(pose, &self.shoulders[limb - self.first_limb], found, e, stance, closure):
+        if self._detour(pose, &self.shoulders[limb - self.first_limb], found, e, state, closure):
             return True
         e.limb, e.shortfall = limb, shortfall
         return False
 
-    cdef bint _continue(self, const double* pose, Solution* found, int* stages, Evaluation* e, Stance* stance,
-                        Closure* closure) noexcept nogil:
-        """Carry a solution straight to the pose, in stages as long as Newton's method allows.
+    cdef bint _continue(self, const double* pose, Solution* found, int* steps, Evaluation* e,
+                        PlatformState* state, Closure* closure) noexcept nogil:
+        """Carry a solution straight to the pose, in steps as long as Newton's method allows.
 
-        `stages` counts down. `left` and `stride` are shares of the whole way.
+        `steps` counts down. `left` and `stride` are fractions of the whole way.
         """
         cdef Solution trial
         cdef Row way, step
@@ -159,15 +166,15 @@ cdef class ConstrainedModule(Module):
                 turn = max(turn, fabs(pose[k] - found.coordinates[k]))
         cdef double stride = MAX_TURN / turn
         e.limb, e.shortfall = self.first_limb, 0.0
-        while stages[0] > 0 and stride >= LEAST_STRIDE:
-            stages[0] -= 1
+        while steps[0] > 0 and stride >= MIN_STRIDE:
+            steps[0] -= 1
             trial, stride = found[0], min(stride, left)
             for k in range(self.dof):
                 way[k] = stride / left * (pose[k] - found.coordinates[k])
             self._extend(found, way, step)
             for k in range(self.dof + self.dependents):
                 trial.coordinates[k] += step[k]
-            if not self._close(&trial, e, stance, closure):
+            if not self._close(&trial, e, state, closure):
                 stride, cut = cut * stride, 0.25  # after two failures in a row, it shrinks faster
                 continue
             found[0] = trial
@@ -178,14 +185,14 @@ cdef class ConstrainedModule(Module):
         return False
 
     cdef bint _detour(self, const double* pose, const Shoulder* shoulder, Solution* found, Evaluation* e,
-                      Stance* stance, Closure* closure) noexcept nogil:
+                      PlatformState* state, Closure* closure) noexcept nogil:
         """A folded arm cannot reach the space round its first axis. So the platform is shifted off the
         straight way, until the attachment's radius and angle about that axis change at steady rates.
 
         `found` comes as the place where the straight way was blocked.
         """
         cdef Row end, between
-        cdef int n, k, stages = HOME_STAGES
+        cdef int n, k, steps = HOME_STEPS
         for k in range(self.dof + self.dependents):
             end[k] = pose[k] if k < self.dof else found.coordinates[k]
         cdef Vec3 first = self._radial(shoulder, self.at_home.coordinates), last = self._radial(shoulder, end)
@@ -194,49 +201,50 @@ cdef class ConstrainedModule(Module):
             return False
 
         cdef Vec3 ahead = cross(shoulder.axis, first), shift
-        cdef double angle = atan2(dot(ahead, last), dot(first, last)), share
+        cdef double angle = atan2(dot(ahead, last), dot(first, last)), fraction
         found[0] = self.at_home
         for n in range(1, DETOUR_CHORDS):
-            share = n / <double>DETOUR_CHORDS
-            shift = add_scaled(scale(cos(share * angle), first), sin(share * angle), ahead)
-            shift = scale(1.0 + share * (norm(last) / norm(first) - 1.0), shift)
-            shift = sub(shift, add_scaled(first, share, sub(last, first)))
+            fraction = n / <double>DETOUR_CHORDS
+            shift = add_scaled(scale(cos(fraction * angle), first), sin(fraction * angle), ahead)
+            shift = scale(1.0 + fraction * (norm(last) / norm(first) - 1.0), shift)
+            shift = sub(shift, add_scaled(first, fraction, sub(last, first)))
             for k in range(self.dof):
-                between[k] = self.home[k] + share * (pose[k] - self.home[k])
+                between[k] = self.home[k] + fraction * (pose[k] - self.home[k])
                 if self.platform._freedoms[k] < 3:
                     between[k] += (<double*>&shift)[self.platform._freedoms[k]]
-            if not self._continue(between, found, &stages, e, stance, closure):
+            if not self._continue(between, found, &steps, e, state, closure):
                 return False
-        return self._continue(pose, found, &stages, e, stance, closure)
+        return self._continue(pose, found, &steps, e, state, closure)
 
     cdef Vec3 _radial(self, const Shoulder* shoulder, const double* coordinates) noexcept nogil:
         """From the axis to the attachment, at right angles to the axis."""
         cdef Frame frame
         self.platform.place(coordinates, NULL, NULL, NULL, &frame, NULL)
-        cdef Vec3 offset = sub(add(frame.origin.p, arm_of(&frame, shoulder.attachment)), shoulder.point)
+        cdef Vec3 offset = sub(add(frame.origin.p, rotate(&frame, shoulder.attachment)), shoulder.point)
         return cross(cross(shoulder.axis, offset), shoulder.axis)
 
-    cdef bint _close(self, Solution* at, Evaluation* e, Stance* stance, Closure* closure) noexcept nogil:
+    cdef bint _close(self, Solution* at, Evaluation* e, PlatformState* state,
+                     Closure* closure) noexcept nogil:
         """Newton's method on the dependent coordinates. Each step must be under half of the last."""
         cdef Jacobian block
         cdef double length, allowed = FIRST_STEP * self.radius
         cdef Row step
         cdef int i, k
         e.limb, e.shortfall = self.first_limb, 0.0
-        for _ in range(MAX_STEPS):
-            if self._sweep(at, NULL, NULL, NULL, e, stance, closure) != OK or not e.limb_margin > 0.0:
+        for _ in range(MAX_ITERATIONS):
+            if self._evaluate_limbs(at, NULL, NULL, NULL, e, state, closure) != OK or not e.limb_margin > 0.0:
                 return False
             block, closure.factors.sign = self._block(closure), 1
             for i in range(closure.all.count):
                 for k in range(self.dependents):
-                    closure.rows[i][k] = closure.all.rows[i][self.dof + k] / self.arcs[self.dof + k]
+                    closure.rows[i][k] = closure.all.rows[i][self.dof + k] / self.pose_scale[self.dof + k]
             if self.dependents and not factorize_jacobian(&block, &closure.factors):
                 return False
 
-            self._undo(closure, closure.all.gaps, step)
+            self._correction(closure, closure.all.gaps, step)
             length = 0.0
             for k in range(self.dependents):
-                length = max(length, fabs(step[k]) * self.arcs[self.dof + k])
+                length = max(length, fabs(step[k]) * self.pose_scale[self.dof + k])
                 at.coordinates[self.dof + k] += step[k]
             if length <= closure.last_step * self.radius:
                 self._find_slopes(closure, at)
@@ -246,10 +254,11 @@ cdef class ConstrainedModule(Module):
             allowed = max(0.5 * length, 1e3 * LAST_STEP * self.radius)
         return False
 
-    cdef inline Outcome _sweep(self, Solution* at, const double* velocity, const double* acceleration,
-                               Base* base, Evaluation* e, Stance* stance, Closure* closure) noexcept nogil:
+    cdef inline Outcome _evaluate_limbs(self, Solution* at, const double* velocity,
+                                        const double* acceleration, Base* base, Evaluation* e,
+                                        PlatformState* state, Closure* closure) noexcept nogil:
         closure.all.count, closure.all.joints, e.limb_margin = 0, &at.joints[0], INFINITY
-        return self.sweep(at.coordinates, velocity, acceleration, base, e, stance, &closure.all)
+        return self.evaluate_limbs(at.coordinates, velocity, acceleration, base, e, state, &closure.all)
 
     cdef inline Jacobian _block(self, Closure* closure) noexcept nogil:
         return Jacobian(closure.all.count, self.dependents, &closure.rows[0], &self.closure_pivots)
@@ -263,14 +272,14 @@ cdef class ConstrainedModule(Module):
                 e.limb = closure.all.limbs[i]
         return e.shortfall <= MAX_GAP * self.radius
 
-    cdef void _undo(self, Closure* closure, const double* gaps, double* change) noexcept nogil:
+    cdef void _correction(self, Closure* closure, const double* gaps, double* change) noexcept nogil:
         """The change of the dependent coordinates that takes these gaps away."""
         cdef Jacobian block = self._block(closure)
         cdef int k
         if self.dependents:
             least_squares(&block, &closure.factors, gaps, change)
         for k in range(self.dependents):
-            change[k] /= -self.arcs[self.dof + k]
+            change[k] /= -self.pose_scale[self.dof + k]
 
     cdef void _find_slopes(self, Closure* closure, Solution* at) noexcept nogil:
         cdef double[MAX_ROWS] column
@@ -279,7 +288,7 @@ cdef class ConstrainedModule(Module):
         for j in range(self.dof):
             for i in range(closure.all.count):
                 column[i] = closure.all.rows[i][j]
-            self._undo(closure, column, change)
+            self._correction(closure, column, change)
             for k in range(self.dependents):
                 at.slopes[k][j] = change[k]
 
@@ -292,7 +301,7 @@ cdef class ConstrainedModule(Module):
         cdef int i, k
         for i in range(closure.all.count):
             for k in range(self.dof + self.dependents):
-                size += (closure.all.rows[i][k] / self.arcs[k]) ** 2
+                size += (closure.all.rows[i][k] / self.pose_scale[k]) ** 2
         return self.dependents / (sqrt(size) * pseudoinverse_norm(&block, &closure.factors))
 
     cdef inline void _extend(self, const Solution* at, const double* rates, double* out) noexcept nogil:
@@ -304,17 +313,18 @@ cdef class ConstrainedModule(Module):
         for k in range(self.dependents):
             out[self.dof + k] = inner(at.slopes[k], out, self.dof)
 
-    cdef inline void _reduce(self, const Stance* stance, const double* full, double* out) noexcept nogil:
+    cdef inline void _reduce(self, const PlatformState* state, const double* full,
+                             double* out) noexcept nogil:
         """The transpose of that, for a force or a row."""
         cdef int j, k
         for j in range(self.dof):
             out[j] = full[j]
             for k in range(self.dependents):
-                out[j] += full[self.dof + k] * stance.slopes[k][j]
+                out[j] += full[self.dof + k] * state.slopes[k][j]
 
     cdef double _distance(self, const double* pose, const Solution* at) noexcept nogil:
         cdef double total = 0.0
         cdef int k
         for k in range(self.dof):
-            total += ((pose[k] - at.coordinates[k]) * self.arcs[k]) ** 2
+            total += ((pose[k] - at.coordinates[k]) * self.pose_scale[k]) ** 2
         return sqrt(total)

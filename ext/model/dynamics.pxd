@@ -1,6 +1,6 @@
 cimport cython
 
-from pmctl._ext.math.body cimport Base, Load
+from pmctl._ext.math.body cimport Base, Wrench
 from pmctl._ext.math.frame cimport Frame
 from pmctl._ext.math.vector cimport Vec3
 from pmctl._ext.model.module cimport MAX_COORDINATES, Evaluation, Module, Outcome
@@ -16,11 +16,12 @@ cdef class Model:
     cdef void* _modules[MAX_COORDINATES]
     cdef Vec3 gravity
 
-    cdef void dedicate(self)
+    cdef void enable_warm_start(self)
     cdef Outcome evaluate(self, const double* pose, const double* velocity, const double* acceleration,
                           const double* wrench, Base* base, Evaluation* e) noexcept nogil
-    cdef Outcome _climb(self, int level, const double* pose, const double* velocity,
-                        const double* acceleration, Load external, Base* base, Evaluation* e) noexcept nogil
+    cdef Outcome _newton_euler(self, int level, const double* pose, const double* velocity,
+                               const double* acceleration, Wrench external, Base* base,
+                               Evaluation* e) noexcept nogil
     cdef Outcome kinematics(self, const double* pose, const double* velocity, Evaluation* e) noexcept nogil
     cdef Outcome bias(self, const double* pose, const double* velocity, const double* wrench,
                       Evaluation* e) noexcept nogil

@@ -1,21 +1,29 @@
-"""Modules in series: inverse kinematics and rigid-body dynamics in pose coordinates."""
+"""Inverse kinematics and rigid-body dynamics of modules in series, in pose coordinates x:
+
+    J^T tau = M(x) a + C(x, v) v + G(x) - J_tip^T W
+
+v and a are the derivatives of x, J = dq/dx, and W is the external wrench. One recursive Newton-Euler pass
+gives the right side. M, C and G come from the same pass with chosen arguments.
+"""
 cimport cython
 from libc.math cimport INFINITY, sqrt
 from libc.string cimport memset
 
-from pmctl._ext.math.body cimport applied_at, inertial_acceleration, no_load, resting_base, together
+from pmctl._ext.math.body cimport add_wrenches, inertial_acceleration, resting_base, wrench_at, zero_wrench
 from pmctl._ext.math.dense cimport solve_positive
-from pmctl._ext.math.frame cimport carried_point
+from pmctl._ext.math.frame cimport point_motion
 from pmctl._ext.math.linalg cimport Factors, Jacobian, factorize_jacobian, inner, minimum_norm, to_pose
 from pmctl._ext.math.vector cimport add, as_vector, cross, scale, times, transposed_times, zero
-from pmctl._ext.model.module cimport MASSLESS, OK, SINGULAR, UNREACHABLE, Stance, block_of, mount, part
+from pmctl._ext.model.module cimport MASSLESS, OK, SINGULAR, UNREACHABLE, PlatformState, block_of, mount, part
+
+from pmctl._pickles import reduced
 
 
 @cython.final
 cdef class Model:
     """Wherever a method takes `velocity`, `acceleration` or `wrench`, NULL stands for zero.
 
-    The wrench acts at the top platform's origin, in the axes of the lowest base. Matrices come row after row.
+    The wrench acts at the top platform's origin, in the axes of the lowest base. Matrices are row-major.
     """
 
     def __init__(self, modules, gravity):
@@ -34,47 +42,52 @@ cdef class Model:
             self.limbs += module.limbs
 
     def __reduce__(self):
-        return Model, (self.modules, (self.gravity.x, self.gravity.y, self.gravity.z))
+        return reduced(self, self.modules, (self.gravity.x, self.gravity.y, self.gravity.z))
 
-    cdef void dedicate(self):
-        """Promise that one thread alone uses it from now on, so that it may remember its last solution."""
+    cdef void enable_warm_start(self):
+        """Let the modules start from their last solution. From now on, only one thread may use the model."""
         for module in self.modules:
-            (<Module>module).is_dedicated = True
+            (<Module>module).has_warm_start = True
 
     cdef Outcome evaluate(self, const double* pose, const double* velocity, const double* acceleration,
                           const double* wrench, Base* base, Evaluation* e) noexcept nogil:
         """With `base` NULL it skips the dynamics and leaves `e.force` alone."""
         e.limb, e.limb_margin = 0, INFINITY
-        cdef Load external = (<Load*>wrench)[0] if wrench else no_load()
-        return self._climb(0, pose, velocity, acceleration, external, base, e)
+        cdef Wrench external = (<Wrench*>wrench)[0] if wrench else zero_wrench()
+        return self._newton_euler(0, pose, velocity, acceleration, external, base, e)
 
-    cdef Outcome _climb(self, int level, const double* pose, const double* velocity,
-                        const double* acceleration, Load external, Base* base, Evaluation* e) noexcept nogil:
-        """Newton-Euler over the modules: motion goes up, and loads come down. `external` is in base axes."""
-        cdef Stance stance
+    cdef Outcome _newton_euler(self, int level, const double* pose, const double* velocity,
+                               const double* acceleration, Wrench external, Base* base,
+                               Evaluation* e) noexcept nogil:
+        """Motion passes up the modules, and wrenches pass down. `external` is in this level's base axes."""
+        cdef PlatformState state
         cdef int first = (<Module>self._modules[level]).first_coordinate
         if (<Module>self._modules[level]).evaluate(
-            pose + first, part(velocity, first), part(acceleration, first), base, e, &stance
+            pose + first, part(velocity, first), part(acceleration, first), base, e, &state
         ) != OK:
             return UNREACHABLE
         cdef bint is_top = level + 1 == self.module_count
         if not base:
-            return OK if is_top else self._climb(level + 1, pose, velocity, acceleration, external, NULL, e)
+            if is_top:
+                return OK
+            return self._newton_euler(level + 1, pose, velocity, acceleration, external, NULL, e)
 
-        cdef Load above = Load(scale(-1.0, external.force), scale(-1.0, external.moment))
+        cdef Wrench above = Wrench(scale(-1.0, external.force), scale(-1.0, external.moment))
         cdef Vec3[3] axes
         cdef Vec3 arm
         cdef Base upper
         if not is_top:
-            arm = mount(<Module>self._modules[level + 1], &stance.frame, axes)
-            upper = _riding(base, &stance.frame, arm, axes)
-            external = Load(transposed_times(axes, external.force), transposed_times(axes, external.moment))
-            if self._climb(level + 1, pose, velocity, acceleration, external, &upper, e) != OK:
+            arm = mount(<Module>self._modules[level + 1], &state.frame, axes)
+            upper = _moving_base(base, &state.frame, arm, axes)
+            external = Wrench(transposed_times(axes, external.force), transposed_times(axes, external.moment))
+            if self._newton_euler(level + 1, pose, velocity, acceleration, external, &upper, e) != OK:
                 return UNREACHABLE
-            above = applied_at(arm, Load(times(axes, upper.carried.force), times(axes, upper.carried.moment)))
+            above = wrench_at(
+                arm, Wrench(times(axes, upper.support.force), times(axes, upper.support.moment))
+            )
         if base.moving:
-            base.carried = together(base.carried, applied_at(stance.frame.origin.p, above))
-        (<Module>self._modules[level]).project(&stance, together(stance.needed, above), &e.force[first])
+            base.support = add_wrenches(base.support, wrench_at(state.frame.origin.p, above))
+        (<Module>self._modules[level]).project(&state, add_wrenches(state.needed, above), &e.force[first])
         return OK
 
     cdef Outcome kinematics(self, const double* pose, const double* velocity, Evaluation* e) noexcept nogil:
@@ -196,14 +209,15 @@ cdef class Model:
             out += J.actuators * self.dof + J.dof
 
 
-cdef inline Base _riding(const Base* base, const Frame* frame, Vec3 arm, const Vec3* axes) noexcept nogil:
-    """A base at `arm` on the platform, with these axes."""
-    cdef Vec3 lift = add(inertial_acceleration(base, carried_point(frame, arm)), base.lift)
+cdef inline Base _moving_base(const Base* base, const Frame* frame, Vec3 arm,
+                              const Vec3* axes) noexcept nogil:
+    """The base of the next module: at `arm` on the platform, with these axes."""
+    cdef Vec3 linear = add(inertial_acceleration(base, point_motion(frame, arm)), base.acceleration)
     cdef Vec3 alpha = add(add(base.alpha, frame.alpha), cross(base.omega, frame.omega))
     return Base(
-        transposed_times(axes, lift),
+        transposed_times(axes, linear),
         True,
         transposed_times(axes, add(base.omega, frame.omega)),
         transposed_times(axes, alpha),
-        no_load(),
+        zero_wrench(),
     )

@@ -1,16 +1,16 @@
 cimport cython
 
-from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._ext.model.assembly cimport Assembly
-from pmctl._ext.model.assembly_mode cimport Foothold
+from pmctl._ext.model.assembly_mode cimport WarmStart
 from pmctl._ext.model.module cimport Evaluation
+from pmctl._sizes cimport MAX_AXES
 
 
 @cython.final
-cdef class Tracker:
+cdef class ForwardKinematicsSolver:
     cdef Assembly assembly
-    cdef Foothold[MAX_AXES] footholds
-    cdef bint has_footholds
+    cdef WarmStart[MAX_AXES] warm_starts
+    cdef bint is_warm
 
     cdef bint follow(self, const double* q, double* pose, Evaluation* e) noexcept nogil
     cdef bint search(self, const double* q, double* pose, Evaluation* e) noexcept nogil

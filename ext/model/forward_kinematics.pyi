@@ -3,5 +3,5 @@ from typing import final
 from pmctl._ext.model.assembly import Assembly
 
 @final
-class Tracker:
+class ForwardKinematicsSolver:
     def __init__(self, assembly: Assembly) -> None: ...

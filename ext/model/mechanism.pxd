@@ -3,7 +3,7 @@ cimport cython
 from pmctl._ext.model.arguments cimport Batch
 from pmctl._ext.model.assembly cimport Assembly
 from pmctl._ext.model.batch cimport Failure, Kernel
-from pmctl._ext.model.batch_dynamics cimport Abreast
+from pmctl._ext.model.batch_dynamics cimport BatchDynamics
 from pmctl._ext.model.dynamics cimport Model
 
 
@@ -11,7 +11,7 @@ from pmctl._ext.model.dynamics cimport Model
 cdef class Mechanism:
     cdef Model model
     cdef Assembly assembly
-    cdef Abreast abreast
+    cdef BatchDynamics simd
     cdef readonly tuple pose_names, actuator_names
 
     cdef Batch _state(self, pose, velocity)

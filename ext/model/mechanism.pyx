@@ -2,18 +2,19 @@
 cimport cython
 from libc.string cimport memcpy
 
-from pmctl._ext.math.body cimport Base, Load
+from pmctl._ext.math.body cimport Base, Wrench
 from pmctl._ext.math.frame cimport Frame
 from pmctl._ext.math.vector cimport Vec3, sub, zero
 from pmctl._ext.model.arguments cimport Column
-from pmctl._ext.model.assembly_mode cimport Mode
-from pmctl._ext.model.batch cimport sweep
+from pmctl._ext.model.assembly_mode cimport AssemblyMode
+from pmctl._ext.model.batch cimport run_batch
 from pmctl._ext.model.module cimport MASSLESS, MISFIT, NO_POSE, OK, UNREACHABLE, Evaluation, Module, Outcome
 from pmctl._ext.model.tip cimport angles_of, find_tip
 
 import numpy as np
 
 from pmctl._errors import KinematicsError
+from pmctl._pickles import reduced
 
 cdef tuple WRENCH = ("fx", "fy", "fz", "mx", "my", "mz")
 cdef tuple BASE_MOTION = ("ax", "ay", "az", "wx", "wy", "wz", "dwx", "dwy", "dwz")
@@ -46,12 +47,12 @@ cdef class Mechanism:
     def __init__(self, Model model not None, pose_names, actuator_names):
         self.model = model
         self.assembly = Assembly(model)
-        self.abreast = Abreast(model) if Abreast.suits(model) else None
+        self.simd = BatchDynamics(model) if BatchDynamics.suits(model) else None
         self.pose_names = tuple(pose_names)
         self.actuator_names = tuple(actuator_names)
 
     def __reduce__(self):
-        return Mechanism, (self.model, self.pose_names, self.actuator_names)
+        return reduced(self, self.model, self.pose_names, self.actuator_names)
 
     def __repr__(self):
         return f"<Mechanism: ({', '.join(self.pose_names)}) driven by ({', '.join(self.actuator_names)})>"
@@ -63,8 +64,8 @@ cdef class Mechanism:
 
     def inverse_kinematics(self, pose):
         """Return the actuator positions q, shape (m,). The travel limits are not checked."""
-        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
-        q = batch.give(1, self.model.actuators, 1)
+        cdef Batch batch = Batch().input("pose", pose, self.pose_names)
+        q = batch.output(1, self.model.actuators, 1)
         self._apply(_inverse_kinematics, batch)
         return q
 
@@ -74,15 +75,15 @@ cdef class Mechanism:
         Raises:
             KinematicsError: No such pose matches `q`, or redundant actuators disagree by more than 0.1 mm.
         """
-        cdef Batch batch = Batch().take("q", q, self.actuator_names).may_take("guess", guess, self.pose_names)
-        pose = batch.give(1, self.model.dof, 1)
+        cdef Batch batch = Batch().input("q", q, self.actuator_names)
+        pose = batch.optional("guess", guess, self.pose_names).output(1, self.model.dof, 1)
         self._apply(_forward_kinematics, batch)
         return pose
 
     def jacobian(self, pose):
         """Return the Jacobian J = dq/dpose, shape (m, n)."""
-        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
-        jacobian = batch.give(2, self.model.actuators, self.model.dof)
+        cdef Batch batch = Batch().input("pose", pose, self.pose_names)
+        jacobian = batch.output(2, self.model.actuators, self.model.dof)
         self._apply(_jacobian, batch)
         return jacobian
 
@@ -91,51 +92,51 @@ cdef class Mechanism:
 
         It is negative if the pose and the home pose are on opposite sides of a singularity.
         """
-        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
-        margin = batch.give(0, 1, 1)
+        cdef Batch batch = Batch().input("pose", pose, self.pose_names)
+        margin = batch.output(0, 1, 1)
         self._apply(_singularity_margin, batch)
         return margin[()]
 
     def actuator_motion(self, pose, velocity, acceleration):
         """Return the actuators' positions, velocities and accelerations (q, qd, qdd), each of shape (m,)."""
-        cdef Batch batch = self._state(pose, velocity).take("acceleration", acceleration, self.pose_names)
-        motion = tuple([batch.give(1, self.model.actuators, 1) for _ in range(3)])
+        cdef Batch batch = self._state(pose, velocity).input("acceleration", acceleration, self.pose_names)
+        motion = tuple([batch.output(1, self.model.actuators, 1) for _ in range(3)])
         self._apply(_actuator_motion, batch)
         return motion
 
     def inverse_dynamics(self, pose, velocity, acceleration, wrench=None):
         """Return the actuator forces tau, shape (m,). With redundant actuators, they have the least norm."""
-        cdef Batch batch = self._state(pose, velocity).take("acceleration", acceleration, self.pose_names)
-        tau = batch.may_take("wrench", wrench, WRENCH).give(1, self.model.actuators, 1)
+        cdef Batch batch = self._state(pose, velocity).input("acceleration", acceleration, self.pose_names)
+        tau = batch.optional("wrench", wrench, WRENCH).output(1, self.model.actuators, 1)
         self._apply(_inverse_dynamics, batch)
         return tau
 
     def forward_dynamics(self, pose, velocity, tau, wrench=None):
         """Return the acceleration of the pose coordinates, shape (n,)."""
-        cdef Batch batch = self._state(pose, velocity).take("tau", tau, self.actuator_names)
-        acceleration = batch.may_take("wrench", wrench, WRENCH).give(1, self.model.dof, 1)
-        batch.lend(self.model.dof * self.model.dof)
+        cdef Batch batch = self._state(pose, velocity).input("tau", tau, self.actuator_names)
+        acceleration = batch.optional("wrench", wrench, WRENCH).output(1, self.model.dof, 1)
+        batch.scratch(self.model.dof * self.model.dof)
         self._apply(_forward_dynamics, batch)
         return acceleration
 
     def mass_matrix(self, pose):
         """Return M, shape (n, n), in the equation M acceleration + C velocity + G = J^T tau."""
-        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
-        mass = batch.give(2, self.model.dof, self.model.dof)
+        cdef Batch batch = Batch().input("pose", pose, self.pose_names)
+        mass = batch.output(2, self.model.dof, self.model.dof)
         self._apply(_mass_matrix, batch)
         return mass
 
     def coriolis_matrix(self, pose, velocity):
         """Return C, shape (n, n), in the equation of `mass_matrix`. dM/dt - 2 C is skew-symmetric."""
         cdef Batch batch = self._state(pose, velocity)
-        coriolis = batch.give(2, self.model.dof, self.model.dof)
+        coriolis = batch.output(2, self.model.dof, self.model.dof)
         self._apply(_coriolis_matrix, batch)
         return coriolis
 
     def gravity_vector(self, pose):
         """Return G, shape (n,), in the equation of `mass_matrix`."""
-        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
-        gravity = batch.give(1, self.model.dof, 1)
+        cdef Batch batch = Batch().input("pose", pose, self.pose_names)
+        gravity = batch.output(1, self.model.dof, 1)
         self._apply(_gravity_vector, batch)
         return gravity
 
@@ -149,27 +150,27 @@ cdef class Mechanism:
 
         The twist is the velocity of the tip's origin, followed by its angular velocity, in base axes.
         """
-        cdef Batch batch = self._state(pose, velocity).take("acceleration", acceleration, self.pose_names)
-        motion = tuple([batch.give(1, 6, 1) for _ in range(3)])
+        cdef Batch batch = self._state(pose, velocity).input("acceleration", acceleration, self.pose_names)
+        motion = tuple([batch.output(1, 6, 1) for _ in range(3)])
         self._apply(_tip_motion, batch)
         return motion
 
     def tip_jacobian(self, pose):
         """Return the matrix that maps `velocity` to the tip's twist, shape (6, n)."""
-        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
-        jacobian = batch.give(2, 6, self.model.dof)
+        cdef Batch batch = Batch().input("pose", pose, self.pose_names)
+        jacobian = batch.output(2, 6, self.model.dof)
         self._apply(_tip_jacobian, batch)
         return jacobian
 
     @property
     def _levers(self):
         """Metres for a unit of each actuator's position."""
-        return np.array([self.assembly.levers[i] for i in range(self.model.actuators)])
+        return np.array([self.assembly.actuator_scale[i] for i in range(self.model.actuators)])
 
     @property
     def _arcs(self):
         """And of each pose coordinate."""
-        return np.array([self.assembly.arcs[k] for k in range(self.model.dof)])
+        return np.array([self.assembly.pose_scale[k] for k in range(self.model.dof)])
 
     @property
     def _modules(self):
@@ -177,14 +178,14 @@ cdef class Mechanism:
 
     def _survey(self, pose):
         """Each module's singularity margin, and q. One that is out of reach has -2, and zeros."""
-        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
-        found = batch.give(1, self.model.module_count, 1), batch.give(1, self.model.actuators, 1)
+        cdef Batch batch = Batch().input("pose", pose, self.pose_names)
+        found = batch.output(1, self.model.module_count, 1), batch.output(1, self.model.actuators, 1)
         self._apply(_survey, batch)
         return found
 
     def _weakest_limb(self, pose):
         """The name of the limb that sets the singularity margin at one pose; None if the Jacobian does."""
-        cdef Batch batch = Batch().take("pose", pose, self.pose_names)
+        cdef Batch batch = Batch().input("pose", pose, self.pose_names)
         cdef Evaluation e
         if self.model.kinematics(batch.first.inputs[0].data, NULL, &e) == OK:
             if self.assembly.margin(&e) < e.limb_margin:
@@ -196,18 +197,18 @@ cdef class Mechanism:
 
         `base` is its linear acceleration, angular velocity and angular acceleration, in its own axes.
         """
-        cdef Batch batch = self._state(pose, velocity).take("acceleration", acceleration, self.pose_names)
-        force = batch.take("base", base, BASE_MOTION).give(1, self.model.dof, 1)
-        carried = batch.give(1, 6, 1)
+        cdef Batch batch = self._state(pose, velocity).input("acceleration", acceleration, self.pose_names)
+        force = batch.input("base", base, BASE_MOTION).output(1, self.model.dof, 1)
+        carried = batch.output(1, 6, 1)
         self._apply(_on_moving_base, batch)
         return force, carried
 
     cdef Batch _state(self, pose, velocity):
-        return Batch().take("pose", pose, self.pose_names).take("velocity", velocity, self.pose_names)
+        return Batch().input("pose", pose, self.pose_names).input("velocity", velocity, self.pose_names)
 
     cdef int _apply(self, Kernel kernel, Batch batch) except -1:
-        cdef Abreast abreast = self.abreast if kernel == _inverse_dynamics else None
-        cdef Failure failure = sweep(kernel, self.assembly, abreast, batch)
+        cdef BatchDynamics simd = self.simd if kernel == _inverse_dynamics else None
+        cdef Failure failure = run_batch(kernel, self.assembly, simd, batch)
         if failure.outcome != OK:
             raise self._error(failure, batch)
         return 0
@@ -258,9 +259,9 @@ cdef Outcome _inverse_kinematics(Assembly a, const Column* x, const Column* y, E
 
 
 cdef Outcome _forward_kinematics(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
-    cdef Outcome outcome = a.locate(x[0].data, x[1].data, y.data, e)
+    cdef Outcome outcome = a.forward_kinematics(x[0].data, x[1].data, y.data, e)
     if outcome == OK and x[1].data and (e.shortfall > MAX_DISAGREEMENT or not a.contains(y.data, x[0].data)):
-        outcome = a.locate(x[0].data, NULL, y.data, e)
+        outcome = a.forward_kinematics(x[0].data, NULL, y.data, e)
     return MISFIT if outcome == OK and e.shortfall > MAX_DISAGREEMENT else outcome
 
 
@@ -311,9 +312,9 @@ cdef Outcome _gravity_vector(Assembly a, const Column* x, const Column* y, Evalu
 cdef Outcome _tip_motion(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     cdef Frame tip
     cdef Outcome outcome = find_tip(a.model, x[0].data, x[1].data, x[2].data, e, &tip, NULL)
-    (<Load*>y[0].data)[0] = Load(tip.origin.p, angles_of(&tip))
-    (<Load*>y[1].data)[0] = Load(tip.origin.v, tip.omega)
-    (<Load*>y[2].data)[0] = Load(tip.origin.a, tip.alpha)
+    (<Wrench*>y[0].data)[0] = Wrench(tip.origin.p, angles_of(&tip))
+    (<Wrench*>y[1].data)[0] = Wrench(tip.origin.v, tip.omega)
+    (<Wrench*>y[2].data)[0] = Wrench(tip.origin.a, tip.alpha)
     return outcome
 
 
@@ -327,7 +328,7 @@ cdef Outcome _survey(Assembly a, const Column* x, const Column* y, Evaluation* e
     cdef int level, i, first
     for level in range(a.model.module_count):
         first = (<Module>a.model._modules[level]).first_coordinate
-        margin = (<Mode>a._modes[level]).margin_at(x[0].data + first, e)
+        margin = (<AssemblyMode>a._modes[level]).margin_at(x[0].data + first, e)
         y[0].data[level] = margin if margin >= -1.0 else -2.0
         first = (<Module>a.model._modules[level]).first_actuator
         for i in range(first, first + (<Module>a.model._modules[level]).actuators):
@@ -337,8 +338,8 @@ cdef Outcome _survey(Assembly a, const Column* x, const Column* y, Evaluation* e
 
 cdef Outcome _on_moving_base(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     cdef Vec3* motion = <Vec3*>x[3].data
-    cdef Base base = Base(sub(motion[0], a.model.gravity), True, motion[1], motion[2], Load(zero(), zero()))
+    cdef Base base = Base(sub(motion[0], a.model.gravity), True, motion[1], motion[2], Wrench(zero(), zero()))
     cdef Outcome outcome = a.model.evaluate(x[0].data, x[1].data, x[2].data, NULL, &base, e)
     _put(&y[0], e.force)
-    _put(&y[1], <double*>&base.carried)
+    _put(&y[1], <double*>&base.support)
     return outcome

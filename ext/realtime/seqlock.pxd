@@ -4,31 +4,31 @@ from libc.string cimport memcpy
 
 
 cdef enum:
-    DIAL_SIZE = 32
+    MAX_RAMPED_VALUES = 32
 
 
 @cython.final
-cdef class Mailbox:
+cdef class SeqLock:
     cdef readonly int size
     cdef object _memory
     cdef double* values
     cdef double* copy
     cdef uint64_t version, fetched
 
-    cdef double* open(self) noexcept nogil
-    cdef void seal(self) noexcept nogil
-    cdef bint has_news(self) noexcept nogil
+    cdef double* begin_write(self) noexcept nogil
+    cdef void end_write(self) noexcept nogil
+    cdef bint has_update(self) noexcept nogil
     cdef const double* fetch(self) noexcept nogil
     cdef uint64_t _copy_to(self, double* out) noexcept nogil
 
 
 @cython.final
-cdef class Dial:
-    cdef Mailbox mailbox
-    cdef double[DIAL_SIZE] now, goal
-    cdef double glide_time, time_left
+cdef class RampedParameter:
+    cdef SeqLock seqlock
+    cdef double[MAX_RAMPED_VALUES] value, target
+    cdef double ramp_time, time_left
 
-    cdef bint turn(self, double dt) noexcept nogil
+    cdef bint advance(self, double dt) noexcept nogil
 
 
 cdef inline double* append(double* at, const double* values, int count) noexcept nogil:

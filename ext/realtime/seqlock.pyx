@@ -1,4 +1,4 @@
-"""Numbers that pass between the loop and Python, where only the newest count. The loop never waits."""
+"""Passes values between the loop and Python where only the newest matter. The loop never waits."""
 cimport cython
 cimport numpy as cnp
 
@@ -12,8 +12,8 @@ cdef uint64_t TORN = 1
 
 
 @cython.final
-cdef class Mailbox:
-    """It has one writer. The version is odd while that writes, so a reader can tell a torn copy."""
+cdef class SeqLock:
+    """A sequence lock with one writer. The version is odd during a write, so a reader detects a torn copy."""
 
     def __init__(self, int size):
         self.size, self._memory = size, np.full(2 * size, 0.0)
@@ -22,8 +22,8 @@ cdef class Mailbox:
 
     def post(self, values):
         cdef const double[::1] given = np.ascontiguousarray(values, dtype=float).reshape(self.size)
-        append(self.open(), &given[0], self.size)
-        self.seal()
+        append(self.begin_write(), &given[0], self.size)
+        self.end_write()
 
     def latest(self):
         """For any Python thread."""
@@ -32,21 +32,21 @@ cdef class Mailbox:
             pass
         return values
 
-    cdef double* open(self) noexcept nogil:
-        """Where to write, until `seal`."""
+    cdef double* begin_write(self) noexcept nogil:
+        """Where to write, until `end_write`."""
         release(&self.version, self.version + 1)
         fence()
         return self.values
 
-    cdef void seal(self) noexcept nogil:
+    cdef void end_write(self) noexcept nogil:
         release(&self.version, self.version + 1)
 
-    cdef bint has_news(self) noexcept nogil:
+    cdef bint has_update(self) noexcept nogil:
         return acquire(&self.version) != self.fetched
 
     cdef const double* fetch(self) noexcept nogil:
         """For one reader: NULL unless there is something new and whole."""
-        cdef uint64_t version = self._copy_to(self.copy) if self.has_news() else TORN
+        cdef uint64_t version = self._copy_to(self.copy) if self.has_update() else TORN
         if version == TORN:
             return NULL
         self.fetched = version
@@ -60,30 +60,30 @@ cdef class Mailbox:
 
 
 @cython.final
-cdef class Dial:
-    """Settings that Python changes and the loop glides to, so that no force jumps."""
+cdef class RampedParameter:
+    """Values that Python sets, and that the loop approaches linearly, so that no force jumps."""
 
-    def __init__(self, values, double glide_time):
-        if len(values) > DIAL_SIZE:
-            raise ValueError(f"a dial takes at most {DIAL_SIZE} values")
-        self.mailbox, self.glide_time = Mailbox(len(values)), glide_time
+    def __init__(self, values, double ramp_time):
+        if len(values) > MAX_RAMPED_VALUES:
+            raise ValueError(f"a ramped parameter takes at most {MAX_RAMPED_VALUES} values")
+        self.seqlock, self.ramp_time = SeqLock(len(values)), ramp_time
         for k, value in enumerate(values):
-            self.now[k] = value
+            self.value[k] = value
 
     def set(self, values):
-        self.mailbox.post(values)
+        self.seqlock.post(values)
 
-    cdef bint turn(self, double dt) noexcept nogil:
-        """Whether `now` has changed."""
-        cdef const double* news = self.mailbox.fetch()
+    cdef bint advance(self, double dt) noexcept nogil:
+        """Whether `value` has changed."""
+        cdef const double* update = self.seqlock.fetch()
         cdef int k
-        if news:
-            append(self.goal, news, self.mailbox.size)
-            self.time_left = max(self.glide_time, dt)
+        if update:
+            append(self.target, update, self.seqlock.size)
+            self.time_left = max(self.ramp_time, dt)
         if self.time_left <= 0.0:
             return False
-        cdef double kept = max(0.0, 1.0 - dt / self.time_left)
-        for k in range(self.mailbox.size):
-            self.now[k] = self.goal[k] + kept * (self.now[k] - self.goal[k])
+        cdef double remaining = max(0.0, 1.0 - dt / self.time_left)
+        for k in range(self.seqlock.size):
+            self.value[k] = self.target[k] + remaining * (self.value[k] - self.target[k])
         self.time_left -= dt
         return True

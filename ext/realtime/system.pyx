@@ -29,7 +29,7 @@ cdef extern from *:
     void pmctl_sharpen_timers() noexcept nogil
 
 cdef int64_t SECOND = 1_000_000_000
-cdef int PRIORITY = 80  # above threaded interrupts (50), below the kernel's own watchdogs (99)
+cdef int PRIORITY = 80     # above threaded interrupts (50), below the kernel's own watchdogs (99)
 cdef int lock_holders = 0  # memory is locked for the whole process, and several loops may run
 cdef list loops = []       # those on the real clock
 

@@ -1,17 +1,14 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-class Doubt(IntEnum):
-    NONE = 0
-    UNWATCHED = 1
-    RESTART = 2
+class Uncertainty(IntEnum):
+    NOTHING = 0
+    MOTION = 1
+    COUNT_IF_OFF = 2
     COUNT = 3
     POSE = 4
 
 class FaultKind(NamedTuple):
     name: str
-    reaction: int
-    doubt: Doubt
-    wording: str
-
-FAULTS: dict[int, FaultKind]
+    uncertainty: Uncertainty
+    message: str

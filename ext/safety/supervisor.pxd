@@ -2,11 +2,15 @@ cimport cython
 from libc.stdint cimport uint64_t
 
 from pmctl._ext.cycle cimport Cycle
-from pmctl._ext.safety.faults cimport FAULT_COUNT, Fault, Reaction
+from pmctl._ext.safety.faults cimport Fault, Reaction
+
+
+cdef enum:
+    MAX_TRIPS = 64  # further faults still take effect, but are not listed
 
 
 cdef struct Trip:
-    Fault code
+    Fault fault
     double time
     int axis  # or -1
     double value
@@ -16,10 +20,10 @@ cdef struct Trip:
 @cython.final
 cdef class Supervisor:
     cdef bint has_brakes
-    cdef Trip[<int>FAULT_COUNT] trips
+    cdef Trip[MAX_TRIPS] trips
     cdef uint64_t count
-    cdef uint64_t latched  # a bit for each code
     cdef Reaction reaction
 
-    cdef void trip(self, const Cycle* cycle, Fault code, int axis, double value, double limit) noexcept nogil
+    cdef void trip(self, const Cycle* cycle, Fault fault, int axis, double value, double limit) noexcept nogil
     cdef void clear(self) noexcept nogil
+    cdef bint _is_latched(self, const Fault* fault) noexcept nogil

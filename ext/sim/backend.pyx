@@ -9,8 +9,8 @@ from pmctl._bridge.plant cimport Plant, next_step
 cdef enum:
     IN_FLIGHT = 32  # commands on their way; more than any delay in cycles
 
-cdef double MAX_CATCH_UP = 1.0    # s simulated after a longer stall; by then the rig stands
-cdef double SAME_TIME = 1e-9      # s
+cdef double MAX_CATCH_UP = 1.0  # s simulated after a longer stall; by then the rig stands
+cdef double SAME_TIME = 1e-9    # s
 
 
 @cython.final

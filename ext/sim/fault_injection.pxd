@@ -3,7 +3,7 @@ cimport cython
 from pmctl._bridge.axes cimport MAX_AXES, Axes
 
 
-cdef enum Kind:  # in the order of MISHAPS
+cdef enum Kind:  # in the order of INJECTED_FAULTS
     JAM
     COLLISION
     REVERSED_MOTOR
@@ -13,40 +13,40 @@ cdef enum Kind:  # in the order of MISHAPS
     EMERGENCY_STOP
     DEAD_SWITCH
     STUCK_SWITCH
-    SWAPPED_MOTORS    # with the next actuator's
+    SWAPPED_MOTORS  # with the next actuator's
     SWAPPED_ENCODERS
 
 
 cdef enum:
-    MAX_MISHAPS = 4
+    MAX_INJECTIONS = 4
 
 
-cdef struct Mishap:
+cdef struct Injection:
     Kind kind
     int axis
     double begins
     double ends
     double size
     bint has_begun
-    double anchor[MAX_AXES]  # q when it began
-    double normal[MAX_AXES]  # the direction of motion then
+    double start_q[MAX_AXES]  # q when it began
+    double normal[MAX_AXES]   # the direction of motion then
 
 
 cdef struct Mounting:  # of one actuator
     double lowest_stop
     double highest_stop
-    double mass          # as a contact feels it
-    double mark          # where its home switch closes, or NaN
-    double offset        # its encoder's reading less q
+    double mass    # as a contact feels it
+    double home    # where its home switch closes, or NaN
+    double offset  # its encoder's reading less q
 
 
 @cython.final
-cdef class Hazards:
+cdef class FaultInjector:
     cdef Axes axes
     cdef Mounting[MAX_AXES] mountings
     cdef readonly double time
 
-    cdef Mishap[MAX_MISHAPS] mishaps
+    cdef Injection[MAX_INJECTIONS] faults
     cdef int count
 
     cdef double[6] wrench
@@ -56,7 +56,7 @@ cdef class Hazards:
     cdef void act(self, const double* q, const double* qd, double* force) noexcept nogil
     cdef double reading(self, int i, const double* joints) noexcept nogil
     cdef int switches(self, int i, double q) noexcept nogil
-    cdef bint _is_active(self, const Mishap* mishap) noexcept nogil
-    cdef void _begin(self, Mishap* mishap, const double* q, const double* qd) noexcept nogil
-    cdef void _obstruct(self, const Mishap* mishap, const double* q, const double* qd,
+    cdef bint _is_active(self, const Injection* fault) noexcept nogil
+    cdef void _begin(self, Injection* fault, const double* q, const double* qd) noexcept nogil
+    cdef void _obstruct(self, const Injection* fault, const double* q, const double* qd,
                         double* force) noexcept nogil

@@ -2,14 +2,14 @@ cimport cython
 
 from pmctl._bridge.axes cimport MAX_AXES, Axes
 from pmctl._bridge.plant cimport Plant
-from pmctl._ext.sim.fault_injection cimport Hazards
+from pmctl._ext.sim.fault_injection cimport FaultInjector
 from pmctl._ext.sim.integrators.integrator cimport Integrator
 from pmctl._ext.sim.stiction cimport Stiction
 
 
 @cython.final
 cdef class Physics(Plant):
-    cdef readonly Hazards hazards
+    cdef readonly FaultInjector injector
     cdef Integrator bodies
     cdef Axes axes
     cdef Stiction[MAX_AXES] shafts

@@ -3,16 +3,22 @@ from typing import Any, final
 from pmctl._arrays import Array
 from pmctl._bridge.axes import Axes
 from pmctl._bridge.plant import Plant
-from pmctl._ext.sim.fault_injection import Hazards
+from pmctl._ext.sim.fault_injection import FaultInjector
 from pmctl._ext.sim.integrators.integrator import Integrator
 
 @final
 class Physics(Plant):
     def __init__(
-        self, bodies: Integrator, axes: Axes, hazards: Hazards, weight: Array, settings: Any, lift_time: float
+        self,
+        bodies: Integrator,
+        axes: Axes,
+        injector: FaultInjector,
+        weight: Array,
+        settings: Any,
+        lift_time: float,
     ) -> None: ...
     @property
-    def hazards(self) -> Hazards: ...
+    def injector(self) -> FaultInjector: ...
     @property
     def readings(self) -> list[float]: ...
     @property

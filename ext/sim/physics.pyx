@@ -1,4 +1,10 @@
-"""A mechanism that obeys its forward dynamics, with friction, current loops and encoders."""
+"""A simulated mechanism, with friction, current loops and encoders. Each step integrates
+
+    (M + J^T A J) a = J^T (tau - friction - A J' v) + J_tip^T W - C v - G
+
+A holds the rotors' inertias, and W is an external push. The force tau follows the demand with a first-order
+lag.
+"""
 cimport cython
 from libc.math cimport expm1, fabs, nearbyint
 
@@ -18,15 +24,15 @@ cdef class Physics(Plant):
     its `weight` from the start. Its brakes stop it `brake_delay` after a drive has gone off.
     """
 
-    def __init__(self, Integrator bodies not None, Axes axes not None, Hazards hazards not None, weight,
-                 settings, double lift_time):
-        self.bodies, self.axes, self.hazards = bodies, axes, hazards
+    def __init__(self, Integrator bodies not None, Axes axes not None, FaultInjector injector not None,
+                 weight, settings, double lift_time):
+        self.bodies, self.axes, self.injector = bodies, axes, injector
         self.current_lag, self.speed_lag = settings.current_lag, settings.speed_lag
         self.has_brakes, self.brake_delay = settings.brakes, settings.brake_delay
         self.lift_time = self.held_for = lift_time
         for i in range(axes.count):
             self.shafts[i] = Stiction(
-                settings.breakaway * axes.each[i].max_force, hazards.mountings[i].mass,
+                settings.breakaway * axes.each[i].max_force, injector.mountings[i].mass,
                 STRIBECK * axes.each[i].max_speed, bodies.q[i], 0.0,
             )
         self.hold(0.0)
@@ -64,7 +70,7 @@ cdef class Physics(Plant):
         else:
             self.held_for = 0.0
             self.broken = not self._integrate(h, force)
-        self.hazards.time += h
+        self.injector.time += h
         self._sense(h)
 
     cdef bint is_held(self, bint is_powered) noexcept nogil:
@@ -79,7 +85,7 @@ cdef class Physics(Plant):
 
     cdef void hold(self, double span) noexcept nogil:
         cdef int i
-        self.hazards.time += span * self.has_started
+        self.injector.time += span * self.has_started
         self.held_for, self.still_for = self.lift_time, STILL_FOR
         self._sense(1.0)
         self.bodies.halt()
@@ -89,9 +95,9 @@ cdef class Physics(Plant):
     cdef bint _integrate(self, double h, double* force) noexcept nogil:
         cdef double[MAX_AXES] q, qd
         cdef int i
-        if not self.bodies.predict(h, self.hazards.push(), q, qd):
+        if not self.bodies.predict(h, self.injector.push(), q, qd):
             return False
-        self.hazards.act(q, qd, force)
+        self.injector.act(q, qd, force)
         self.still_for = 0.0 if self.is_powered else self.still_for + h
         for i in range(self.axes.count):
             force[i] -= friction(&self.axes.each[i], qd[i])
@@ -99,7 +105,7 @@ cdef class Physics(Plant):
                 force[i] -= static_friction(&self.shafts[i], q[i], qd[i])
             if fabs(qd[i]) > STILL * self.axes.each[i].max_speed:
                 self.still_for = 0.0
-        return self.bodies.advance(h, force, self.hazards.push())
+        return self.bodies.advance(h, force, self.injector.push())
 
     cdef void _sense(self, double h) noexcept nogil:
         """A drive knows only its encoder, and estimates speed from the counts."""
@@ -109,10 +115,10 @@ cdef class Physics(Plant):
         for i in range(self.axes.count):
             q[i] = shaft_position(&self.shafts[i], self.bodies.q[i])
         for i in range(self.axes.count):
-            reading = _quantized(&self.axes.each[i], self.hazards.reading(i, q))
+            reading = _quantized(&self.axes.each[i], self.injector.reading(i, q))
             self.sensed.qd[i] += blend * ((reading - self.sensed.q[i]) / h - self.sensed.qd[i])
             self.sensed.q[i] = self.sensed.reading[i] = reading
-            self.sensed.switches[i] = self.hazards.switches(i, self.bodies.q[i])
+            self.sensed.switches[i] = self.injector.switches(i, self.bodies.q[i])
 
 
 cdef inline double _settled(double h, double time_constant) noexcept nogil:

@@ -54,12 +54,12 @@ def sweep(
 
 
 def _measured(step_ms: float, trial: Trial) -> Row:
-    summary, tally = trial.summary, trial.tally
+    summary, statistics = trial.summary, trial.statistics
     return {
         "step_ms": step_ms,
         **{key: summary[key] for key in (*_KEPT, "fault_message", "lateness_us", "compute_us")},
-        "link_us": percentiles(tally.link),
-        "lateness_histogram": tally.lateness.split([1e-6 * edge for edge in EDGES_US]),
+        "link_us": percentiles(statistics.link),
+        "lateness_histogram": statistics.lateness.split([1e-6 * edge for edge in EDGES_US]),
     }
 
 

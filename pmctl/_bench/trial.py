@@ -19,7 +19,7 @@ class Trial:
 
     def __init__(self, rig: Rig, options: Options, log: Path | None = None) -> None:
         self._session = Session(rig, options, log, overwrite=True)
-        self.tally = self._session.runtime.loop.tally
+        self.statistics = self._session.runtime.loop.statistics
 
     def run(self, motion: Motion, duration: float, gives_up: Callable[[], bool] = lambda: False) -> None:
         with closing(self._session) as session:

@@ -49,7 +49,7 @@ def progress_line(session: "Session", duration: float) -> Iterator[Callable[[], 
         errors = np.abs(row["q_reference"] - row["q"])
         error = small(errors.max(), session.rig.actuators[errors.argmax()].unit)
         elapsed, state = float(row["t"]) - began, STATE_NAMES[int(row["state"])]
-        missed = session.runtime.loop.tally.missed
+        missed = session.runtime.loop.statistics.missed
         line = f"{elapsed:.1f}/{duration:.1f} s  {state}  error {error:>11}  missed {missed}"
         with suppress(OSError):  # the terminal may be gone
             progress.update(task, completed=elapsed, description=line, refresh=True)

@@ -112,7 +112,7 @@ def build_law(
         return user_laws.CompiledLaw(mechanism, axes, law), None
     if not isinstance(law, str):
         responder, deadline = Responder(law, mechanism, period), max(limits.law_deadline, 2 * period)
-        timing = {"period": period, "deadline": deadline, "patience": max(limits.max_stall, deadline)}
+        timing = {"period": period, "deadline": deadline, "timeout": max(limits.max_stall, deadline)}
         return user_laws.PythonLaw(mechanism, axes, responder, is_exact=is_exact, **timing), responder
     if law == "impedance":
         gains = Gains(rig, period, delay)

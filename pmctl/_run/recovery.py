@@ -4,7 +4,7 @@ import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._errors import FaultError, KinematicsError
-from pmctl._ext.safety.faults import Doubt
+from pmctl._ext.safety.faults import Uncertainty
 from pmctl._plan.enable_sequence import entry_at_rest, entry_by_homing
 from pmctl._rig.rig import Rig, needs_homing
 from pmctl._run.connection import Connection
@@ -39,13 +39,15 @@ class Recovery:
             self._enable_again(forgiven)
 
     @property
-    def _doubt(self) -> Doubt:
-        return max((kind.doubt for kind, *_ in self._controller.supervisor.faults), default=Doubt.NONE)
+    def _uncertainty(self) -> Uncertainty:
+        return max(
+            (kind.uncertainty for kind, *_ in self._controller.supervisor.faults), default=Uncertainty.NOTHING
+        )
 
     @property
     def _guess(self) -> Array | None:
         """The pose that the loop has followed."""
-        return None if self._doubt == Doubt.POSE else self._runtime.latest()["pose"]
+        return None if self._uncertainty == Uncertainty.POSE else self._runtime.latest()["pose"]
 
     def _let_settle(self) -> None:
         still = _STILL * np.array([each.max_speed for each in self._rig.actuators])
@@ -56,7 +58,7 @@ class Recovery:
 
     def _restart_held(self, forgiven: int) -> None:
         rig, homing, q = self._rig, self._controller.homing, self._runtime.latest()["q"]
-        is_lost = self._doubt >= Doubt.COUNT or not homing.has_offsets
+        is_lost = self._uncertainty >= Uncertainty.COUNT or not homing.has_offsets
         if needs_homing(rig) and is_lost and np.isfinite(q).all():
             self._controller.enter(entry_by_homing(rig, q - homing.offsets), forgiven)
         else:
@@ -69,9 +71,9 @@ class Recovery:
             runtime.end(sink_time(self._rig, policy_in_place(self._rig)))
         self._require_known_pose()
 
-        trusts_count = homing.has_offsets and self._doubt < Doubt.RESTART
+        trusts_count = homing.has_offsets and self._uncertainty < Uncertainty.COUNT_IF_OFF
         connection.reconnect(offsets if trusts_count else None, halted_at, self._guess)
-        if self._doubt >= Doubt.UNWATCHED and not runtime.has_brakes:
+        if self._uncertainty >= Uncertainty.MOTION and not runtime.has_brakes:
             self._require_unmoved(connection.entry.q + offsets * connection.entry.seeks - halted_at)
         self._controller.attach(connection.backend)
         self._controller.enter(connection.entry, forgiven)
@@ -83,11 +85,11 @@ class Recovery:
             q = self._runtime.latest()["q"]
             self._has_confirmed &= np.allclose(q, self._confirmed_q, rtol=0, atol=tolerance)
         for kind, *_ in self._controller.supervisor.faults:
-            if kind.doubt == Doubt.POSE:
+            if kind.uncertainty == Uncertainty.POSE:
                 self._refuse(f"After {kind.name}, the encoders cannot tell where the rig is")
         if self._controller.homing.has_offsets and not self._is_in_working_mode():
             self._refuse("The rig has moved into another assembly mode")
-        for index in () if needs_homing(self._rig) else self._controller.monitor.shifted:
+        for index in () if needs_homing(self._rig) else self._controller.monitor.jumped:
             self._refuse(f"The reading of {self._rig.actuators[index].name} has not jumped back")
 
     def _is_in_working_mode(self) -> bool:

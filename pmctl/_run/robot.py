@@ -359,7 +359,7 @@ class Robot:
         self._require_open()
         require_pose(laden, self.state.pose_reference, what)
         session.laden = laden
-        session.runtime.controller.burden.set(laden.mechanism, expected_wrench(laden))
+        session.runtime.controller.payload.set(laden.mechanism, expected_wrench(laden))
         if session.job.is_stopped:
             return
         try:

@@ -44,7 +44,7 @@ class Runtime:
             is_exact=options.fast,
         )
         self.has_brakes = has_brakes(rig, options)
-        marks = [each.home_position or 0.0 for each in rig.actuators]
+        home_positions = [each.home_position or 0.0 for each in rig.actuators]
         self.controller = Controller(
             mechanism,
             Axes(rig.actuators),
@@ -52,12 +52,12 @@ class Runtime:
             period=period,
             limits=spec.limits,
             homing=spec.homing,
-            marks=marks,
+            home_positions=home_positions,
             masses=felt_masses(rig.mechanism, rig.actuators).tolist(),
             breakaways=breakaway_forces(rig.mechanism, rig.actuators, spec.limits.blocked_force).tolist(),
             has_brakes=self.has_brakes,
         )
-        self.path, self.sequencer = self.controller.path, self.controller.sequencer
+        self.path, self.sequencer = self.controller.trajectory, self.controller.sequencer
         companion = connection.emulator.advance if connection.emulator else None
         clock = VirtualClock(companion) if options.fast else MonotonicClock(period)
         self.loop = Loop(self.controller, clock, ring_size, connection.plant)

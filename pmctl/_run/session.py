@@ -253,7 +253,7 @@ class Session:
             "fall": fall(self.rig, self.runtime.loop.last_held_pose, self.latest().get("true_pose")),
             "rig": self.rig.name,
             **self.options.report(),
-            **figures(self.rig, self.runtime.loop.tally),
+            **figures(self.rig, self.runtime.loop.statistics),
             "law_late": law.late if isinstance(law, PythonLaw) else 0,
             **self.connection.report(),
             "lacking": dict(self.runtime.lacking),

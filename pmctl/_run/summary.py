@@ -7,28 +7,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmctl._errors import PmctlError
-from pmctl._ext.loop.statistics import Histogram, Tally
+from pmctl._ext.loop.statistics import CycleStatistics, Histogram
 from pmctl._rig.rig import Rig
 
 SHARES = {"p50": 0.5, "p99": 0.99, "p999": 0.999, "max": 1.0}
 
 
-def figures(rig: Rig, tally: Tally) -> dict[str, Any]:
-    squared, largest = tally.mean_squared_error, tally.largest_error
+def figures(rig: Rig, statistics: CycleStatistics) -> dict[str, Any]:
+    squared, largest = statistics.mean_squared_error, statistics.largest_error
     return {
-        "cycles": tally.cycles,
-        "missed": tally.missed,
-        "saturated": tally.saturated,
+        "cycles": statistics.cycles,
+        "missed": statistics.missed,
+        "saturated": statistics.saturated,
         "tracking_rms": math.sqrt(sum(squared) / len(squared)),
         "tracking_max": max(largest),
         "actuators": {
             actuator.name: {"tracking_rms": math.sqrt(square), "tracking_max": most, "peak_force": force}
             for actuator, square, most, force in zip(
-                rig.actuators, squared, largest, tally.peak_force, strict=True
+                rig.actuators, squared, largest, statistics.peak_force, strict=True
             )
         },
-        "lateness_us": percentiles(tally.lateness),
-        "compute_us": percentiles(tally.compute),
+        "lateness_us": percentiles(statistics.lateness),
+        "compute_us": percentiles(statistics.compute),
     }
 
 

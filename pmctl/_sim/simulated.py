@@ -8,7 +8,7 @@ from pmctl._arrays import Array
 from pmctl._bridge.axes import Axes
 from pmctl._errors import InputError, KinematicsError, without_remedy
 from pmctl._ext.sim.backend import SimulatedRig
-from pmctl._ext.sim.fault_injection import Hazards
+from pmctl._ext.sim.fault_injection import FaultInjector
 from pmctl._ext.sim.integrators.integrator import Integrator
 from pmctl._ext.sim.integrators.leapfrog import Leapfrog
 from pmctl._ext.sim.integrators.runge_kutta import RungeKutta
@@ -94,7 +94,7 @@ def imperfect_copy(rig: Rig, pose: Array) -> Physics:
             RungeKutta(solver) if settings.physics == "multibody" else in_mujoco(layout, solver, armature)
         )
     lift_time = rig.limits.ramp_time if settings.lift_time is None else settings.lift_time
-    return Physics(bodies, Axes(actuators), _hazards(rig, pose, offsets), weight, settings, lift_time)
+    return Physics(bodies, Axes(actuators), _injector(rig, pose, offsets), weight, settings, lift_time)
 
 
 def _true_pose(model: Rig, machine: Rig, offsets: list[float], pose: Array) -> Array:
@@ -111,7 +111,7 @@ def _true_pose(model: Rig, machine: Rig, offsets: list[float], pose: Array) -> A
         ) from None
 
 
-def _hazards(rig: Rig, pose: Array, offsets: list[float]) -> Hazards:
+def _injector(rig: Rig, pose: Array, offsets: list[float]) -> FaultInjector:
     mechanism, method, settings = rig.mechanism, spec_of(rig).homing.method, spec_of(rig).simulation
     masses = felt_masses(mechanism, rig.actuators)
     mountings = []
@@ -131,14 +131,14 @@ def _hazards(rig: Rig, pose: Array, offsets: list[float]) -> Hazards:
         offset = misreading + (0.0 if method == "absolute" else actuator.zero - q)
         mountings.append((stops, mass, mark if method == "switch" else None, offset))
 
-    hazards = Hazards(Axes(rig.actuators), mountings)
+    injector = FaultInjector(Axes(rig.actuators), mountings)
     if push := settings.push:
-        hazards.set_push([*push.force, *push.moment], *push.span)
+        injector.set_push([*push.force, *push.moment], *push.span)
     if mishap := settings.mishap:
         names = mechanism.actuator_names
         name = mishap.actuator or names[0]
         with blaming_key(rig, "simulation", "mishap"):
             if name not in names:
                 raise KeyProblem(("actuator",), f"there is no {name!r}; {suggest(name, names)}")
-        hazards.add_mishap(mishap.kind, names.index(name), *mishap.span, mishap.size)
-    return hazards
+        injector.inject(mishap.kind, names.index(name), *mishap.span, mishap.size)
+    return injector

@@ -14,7 +14,7 @@ from campaign.cases import MECHANICAL, OF_HOMING, OF_THE_LAW, Case
 from campaign.tap import Tap
 from campaign.truth import DISABLED, FAULT, HOMING, Truth
 from campaign.user import Law, User
-from pmctl._ext.sim.fault_injection import MISHAPS
+from pmctl._ext.sim.fault_injection import INJECTED_FAULTS
 from pmctl._run.options import Options
 from pmctl._run.session import Session
 from support import source
@@ -50,7 +50,7 @@ class Trial:
         self._log = Path(self._folder.name, "run.mcap")
         self.session = Session(self.rig, Options(controller=self.law, fast=True, **case.options), self._log)
         self.robot, self.connection = pmctl.Robot(self.session), self.session.connection
-        self.hazards, self.clock = self.connection.plant.hazards, self.session.runtime.loop.clock
+        self.injector, self.clock = self.connection.plant.injector, self.session.runtime.loop.clock
         self.tap, self.truth = Tap(self.rig, self.connection.emulator), Truth(self.rig, case.rate)
         self.user = User(self.robot, case, self.dice, self._expect)
         self._struck_at = self._watched_until = None
@@ -147,18 +147,18 @@ class Trial:
         self.outcome.words = self.robot.summary["fault_message"] or ""
 
     def _strike(self, kind):
-        dice, emulator, now = self.dice, self.connection.emulator, self.hazards.time
+        dice, emulator, now = self.dice, self.connection.emulator, self.injector.time
         axis, sign = dice.randrange(len(self.rig.actuators)), dice.choice([-1, 1])
-        if kind in MISHAPS:
+        if kind in INJECTED_FAULTS:
             size = self.truth.tolerance[axis] / self.rig.actuators[axis].max_following_error
-            self.hazards.add_mishap(kind, axis, now, math.inf, sign * size * dice.uniform(1.6, 10))
+            self.injector.inject(kind, axis, now, math.inf, sign * size * dice.uniform(1.6, 10))
         elif kind == "encoder_slip":
-            self.hazards.add_mishap("encoder_jump", axis, now, math.inf, sign * dice.uniform(0.8, 0.95))
+            self.injector.inject("encoder_jump", axis, now, math.inf, sign * dice.uniform(0.8, 0.95))
         elif kind == "shove":  # more than the servos bear within max_following_error
             mechanism = self.rig.mechanism
             column = mechanism.jacobian(mechanism.home)[:, [n[-1] for n in mechanism.pose_names].index("z")]
             most = np.abs(column) @ [each.kp * each.max_following_error for each in self.rig.actuators]
-            self.hazards.set_push([0, 0, sign * dice.uniform(1.1, 1.4) * most, 0, 0, 0], now, math.inf)
+            self.injector.set_push([0, 0, sign * dice.uniform(1.1, 1.4) * most, 0, 0, 0], now, math.inf)
         elif kind == "feedback_nan":
             self.connection.backend.misreport(axis, dice.choice([math.nan, math.inf, -math.inf]))
         elif kind == "long_stall":
@@ -189,8 +189,8 @@ class Trial:
 
     def _mend(self):
         self._stalls = False
-        self.hazards.clear_mishaps()
-        self.hazards.set_push(np.zeros(6), 0.0, 0.0)
+        self.injector.clear()
+        self.injector.set_push(np.zeros(6), 0.0, 0.0)
         if self.connection.emulator:
             self.connection.emulator.replug()
         else:

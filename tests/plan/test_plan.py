@@ -55,4 +55,4 @@ def test_the_papers_motions_run(name, motion):
     bench = Bench(name).start(pmctl.load_motion(rig(name), motion))
     bench.finish()
     assert bench.fault is None
-    assert max(bench.loop.tally.largest_error) < 50e-6
+    assert max(bench.loop.statistics.largest_error) < 50e-6

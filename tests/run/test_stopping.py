@@ -95,8 +95,8 @@ def test_an_abort_ends_homing_and_the_next_reset_homes_again_with_the_drives_on(
     slow = homing("stewart", "switch") | {"homing.speed": 0.02}
     with connect("stewart", slow, log="run.mcap") as robot:
         robot.move_to(robot.rig.mechanism.home)
-        hazards = robot._session.connection.plant.hazards
-        hazards.add_mishap("encoder_jump", 0, hazards.time, np.inf, 2.0)
+        injector = robot._session.connection.plant.injector
+        injector.inject("encoder_jump", 0, injector.time, np.inf, 2.0)
         with pytest.raises(pmctl.FaultError, match="encoder_jump"):
             robot.sleep(0.1)
         button(robot.abort, lambda: robot.state.mode == "homing")

@@ -1,4 +1,9 @@
-# A crank that turns about a fixed axis, and a link from its tip to a moving point.
+# A crank that turns about a fixed axis, and a link from its tip to a moving point p. With the crank's angle
+# t,
+#
+#     |p - pivot - crank (x cos t + y sin t)| = link
+#
+# This has the form A cos t + B sin t = C, and `branch` picks one of its two roots.
 from libc.math cimport cos, fabs, sin, sqrt
 
 from pmctl._ext.math.angles cimport arctangent
@@ -8,11 +13,11 @@ from pmctl._ext.math.vector cimport Vec3, add_scaled, as_vector, cross, dot, sca
 
 cdef struct Elbow:
     Vec3 pivot
-    Vec3 x            # the crank's direction at angle 0
-    Vec3 y            # and at 90 degrees
-    double crank      # lengths
+    Vec3 x         # the crank's direction at angle 0
+    Vec3 y         # and at 90 degrees
+    double crank   # lengths
     double link
-    double branch     # -1: the crank's angle is less than that of the point; +1: greater
+    double branch  # -1: the crank's angle is less than that of the point; +1: greater
 
 
 cdef struct ElbowMotion:
@@ -37,7 +42,7 @@ cdef inline double angle_of(const Elbow* elbow, Vec3 direction) noexcept nogil:
     return arctangent(dot(direction, elbow.y), dot(direction, elbow.x))
 
 
-cdef inline ElbowMotion bend(const Elbow* elbow, Jet point) noexcept nogil:
+cdef inline ElbowMotion solve_elbow(const Elbow* elbow, Jet point) noexcept nogil:
     # The tip is a link's length from the point: A cos + B sin = C.
     cdef Jet reach = shifted(point, -1.0, elbow.pivot)
     cdef double A = dot(reach.p, elbow.x), B = dot(reach.p, elbow.y)
@@ -54,9 +59,9 @@ cdef inline ElbowMotion bend(const Elbow* elbow, Jet point) noexcept nogil:
     cdef ElbowMotion out
     out.gradient = scale(gain, link)
     out.rate = dot(out.gradient, point.v)
-    cdef Vec3 swing = add_scaled(point.v, -elbow.crank * out.rate, tangent)
+    cdef Vec3 link_rate = add_scaled(point.v, -elbow.crank * out.rate, tangent)
     out.acceleration = gain * (
-        dot(link, add_scaled(point.a, elbow.crank * out.rate ** 2, radial)) + dot(swing, swing)
+        dot(link, add_scaled(point.a, elbow.crank * out.rate ** 2, radial)) + dot(link_rate, link_rate)
     )
     out.crank = Jet(
         radial, scale(out.rate, tangent), add_scaled(scale(out.acceleration, tangent), -out.rate ** 2, radial)

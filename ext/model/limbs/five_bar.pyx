@@ -1,14 +1,21 @@
-"""A planar five-bar with both cranks driven, and a wrist on its long link: chain A of Du et al. (2024)."""
+"""A planar five-bar with both cranks driven, and a wrist on its long link: chain A of Du et al. (2024).
+
+In base axes, S is the attachment, and K and E are the cranks' tips. Three closure equations follow in turn:
+
+    |S - K(q1)|^2 = link_length^2 + wrist_length^2    gives q1
+    |S - K - link_length u| = wrist_length            gives the link's direction u
+    |K + tie_at u - E(q2)| = tie_length               gives q2
+"""
 cimport cython
 from libc.math cimport hypot
 
 from pmctl._ext.math.body cimport Base, Body, StrutLoad, as_body, link_load, rod_load
 from pmctl._ext.math.jet cimport Jet, advanced, fixed
-from pmctl._ext.math.simd cimport Lanes, take, vectorised
+from pmctl._ext.math.simd cimport Lanes, load_lane, vectorised
 from pmctl._ext.math.vector cimport Vec3, add, add_scaled, cross, dot, scale
-from pmctl._ext.model.limbs.elbow cimport Elbow, ElbowMotion, angle_of, bend, elbow_about
-from pmctl._ext.model.limbs.kernel cimport ActuatorMotion, LimbState, answer
-from pmctl._ext.model.limbs.limb cimport Limb, Query, Replies
+from pmctl._ext.model.limbs.elbow cimport Elbow, ElbowMotion, angle_of, elbow_about, solve_elbow
+from pmctl._ext.model.limbs.kernel cimport ActuatorMotion, LimbState, run_kernel
+from pmctl._ext.model.limbs.limb cimport Limb, LimbInput, LimbOutput
 
 
 cdef struct Crank:
@@ -18,7 +25,7 @@ cdef struct Crank:
     Body body
 
 
-cdef struct Design:
+cdef struct Parameters:
     Crank first
     Crank second
     Elbow swing  # the link as a crank about K, with the wrist as its link
@@ -51,7 +58,7 @@ cdef class FiveBar(Limb):
 
     def __init__(self, name, actuators, attachment, *, first, second, link_length, tie_at, tie_length,
                  wrist_length, wrist_branch, link, tie, wrist):
-        cdef Design* limb = <Design*>self.room_for(sizeof(Design))
+        cdef Parameters* limb = <Parameters*>self.storage_for(sizeof(Parameters))
         limb.first = _as_crank(first, hypot(link_length, wrist_length))
         limb.second = _as_crank(second, tie_length)
         super().__init__(name, actuators, attachment, [limb.first.elbow.crank, limb.second.elbow.crank])
@@ -59,25 +66,25 @@ cdef class FiveBar(Limb):
         limb.tie_at = tie_at
         limb.link, limb.tie, limb.wrist = as_body(link), as_body(tie), as_body(wrist)
 
-    cdef void follow(self, const Query* query, Replies* out) noexcept nogil:
-        _answer(query, out)
+    cdef void evaluate(self, const LimbInput* given, LimbOutput* out) noexcept nogil:
+        _run(given, out)
 
 
-cdef vectorised _answer(const Query* query, Replies* out) noexcept nogil:
-    answer(_follow, 2, query, out)
+cdef vectorised _run(const LimbInput* given, LimbOutput* out) noexcept nogil:
+    run_kernel(_kernel, 2, given, out)
 
 
-cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base,
+cdef inline void _kernel(const Lanes* parameters, int lane, Jet point, Base* base,
                          LimbState* out) noexcept nogil:
-    cdef Design limb
-    take(&limb, sizeof(limb), designs, lane)
+    cdef Parameters limb
+    load_lane(&limb, sizeof(limb), parameters, lane)
 
     # Three elbows: S is a fixed distance from K; then T lies between them; then E is a tie from J.
-    cdef ElbowMotion first = bend(&limb.first.elbow, point)
+    cdef ElbowMotion first = solve_elbow(&limb.first.elbow, point)
     cdef Jet K = advanced(fixed(limb.first.elbow.pivot), limb.first.elbow.crank, first.crank)
-    cdef ElbowMotion link = bend(&limb.swing, advanced(point, -1.0, K))
+    cdef ElbowMotion link = solve_elbow(&limb.swing, advanced(point, -1.0, K))
     cdef Jet J = advanced(K, limb.tie_at, link.crank)
-    cdef ElbowMotion second = bend(&limb.second.elbow, J)
+    cdef ElbowMotion second = solve_elbow(&limb.second.elbow, J)
 
     # K and J move by these for a radian of the first crank and of the link.
     cdef Vec3 K_path = scale(limb.first.elbow.crank, cross(limb.first.axis, first.crank.p))
@@ -100,6 +107,7 @@ cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base,
     out.shortfall = first.shortfall if first.shortfall >= 0.0 else link.shortfall
     out.shortfall = out.shortfall if out.shortfall >= 0.0 else second.shortfall
 
+    # Dynamics: gather the bodies' loads on the three angles, then map them to the attachment.
     cdef Jet T = advanced(K, limb.swing.crank, link.crank)
     cdef Jet E = advanced(fixed(limb.second.elbow.pivot), limb.second.elbow.crank, second.crank)
     cdef StrutLoad wrist = rod_load(base, &limb.wrist, T, point, limb.swing.link)

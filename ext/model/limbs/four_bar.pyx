@@ -1,26 +1,34 @@
-"""A driven four-bar in a plane that a second motor turns: chain C of Du et al. (2024)."""
+"""A driven four-bar in a plane that a second motor turns: chain C of Du et al. (2024).
+
+In the plane's coordinates (outward, 0, axis), S is the attachment and t is the coupler's angle. The crank and
+the rocker each keep their length:
+
+    |S + R(t) corner - pivot| = length
+
+These two equations give t, and leave one constraint on S.
+"""
 cimport cython
 from libc.math cimport copysign, fabs, sqrt
 
 from pmctl._ext.math.angles cimport arctangent, wrapped
 from pmctl._ext.math.body cimport Base, Body, StrutLoad, as_body, rod_load
 from pmctl._ext.math.jet cimport Jet, advanced, fixed
-from pmctl._ext.math.simd cimport Lanes, take, vectorised
+from pmctl._ext.math.simd cimport Lanes, load_lane, vectorised
 from pmctl._ext.math.vector cimport Vec3, add, add_scaled, as_vector, cross, dot, norm, scale, sub
-from pmctl._ext.model.limbs.kernel cimport ActuatorMotion, LimbState, answer
-from pmctl._ext.model.limbs.limb cimport Limb, Query, Replies
+from pmctl._ext.model.limbs.kernel cimport ActuatorMotion, LimbState, run_kernel
+from pmctl._ext.model.limbs.limb cimport Limb, LimbInput, LimbOutput
 from pmctl._ext.model.limbs.swivel cimport Swivel, out_of_plane, swivel
 
 
 cdef struct Side:  # the crank or the rocker, in plane coordinates
     Vec3 pivot
     double length
-    Vec3 corner    # its joint on the coupler, from the attachment, with the coupler at angle 0
+    Vec3 corner  # its joint on the coupler, from the attachment, with the coupler at angle 0
     Body body
-    Body rod       # of the coupler, from that joint to the attachment
+    Body rod     # of the coupler, from that joint to the attachment
 
 
-cdef struct Design:
+cdef struct Parameters:
     Vec3 pivot
     Vec3 axis
     Vec3 zero_direction
@@ -34,12 +42,12 @@ cdef struct Design:
 
 cdef struct Arm:  # a side as it stands
     Vec3 corner
-    Vec3 path      # of the corner, for a radian of the coupler
-    Vec3 along     # unit, from the pivot
-    double lever   # along . path
+    Vec3 path           # of the corner, for a radian of the coupler
+    Vec3 along          # unit, from the pivot
+    double lever        # along . path
     double stretch
-    Jet joint      # the corner, from the limb's pivot
-    double surge   # the stretch's second derivative, but for the coupler's angular acceleration
+    Jet joint           # the corner, from the limb's pivot
+    double stretch_acc  # the stretch's second derivative, but for the coupler's angular acceleration
 
 
 cdef Side _as_side(given) except *:
@@ -47,7 +55,7 @@ cdef Side _as_side(given) except *:
     return Side(Vec3(0.0, 0.0, height), length, Vec3(outward, 0.0, along_axis), as_body(body), as_body(rod))
 
 
-cdef inline Vec3 _square(Vec3 a) noexcept nogil:
+cdef inline Vec3 _perpendicular(Vec3 a) noexcept nogil:
     """Turned by a right angle in the plane."""
     return Vec3(-a.z, 0.0, a.x)
 
@@ -57,7 +65,7 @@ cdef inline Vec3 _closure(const Side* side, Vec3 point) noexcept nogil:
     cdef Vec3 reach = sub(point, side.pivot)
     return Vec3(
         dot(reach, side.corner),
-        dot(reach, _square(side.corner)),
+        dot(reach, _perpendicular(side.corner)),
         (side.length ** 2 - dot(reach, reach) - dot(side.corner, side.corner)) / 2,
     )
 
@@ -75,24 +83,24 @@ cdef class FourBar(Limb):
     def __init__(self, name, actuators, attachment, *, pivot, axis, zero_direction, mid_travel, crank, rocker,
                  coupler, branch):
         super().__init__(name, actuators, attachment, [_as_side(crank).length] * 2)
-        (<Design*>self.room_for(sizeof(Design)))[0] = Design(
+        (<Parameters*>self.storage_for(sizeof(Parameters)))[0] = Parameters(
             as_vector(pivot), as_vector(axis), as_vector(zero_direction), _as_side(crank), _as_side(rocker),
             as_body(coupler), mid_travel[0], mid_travel[1], branch,
         )
         self.constraint_count = 1
 
-    cdef void follow(self, const Query* query, Replies* out) noexcept nogil:
-        _answer(query, out)
+    cdef void evaluate(self, const LimbInput* given, LimbOutput* out) noexcept nogil:
+        _run(given, out)
 
 
-cdef vectorised _answer(const Query* query, Replies* out) noexcept nogil:
-    answer(_follow, 3, query, out)
+cdef vectorised _run(const LimbInput* given, LimbOutput* out) noexcept nogil:
+    run_kernel(_kernel, 3, given, out)
 
 
-cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base,
+cdef inline void _kernel(const Lanes* parameters, int lane, Jet point, Base* base,
                          LimbState* out) noexcept nogil:
-    cdef Design limb
-    take(&limb, sizeof(limb), designs, lane)
+    cdef Parameters limb
+    load_lane(&limb, sizeof(limb), parameters, lane)
     cdef Swivel plane = swivel(limb.pivot, limb.axis, point)
     cdef Jet S = plane.point
 
@@ -101,17 +109,17 @@ cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base,
     cdef Vec3 first = _closure(&limb.crank, S.p), second = _closure(&limb.rocker, S.p)
     cdef Vec3 cramer = cross(first, second)
     cdef Vec3 turn = scale(copysign(1.0, -cramer.z) / _hypot(cramer.x, cramer.y), cramer)
-    cdef Arm crank = _stand(&limb.crank, S.p, turn.x, turn.y)
-    cdef Arm rocker = _stand(&limb.rocker, S.p, turn.x, turn.y)
+    cdef Arm crank = _place_side(&limb.crank, S.p, turn.x, turn.y)
+    cdef Arm rocker = _place_side(&limb.rocker, S.p, turn.x, turn.y)
 
     # Two stretches must stay zero. The coupler's turn can undo one blend of them; the other is the gap.
     cdef double a = crank.lever, b = rocker.lever, weight = -1.0 / (a * a + b * b)
     cdef Vec3 turn_gradient = scale(weight, add_scaled(scale(a, crank.along), b, rocker.along))
     cdef Vec3 normal = add_scaled(scale(b, crank.along), -a, rocker.along)
     cdef double unit = 1.0 / norm(normal)
-    _swing(&limb.crank, &crank, S, dot(turn_gradient, S.v))
-    _swing(&limb.rocker, &rocker, S, dot(turn_gradient, S.v))
-    cdef double turn_acceleration = weight * (a * crank.surge + b * rocker.surge)
+    _move_side(&limb.crank, &crank, S, dot(turn_gradient, S.v))
+    _move_side(&limb.rocker, &rocker, S, dot(turn_gradient, S.v))
+    cdef double turn_acceleration = weight * (a * crank.stretch_acc + b * rocker.stretch_acc)
     crank.joint.a = add_scaled(crank.joint.a, turn_acceleration, crank.path)
     rocker.joint.a = add_scaled(rocker.joint.a, turn_acceleration, rocker.path)
 
@@ -122,7 +130,7 @@ cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base,
         plane.radius / norm(limb.crank.corner),
         fabs(cramer.z) / (_hypot(first.x, first.y) * _hypot(second.x, second.y)),
         norm(normal) * sqrt(-weight),
-        limb.branch * dot(_square(coupler), rocker.along) / norm(coupler),
+        limb.branch * dot(_perpendicular(coupler), rocker.along) / norm(coupler),
     )
 
     cdef Jet outward = plane.outward
@@ -134,7 +142,7 @@ cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base,
         dot(around, outward.a),
         scale(-1.0 / plane.radius, around),
     )
-    cdef Vec3 tangent = scale(-1.0 / limb.crank.length, _square(crank.along))
+    cdef Vec3 tangent = scale(-1.0 / limb.crank.length, _perpendicular(crank.along))
     out.motions[1] = ActuatorMotion(
         _near(limb.mid_angle, arctangent(-crank.along.x, -crank.along.z)),
         dot(tangent, crank.joint.v),
@@ -144,7 +152,7 @@ cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base,
     out.motions[2] = ActuatorMotion(
         unit * (b * crank.stretch - a * rocker.stretch),
         unit * dot(normal, S.v),
-        unit * (b * crank.surge - a * rocker.surge),
+        unit * (b * crank.stretch_acc - a * rocker.stretch_acc),
         _in_space(&limb, &plane, scale(unit, normal)),
     )
 
@@ -158,27 +166,27 @@ cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base,
     )
 
 
-cdef inline Arm _stand(const Side* side, Vec3 point, double cosine, double sine) noexcept nogil:
+cdef inline Arm _place_side(const Side* side, Vec3 point, double cosine, double sine) noexcept nogil:
     cdef Arm arm
-    arm.corner = add_scaled(scale(cosine, side.corner), sine, _square(side.corner))
-    arm.path, arm.along = _square(arm.corner), sub(add(point, arm.corner), side.pivot)
+    arm.corner = add_scaled(scale(cosine, side.corner), sine, _perpendicular(side.corner))
+    arm.path, arm.along = _perpendicular(arm.corner), sub(add(point, arm.corner), side.pivot)
     arm.stretch = norm(arm.along) - side.length
     arm.along = scale(1.0 / norm(arm.along), arm.along)
     arm.lever = dot(arm.along, arm.path)
     return arm
 
 
-cdef inline void _swing(const Side* side, Arm* arm, Jet point, double rate) noexcept nogil:
+cdef inline void _move_side(const Side* side, Arm* arm, Jet point, double rate) noexcept nogil:
     """With the coupler turning steadily at this rate."""
     arm.joint = Jet(
         add(point.p, arm.corner),
         add_scaled(point.v, rate, arm.path),
         add_scaled(point.a, -rate * rate, arm.corner),
     )
-    arm.surge = dot(arm.along, arm.joint.a) + dot(arm.joint.v, arm.joint.v) * (1.0 / side.length)
+    arm.stretch_acc = dot(arm.along, arm.joint.a) + dot(arm.joint.v, arm.joint.v) * (1.0 / side.length)
 
 
-cdef inline Vec3 _force(const Design* limb, const Side* side, const Arm* arm, const Swivel* plane,
+cdef inline Vec3 _force(const Parameters* limb, const Side* side, const Arm* arm, const Swivel* plane,
                         Vec3 turn_gradient, Base* base, Jet point, Jet corner, Vec3 force) noexcept nogil:
     """For a side's rods and a force on its corner, which shifts, turns and swivels with the attachment."""
     cdef Jet pivot = fixed(add_scaled(limb.pivot, side.pivot.z, limb.axis))
@@ -192,7 +200,7 @@ cdef inline Vec3 _force(const Design* limb, const Side* side, const Arm* arm, co
     return add_scaled(force, turning, _in_space(limb, plane, turn_gradient))
 
 
-cdef inline Vec3 _in_space(const Design* limb, const Swivel* plane, Vec3 planar) noexcept nogil:
+cdef inline Vec3 _in_space(const Parameters* limb, const Swivel* plane, Vec3 planar) noexcept nogil:
     return add_scaled(scale(planar.x, plane.outward.p), planar.z, limb.axis)
 
 

@@ -1,12 +1,17 @@
-# A limb type writes its algebra once, as a Follower for one attachment. `answer` runs that in lanes, and the
-# compiler drops from each task what it does not need.
-from pmctl._ext.math.body cimport Base, Load, no_load
-from pmctl._ext.math.frame cimport Frame, arm_of, carried_point
+# A limb type writes its algebra once, as a LimbKernel. In base axes, the kernel gets the attachment point p
+# with its velocity and acceleration. It returns each q with its derivatives, the gradient dq/dp, and the
+# force at p that moves the limb's bodies. With r from the platform's origin to p, the Jacobian row is
+#
+#     (dq/dp, r x dq/dp)
+#
+# `run_kernel` runs the kernel in SIMD lanes, and the compiler drops what each task does not need.
+from pmctl._ext.math.body cimport Base, Wrench, zero_wrench
+from pmctl._ext.math.frame cimport Frame, point_motion, rotate
 from pmctl._ext.math.jet cimport Jet
-from pmctl._ext.math.simd cimport Lanes, each_lane, put, take
+from pmctl._ext.math.simd cimport Lanes, each_lane, load_lane, store_lane
 from pmctl._ext.math.vector cimport Vec3, cross, zero
 from pmctl._ext.model.limbs.limb cimport (
-    LOADS, POSITIONS, RATES, RIDING, SAMPLES, SHORTFALL, Query, Replies, Task,
+    BATCH, LOADS, MOVING_BASE, POSITIONS, RATES, SHORTFALL, LimbInput, LimbOutput, Task,
 )
 
 
@@ -14,7 +19,7 @@ cdef struct ActuatorMotion:  # or a constraint's
     double q
     double qd
     double qdd
-    Vec3 gradient     # dq / d(attachment); out of reach, it is not finite
+    Vec3 gradient  # dq / d(attachment); out of reach, it is not finite
 
 
 cdef struct LimbState:
@@ -24,54 +29,56 @@ cdef struct LimbState:
     ActuatorMotion motions[3]
 
 
-ctypedef void (*Follower)(const Lanes* designs, int lane, Jet point, Base* base,
+ctypedef void (*LimbKernel)(const Lanes* parameters, int lane, Jet point, Base* base,
                           LimbState* out) noexcept nogil
 
 
-cdef inline void answer(Follower follow, int motions, const Query* query, Replies* out) noexcept nogil:
-    cdef Query asked = query[0]  # a copy, which the replies surely leave alone
-    if query.task == POSITIONS:
-        each_lane(_answer, follow, motions, POSITIONS, &asked, out)
-    elif query.task == RATES:
-        each_lane(_answer, follow, motions, RATES, &asked, out)
-    elif query.task == LOADS:
-        each_lane(_answer, follow, motions, LOADS, &asked, out)
-    elif query.task == RIDING:
-        each_lane(_answer, follow, motions, RIDING, &asked, out)
-    elif query.task == SAMPLES:
-        each_lane(_answer, follow, motions, SAMPLES, &asked, out)
+cdef inline void run_kernel(LimbKernel kernel, int motions, const LimbInput* given,
+                            LimbOutput* out) noexcept nogil:
+    cdef LimbInput copy = given[0]  # so the compiler knows that `out` does not alias it
+    if given.task == POSITIONS:
+        each_lane(_run_lane, kernel, motions, POSITIONS, &copy, out)
+    elif given.task == RATES:
+        each_lane(_run_lane, kernel, motions, RATES, &copy, out)
+    elif given.task == LOADS:
+        each_lane(_run_lane, kernel, motions, LOADS, &copy, out)
+    elif given.task == MOVING_BASE:
+        each_lane(_run_lane, kernel, motions, MOVING_BASE, &copy, out)
+    elif given.task == BATCH:
+        each_lane(_run_lane, kernel, motions, BATCH, &copy, out)
     else:
-        each_lane(_answer, follow, motions, SHORTFALL, &asked, out)
+        each_lane(_run_lane, kernel, motions, SHORTFALL, &copy, out)
 
 
-cdef inline void _answer(int lane, Follower follow, int motions, Task task, const Query* query,
-                         Replies* out) noexcept nogil:
-    cdef bint is_loaded = task == LOADS or task == RIDING or task == SAMPLES
-    cdef Base base = Base(zero(), task == RIDING, zero(), zero(), no_load())
+cdef inline void _run_lane(int lane, LimbKernel kernel, int motions, Task task, const LimbInput* given,
+                           LimbOutput* out) noexcept nogil:
+    cdef bint is_loaded = task == LOADS or task == MOVING_BASE or task == BATCH
+    cdef Base base = Base(zero(), task == MOVING_BASE, zero(), zero(), zero_wrench())
     if is_loaded:
-        base.lift, base.omega, base.alpha = query.base.lift, query.base.omega, query.base.alpha
+        base.acceleration = given.base.acceleration
+        base.omega, base.alpha = given.base.omega, given.base.alpha
     cdef Frame frame
-    if task == SAMPLES:
-        take(&frame, sizeof(frame), query.frames, lane)
+    if task == BATCH:
+        load_lane(&frame, sizeof(frame), given.frames, lane)
     else:
-        frame = query.frame[0]
+        frame = given.frame[0]
 
     cdef Vec3 arm
     cdef LimbState state
-    take(&arm, sizeof(arm), query.attachments, lane)
-    arm = arm_of(&frame, arm)
-    follow(query.designs, lane, carried_point(&frame, arm), &base, &state)
+    load_lane(&arm, sizeof(arm), given.attachments, lane)
+    arm = rotate(&frame, arm)
+    kernel(given.parameters, lane, point_motion(&frame, arm), &base, &state)
     if task == SHORTFALL:
         out.shortfall[lane] = state.shortfall
     else:
-        _report(&state, motions, task != POSITIONS and task != SAMPLES, arm, out, lane)
+        _report(&state, motions, task != POSITIONS and task != BATCH, arm, out, lane)
     if is_loaded:
-        _put_load(arm, state.force, out.needed, lane)
-    if task == RIDING:
-        put(&base.carried, sizeof(Load), out.carried, lane)
+        _store_wrench(arm, state.force, out.needed, lane)
+    if task == MOVING_BASE:
+        store_lane(&base.support, sizeof(Wrench), out.support, lane)
 
 
-cdef inline void _report(const LimbState* state, int motions, bint with_rates, Vec3 arm, Replies* out,
+cdef inline void _report(const LimbState* state, int motions, bint with_rates, Vec3 arm, LimbOutput* out,
                          int lane) noexcept nogil:
     cdef double margin = state.margin
     cdef Vec3 gradient
@@ -79,13 +86,13 @@ cdef inline void _report(const LimbState* state, int motions, bint with_rates, V
     for k in range(motions):
         gradient = state.motions[k].gradient
         margin += 0.0 * gradient.x  # NaN unless it is finite
-        _put_load(arm, gradient, out.motions[k].row, lane)
+        _store_wrench(arm, gradient, out.motions[k].row, lane)
         out.motions[k].q[lane] = state.motions[k].q
         if with_rates:
             out.motions[k].qd[lane], out.motions[k].qdd[lane] = state.motions[k].qd, state.motions[k].qdd
     out.margin[lane] = margin
 
 
-cdef inline void _put_load(Vec3 arm, Vec3 force, Lanes* out, int lane) noexcept nogil:
-    cdef Load load = Load(force, cross(arm, force))
-    put(&load, sizeof(load), out, lane)
+cdef inline void _store_wrench(Vec3 arm, Vec3 force, Lanes* out, int lane) noexcept nogil:
+    cdef Wrench load = Wrench(force, cross(arm, force))
+    store_lane(&load, sizeof(load), out, lane)

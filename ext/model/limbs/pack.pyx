@@ -1,35 +1,35 @@
-"""Limbs of one kind, each in a lane of the same instructions."""
+"""Up to four limbs of one type, which run together, one in each SIMD lane."""
 cimport cython
 
-from pmctl._ext.math.simd cimport put
+from pmctl._ext.math.simd cimport store_lane
 
 
 @cython.final
-cdef class Gang:
-    """Of the `limbs` at these `places`. Spare lanes repeat the last one."""
+cdef class LimbPack:
+    """The `limbs` at these `indices`. Spare lanes repeat the last one."""
 
-    def __init__(self, limbs, places):
-        self.leader, self.count = limbs[places[0]], len(places)
-        self.attachments = <Lanes*>(<size_t>&self._room[LANES] // sizeof(Lanes) * sizeof(Lanes))
-        self.designs = self.attachments + 3
+    def __init__(self, limbs, indices):
+        self.first, self.count = limbs[indices[0]], len(indices)
+        self.attachments = <Lanes*>(<size_t>&self._storage[LANES] // sizeof(Lanes) * sizeof(Lanes))
+        self.parameters = self.attachments + 3
         cdef Limb limb
         for lane in range(LANES):
-            self.places[lane] = places[min(lane, self.count - 1)]
-            limb = limbs[self.places[lane]]
-            self.most_actuators = max(self.most_actuators, limb.actuator_count)
+            self.indices[lane] = indices[min(lane, self.count - 1)]
+            limb = limbs[self.indices[lane]]
+            self.max_actuators = max(self.max_actuators, limb.actuator_count)
             for k in range(MAX_JOINTS):
                 self.actuators[k][lane] = limb.actuators[k] if k < limb.actuator_count else -1
-            put(limb.design, sizeof(limb.design), self.designs, lane)
-            put(&limb.attachment, sizeof(limb.attachment), self.attachments, lane)
+            store_lane(limb.parameters, sizeof(limb.parameters), self.parameters, lane)
+            store_lane(&limb.attachment, sizeof(limb.attachment), self.attachments, lane)
 
 
-cdef list gangs_of(limbs):
+cdef list pack_limbs(limbs):
     groups = []
     for place, limb in enumerate(limbs):
         for group in groups:
-            if len(group) < LANES and (<Limb?>limbs[group[0]]).is_like(limb):
+            if len(group) < LANES and (<Limb?>limbs[group[0]]).shares_kernel(limb):
                 group.append(place)
                 break
         else:
             groups.append([place])
-    return [Gang(limbs, group) for group in groups]
+    return [LimbPack(limbs, group) for group in groups]

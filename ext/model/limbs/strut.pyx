@@ -1,15 +1,20 @@
-"""A telescopic leg between two ball joints (SPS or UPS), as in the Stewart platform."""
+"""A telescopic leg between two ball joints (SPS or UPS), as in the Stewart platform.
+
+For the attachment p, in base axes:
+
+    q = |p - foot|,    dq/dp = (p - foot) / q
+"""
 cimport cython
 
 from pmctl._ext.math.body cimport Base, Body, as_body, strut_load
 from pmctl._ext.math.jet cimport Jet, Span, fixed, shifted, span_of
-from pmctl._ext.math.simd cimport Lanes, take, vectorised
+from pmctl._ext.math.simd cimport Lanes, load_lane, vectorised
 from pmctl._ext.math.vector cimport Vec3, as_vector
-from pmctl._ext.model.limbs.kernel cimport ActuatorMotion, LimbState, answer
-from pmctl._ext.model.limbs.limb cimport Limb, Query, Replies
+from pmctl._ext.model.limbs.kernel cimport ActuatorMotion, LimbState, run_kernel
+from pmctl._ext.model.limbs.limb cimport Limb, LimbInput, LimbOutput
 
 
-cdef struct Design:
+cdef struct Parameters:
     Vec3 foot
     Body cylinder
     Body piston
@@ -21,22 +26,22 @@ cdef class Strut(Limb):
 
     def __init__(self, name, actuators, attachment, *, foot, cylinder, piston):
         super().__init__(name, actuators, attachment)
-        cdef Design* limb = <Design*>self.room_for(sizeof(Design))
-        limb[0] = Design(as_vector(foot), as_body(cylinder), as_body(piston))
+        cdef Parameters* limb = <Parameters*>self.storage_for(sizeof(Parameters))
+        limb[0] = Parameters(as_vector(foot), as_body(cylinder), as_body(piston))
         limb.piston.center *= -1
 
-    cdef void follow(self, const Query* query, Replies* out) noexcept nogil:
-        _answer(query, out)
+    cdef void evaluate(self, const LimbInput* given, LimbOutput* out) noexcept nogil:
+        _run(given, out)
 
 
-cdef vectorised _answer(const Query* query, Replies* out) noexcept nogil:
-    answer(_follow, 1, query, out)
+cdef vectorised _run(const LimbInput* given, LimbOutput* out) noexcept nogil:
+    run_kernel(_kernel, 1, given, out)
 
 
-cdef inline void _follow(const Lanes* designs, int lane, Jet point, Base* base,
+cdef inline void _kernel(const Lanes* parameters, int lane, Jet point, Base* base,
                          LimbState* out) noexcept nogil:
-    cdef Design limb
-    take(&limb, sizeof(limb), designs, lane)
+    cdef Parameters limb
+    load_lane(&limb, sizeof(limb), parameters, lane)
     cdef Span leg = span_of(shifted(point, -1.0, limb.foot))
     out.motions[0] = ActuatorMotion(leg.length, leg.rate, leg.acceleration, leg.direction.p)
     out.margin, out.shortfall = 1.0, 0.0

@@ -1,11 +1,13 @@
-# A plane that swivels about an axis, so that it always holds a moving point.
+# A plane that turns about a fixed axis so that it always contains a moving point p:
+#
+#     p = pivot - radius outward + depth axis
 from pmctl._ext.math.jet cimport Jet, Span, advanced, fixed, span_of
 from pmctl._ext.math.vector cimport Vec3, add_scaled, dot, scale
 
 
 cdef struct Swivel:
-    Jet outward    # in the plane, from the point towards the axis
-    Jet point      # in plane coordinates: (outward, 0, along the axis) from the pivot
+    Jet outward  # in the plane, from the point towards the axis
+    Jet point    # in plane coordinates: (outward, 0, along the axis) from the pivot
     double radius
 
 

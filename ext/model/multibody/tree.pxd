@@ -1,7 +1,7 @@
 cimport cython
 
-from pmctl._ext.math.body cimport Load
-from pmctl._ext.math.frame cimport Frame, Joint, Solid
+from pmctl._ext.math.body cimport Wrench
+from pmctl._ext.math.frame cimport Frame, Joint, RigidBody
 from pmctl._ext.math.vector cimport Vec3
 
 
@@ -15,22 +15,22 @@ cdef struct Node:  # a joint, and the frame beyond it. Node 0 is the base.
     int parent
     Joint joint
     Frame frame
-    Load screw
-    Load beyond    # what all bodies from here outwards need, about the base's origin
+    Wrench screw
+    Wrench beyond  # what all bodies from here outwards need, about the base's origin
     Moments moments
 
 
 cdef struct Cargo:
     int node
-    Solid solid
+    RigidBody solid
 
 
 cdef struct Tie:  # one equation that closes a loop; all as drawn
     int first
     int second
     bint is_angular
-    Vec3 anchor    # a point of both; or if angular, a direction of the first
-    Vec3 axis      # in which the points must not part; or a direction of the second, square to that
+    Vec3 anchor  # a point of both; or if angular, a direction of the first
+    Vec3 axis    # in which the points must not part; or a direction of the second, square to that
 
 
 @cython.final
@@ -46,7 +46,7 @@ cdef class Tree:
     cdef void move(self, const double* angles, const double* rates,
                    const double* accelerations) noexcept nogil
     cdef void close(self, double* gaps, double* surges, double* rows) noexcept nogil
-    cdef Load _pull(self, const Tie* tie, int node) noexcept nogil
+    cdef Wrench _pull(self, const Tie* tie, int node) noexcept nogil
     cdef void load(self, const double* wrench, double* forces) noexcept nogil
     cdef void inertia(self, double* mass) noexcept nogil
 

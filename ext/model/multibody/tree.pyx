@@ -2,9 +2,10 @@
 cimport cython
 from libc.string cimport memcpy, memset
 
-from pmctl._ext.math.body cimport Base, applied_at, no_load, resting_base, together
+from pmctl._ext.math.body cimport Base, add_wrenches, resting_base, wrench_at, zero_wrench
 from pmctl._ext.math.frame cimport (
-    arm_of, as_joint, as_solid, carried_arm, carried_point, carry, power, screw_of, set_resting, solid_load,
+    apply_joint, as_joint, as_rigid_body, joint_twist, newton_euler, point_motion, power, rotate, set_resting,
+    vector_motion,
 )
 from pmctl._ext.math.jet cimport Jet, advanced, fixed
 from pmctl._ext.math.vector cimport (
@@ -31,7 +32,7 @@ cdef class Tree:
         for j in range(self.size):
             self.nodes[j + 1].parent, self.nodes[j + 1].joint = parents[j], as_joint(joints[j])
         for k, (node, body) in enumerate(cargo):
-            self.cargo[k] = Cargo(node, as_solid(body.mass, body.center, body.inertia))
+            self.cargo[k] = Cargo(node, as_rigid_body(body.mass, body.center, body.inertia))
         for k, (first, second, is_angular, anchor, axis) in enumerate(ties):
             self.ties[k] = Tie(first, second, is_angular, as_vector(anchor), as_vector(axis))
         self.tip_node, self.tip, self.gravity = tip[0], as_vector(tip[1]), as_vector(gravity)
@@ -57,9 +58,9 @@ cdef class Tree:
             out = <Vec3*>&nodes[k, 0]
             memcpy(out, self.nodes[k].frame.rotation, 3 * sizeof(Vec3))
             out[3] = self.nodes[k].frame.origin.p
-            (<Load*>&out[4])[0], (<Load*>&out[6])[0] = self.nodes[k].screw, self.nodes[k].beyond
+            (<Wrench*>&out[4])[0], (<Wrench*>&out[6])[0] = self.nodes[k].screw, self.nodes[k].beyond
         for k in range(self.tie_count):
-            (<Load*>&pulls[k, 0])[0] = self._pull(&self.ties[k], self.ties[k].second)
+            (<Wrench*>&pulls[k, 0])[0] = self._pull(&self.ties[k], self.ties[k].second)
         rotations, shifts, screws, beyond = np.split(np.asarray(nodes), [9, 12, 18], axis=1)
         return rotations.reshape(-1, 3, 3).swapaxes(1, 2), shifts, screws, beyond, np.asarray(pulls)
 
@@ -70,11 +71,11 @@ cdef class Tree:
         cdef int j
         for j in range(self.size):
             node = &self.nodes[j + 1]
-            carry(
+            apply_joint(
                 &self.nodes[node.parent].frame, &node.joint, angles[j], rates[j] if rates else 0.0,
                 accelerations[j] if accelerations else 0.0, &node.frame,
             )
-            node.screw = screw_of(&node.frame, &node.joint)
+            node.screw = joint_twist(&node.frame, &node.joint)
 
     cdef void close(self, double* gaps, double* surges, double* rows) noexcept nogil:
         """Each tie's gap, the gap's second derivative, and its row of the Jacobian. Any may be NULL."""
@@ -82,17 +83,17 @@ cdef class Tree:
         cdef Frame* first
         cdef Frame* second
         cdef Jet a, b
-        cdef Load pull
+        cdef Wrench pull
         cdef int k, side, node
         for k in range(self.tie_count):
             tie = &self.ties[k]
             first, second = &self.nodes[tie.first].frame, &self.nodes[tie.second].frame
             if tie.is_angular:
-                a = carried_arm(first, arm_of(first, tie.anchor))
-                b = carried_arm(second, arm_of(second, tie.axis))
+                a = vector_motion(first, rotate(first, tie.anchor))
+                b = vector_motion(second, rotate(second, tie.axis))
             else:
-                a = carried_point(second, arm_of(second, tie.anchor))
-                a, b = advanced(a, -1.0, carried_point(first, arm_of(first, tie.anchor))), fixed(tie.axis)
+                a = point_motion(second, rotate(second, tie.anchor))
+                a, b = advanced(a, -1.0, point_motion(first, rotate(first, tie.anchor))), fixed(tie.axis)
             if gaps:
                 gaps[k] = dot(a.p, b.p)
             if surges:
@@ -106,41 +107,41 @@ cdef class Tree:
                         rows[k * self.size + node - 1] += side * power(self.nodes[node].screw, pull)
                         node = self.nodes[node].parent
 
-    cdef Load _pull(self, const Tie* tie, int node) noexcept nogil:
+    cdef Wrench _pull(self, const Tie* tie, int node) noexcept nogil:
         """The wrench whose power on one of its two nodes is the rate of the gap, but for the sign."""
         cdef Frame* frame = &self.nodes[node].frame
         if not tie.is_angular:
-            return applied_at(add(frame.origin.p, arm_of(frame, tie.anchor)), Load(tie.axis, zero()))
-        cdef Vec3 first = arm_of(&self.nodes[tie.first].frame, tie.anchor)
-        return Load(zero(), cross(arm_of(&self.nodes[tie.second].frame, tie.axis), first))
+            return wrench_at(add(frame.origin.p, rotate(frame, tie.anchor)), Wrench(tie.axis, zero()))
+        cdef Vec3 first = rotate(&self.nodes[tie.first].frame, tie.anchor)
+        return Wrench(zero(), cross(rotate(&self.nodes[tie.second].frame, tie.axis), first))
 
     cdef void load(self, const double* wrench, double* forces) noexcept nogil:
         """Newton-Euler: the force that each joint of the open tree would need. `wrench` may be NULL."""
         cdef Base base = resting_base(self.gravity)
-        cdef Load own
+        cdef Wrench own
         cdef Node* node
         cdef int k
         for k in range(self.size + 1):
-            self.nodes[k].beyond = no_load()
+            self.nodes[k].beyond = zero_wrench()
         if wrench:
             node = &self.nodes[self.tip_node]
-            node.beyond = applied_at(
-                add(node.frame.origin.p, arm_of(&node.frame, self.tip)),
-                Load(scale(-1.0, (<Vec3*>wrench)[0]), scale(-1.0, (<Vec3*>wrench)[1])),
+            node.beyond = wrench_at(
+                add(node.frame.origin.p, rotate(&node.frame, self.tip)),
+                Wrench(scale(-1.0, (<Vec3*>wrench)[0]), scale(-1.0, (<Vec3*>wrench)[1])),
             )
         for k in range(self.cargo_count):
             node = &self.nodes[self.cargo[k].node]
-            own = solid_load(&self.cargo[k].solid, &node.frame, &base)
-            node.beyond = together(node.beyond, applied_at(node.frame.origin.p, own))
+            own = newton_euler(&self.cargo[k].solid, &node.frame, &base)
+            node.beyond = add_wrenches(node.beyond, wrench_at(node.frame.origin.p, own))
         for k in range(self.size, 0, -1):
             node = &self.nodes[k]
             forces[k - 1] = power(node.screw, node.beyond)
-            self.nodes[node.parent].beyond = together(self.nodes[node.parent].beyond, node.beyond)
+            self.nodes[node.parent].beyond = add_wrenches(self.nodes[node.parent].beyond, node.beyond)
 
     cdef void inertia(self, double* mass) noexcept nogil:
         """The open tree's mass matrix, by composite bodies."""
         cdef Node* node
-        cdef Load momentum
+        cdef Wrench momentum
         cdef int k, inner
         memset(mass, 0, self.size * self.size * sizeof(double))
         for k in range(self.size + 1):
@@ -159,21 +160,21 @@ cdef class Tree:
                 (<double*>&self.nodes[node.parent].moments)[inner] += (<double*>&node.moments)[inner]
 
 
-cdef inline void _add_solid(Moments* total, const Solid* solid, const Frame* frame) noexcept nogil:
-    cdef Vec3 center = add(frame.origin.p, arm_of(frame, solid.center)), unit, own
+cdef inline void _add_solid(Moments* total, const RigidBody* solid, const Frame* frame) noexcept nogil:
+    cdef Vec3 center = add(frame.origin.p, rotate(frame, solid.center)), unit, own
     cdef int k
     total.mass += solid.mass
     total.first = add_scaled(total.first, solid.mass, center)
     for k in range(3):
         unit = Vec3(k == 0, k == 1, k == 2)
-        own = arm_of(frame, times(solid.inertia, transposed_times(frame.rotation, unit)))
+        own = rotate(frame, times(solid.inertia, transposed_times(frame.rotation, unit)))
         own = add_scaled(own, solid.mass, cross(center, cross(unit, center)))
         total.inertia[k] = add(total.inertia[k], own)
 
 
-cdef inline Load _momentum(const Moments* body, Load screw) noexcept nogil:
+cdef inline Wrench _momentum(const Moments* body, Wrench screw) noexcept nogil:
     cdef Vec3 velocity = screw.force, omega = screw.moment
-    return Load(
+    return Wrench(
         sub(scale(body.mass, velocity), cross(body.first, omega)),
         add(times(body.inertia, omega), cross(body.first, velocity)),
     )

@@ -1,4 +1,4 @@
-from pmctl._bridge.axes cimport MAX_AXES
+from pmctl._sizes cimport MAX_AXES
 
 
 cdef class Integrator:

@@ -1,12 +1,15 @@
-"""The limb kernels as physics."""
+"""Integrates the limb kernels' forward dynamics:
+
+    x += v h / 2,    v += a h,    x += v h / 2
+"""
 cimport cython
 
-from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._ext.model.dynamics cimport Model
 from pmctl._ext.model.mechanism cimport Mechanism
 from pmctl._ext.model.module cimport OK, Evaluation
 from pmctl._ext.realtime.seqlock cimport append
 from pmctl._ext.sim.integrators.integrator cimport Integrator
+from pmctl._sizes cimport MAX_AXES
 
 
 @cython.final
@@ -20,7 +23,7 @@ cdef class Leapfrog(Integrator):
     def __init__(self, Mechanism mechanism not None, armature, pose):
         super().__init__(mechanism.inverse_kinematics(pose))
         self.model = mechanism.model
-        self.model.dedicate()
+        self.model.enable_warm_start()
         for k in range(self.model.dof):
             self.coordinates[k] = pose[k]
         for i in range(self.count):

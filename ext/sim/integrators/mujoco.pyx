@@ -2,10 +2,10 @@
 cimport cython
 from libc.math cimport isfinite
 
-from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._ext.math.vector cimport Vec3, add, cross, sub, zero
 from pmctl._ext.model.multibody.solver cimport Solver
 from pmctl._ext.sim.integrators.integrator cimport Integrator
+from pmctl._sizes cimport MAX_AXES
 
 ctypedef void (*Forward)(const void* model, void* data) noexcept nogil
 

@@ -2,9 +2,9 @@
 cimport cython
 from libc.string cimport memset
 
-from pmctl._bridge.axes cimport MAX_AXES
 from pmctl._ext.model.multibody.solver cimport Solver
 from pmctl._ext.sim.integrators.integrator cimport Integrator
+from pmctl._sizes cimport MAX_AXES
 
 
 @cython.final

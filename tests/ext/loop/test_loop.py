@@ -14,7 +14,7 @@ def test_ticks_fall_on_absolute_deadlines(rate):
     records = bench.step(50)
     assert records["t"] == pytest.approx(np.arange(3, 53) / rate, abs=1e-12)
     assert records["lateness"] == pytest.approx([0.6 / rate] + [0] * 49, abs=1e-9)
-    assert bench.loop.tally.missed == 0
+    assert bench.loop.statistics.missed == 0
 
 
 @pytest.mark.parametrize("law", LAWS)
@@ -28,7 +28,7 @@ def test_missed_ticks_are_skipped_counted_and_ridden_out(law):
     assert records["t"] == pytest.approx(undisturbed["t"][570:670])
     assert records["q_reference"] == pytest.approx(undisturbed["q_reference"][570:670], abs=1e-9)
     bench.finish()
-    assert (bench.fault, bench.loop.tally.missed) == (None, 20)
+    assert (bench.fault, bench.loop.statistics.missed) == (None, 20)
 
 
 def test_a_long_stall_is_a_fault_and_the_motion_does_not_resume():
@@ -69,16 +69,16 @@ def test_the_tally_agrees_with_the_records():
     for delay in delays:
         bench.loop.clock.stall_next(delay)
         bench.loop.step(1)
-    tally = bench.loop.tally
+    statistics = bench.loop.statistics
     for share in (0.5, 0.99, 0.999):
         exact = np.quantile(delays, share, method="inverted_cdf")
-        assert tally.lateness.quantile(share) == pytest.approx(exact, rel=0.01)
-    assert tally.lateness.largest == pytest.approx(delays.max(), abs=1e-9)
+        assert statistics.lateness.quantile(share) == pytest.approx(exact, rel=0.01)
+    assert statistics.lateness.largest == pytest.approx(delays.max(), abs=1e-9)
 
     bench = Bench("delta").start()
     records = bench.finish()
     errors = np.abs(records["q"] - records["q_reference"])[records["tracked"] == 1]
     assert len(errors) == 1000
-    assert bench.loop.tally.mean_squared_error == pytest.approx((errors**2).mean(0))
-    assert bench.loop.tally.largest_error == pytest.approx(errors.max(0))
-    assert bench.loop.tally.peak_force == pytest.approx(np.abs(records["tau"]).max(0))
+    assert bench.loop.statistics.mean_squared_error == pytest.approx((errors**2).mean(0))
+    assert bench.loop.statistics.largest_error == pytest.approx(errors.max(0))
+    assert bench.loop.statistics.peak_force == pytest.approx(np.abs(records["tau"]).max(0))

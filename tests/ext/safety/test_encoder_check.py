@@ -50,7 +50,7 @@ def test_a_shaft_sticks_until_the_force_passes_breakaway():
         lever = bench.rig.mechanism.jacobian(bench.rig.mechanism.home)[:, 2].sum()
         resting = bench.step(50)["q"][-1]
         for part in np.linspace(0, share, 50):  # gently, or it would overshoot
-            bench.plant.hazards.set_push([0, 0, -part * 20 * lever, 0, 0, 0], 0, np.inf)
+            bench.plant.injector.set_push([0, 0, -part * 20 * lever, 0, 0, 0], 0, np.inf)
             q = bench.step(2)["q"][-1]
         assert np.any(q != resting) == moves
 

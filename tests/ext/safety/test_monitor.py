@@ -102,7 +102,7 @@ def test_a_drive_that_exceeds_its_force_limit_is_a_fault():
 def test_redundant_actuators_that_disagree_stop_fighting(name):
     bench = Bench(name, {"simulation.speed_lag": "5 ms"})
     weight = bench.step(300)["tau"][-1]
-    bench.plant.hazards.add_mishap("encoder_jump", 1, 0.0, np.inf, 0.9)
+    bench.plant.injector.inject("encoder_jump", 1, 0.0, np.inf, 0.9)
     bench.until_fault(2)
     assert bench.fault == "disagreement"
     fight = (

@@ -2,15 +2,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 CYTHON := $(shell find pmctl ext firmware_bridge -name '*.pyx' -o -name '*.pxd')
+CHECKED := $(CURDIR)/build/checked/lib
 BRIDGE_STUBS := $(wildcard firmware_bridge/*.pyi firmware_bridge/*/*.pyi)
 
-.PHONY: demo test campaign lint docs bench figures diagrams check-install build clean
+.PHONY: demo test test-checked campaign lint docs bench figures diagrams check-install build clean
 
 demo: build
 	@$(BIN)/pmctl run 3rpapar --duration 6
 
 test: build .venv/extra-test
 	$(BIN)/pytest --numprocesses=2 --dist=loadfile --no-loadscope-reorder
+
+# The kernel tests on a second build, with bounds checks on. Without --capture=sys, a failed check is silent.
+test-checked: build .venv/extra-test
+	PMCTL_CHECKED=1 $(BIN)/python setup.py --quiet build --build-base build/checked --build-lib $(CHECKED)
+	PYTHONPATH=$(CHECKED) $(BIN)/pytest --numprocesses=2 --capture=sys tests/ext
 
 campaign: build .venv/extra-test
 	PYTHONPATH=tests $(BIN)/python -m campaign

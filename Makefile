@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 CYTHON := $(shell find pmctl ext firmware_bridge -name '*.pyx' -o -name '*.pxd')
 CHECKED := $(CURDIR)/build/checked/lib
-BRIDGE_STUBS := $(wildcard firmware_bridge/*.pyi firmware_bridge/*/*.pyi)
+BRIDGE_STUBS := $(shell find firmware_bridge -name '*.pyi')
 
 .PHONY: demo test test-checked campaign lint docs bench figures diagrams check-install build clean
 

@@ -14,7 +14,7 @@ FOLDERS = {name: Path(at) for name, at in SETTINGS["tool"]["setuptools"]["packag
 
 # The microcontroller's library also serves the emulator, and the host's driver.
 DEVICE = Path("firmware_bridge/device/src")
-C_SOURCES = {"machine": ["pmctl_protocol.c", "pmctl_device.c"]}
+C_SOURCES = {"firmware": ["pmctl_protocol.c", "pmctl_device.c"]}
 
 # No fast-math: the loop's guards rely on NaN and infinity.
 FLAGS = [

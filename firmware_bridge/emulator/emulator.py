@@ -7,24 +7,24 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from pmctl._bridge.drives.cia402.emulator import EmulatedCia402
+from pmctl._bridge.drives.microcontroller.emulator import EmulatedMicrocontroller
+from pmctl._bridge.drives.mit.emulator import EmulatedMit
+from pmctl._bridge.drives.moteus.emulator import EmulatedMoteus
+from pmctl._bridge.drives.odrive.emulator import EmulatedODrive
 from pmctl._bridge.emulator.cable import Cable
-from pmctl._bridge.emulator.cia402 import Cia402
 from pmctl._bridge.emulator.device import EmulatedDevice
 from pmctl._bridge.emulator.machine import Machine
-from pmctl._bridge.emulator.microcontroller import Microcontroller
-from pmctl._bridge.emulator.mit import Mit
-from pmctl._bridge.emulator.moteus import Moteus
-from pmctl._bridge.emulator.odrive import ODrive
 from pmctl._bridge.links.frame import Frame
 from pmctl._bridge.links.link import Link
 from pmctl._bridge.settings import EmulatorSettings
 
 DEVICES: dict[str, type[EmulatedDevice]] = {
-    "pmctl": Microcontroller,
-    "odrive": ODrive,
-    "cia402": Cia402,
-    "moteus": Moteus,
-    "mit": Mit,
+    "pmctl": EmulatedMicrocontroller,
+    "odrive": EmulatedODrive,
+    "cia402": EmulatedCia402,
+    "moteus": EmulatedMoteus,
+    "mit": EmulatedMit,
 }
 _POLL = 1e-3  # s
 _SERIAL_FRAME = re.compile(rb"\0?[^\0]+\0?|\0")

@@ -1,4 +1,3 @@
-from collections.abc import Sequence
 from typing import final
 
 from pmctl._bridge.node import DriveNode
@@ -39,13 +38,3 @@ class Servo(PowerStage):
         limit: float,
         carry: float = 0.0,
     ) -> None: ...
-
-@final
-class Firmware(PowerStage):
-    switches: int
-    failed_amplifier: int
-    def __init__(self, machine: Machine, nodes: Sequence[DriveNode], speed_lag: float) -> None: ...
-    @property
-    def state(self) -> str: ...
-    def boot(self) -> None: ...
-    def receive(self, data: bytes) -> bytes: ...

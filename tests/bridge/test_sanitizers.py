@@ -54,7 +54,9 @@ def test_the_hosts_parsers():
         subprocess.run([*SANITIZE, *flags, source, "-o", module], check=True)
 
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        list(pool.map(build, [*generated.glob("links/*.c"), *generated.glob("drives/*.c")]))
+        bridge = ROOT / "firmware_bridge"
+        parsers = [*bridge.glob("links/*.pyx"), *bridge.glob("drives/**/driver.pyx")]
+        list(pool.map(build, [generated / each.relative_to(bridge).with_suffix(".c") for each in parsers]))
 
     script = "import sys, pytest, pmctl._bridge.links.stream as s; print(s.__file__); sys.exit(pytest.main())"
     result = subprocess.run(

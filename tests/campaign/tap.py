@@ -5,7 +5,7 @@ import struct
 import numpy as np
 from wiring import unframed
 
-from pmctl._bridge.emulator.microcontroller import Microcontroller
+from pmctl._bridge.drives.microcontroller.emulator import EmulatedMicrocontroller
 from pmctl._rig.rig import drive_nodes
 
 ROUNDING = 1e-3  # of a limit: more than one count of any field
@@ -16,7 +16,7 @@ class Tap:
         self._drive_nodes, self._stream, self._demands = drive_nodes(rig), [], []
         for segment in emulator.segments if emulator else ():
             for device in segment.devices:
-                if isinstance(device, Microcontroller):
+                if isinstance(device, EmulatedMicrocontroller):
                     self._listen(segment.cable)
                 else:
                     device.servo = _Servo(device, self._demands)
@@ -49,7 +49,7 @@ class _Servo:
     """Notes each command that a powered drive's servo gets, in shares of its limits."""
 
     def __init__(self, drive, demands):
-        node, name = drive.node, type(drive).__name__
+        node, name = drive.node, type(drive).__name__.removeprefix("Emulated")
         ratios = {"Mit": node.mit_ratio, "Moteus": node.actuator.ratio / node.actuator.gear_ratio}
         shaft = node.shaft(ratios.get(name, node.actuator.ratio))
         vars(self).update(servo=drive.servo, drive=drive, name=name, shaft=shaft, demands=demands)

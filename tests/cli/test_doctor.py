@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 from wiring import COMMAND, PATIENT, emulator_process, set_flags
 
-from pmctl._bridge.emulator.odrive import ODrive
+from pmctl._bridge.drives.odrive.emulator import EmulatedODrive
 from pmctl._cli import doctor as command
 from pmctl._cli.main import main
 from pmctl._doctor import pc
@@ -141,7 +141,9 @@ def test_no_drive_is_enabled_without_consent():
 
 def test_an_odrive_is_enabled_only_with_consent(doctor, alter):
     drives, old = [], {"emulator.odrive_firmware": "0.5"}
-    alter(ODrive, lambda drive: (drives.append(drive), drive.config.update({"encoder.direction": -1})))
+    alter(
+        EmulatedODrive, lambda drive: (drives.append(drive), drive.config.update({"encoder.direction": -1}))
+    )
     link = ["--backend=emulator", "--drive=odrive", "--rate=250"]
     assert any(
         "to read them, add --nudge" in each for each in doctor("delta", *link, overrides=old, level="advice")

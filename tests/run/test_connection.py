@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pmctl
-from pmctl._bridge.emulator.mit import Mit
+from pmctl._bridge.drives.mit.emulator import EmulatedMit
 from pmctl._plan.enable_sequence import entry_at_rest
 from support import CATALOGUE, HERE, OTHERS, Bench, source
 
@@ -82,13 +82,13 @@ def test_a_rate_too_slow_for_the_watchdog_is_refused():
 
 
 def test_a_drive_that_will_not_enable_is_a_refusal_and_the_others_go_off(monkeypatch):
-    drives, enter = {}, Mit._enter
+    drives, enter = {}, EmulatedMit._enter
 
     def last_stays_hot(self, state):
         drives[self.node.axis] = self
         enter(self, "fault" if self.node.axis == 2 else state)
 
-    monkeypatch.setattr(Mit, "_enter", last_stays_hot)
+    monkeypatch.setattr(EmulatedMit, "_enter", last_stays_hot)
     with pytest.raises(pmctl.LinkError, match=r"could not be enabled: .*theta3.* hot rotor"):
         pmctl.connect("delta", "emulator", 250, drive="mit")
     assert [drive.state for drive in drives.values()] == ["disabled", "disabled", "fault"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pmctl
-from pmctl._bridge.emulator.odrive import ODrive
+from pmctl._bridge.drives.odrive.emulator import EmulatedODrive
 from pmctl._run.connection import Connection
 from pmctl._run.options import Options
 from support import connect, rig, true_pose
@@ -60,7 +60,7 @@ def test_there_is_no_doubt_where_the_turn_is_known(overrides, drive):
 
 
 def test_counts_from_power_up_serve_where_the_zeros_are_the_resting_pose(alter):
-    alter(ODrive, lambda drive: drive.config.update({"absolute_setpoints": False}))
+    alter(EmulatedODrive, lambda drive: drive.config.update({"absolute_setpoints": False}))
     q = rig("delta").mechanism.inverse_kinematics([0, 0, -0.38])
     assert "see that the rig stood at" in doubt({"defaults.actuator.zero": f"{q[0]} rad"})
 

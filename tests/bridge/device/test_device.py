@@ -7,7 +7,8 @@ import struct
 import pytest
 from wiring import by_hand, framed, unframed
 
-from pmctl._bridge.emulator.machine import Firmware, Machine
+from pmctl._bridge.drives.microcontroller.firmware import Firmware
+from pmctl._bridge.emulator.machine import Machine
 from pmctl._bridge.links.frame import Frame
 from pmctl._rig.rig import drive_nodes
 from pmctl._sim.simulated import imperfect_copy

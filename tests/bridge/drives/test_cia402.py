@@ -4,7 +4,7 @@ import pytest
 from wiring import by_hand, frame_of, golden
 
 import pmctl
-from pmctl._bridge.emulator.cia402 import Cia402
+from pmctl._bridge.drives.cia402.emulator import EmulatedCia402
 from pmctl._bridge.links.frame import Frame
 
 WIRING = {"counts_per_turn": 1000, "rated_torque": "1 N m"}
@@ -42,7 +42,7 @@ def test_torque_saturates_at_the_limit(undo):
 
 
 def test_the_set_up_has_the_golden_exchanges(monkeypatch, alter):
-    lines, receive = [], Cia402.receive
+    lines, receive = [], EmulatedCia402.receive
 
     def overhear(self, frame):
         answers = receive(self, frame)
@@ -50,10 +50,10 @@ def test_the_set_up_has_the_golden_exchanges(monkeypatch, alter):
             lines.extend(f"{each.id:x}#{each.data.hex()}" for each in (frame, *answers))
         return answers
 
-    monkeypatch.setattr(Cia402, "receive", overhear)
-    monkeypatch.setattr(Cia402, "answers_remote_frames", True)
-    alter(Cia402, lambda drive: drive.stored.update({(0x1800, 1): 0x180 + drive.node_id}))
-    alter(Cia402, lambda drive: drive.objects.update({(0x60C2, 2): -2}))
+    monkeypatch.setattr(EmulatedCia402, "receive", overhear)
+    monkeypatch.setattr(EmulatedCia402, "answers_remote_frames", True)
+    alter(EmulatedCia402, lambda drive: drive.stored.update({(0x1800, 1): 0x180 + drive.node_id}))
+    alter(EmulatedCia402, lambda drive: drive.objects.update({(0x60C2, 2): -2}))
     connect({"actuators.theta1.node": 4, "link.watchdog": "150 ms"}).close()
     for name in ("map RPDO1", "map TPDO1", "SDO write"):
         for case in golden("cia402", name):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pmctl
-from pmctl._bridge.emulator.cia402 import Cia402
+from pmctl._bridge.drives.cia402.emulator import EmulatedCia402
 from support import Bench, rig
 
 RATE = 250
@@ -42,8 +42,10 @@ def epos4(current_limit):
 
 @pytest.fixture
 def emergencies(monkeypatch):
-    codes, send = [], Cia402.send_emergency
-    monkeypatch.setattr(Cia402, "send_emergency", lambda drive, code: (codes.append(code), send(drive, code)))
+    codes, send = [], EmulatedCia402.send_emergency
+    monkeypatch.setattr(
+        EmulatedCia402, "send_emergency", lambda drive, code: (codes.append(code), send(drive, code))
+    )
     return codes
 
 
@@ -51,7 +53,7 @@ def emergencies(monkeypatch):
 def wired(undo, alter):
     def make(change=None, overrides=()):
         if change:
-            alter(Cia402, change)
+            alter(EmulatedCia402, change)
         bench = Bench("delta", dict(overrides), backend="emulator", drive="cia402", rate=RATE)
         undo.enter_context(closing(bench.connection))
         return bench
@@ -115,7 +117,7 @@ def test_a_clean_run_raises_no_emergency_and_leaves_the_settings_as_found(alter,
         drive.stored = drive.objects
         found[drive] = dict(drive.objects)
 
-    alter(Cia402, remember)
+    alter(EmulatedCia402, remember)
     with pmctl.connect(pmctl.load_rig("delta", overrides), "emulator", RATE, drive="cia402") as robot:
         connection = robot._session.connection
         for drive in found:
@@ -171,7 +173,9 @@ def test_a_drive_that_falls_silent_after_an_emergency_is_explained(wired):
 
 
 def test_an_emergency_during_the_set_up_is_shown(wired, monkeypatch):
-    monkeypatch.setattr(Cia402, "_synchronise", lambda drive, _: drive._fail_communication(0x8210) or [])
+    monkeypatch.setattr(
+        EmulatedCia402, "_synchronise", lambda drive, _: drive._fail_communication(0x8210) or []
+    )
     with pytest.raises(pmctl.LinkError, match=r"a PDO that is too short \(emergency code 0x8210\)"):
         wired()
 
@@ -214,7 +218,7 @@ def test_a_drive_that_lacks_something_optional_runs_with_a_note(wired, change, o
 
 
 def test_a_drive_that_never_sets_bit_12_runs_with_a_note(wired, monkeypatch):
-    monkeypatch.setattr(Cia402, "sets_bit_12", False)
+    monkeypatch.setattr(EmulatedCia402, "sets_bit_12", False)
     bench = wired()
     assert stand(bench) < 1e-3
     bench.connection.close()
@@ -276,7 +280,7 @@ def test_a_quick_stop_that_holds_is_kept_and_stale_setpoints_do_not_end_it(wired
 
 @pytest.mark.parametrize("overrides", [{}, CST], ids=["csp", "cst"])
 def test_what_a_quick_stop_holds_is_not_dropped_after_a_stall_and_a_reset_goes_on(alter, overrides):
-    alter(Cia402, device(HOLDS))
+    alter(EmulatedCia402, device(HOLDS))
     with pmctl.connect(pmctl.load_rig("delta", overrides), "emulator", RATE, drive="cia402") as robot:
         emulator, resting = robot._session.connection.emulator, robot.state.pose
         robot._session.runtime.loop.clock.stall_next(0.2)

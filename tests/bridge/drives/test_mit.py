@@ -4,7 +4,7 @@ from damiao_motor import DaMiaoMotor
 from wiring import CUBEMARS, by_hand, frame_of, golden
 
 import pmctl
-from pmctl._bridge.emulator.mit import Mit
+from pmctl._bridge.drives.mit.emulator import EmulatedMit
 from pmctl._bridge.links.frame import Frame
 from support import Bench
 
@@ -102,7 +102,7 @@ def test_what_cannot_fit_is_refused(key, value, message):
 
 
 def test_a_stated_range_must_be_the_drives(alter):
-    alter(Mit, lambda drive: drive.registers.update({23: 40}))
+    alter(EmulatedMit, lambda drive: drive.registers.update({23: 40}))
     with pytest.raises(pmctl.InputError, match="torque_range: the drive has 40"):
         connect({"defaults.actuator.mit.torque_range": "20 N m"})
     with connect() as robot:
@@ -112,7 +112,7 @@ def test_a_stated_range_must_be_the_drives(alter):
 
 @pytest.mark.parametrize("rate", [40, 250])
 def test_a_cubemars_that_is_silent_outside_motor_mode(monkeypatch, rate):
-    monkeypatch.setattr(Mit, "answers_when_off", False)
+    monkeypatch.setattr(EmulatedMit, "answers_when_off", False)
     with connect({"defaults.actuator.mit": CUBEMARS}, rate) as robot:
         emulator = robot._session.connection.emulator
         robot.move_to([0.01, 0, -0.39], 1)
@@ -122,7 +122,7 @@ def test_a_cubemars_that_is_silent_outside_motor_mode(monkeypatch, rate):
 
 
 def test_a_damiao_gets_its_mode_and_timeout_back(alter):
-    alter(Mit, lambda drive: drive.registers.update({9: 7, 10: 2}))
+    alter(EmulatedMit, lambda drive: drive.registers.update({9: 7, 10: 2}))
     with connect() as robot:
         drives = robot._session.connection.emulator.devices
         assert [(each.registers[9], each.registers[10]) for each in drives] == [(2000, 1)] * 3
@@ -137,6 +137,6 @@ def test_a_damiao_that_is_still_on_keeps_its_timeout():
 
 
 def test_a_damiao_whose_replies_would_command_another_is_refused(alter):
-    alter(Mit, lambda drive: drive.registers.update({7: 2}))
+    alter(EmulatedMit, lambda drive: drive.registers.update({7: 2}))
     with pytest.raises(pmctl.LinkError, match=r"theta1 .* replies on id 0x2, which commands"):
         connect()

@@ -8,7 +8,7 @@ from moteus.multiplex import SubframeType, parse_frame
 from wiring import by_hand, frame_of, golden
 
 import pmctl
-from pmctl._bridge.emulator.moteus import Moteus
+from pmctl._bridge.drives.moteus.emulator import EmulatedMoteus
 from pmctl._bridge.links.frame import Frame
 from support import Bench
 
@@ -96,9 +96,9 @@ def test_replies_of_high_nodes_are_extended_and_cut_ones_are_ignored(undo):
 
 
 def test_the_console_is_spoken_to_as_the_vendor_does_and_gets_the_gains(monkeypatch):
-    heard, receive = [], Moteus.receive
+    heard, receive = [], EmulatedMoteus.receive
     monkeypatch.setattr(
-        Moteus, "receive", lambda self, frame: heard.append(frame.data) or receive(self, frame)
+        EmulatedMoteus, "receive", lambda self, frame: heard.append(frame.data) or receive(self, frame)
     )
     with connect({"link.watchdog": "70 ms"}) as robot:
         config = robot._session.connection.emulator.devices[0].config
@@ -113,7 +113,7 @@ def test_the_console_is_spoken_to_as_the_vendor_does_and_gets_the_gains(monkeypa
 
 
 def test_a_drive_that_knows_only_its_rotors_turn_is_refused(alter):
-    alter(Moteus, lambda drive: setattr(drive, "home_state", 1))
+    alter(EmulatedMoteus, lambda drive: setattr(drive, "home_state", 1))
     with pytest.raises(pmctl.LinkError, match="does not know where its output is"):
         connect()
 
@@ -143,7 +143,7 @@ def test_a_thawed_host_does_not_leave_the_last_torque_on(undo):
 
 @pytest.mark.parametrize("limit", [100.0, 20.0])
 def test_the_current_limit_is_never_raised_and_is_put_back(alter, limit):
-    alter(Moteus, lambda drive: drive.config.update({"servo.max_current_A": limit}))
+    alter(EmulatedMoteus, lambda drive: drive.config.update({"servo.max_current_A": limit}))
     with connect() as robot:
         config = robot._session.connection.emulator.devices[0].config
         assert config["servo.max_current_A"] == pytest.approx(min(limit, 30), rel=1e-4)
@@ -153,7 +153,7 @@ def test_the_current_limit_is_never_raised_and_is_put_back(alter, limit):
 
 def test_settings_that_reshape_setpoints_or_fault_are_turned_off(alter):
     tuned = {"servo.bemf_feedforward": 1.0, "servo.max_position_slip": 0.01, "servo.velocity_threshold": 0.1}
-    alter(Moteus, lambda drive: drive.config.update(tuned))
+    alter(EmulatedMoteus, lambda drive: drive.config.update(tuned))
     with connect() as robot:
         config = robot._session.connection.emulator.devices[0].config
     assert [config[name] for name in tuned] == pytest.approx([0, math.nan, 0], nan_ok=True)
@@ -166,14 +166,14 @@ def test_no_drive_is_changed_if_the_last_is_refused(alter):
         drives.append(drive)
         drive.config["servo.fixed_voltage_mode"] = drive.node.axis == 2
 
-    alter(Moteus, change)
+    alter(EmulatedMoteus, change)
     with pytest.raises(pmctl.LinkError, match=r"theta3 .* ignores its encoder"):
         connect()
     assert [each.config["servo.pid_position.kp"] for each in drives] == [4, 4, 4]
 
 
 def test_firmware_that_cannot_hold_gets_no_torque_commands(alter):
-    alter(Moteus, lambda drive: drive.config.pop("servo.max_velocity_slip"))
+    alter(EmulatedMoteus, lambda drive: drive.config.pop("servo.max_velocity_slip"))
     with pytest.raises(pmctl.LinkError, match="would drop its load"):
         connect(controller="computed-torque")
     with connect() as robot:
@@ -182,6 +182,6 @@ def test_firmware_that_cannot_hold_gets_no_torque_commands(alter):
 
 @pytest.mark.parametrize("rate", [200, 400])
 def test_a_lasting_fault_is_named_though_each_stop_clears_it(monkeypatch, rate):
-    monkeypatch.setattr(Moteus, "_start", Moteus.overheat)
+    monkeypatch.setattr(EmulatedMoteus, "_start", EmulatedMoteus.overheat)
     with pytest.raises(pmctl.PmctlError, match=r"too hot \(code 38\)"):
         connect(rate=rate)

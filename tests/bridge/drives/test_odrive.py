@@ -10,7 +10,7 @@ import pytest
 from wiring import by_hand, frame_of, golden
 
 import pmctl
-from pmctl._bridge.emulator import odrive as emulated
+from pmctl._bridge.drives.odrive import emulator as emulated
 from pmctl._bridge.links.frame import Frame
 from support import Bench, true_pose
 
@@ -92,9 +92,9 @@ def test_the_newest_answer_stands_and_others_frames_are_ignored(undo):
 @pytest.mark.parametrize(("firmware", "dbc"), [("0.6", "0.6.10"), ("0.5", "0.5.6")])
 def test_a_whole_run_by_the_vendors_dbc(undo, monkeypatch, firmware, dbc):
     """A screw: 10 mm a turn, so 24000 N/m is 0.382 N m a turn, and 200 N is 0.318 N m."""
-    heard, receive = [], emulated.ODrive.receive
+    heard, receive = [], emulated.EmulatedODrive.receive
     monkeypatch.setattr(
-        emulated.ODrive, "receive", lambda self, frame: heard.append(frame) or receive(self, frame)
+        emulated.EmulatedODrive, "receive", lambda self, frame: heard.append(frame) or receive(self, frame)
     )
     screw = {"defaults.actuator.odrive": WIRING, "defaults.actuator.max_speed": "0.32 m/s"}
     options = {"backend": "emulator", "drive": "odrive", "rate": 250}
@@ -130,7 +130,7 @@ def test_a_whole_run_by_the_vendors_dbc(undo, monkeypatch, firmware, dbc):
     ],
 )
 def test_settings_that_can_cannot_reach_are_proven(alter, config, message):
-    alter(emulated.ODrive, lambda drive: drive.config.update(config))
+    alter(emulated.EmulatedODrive, lambda drive: drive.config.update(config))
     with pytest.raises(pmctl.LinkError, match=message):
         connect()
 
@@ -149,7 +149,7 @@ def write_endpoints(firmware="0.6.10"):
 
 def test_endpoints_arm_the_watchdog(alter):
     alter(
-        emulated.ODrive,
+        emulated.EmulatedODrive,
         lambda drive: drive.config.update(
             {"enable_watchdog": False, "can.encoder_msg_rate_ms": 10, "can.input_vel_scale": 7}
         ),
@@ -164,7 +164,7 @@ def test_endpoints_arm_the_watchdog(alter):
 def test_wrong_endpoints_or_a_wrong_torque_constant_are_refused(alter):
     with pytest.raises(pmctl.InputError, match=r"get the one for hardware 4\.4\.58 with firmware 0\.6\.10"):
         connect(write_endpoints("0.6.9"))
-    alter(emulated.ODrive, lambda drive: drive.config.update({"motor.torque_constant": 0.08}))
+    alter(emulated.EmulatedODrive, lambda drive: drive.config.update({"motor.torque_constant": 0.08}))
     with pytest.raises(pmctl.InputError, match=r"torque_constant: the drive has 0\.08"):
         connect(write_endpoints())
     overrides = write_endpoints()
@@ -194,7 +194,7 @@ def test_what_cannot_fit_is_refused_at_load(overrides, message):
 def configured(alter, config):
     """The emulated drives of later connections, which get these settings."""
     drives = []
-    alter(emulated.ODrive, lambda drive: (drives.append(drive), drive.config.update(config)))
+    alter(emulated.EmulatedODrive, lambda drive: (drives.append(drive), drive.config.update(config)))
     return drives
 
 
@@ -205,7 +205,10 @@ def servo_settings(drive):
 @pytest.mark.parametrize("controller", ["feedforward", "computed-torque"])
 @pytest.mark.parametrize("firmware", ["0.5.4", "0.5"])
 def test_torque_keeps_its_sign_whichever_way_the_encoder_counts(alter, firmware, controller):
-    alter(emulated.ODrive, lambda drive: drive.config.update({"encoder.direction": (-1) ** drive.node.axis}))
+    alter(
+        emulated.EmulatedODrive,
+        lambda drive: drive.config.update({"encoder.direction": (-1) ** drive.node.axis}),
+    )
     rig = pmctl.load_rig("delta", {"emulator.odrive_firmware": firmware})
     with pmctl.connect(rig, "emulator", 250, drive="odrive", controller=controller) as robot:
         robot.sleep(0.1)

@@ -20,7 +20,7 @@ _STEPS = {0x01: _TURNS, 0x02: _SPEED, 0x03: _TORQUE, 0x20: _TURNS, 0x21: _SPEED,
 _STEPS |= {0x23: _SCALE, 0x24: _SCALE, 0x25: _TORQUE, 0x26: _TURNS, 0x27: (0.01, 1e-3, 1e-6)}
 
 
-class Moteus(EmulatedDrive):
+class EmulatedMoteus(EmulatedDrive):
     def __init__(self, context: EmulatorContext, node: DriveNode) -> None:
         super().__init__(context, node)
         self.servo = Servo(context.machine, node, node.actuator.ratio / node.actuator.gear_ratio)

@@ -4,15 +4,15 @@ from libc.math cimport M_PI, isfinite
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
 from pmctl._bridge.axes cimport MAX_AXES
+from pmctl._bridge.drives.byte_order cimport get_f32, get_u32, put_f32, put_u16, put_u32
 from pmctl._bridge.drives.driver cimport (
     DISABLE, ENABLE, FAILED, OFF, ON, QUERY, RUN, Driver, Motor, mid_period_position, store_feedback,
 )
 from pmctl._bridge.links.link cimport REMOTE, Packet
-from pmctl._bridge.protocol cimport get_f32, get_u32, put_f32, put_u16, put_u32
 
 import math
 
-from pmctl._bridge.drives.odrive_setup import ODriveSetup, set_up
+from pmctl._bridge.drives.odrive.configuration import ODriveSetup, set_up
 from pmctl._bridge.links.frame import Frame
 
 
@@ -78,7 +78,7 @@ cdef struct Unit:
 
 
 @cython.final
-cdef class ODrive(Driver):
+cdef class ODriveDriver(Driver):
     """Each cycle polls every encoder, but only one drive's torque, in turn."""
 
     name = "odrive"

@@ -41,7 +41,7 @@ _IDLE, _CLOSED_LOOP = 1, 8
 _HEARTBEAT, _ESTIMATES = 0x01, 0x09
 
 
-class ODrive(EmulatedDrive):
+class EmulatedODrive(EmulatedDrive):
     def __init__(self, context: EmulatorContext, node: DriveNode) -> None:
         super().__init__(context, node)
         self.servo = Servo(context.machine, node, node.actuator.ratio)

@@ -2,7 +2,7 @@
 
 import math
 
-from pmctl._bridge.emulator.canopen import HEARTBEAT_LOST, CanopenNode
+from pmctl._bridge.drives.cia402.emulated_canopen import HEARTBEAT_LOST, CanopenNode
 from pmctl._bridge.emulator.device import EmulatorContext
 from pmctl._bridge.emulator.machine import Servo
 from pmctl._bridge.node import DriveNode
@@ -25,7 +25,7 @@ _LIMITS = ((0x6072, 0), (0x60E0, 0), (0x60E1, 0), (0x3001, 2))
 _TOO_HOT = 0x4310
 
 
-class Cia402(CanopenNode):
+class EmulatedCia402(CanopenNode):
     sets_bit_12 = True
     """Of the statusword: it follows its target."""
 

@@ -7,18 +7,19 @@ from libc.stdint cimport int32_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy
 
 from pmctl._bridge.axes cimport MAX_AXES
+from pmctl._bridge.drives.byte_order cimport get_f32, get_i16, get_u16, get_u32, put_f32, put_u16
 from pmctl._bridge.drives.driver cimport (
     DISABLE, ENABLE, FAILED, OFF, ON, QUERY, Driver, Motor, store_feedback,
 )
-from pmctl._bridge.links.link cimport EXTENDED, FD, MAX_DATA, Packet
-from pmctl._bridge.protocol cimport (
+from pmctl._bridge.drives.microcontroller.protocol cimport (
     PMCTL_ACCEPTED, PMCTL_CAN_TO_DEVICE, PMCTL_CAN_TO_HOST, PMCTL_CONFIGURE, PMCTL_COUNTS_AT_LIMIT,
     PMCTL_DISABLED, PMCTL_ENABLE, PMCTL_ENABLED, PMCTL_FAULT, PMCTL_FEEDBACK, PMCTL_FEEDBACK_AXIS,
     PMCTL_FEEDBACK_HEAD, PMCTL_FORCE, PMCTL_FRAMING, PMCTL_HEADER, PMCTL_HELLO, PMCTL_IDENTITY,
     PMCTL_MAX_FRAME, PMCTL_OFF, PMCTL_QUERY, PMCTL_RECEIPT, PMCTL_SERVO, PMCTL_SETPOINT, PMCTL_SETPOINT_AXIS,
-    PMCTL_SETPOINT_HEAD, PMCTL_VERSION, PMCTL_WATCHDOG, get_f32, get_i16, get_u16, get_u32, pmctl_frame,
-    pmctl_is_after, pmctl_message_in, pmctl_parse, pmctl_parser, put_f32, put_u16,
+    PMCTL_SETPOINT_HEAD, PMCTL_VERSION, PMCTL_WATCHDOG, pmctl_frame, pmctl_is_after, pmctl_message_in,
+    pmctl_parse, pmctl_parser,
 )
+from pmctl._bridge.links.link cimport EXTENDED, FD, MAX_DATA, Packet
 
 import struct
 
@@ -50,7 +51,7 @@ _FAULTS = (
 
 
 @cython.final
-cdef class Microcontroller(Driver):
+cdef class MicrocontrollerDriver(Driver):
     name = "pmctl"
     needs_can = False
     max_lag = 4

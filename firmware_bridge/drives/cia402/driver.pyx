@@ -4,11 +4,11 @@ from libc.math cimport M_PI
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
 from pmctl._bridge.axes cimport MAX_AXES
+from pmctl._bridge.drives.byte_order cimport get_i16, get_u16, get_u32, put_u16, put_u32
 from pmctl._bridge.drives.driver cimport (
     DISABLE, ENABLE, FAILED, OFF, ON, QUERY, RUN, Driver, Motor, Status, store_feedback,
 )
 from pmctl._bridge.links.link cimport Packet
-from pmctl._bridge.protocol cimport get_i16, get_u16, get_u32, put_u16, put_u32
 
 from pmctl._bridge.links.frame import Frame
 
@@ -100,7 +100,7 @@ cdef struct Unit:
 
 
 @cython.final
-cdef class Cia402(Driver):
+cdef class Cia402Driver(Driver):
     """One PDO goes each way. The SYNC that follows makes all drives sample, and take their targets.
 
     In CST the host adds the servo's torque itself. No PDO has room for velocity, so the backend derives it.
@@ -206,7 +206,7 @@ cdef class Cia402(Driver):
                 self._setup(i).restore()
 
     def _setup(self, int i):
-        from pmctl._bridge.drives.cia402_setup import DriveSetup  # canopen is slow to import
+        from pmctl._bridge.drives.cia402.configuration import DriveSetup  # canopen is slow to import
 
         return DriveSetup(self, i, self.motors[i].node_id, self.units[i].is_csp)
 

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Self
 
+from pmctl._bridge.drives.microcontroller.firmware import Firmware
 from pmctl._bridge.emulator.device import EmulatedDevice, EmulatorContext
-from pmctl._bridge.emulator.machine import Firmware
 from pmctl._bridge.links.frame import Frame
 from pmctl._bridge.node import DriveNode
 
 _TO_DEVICE, _TO_HOST = 0x6C0, 0x6C1
 
 
-class Microcontroller(EmulatedDevice):
+class EmulatedMicrocontroller(EmulatedDevice):
     def __init__(self, context: EmulatorContext, nodes: Sequence[DriveNode]) -> None:
         self.firmware = Firmware(context.machine, nodes, context.speed_lag)
         self._is_serial = context.medium.is_serial

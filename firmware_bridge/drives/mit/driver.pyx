@@ -61,7 +61,7 @@ cdef struct Unit:
 
 
 @cython.final
-cdef class Mit(Driver):
+cdef class MitDriver(Driver):
     name = "mit"
     node_ids = range(1, 256)
 

@@ -5,13 +5,13 @@ from libc.stdint cimport int8_t, int32_t, uint8_t
 from libc.string cimport memcpy
 
 from pmctl._bridge.axes cimport MAX_AXES
+from pmctl._bridge.drives.byte_order cimport get_f32, get_i16, get_u32, put_f32
 from pmctl._bridge.drives.driver cimport (
     DISABLE, ENABLE, FAILED, OFF, ON, QUERY, RUN, Driver, Motor, store_feedback,
 )
 from pmctl._bridge.links.link cimport EXTENDED, FD, Packet, pad
-from pmctl._bridge.protocol cimport get_f32, get_i16, get_u32, put_f32
 
-from pmctl._bridge.drives.moteus_setup import MoteusSetup
+from pmctl._bridge.drives.moteus.configuration import MoteusSetup
 from pmctl._bridge.links.frame import Frame
 
 
@@ -63,7 +63,7 @@ _FAULTS = {
 
 
 @cython.final
-cdef class Moteus(Driver):
+cdef class MoteusDriver(Driver):
     """Frames can only scale the gains, so settings go through the drive's console. None is saved."""
 
     name = "moteus"

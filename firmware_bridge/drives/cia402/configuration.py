@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from pmctl._bridge.drives.canopen_node import Node, Originals, SdoAbortError
+from pmctl._bridge.drives.cia402.canopen_client import Node, Originals, SdoAbortError
 from pmctl._bridge.drives.driver import Driver
 from pmctl._errors import InputError, LinkError
 

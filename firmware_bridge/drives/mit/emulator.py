@@ -13,7 +13,7 @@ _TIMEOUT_STEP = 50e-6  # s
 _DAMIAO_STATES = {"disabled": 0, "enabled": 1, "watchdog": 0xD, "fault": 0xC}
 
 
-class Mit(EmulatedDrive):
+class EmulatedMit(EmulatedDrive):
     """Ranges that the rig file does not give are those of a motor with a quarter to spare."""
 
     answers_when_off = True

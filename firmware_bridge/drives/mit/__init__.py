@@ -1,0 +1,1 @@
+"""Damiao and CubeMars motors in MIT mode, on CAN."""

@@ -1,7 +1,7 @@
 # Every target sets up its own virtual environment and rebuilds what has changed.
 PYTHON ?= python3
 BIN := .venv/bin
-CYTHON := $(shell find pmctl ext firmware_bridge -name '*.pyx' -o -name '*.pxd')
+CYTHON := $(shell find pmctl ext firmware_bridge examples -name '*.pyx' -o -name '*.pxd')
 CHECKED := $(CURDIR)/build/checked/lib
 BRIDGE_STUBS := $(shell find firmware_bridge -name '*.pyi')
 

@@ -66,6 +66,7 @@ nav:
       - how-to/hardware.md
       - how-to/homing-and-stopping.md
       - how-to/drives.md
+      - how-to/adding-a-drive.md
       - how-to/firmware.md
       - how-to/emulator.md
       - how-to/testing.md

@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from pmctl._bridge.drives.driver import Driver
-from pmctl._bridge.drives.protocols import DRIVERS
 from pmctl._bridge.links.frame import Medium
 from pmctl._bridge.links.port import NoAnswerError, Port
 from pmctl._bridge.links.stream import SlcanLink
 from pmctl._bridge.node import DriveNode, nodes_by_bus
+from pmctl._bridge.registry import find_drive, load_class
 from pmctl._errors import InputError, LinkError
+
+# The supervisor relies on each of these.
+_REQUIRED_CAPABILITIES = ("position_feedback", "torque_feedback", "torque_command", "watchdog")
 
 _MAX_LOAD = 0.8  # the rest is for heartbeats, repeats and the drives' turnaround
 _ROUND_TRIP_MARGIN = 1.1
@@ -47,13 +50,18 @@ class Bus:
         }
 
 
+def driver_class(drive: str) -> type[Driver]:
+    found: type[Driver] = load_class(drive, find_drive(drive).driver, Driver)
+    return found
+
+
 def make_drivers(
-    drive: str, nodes: Sequence[DriveNode], media: Sequence[Medium], period: float, torque_only: bool
+    nodes: Sequence[DriveNode], media: Sequence[Medium], period: float, torque_only: bool
 ) -> list[Driver]:
     """One for each bus. This refuses all that can be refused without a port."""
-    protocol, watchdog = DRIVERS[drive], media[0].settings.watchdog
-    if protocol.needs_can and any(medium.is_serial for medium in media):
-        raise InputError(f"{drive} drives are on CAN; for a serial adapter, use can:slcan:PORT")
+    protocol, watchdog = driver_class(nodes[0].drive), media[0].settings.watchdog
+    _check_media(nodes[0].drive, media)
+    _check_capabilities(nodes)
     if 3 * period > watchdog * (1 + 1e-9):
         raise InputError(
             f"link.watchdog = {watchdog:g} s is less than three periods; "
@@ -84,6 +92,24 @@ def commission(driver: Driver, port: Port) -> Bus:
             f"{1 / driver.period:g} Hz; use --rate {_rate_for(driver, bus.round_trip)}, or else {remedy}"
         )
     return bus
+
+
+def _check_media(drive: str, media: Sequence[Medium]) -> None:
+    links = find_drive(drive).links
+    if "serial" not in links and any(medium.is_serial for medium in media):
+        raise InputError(f"{drive} drives are on CAN; for a serial adapter, use can:slcan:PORT")
+    if "can" not in links and not all(medium.is_serial for medium in media):
+        raise InputError(f"{drive} drives are on a serial line; use serial:PORT")
+
+
+def _check_capabilities(nodes: Sequence[DriveNode]) -> None:
+    for node in nodes:
+        if lacking := [each for each in _REQUIRED_CAPABILITIES if not getattr(node.capabilities, each)]:
+            raise InputError(
+                f"the {node.drive} drive of {node.actuator.name} has no "
+                f"{' and no '.join(lacking).replace('_', ' ')}, and pmctl cannot supervise such a drive; "
+                f"use another drive, or another of its modes"
+            )
 
 
 def _prepare_when_booted(driver: Driver) -> None:

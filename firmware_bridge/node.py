@@ -3,9 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from pmctl._bridge.actuator import Actuator
+from pmctl._bridge.registry import Capabilities, find_drive
 from pmctl._bridge.settings import NodeSettings
 from pmctl._errors import InputError
 
@@ -31,22 +34,53 @@ class Shaft:
 
 @dataclass(frozen=True)
 class DriveNode:
+    """One actuator as a driver or an emulator sees it."""
+
     axis: int
     """Its index in q."""
     actuator: Actuator
-    wiring: NodeSettings
+    """Its transmission, limits and gains."""
+    drive: str
+    """The name of its type of drive."""
+    _keys: NodeSettings
     file: Path
+    """The rig file."""
     is_incremental: bool = False
-    """Its drive counts from wherever it was switched on."""
+    """Whether the rig homes, so that the drive's position may have any offset. `shaft` allows for that."""
     travel_margin: float = 0.0
-    """How far beyond its travel the drive must be able to go, to get back in."""
+    """How far beyond its travel the drive must be able to go, to get back in. `shaft` includes it."""
+
+    @cached_property
+    def settings(self) -> Any:
+        """The actuator's keys for this drive: an instance of the drive's `Settings` class."""
+        if (given := (self._keys.model_extra or {}).get(self.drive)) is not None:
+            return given
+        table = find_drive(self.drive).settings
+        for key, field in table.model_fields.items():
+            if field.is_required():
+                raise self.setting_error(f"{self.drive}.{key}", "missing; add this key")
+        return table()
+
+    @property
+    def bus(self) -> int | None:
+        """The actuator's key `bus`, if it has one."""
+        return self._keys.bus
+
+    @property
+    def capabilities(self) -> Capabilities:
+        """What its drive can do with these settings."""
+        declared = find_drive(self.drive).capabilities
+        return declared if isinstance(declared, Capabilities) else declared(self.settings)
 
     def node_id(self, first: int) -> int:
-        """By default, actuators are numbered in order, from the protocol's first node."""
-        return first + self.axis if self.wiring.node is None else self.wiring.node
+        """Return the actuator's key `node`. By default, the actuators are numbered in order from `first`."""
+        return first + self.axis if self._keys.node is None else self._keys.node
 
     def shaft(self, ratio: float) -> Shaft:
-        """Where shaft position = ratio * (q - zero)."""
+        """Return the limits and gains, in SI units, at a shaft whose position is `ratio` * (q - zero).
+
+        The result has `lowest`, `highest`, `max_speed`, `max_torque`, `max_error`, `kp` and `kd`.
+        """
         actuator = self.actuator
         (lower, upper), margin = actuator.travel, self.travel_margin
         ends = [lower - margin - actuator.zero, upper + margin - actuator.zero]
@@ -64,12 +98,8 @@ class DriveNode:
             kd=actuator.kd / ratio**2,
         )
 
-    @property
-    def mit_ratio(self) -> float:
-        """A MIT drive counts at the output of its own gearbox."""
-        return self.actuator.ratio / (self.wiring.mit.gearbox or self.actuator.gear_ratio)
-
     def setting_error(self, key: str, problem: str) -> InputError:
+        """Return the error to raise for the actuator's `key`. `problem` ends with "; " and the remedy."""
         return InputError(f"{self.file}: actuators.{self.actuator.name}.{key}: {problem}")
 
 
@@ -77,7 +107,7 @@ def nodes_by_bus(nodes: Sequence[DriveNode], buses: int) -> list[list[DriveNode]
     """The nodes on each bus. Those without a `bus` key are divided among the buses in order."""
     groups: list[list[DriveNode]] = [[] for _ in range(buses)]
     for node in nodes:
-        bus = node.wiring.bus or 1 + math.floor(node.axis * buses / len(nodes))
+        bus = node.bus or 1 + math.floor(node.axis * buses / len(nodes))
         if bus > buses:
             raise node.setting_error(
                 "bus", f"it is {bus}, but there are {buses}; list all buses, with commas"

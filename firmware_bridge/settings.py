@@ -1,21 +1,36 @@
 """The rig file's keys for drives: [link], [emulator], and those of each actuator."""
 
-from typing import Annotated, Literal
+from contextlib import suppress
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
-from pmctl._files import units
-from pmctl._files.schema import Delay, Duration, Positive, Table, scalar
+from pmctl._bridge.registry import Settings, drive_names, find_drive
+from pmctl._errors import InputError
+from pmctl._files.schema import Delay, Duration, ExtensibleTable, KeyProblem, Table, as_known
+
+DEFAULT_DRIVE = "pmctl"
 
 BitRate = Annotated[int, Field(ge=1200, le=10**9)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1, lt=2**32)]
-Torque = Annotated[Positive, scalar(units.TORQUE)]
-DriveName = Literal["pmctl", "odrive", "cia402", "moteus", "mit"]
+
+
+def _installed_drive(typed: str) -> str:
+    name = as_known(typed, drive_names())
+    _settings_of(name, key=())
+    return name
+
+
+def _settings_of(name: str, key: tuple[str, ...]) -> type[Settings]:
+    try:
+        return find_drive(name).settings
+    except InputError as error:
+        raise KeyProblem(key, str(error)) from None
 
 
 class LinkSettings(Table):
-    drive: DriveName = "pmctl"
+    drive: Annotated[str, AfterValidator(_installed_drive)] = DEFAULT_DRIVE
     baud_rate: BitRate = 1_000_000
     bit_rate: BitRate = 1_000_000
     data_bit_rate: BitRate = 5_000_000
@@ -26,9 +41,10 @@ class LinkSettings(Table):
     boot_timeout: Annotated[Delay, Field(le=3600)] = 5.0
 
 
-class EmulatorSettings(Table):
+class EmulatorSettings(ExtensibleTable):
+    """Each drive adds its own keys, as NAME_KEY."""
+
     start: dict[str, object] = Field(default_factory=dict)
-    odrive_firmware: Literal["0.5.4", "0.5", "0.6"] = "0.6"
     boot_time: Delay = 0.0
     adapter_dead_time: Delay = 0.0
     delay: Delay = 0.0
@@ -39,39 +55,39 @@ class EmulatorSettings(Table):
     unplug_at: Delay | None = None
     replug_at: Delay | None = None
 
+    @classmethod
+    def added_keys(cls, typed: str) -> dict[str, Any]:
+        keys: dict[str, Any] = {}
+        for name in drive_names():
+            if typed.strip().lower().startswith(name.lower()):
+                with suppress(InputError):  # a drive that cannot be loaded adds no keys
+                    fields = find_drive(name).emulator_settings.model_fields
+                    keys |= {f"{name}_{key}": field.rebuild_annotation() for key, field in fields.items()}
+        return keys
 
-class ODriveSettings(Table):
-    torque_constant: Annotated[Positive, scalar(units.TORQUE_CONSTANT)] | None = None
-    input_vel_scale: Count = 1000
-    input_torque_scale: Count = 1000
-    endpoints: str | None = None
-
-
-class Cia402Settings(Table):
-    counts_per_turn: Count | None = None
-    rated_torque: Torque | None = None
-    mode: Literal["csp", "cst"] = "csp"
-    write_sync_period: bool = False
-
-
-class MitSettings(Table):
-    family: Literal["damiao", "cubemars"] = "damiao"
-    position_range: Annotated[Positive, scalar(units.ANGLE)] | None = None
-    velocity_range: Annotated[Positive, scalar(units.ANGULAR_SPEED)] | None = None
-    torque_range: Torque | None = None
-    gearbox: Positive | None = None
-    timeout_is_set: bool = False
-
-    @property
-    def ranges(self) -> dict[str, float | None]:
-        return {key: value for key, value in self if key.endswith("_range")}
+    def of_drive(self, name: str) -> Settings:
+        table, given = find_drive(name).emulator_settings, self.model_extra or {}
+        values = {key: given[f"{name}_{key}"] for key in table.model_fields if f"{name}_{key}" in given}
+        return table.model_construct(**values)
 
 
-class NodeSettings(Table):
-    """The keys of an actuator that give its bus, its node id and its drive's settings."""
+class NodeSettings(ExtensibleTable):
+    """The keys of an actuator that give its bus and its node id. Each drive adds a table under its name."""
 
     bus: Annotated[int, Field(ge=1, le=16)] | None = None
     node: Annotated[int, Field(ge=0, le=255)] | None = None
-    odrive: ODriveSettings = Field(default_factory=ODriveSettings)
-    cia402: Cia402Settings = Field(default_factory=Cia402Settings)
-    mit: MitSettings = Field(default_factory=MitSettings)
+
+    @classmethod
+    def added_keys(cls, typed: str) -> dict[str, Any]:
+        names = drive_names()
+        name = as_known(typed, names)
+        return {name: _settings_of(name, key=(name,))} if name in names else dict.fromkeys(names)
+
+
+def __getattr__(class_name: str) -> type[Settings]:
+    """Rigs pickled by the first release look for the drives' settings in this module."""
+    for name in drive_names() if class_name.endswith("Settings") else ():
+        with suppress(InputError):
+            if (settings := find_drive(name).settings).__name__ == class_name:
+                return settings
+    raise AttributeError(f"module {__name__!r} has no attribute {class_name!r}")

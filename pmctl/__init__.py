@@ -1,6 +1,7 @@
 """A real-time controller runtime for parallel mechanisms.
 
-The names in `__all__` are the public interface. Modules that start with an underscore are private.
+The public interface is the names in `__all__`, and the module `pmctl.testing`. Modules that start with an
+underscore are private.
 
 PYTEST_DONT_REWRITE: the package has a pytest plugin, and may be imported before pytest starts.
 """
@@ -42,6 +43,7 @@ __all__ = [
     "analysis",
     "check",
     "connect",
+    "drives",
     "get_include",
     "law",
     "load_motion",
@@ -52,7 +54,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from pmctl import analysis, law, motions, papers
+    from pmctl import analysis, drives, law, motions, papers
     from pmctl._bridge.actuator import Actuator
     from pmctl._ext.model.mechanism import Mechanism
     from pmctl._log.reader import Log, read_log
@@ -79,7 +81,7 @@ else:
     }
 
     def __getattr__(name):
-        if name in ("analysis", "law", "motions", "papers"):
+        if name in ("analysis", "drives", "law", "motions", "papers"):
             return _import_module(f"pmctl.{name}")
         for module, names in _HOMES.items():
             if name in names:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 _OPTIONS = {
     "backend": "sim (default), emulator, serial:PORT or can:INTERFACE:CHANNEL",
-    "drive": "pmctl, odrive, cia402, moteus or mit (default: the rig file's)",
+    "drive": "the name of an installed drive (default: the rig file's)",
     "rig": "the rig of tests whose marker names none",
     "rate": "cycles a second, for tests whose marker gives none (default: 1000)",
 }

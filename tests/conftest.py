@@ -2,7 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
-pytest.register_assert_rewrite("support", "wiring")
+pytest.register_assert_rewrite("pmctl._testing", "support", "wiring")
 pytest_plugins = ["pytester"]
 
 

@@ -11,10 +11,8 @@ import numpy as np
 import pytest
 
 import pmctl
-from pmctl._plan.plan import plan_motion
-from pmctl._run.connection import Connection
 from pmctl._run.options import Options
-from pmctl._run.runtime import Runtime
+from pmctl._testing import bench
 
 HERE = Path(__file__).parent
 CUBES = ("6dof-3a", "6dof-3c", "6dof-1a2c", "6dof-2a1c")
@@ -164,36 +162,16 @@ def cycles_without_the_gil(robot):
     return any(map((next(counts) + 20).__le__, counts))
 
 
-class Bench:
-    """The real loop on the virtual clock, stepped from the test's own thread.
-
-    Unless the overrides give it a ramp, the simulated rig is ready in its first cycle.
-    """
+class Bench(bench.Bench):
+    """For a rig by name. Unless the overrides give it a ramp, a simulated rig is ready at once."""
 
     def __init__(self, name, overrides=None, ring_size=50_000, **options):
         options = Options(fast=True, **options)
         if options.backend == "sim":
-            self.rig = (
-                pmctl.load_rig(source(name), NO_RAMP | overrides) if overrides else _ready_at_once(name)
-            )
+            loaded = pmctl.load_rig(source(name), NO_RAMP | overrides) if overrides else _ready_at_once(name)
         else:
-            self.rig = pmctl.load_rig(source(name), overrides) if overrides else rig(name)
-        self.connection = Connection(self.rig, options)
-        self.runtime = Runtime(self.rig, options, self.connection, ring_size)
-        self.loop, self.controller, self.path = self.runtime.loop, self.runtime.controller, self.runtime.path
-        self.backend = self.connection.backend
-        self._layout = self.runtime.layout
-        self.emulator = self.connection.emulator
-
-    def enable(self):
-        while not self.runtime.sequencer.started:
-            self.step(1)
-        return self
-
-    def start(self, motion=None, duration=None):
-        resting = np.array(self.path.resting_pose)
-        self.submit(plan_motion(self.rig, motion or self.rig.demo, resting, duration).moves)
-        return self
+            loaded = pmctl.load_rig(source(name), overrides) if overrides else rig(name)
+        super().__init__(loaded, options, ring_size)
 
     def submit(self, moves):
         self.path.submit(moves)
@@ -209,40 +187,3 @@ class Bench:
 
     def stop(self):
         self.path.cancel()
-
-    def step(self, cycles):
-        """The records of these cycles."""
-        self.loop.step(cycles)
-        return self._layout.split(self.loop.recorder.drain(cycles))
-
-    def finish(self):
-        for cycles in range(0, self.loop.recorder.capacity, 10):
-            if self.path.idle:
-                return self._layout.split(self.loop.recorder.drain(cycles))
-            self.loop.step(10)
-        raise AssertionError("the motion never ends")
-
-    @property
-    def fault(self):
-        return self.runtime.fault and self.runtime.fault.fault
-
-    @property
-    def words(self):
-        return str(self.runtime.fault)
-
-    @property
-    def plant(self):
-        return self.connection.plant
-
-    @property
-    def true_q(self):
-        return self.rig.mechanism.inverse_kinematics(self.plant.true_pose)
-
-    def limit(self, name):
-        return np.array([getattr(actuator, name) for actuator in self.rig.actuators])
-
-    def assert_commands_safe(self, records):
-        lowest, highest = self.limit("travel").T
-        assert np.all((lowest <= records["q_command"]) & (records["q_command"] <= highest))
-        assert np.all(np.abs(records["qd_command"]) <= self.limit("max_speed"))
-        assert np.all(np.abs(records["tau_command"]) <= self.limit("max_force"))

@@ -14,7 +14,7 @@ BY_NAME = re.compile(
 
 
 def texts():
-    folders = ("benchmarks", "config", "docs", "ext", "firmware_bridge", "pmctl")
+    folders = ("benchmarks", "config", "docs", "examples", "ext", "firmware_bridge", "pmctl")
     files = [each for folder in folders for each in (ROOT / folder).rglob("*")]
     shipped = [each for each in files if each.suffix in (".md", ".py", ".pyx", ".toml")]
     return {each: each.read_text() for each in [ROOT / "README.md", *shipped]}

@@ -21,9 +21,9 @@ LAYERS = """
     _rig
     _log _plan _sim
     _analysis _fit _report _run
-    _bench _view analysis motions papers
-    _doctor _reproduce
-    __init__
+    _bench _view analysis drives motions papers
+    _doctor _reproduce _testing
+    __init__ testing
     _cli _pytest_plugin
     __main__
 """

@@ -1,12 +1,15 @@
 """What has been released keeps working: the public names, and a sample of each format's every version."""
 
 import inspect
+import re
 from operator import attrgetter
+from typing import get_type_hints
 
 import numpy as np
 import pytest
 
 import pmctl
+from pmctl.testing import DriveContract
 from support import HERE, rig
 
 V1 = HERE / "samples" / "v1"
@@ -80,6 +83,16 @@ ARGUMENTS = {
     "motions.waypoints": "times poses",
     "motions.retime": "rig motion repeated reserve wrench",
     "motions.sequence": "motions",
+    "drives.quantity": "unit",
+    "drives.include_path": "",
+    "drives.Driver.explain": "self index status_code",
+    "drives.Driver.exchange": "self index request is_reply",
+    "drives.DriveNode.node_id": "self first",
+    "drives.DriveNode.shaft": "self ratio",
+    "drives.DriveNode.setting_error": "self key problem",
+    "drives.EmulatedDrive": "context node",
+    "drives.EmulatedDevice.install": "context nodes",
+    "drives.Servo.command": "self position velocity torque kp kd limit carry",
 }
 RIG_ATTRIBUTES = "name description mechanism actuators demo path gravity limits geometry settings"
 LIMITS = """min_singularity_margin stop_time ramp_time max_saturation max_stall thermal_time blocked_force
@@ -97,6 +110,55 @@ def test_a_rig_has_exactly_the_promised_attributes():
 @pytest.mark.parametrize("name", ARGUMENTS)
 def test_released_arguments_remain(name):
     assert list(inspect.signature(attrgetter(name)(pmctl)).parameters) == ARGUMENTS[name].split()
+
+
+# The interface for drives. These lists, too, may only grow.
+DRIVE_MEMBERS = {
+    "Capabilities": "torque_command torque_feedback position_feedback watchdog watchdog_holds integrator "
+    "switches",
+    "Drive": "driver emulator capabilities links settings emulator_settings",
+    "DriveNode": "axis actuator drive file is_incremental travel_margin settings bus capabilities node_id "
+    "shaft setting_error",
+    "Driver": "node_ids max_lag nodes link_settings period originals may_enable cycle_frames prepare explain "
+    "restore holds origin uses_fd shaft exchange transmit listen describe link_error no_answer_error warn",
+    "EmulatedDevice": "install state boot receive overheat poll split",
+    "EmulatedDrive": "install now",
+    "EmulatorContext": "machine medium settings speed_lag",
+    "Frame": "id data extended remote fd",
+    "Servo": "ratio position velocity torque wanted_torque command",
+    "Settings": "file_keys model_config",
+    "include_path": "",
+    "quantity": "",
+}
+DRIVE_CIMPORTS = """
+    ESTOP_SWITCH HOME_SWITCH LOWER_SWITCH UPPER_SWITCH DISABLE ENABLE FAILED OFF ON QUERY RUN
+    Driver Motor mid_period_position store_feedback EXTENDED FD REMOTE Packet MAX_AXES
+"""
+DRIVE_FIELDS = {
+    "drives/driver.pxd": "count motors link servo torque_only tick answered_tick senses_velocity encode "
+    "decode find enabling_step quantise node_id ratio requested cycles_requested target correction "
+    "measured switches status holding status_code position velocity torque",
+    "links/link.pxd": "put id flags length data",
+}
+CONTRACT_SETTINGS = "drive overrides link resolution overheat_message clears_faults reports_restart"
+
+
+def test_the_interface_for_drives_is_what_was_promised():
+    def members(each):
+        names = {*vars(each), *vars(each).get("__annotations__", ())}
+        return {name for name in names if not name.startswith("_")}
+
+    found = {name: members(getattr(pmctl.drives, name)) for name in pmctl.drives.__all__}
+    assert found == {name: set(names.split()) for name, names in DRIVE_MEMBERS.items()}
+    assert set(CONTRACT_SETTINGS.split()) <= {*dir(DriveContract), *get_type_hints(DriveContract)}
+
+
+def test_a_compiled_driver_finds_what_was_promised():
+    imports = re.findall(r"cimport (\([^)]*\)|.*)", (HERE.parent / "pmctl" / "drives.pxd").read_text())
+    assert re.findall(r"\w+", " ".join(imports)) == DRIVE_CIMPORTS.split()
+    for file, names in DRIVE_FIELDS.items():
+        code = re.sub("#.*", "", (HERE.parent / "firmware_bridge" / file).read_text())
+        assert set(names.split()) <= set(re.findall(r"\w+", code))
 
 
 def test_every_public_name_loads_and_every_error_has_one_root():

@@ -16,7 +16,7 @@ import numpy as np
 import pytest
 
 import pmctl
-from pmctl._bridge.drives.protocols import DRIVERS
+from pmctl._bridge.commission import driver_class
 from pmctl._bridge.links.frame import Frame, Medium
 from pmctl._bridge.links.port import Port
 from pmctl._bridge.node import DriveNode
@@ -70,7 +70,9 @@ def by_hand(undo, drive, node=None, *, wiring=None, kind="socketcan", period=1e-
     actuator = replace(rig("delta").actuators[0], **small | keys)
     table = NodeSettings.model_validate({"node": node} | ({drive: wiring} if wiring else {}))
     medium = Medium(LinkSettings(bit_rate=10**9), kind == "serial")
-    driver = DRIVERS[drive]([DriveNode(0, actuator, table, Path("rig.toml"))], medium, period, torque_only)
+    driver = driver_class(drive)(
+        [DriveNode(0, actuator, drive, table, Path("rig.toml"))], medium, period, torque_only
+    )
     near, far = link_pair(kind, undo)
     driver.attach(Port("bench", near))
     return driver, far

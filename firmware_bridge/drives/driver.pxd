@@ -30,7 +30,7 @@ cdef struct Motor:
 
     # To the drive.
     RequestedState requested
-    long cycles_requested     # cycles
+    long cycles_requested
     Sample target       # the position on arrival; the mean velocity and torque over the following period
     double correction   # the servo's torque as the host sees it, for drives that only take torque
     bint pending        # the driver needs more cycles before the loop may end
@@ -40,18 +40,14 @@ cdef struct Motor:
     Sample measured
     int switches
     Status status
-    bint holding        # its watchdog has acted, and bears the load
-    uint64_t status_code     # all that the drive says of its state, packed for `explain`
+    bint holding        # its watchdog has acted, and holds the load
+    uint64_t status_code  # all that the drive says of its state, packed for `explain`
 
 
-cdef class Driver:
-    cdef readonly tuple nodes
-    cdef readonly object link_settings, medium, port
-    cdef readonly double period
+cdef class BusMaster:
+    cdef readonly object medium, port
     cdef readonly long clipped, ignored
     cdef readonly list notes
-    cdef public dict originals
-    cdef bint torque_only
     cdef Link link
     cdef int count
     cdef Motor[MAX_AXES] motors
@@ -59,7 +55,6 @@ cdef class Driver:
     cdef int64_t tick
     cdef bint servo
     cdef bint senses_velocity
-    cdef public bint may_enable
     cdef int64_t answered_tick
     cdef double answered_after
 
@@ -68,6 +63,16 @@ cdef class Driver:
 
     cdef void send(self, int64_t tick, bint servo) noexcept nogil
     cdef void collect(self) noexcept nogil
+
+
+cdef class Driver(BusMaster):
+    cdef readonly tuple nodes
+    cdef readonly object link_settings
+    cdef readonly double period
+    cdef public dict originals
+    cdef public bint may_enable
+    cdef bint torque_only
+
     cdef int find(self, int node_id) noexcept nogil
     cdef long enabling_step(self, const Motor* motor) noexcept nogil
     cdef int64_t quantise(self, double counts, double lowest, double highest) noexcept nogil

@@ -1,17 +1,11 @@
 """Devices, cables and the machine, on one timeline."""
 
 import math
-import re
 import select
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from pmctl._bridge.drives.cia402.emulator import EmulatedCia402
-from pmctl._bridge.drives.microcontroller.emulator import EmulatedMicrocontroller
-from pmctl._bridge.drives.mit.emulator import EmulatedMit
-from pmctl._bridge.drives.moteus.emulator import EmulatedMoteus
-from pmctl._bridge.drives.odrive.emulator import EmulatedODrive
 from pmctl._bridge.emulator.cable import Cable
 from pmctl._bridge.emulator.device import EmulatedDevice
 from pmctl._bridge.emulator.machine import Machine
@@ -19,15 +13,7 @@ from pmctl._bridge.links.frame import Frame
 from pmctl._bridge.links.link import Link
 from pmctl._bridge.settings import EmulatorSettings
 
-DEVICES: dict[str, type[EmulatedDevice]] = {
-    "pmctl": EmulatedMicrocontroller,
-    "odrive": EmulatedODrive,
-    "cia402": EmulatedCia402,
-    "moteus": EmulatedMoteus,
-    "mit": EmulatedMit,
-}
 _POLL = 1e-3  # s
-_SERIAL_FRAME = re.compile(rb"\0?[^\0]+\0?|\0")
 
 
 @dataclass(frozen=True)
@@ -94,7 +80,7 @@ class Emulator:
         for segment in self.segments:
             frames = segment.link.receive()
             if segment.cable.medium.is_serial:  # so that an injected fault hits one frame of the protocol
-                pieces = _SERIAL_FRAME.findall(b"".join(frame.data for frame in frames))
+                pieces = segment.devices[0].split(b"".join(frame.data for frame in frames))
                 frames = [Frame(0, piece) for piece in pieces]
             for frame in frames:
                 segment.cable.put(frame, self._time, to_host=False)

@@ -18,15 +18,24 @@ class PowerStage:
 
 @final
 class Servo(PowerStage):
+    powered: bool
+    """Whether it applies torque. While any servo is off, the rig's brakes hold it."""
     def __init__(self, machine: Machine, node: DriveNode, ratio: float) -> None: ...
     @property
-    def position(self) -> float: ...
+    def ratio(self) -> float:
+        """The ratio of the shaft's position to q."""
     @property
-    def velocity(self) -> float: ...
+    def position(self) -> float:
+        """As the encoder measures it."""
     @property
-    def torque(self) -> float: ...
+    def velocity(self) -> float:
+        """As the drive estimates it."""
     @property
-    def wanted_torque(self) -> float: ...
+    def torque(self) -> float:
+        """The torque that the motor applies."""
+    @property
+    def wanted_torque(self) -> float:
+        """The output of the servo loop, whether it is powered or not."""
     def command(
         self,
         position: float,

@@ -52,7 +52,11 @@ cdef Coupling coupling(node, double ratio) except *:
 
 @cython.final
 cdef class Servo(PowerStage):
-    """One commercial drive's loop, in rad, rad/s and N m at its shaft."""
+    """One emulated motor with its servo loop, in rad, rad/s and N m at its shaft.
+
+    Shaft position = ratio * (q - zero). While it is `powered`, it applies
+    torque + kp * (position error) + kd * (velocity error), within the limit.
+    """
 
     cdef Coupling at
     cdef double goal, goal_velocity, feedforward, kp, kd, limit, carry, since
@@ -61,6 +65,10 @@ cdef class Servo(PowerStage):
     def __init__(self, machine, node, double ratio):
         super().__init__(machine)
         self.at = coupling(node, ratio)
+
+    @property
+    def ratio(self):
+        return self.at.ratio
 
     @property
     def position(self):
@@ -75,7 +83,10 @@ cdef class Servo(PowerStage):
         return self.machine.plant.sensed.tau[self.at.axis] / self.at.ratio
 
     def command(self, position, velocity, torque, *, kp, kd, limit, carry=0.0):
-        """The goal moves on at `velocity` for `carry` seconds. With none it stands, but kd sees it."""
+        """Set the goal (`position`, `velocity`), the feedforward `torque`, `kp`, `kd` and the torque `limit`.
+
+        The goal moves on at `velocity` for `carry` seconds. With no `carry` it stands, but `kd` still acts.
+        """
         self.goal, self.goal_velocity, self.feedforward = position, velocity, torque
         self.kp, self.kd, self.limit, self.carry, self.since = kp, kd, limit, carry, self.machine.time
 

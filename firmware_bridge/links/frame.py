@@ -14,13 +14,18 @@ def padded_length(size: int) -> int:
 
 
 class Frame(NamedTuple):
-    """A CAN frame, or a piece of a serial stream. FD frames switch their bit rate."""
+    """A CAN frame, or a piece of a serial stream."""
 
     id: int
+    """The CAN id. A serial line ignores it."""
     data: bytes = b""
+    """The payload."""
     extended: bool = False
+    """Whether the id has 29 bits."""
     remote: bool = False
+    """Whether it is a remote transmission request."""
     fd: bool = False
+    """Whether it is a CAN-FD frame, with bit rate switching."""
 
 
 @dataclass(frozen=True)

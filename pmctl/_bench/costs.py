@@ -9,11 +9,12 @@ import numpy as np
 
 from pmctl._bench.trial import Trial
 from pmctl._bridge.axes import Axes
+from pmctl._bridge.commission import driver_class
 from pmctl._bridge.drive_backend import DriveBackend
-from pmctl._bridge.drives.microcontroller.driver import MicrocontrollerDriver
 from pmctl._bridge.links.frame import Medium
 from pmctl._bridge.links.link import Link
 from pmctl._bridge.links.port import Port
+from pmctl._bridge.settings import DEFAULT_DRIVE
 from pmctl._ext.loop.stopwatch import KERNELS, Stopwatch
 from pmctl._motion.motion import Motion, spline_of
 from pmctl._rig.assemble import assemble
@@ -32,7 +33,9 @@ _AT_A_TIME = 20_000  # steps between two looks for Ctrl-C
 def stopwatch(rig: Rig, motion: Motion) -> Iterator[Stopwatch]:
     """It encodes in the pmctl protocol, for a link that leads nowhere."""
     axes, q = Axes(rig.actuators), rig.mechanism.inverse_kinematics(rig.mechanism.home)
-    driver = MicrocontrollerDriver(drive_nodes(rig), Medium(spec_of(rig).link, True), _PERIOD, False)
+    driver = driver_class(DEFAULT_DRIVE)(
+        drive_nodes(rig, DEFAULT_DRIVE), Medium(spec_of(rig).link, True), _PERIOD, False
+    )
     with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
         driver.attach(Port(os.devnull, Link(nowhere.fileno())))
         encoder = DriveBackend([driver], axes, q, lag=1, max_stall=1.0, may_drop=True)

@@ -15,6 +15,7 @@ from pmctl._cli.console import console
 from pmctl._cli.live import agrees, enabled
 from pmctl._cli.signals import caught_signals
 from pmctl._doctor import nudge, wiring
+from pmctl._doctor.drives import check_capabilities, check_installed_drives
 from pmctl._doctor.finding import Finding, advice, from_error
 from pmctl._doctor.link import check_link
 from pmctl._doctor.pc import check_pc
@@ -42,6 +43,7 @@ def execute(arguments: Namespace) -> int:
                     _show(each)
 
     note(check_pc(options.rate))
+    note(check_installed_drives())
     rig = None
     try:
         rig = load_rig(arguments.rig, dict(arguments.set)) if arguments.rig else None
@@ -49,6 +51,7 @@ def execute(arguments: Namespace) -> int:
         note([from_error("rig file", error)])
     if rig:
         note(check_rig(rig, options))
+        note(check_capabilities(rig, options))
         note(check_watchdog(rig, options))
         note(check_link(rig, options))
 

@@ -8,7 +8,7 @@ import tty
 from argparse import Namespace
 from contextlib import ExitStack, suppress
 
-from pmctl._bridge.drives.protocols import DRIVERS
+from pmctl._bridge.commission import driver_class
 from pmctl._bridge.links.frame import Medium
 from pmctl._bridge.links.link import Link
 from pmctl._bridge.links.opening import Address, open_port
@@ -56,7 +56,7 @@ def execute(arguments: Namespace) -> int:
 def _open(kind: str, rig: Rig, drive: str, undo: ExitStack) -> tuple[str, Link]:
     """The backend that reaches it, and the emulator's end."""
     if kind.startswith("can:"):
-        uses_fd = DRIVERS[drive].uses_fd(Medium(spec_of(rig).link, is_serial=False))
+        uses_fd = driver_class(drive).uses_fd(Medium(spec_of(rig).link, is_serial=False))
         return kind, open_port(Address.parse(kind), spec_of(rig).link, uses_fd, undo).link
     if kind not in ("serial", "slcan"):
         raise InputError(f"there is no link {kind!r}; use serial, slcan or can:INTERFACE:CHANNEL")

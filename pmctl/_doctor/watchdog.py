@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmctl._arrays import Array
-from pmctl._bridge.drives.protocols import DRIVERS
+from pmctl._bridge.commission import driver_class
 from pmctl._doctor.finding import Finding, advice, from_error, ok
 from pmctl._errors import PmctlError
 from pmctl._files.units import LENGTH
 from pmctl._plan.forces import own_forces
-from pmctl._rig.rig import Rig, pose_coordinates, spec_of
+from pmctl._rig.rig import Rig, drive_nodes, pose_coordinates, spec_of
 from pmctl._run.options import Options, drive_for
 
 _SAMPLES = 400
@@ -21,6 +21,7 @@ def check_watchdog(rig: Rig, options: Options) -> Iterator[Finding]:
     drive, watchdog = drive_for(rig, options.drive), spec_of(rig).link.watchdog
     try:
         speed, servoed, unservoed = stopping_distances(rig, drive, options.period)
+        holds = all(node.capabilities.watchdog_holds for node in drive_nodes(rig, drive))
     except PmctlError as error:
         if spec_of(rig).demo is None:  # else the check of the demo has said why
             yield from_error("watchdog", error)
@@ -33,7 +34,7 @@ def check_watchdog(rig: Rig, options: Options) -> Iterator[Finding]:
         f"the tool goes about {scale * servoed:.0f} {unit} further, "
         f"or {scale * unservoed:.0f} {unit} where the host closes the loop"
     )
-    if DRIVERS[drive].watchdog_holds:
+    if holds:
         yield ok("watchdog", f"{message}; then the drives hold it")
     else:
         remedy = "keep that much room, and fit brakes or a support; a shorter link.watchdog stops it sooner"
@@ -46,7 +47,7 @@ def stopping_distances(rig: Rig, drive: str, period: float) -> tuple[float, floa
     These are linear estimates along the demo, up to the moment when the watchdog acts.
     """
     pose, velocity, acceleration = _states(rig)
-    mechanism, watchdog, protocol = rig.mechanism, spec_of(rig).link.watchdog, DRIVERS[drive]
+    mechanism, watchdog, protocol = rig.mechanism, spec_of(rig).link.watchdog, driver_class(drive)
     kp, kd, max_error = np.transpose([(a.kp, a.kd, a.max_following_error) for a in rig.actuators])
     jacobian = mechanism.jacobian(pose)
     qd, qdd = (np.einsum("nij,nj->ni", jacobian, each) for each in (velocity, acceleration))

@@ -2,9 +2,10 @@
 
 import difflib
 from collections.abc import Collection
-from typing import Annotated, Any
+from functools import cache
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
 
 from pmctl._files.units import ANGLE, LENGTH, TIME, Dimension
 
@@ -36,6 +37,17 @@ def suggest(word: str, known: Collection[str]) -> str:
 class Table(BaseModel):
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
 
+    @classmethod
+    def added_keys(cls, typed: str) -> dict[str, Any]:
+        """The keys that plugins add, with their types. Only those like `typed` need be there."""
+        return {}
+
+    @classmethod
+    def key_types(cls, typed: str) -> dict[str, Any]:
+        """The keys among which to look for `typed`. A field needs no plugin to be loaded."""
+        fields = {name: field.annotation for name, field in cls.model_fields.items()}
+        return fields if as_known(typed, fields) in fields else fields | cls.added_keys(typed)
+
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, data: Any) -> Any:
@@ -43,9 +55,11 @@ class Table(BaseModel):
             return data
         table = {}
         for typed, value in data.items():
-            key = as_known(str(typed), cls.model_fields)
-            if key not in cls.model_fields:
-                raise KeyProblem((key,), f"unknown key; {suggest(key, cls.model_fields)}")
+            known = cls.model_fields if typed in cls.model_fields else cls.key_types(str(typed))
+            key = as_known(str(typed), known)
+            if key not in known:
+                remedy = suggest(key, known) if known else "remove it, since this table has no keys"
+                raise KeyProblem((key,), f"unknown key; {remedy}")
             if key in table:
                 raise KeyProblem((key,), f"it stands twice, once as {typed}; remove one")
             table[key] = value
@@ -63,6 +77,32 @@ class Table(BaseModel):
                 known[name] = field.get_default(call_default_factory=True)
         defaults = {name: each.get_default() for name, each in self.__private_attributes__.items()}
         super().__setstate__(state | {"__pydantic_private__": defaults | private or None})
+
+
+class ExtensibleTable(Table):
+    """A table to which plugins add keys. Their values are in `model_extra`."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @model_validator(mode="after")
+    def _validate_added_keys(self) -> Self:
+        added = self.model_extra or {}
+        for key, value in added.items():
+            added[key] = _table_with(key, self.added_keys(key)[key]).model_validate({key: value}).value
+        return self
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """In a pickle of the first release, the added keys are fields."""
+        stored = state["__dict__"]
+        added = {key: stored.pop(key) for key in list(stored) if key not in type(self).model_fields}
+        super().__setstate__(state | {"__pydantic_extra__": added | (state.get("__pydantic_extra__") or {})})
+
+
+@cache
+def _table_with(key: str, annotation: Any) -> Any:
+    """A model with one value, whose errors name `key`."""
+    config = ConfigDict(strict=True, allow_inf_nan=False)
+    return create_model("Added", __config__=config, value=(annotation, Field(alias=key)))
 
 
 def scalar(dimension: Dimension) -> BeforeValidator:

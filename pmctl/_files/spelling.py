@@ -51,9 +51,16 @@ class Spelling:
         if isinstance(key, str):
             tables = [each for each in self._types if isinstance(each, type) and issubclass(each, Table)]
             hinted = [str(pattern[-1]) for pattern in self._hints if pattern[:-1] == self.key]
-            key = as_known(key, [*hinted, *(name for table in tables for name in table.model_fields)])
-            types += [table.model_fields[key].annotation for table in tables if key in table.model_fields]
+            known = [self._keys_of(table, key) for table in tables]
+            key = as_known(key, [*hinted, *(name for keys in known for name in keys)])
+            types += [keys[key] for keys in known if key in keys]
         return key, Spelling(types, self._hints, (*self.key, key))
+
+    def _keys_of(self, table: type[Table], typed: str) -> dict[str, Any]:
+        try:
+            return table.key_types(typed)
+        except KeyProblem:  # a plugin cannot be loaded; validation reports that, with the key's place
+            return {}
 
 
 def _alternatives(annotation: Any) -> Iterator[Any]:

@@ -64,7 +64,12 @@ def _outside_lists(key: Key) -> Key:
 def _moved_files(rig: Rig, folder: Path) -> Iterator[tuple[Key, str]]:
     """The files that a rig file names are found from its own folder."""
     data, old_folder = document_of(rig).data, rig.path.parent
-    keys: list[Key] = [("actuators", name, "odrive", "endpoints") for name in spec_of(rig).actuators]
+    keys: list[Key] = [
+        ("actuators", name, drive, key)
+        for name, actuator in spec_of(rig).actuators.items()
+        for drive, settings in (actuator.model_extra or {}).items()
+        for key in settings.file_keys
+    ]
     keys += [("demo", "segments", k, "file") for k in range(len(lookup(data, ("demo", "segments")) or ()))]
     for key in keys if folder.resolve() != old_folder.resolve() else ():
         if (name := lookup(data, key)) and not Path(name).is_absolute():

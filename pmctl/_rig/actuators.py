@@ -37,7 +37,9 @@ class _ActuatorSpec(NodeSettings):
 
     def build(self, name: str) -> Actuator:
         values: dict[str, Any] = {"screw_lead": None}
-        values |= {key: value for key, value in self if key not in NodeSettings.model_fields}
+        values |= {
+            key: getattr(self, key) for key in type(self).model_fields.keys() - NodeSettings.model_fields
+        }
         values |= {gain: values[gain] or 0.0 for gain in ("kp", "kd")}
         return Actuator(name=name, revolute=values.pop("type") == "revolute", **values)
 

@@ -159,10 +159,10 @@ def linkage_of(rig: Rig) -> Linkage:
         return draw(rig._spec, rig.actuators)
 
 
-def drive_nodes(rig: Rig) -> list[DriveNode]:
-    wirings = rig._spec.actuators
+def drive_nodes(rig: Rig, drive: str) -> list[DriveNode]:
+    keys = rig._spec.actuators
     return [
-        DriveNode(axis, actuator, wirings[actuator.name], rig.path, is_incremental=needs_homing(rig))
+        DriveNode(axis, actuator, drive, keys[actuator.name], rig.path, is_incremental=needs_homing(rig))
         for axis, actuator in enumerate(rig.actuators)
     ]
 

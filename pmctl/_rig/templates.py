@@ -15,7 +15,7 @@ _SERVO = '[servo]\nbandwidth = "{:g} Hz"'
 _TO_SETTLE = {
     "link": """
 # [link]
-# drive = "pmctl"                        # or odrive, cia402, moteus, mit; see docs/how-to/drives.md
+# drive = "pmctl"                        # for other drives, see docs/how-to/drives.md
 # baud_rate = 1000000                    # for a serial port; for CAN, set bit_rate
 """,
     "homing": """

@@ -64,7 +64,9 @@ class Connection:
                 self._emulate()
             q = self._read()
             if self._configured:
-                self.doubt = check_readings(rig, q, self._origins())
+                self.doubt = check_readings(
+                    rig, q, self._origins(), self._configured[0].absolute_position_hint
+                )
             self._prepare(q, entry_by_homing(rig, q) if needs_homing(rig) else entry_at_rest(rig, q, start))
             if self.doubt and may_enable and options.addresses:
                 logging.getLogger("pmctl").warning(self.doubt)
@@ -126,7 +128,7 @@ class Connection:
         if (
             spec_of(self._rig).homing.method == "switch"
             and self._options.backend != "sim"
-            and self._drive != "pmctl"
+            and not all(node.capabilities.switches for node in drive_nodes(self._rig, self._drive))
         ):
             raise InputError(
                 f"{self._rig.path}: homing.method: {self._drive} drives give no switches; "
@@ -188,7 +190,8 @@ class Connection:
         self._buses = list(map(commission, drivers, self._ports))
         q = np.empty(len(self._rig.actuators))
         for driver in drivers:
-            q[[node.axis for node in driver.nodes]] = driver.positions()
+            for node, position in zip(driver.nodes, driver.positions(), strict=True):
+                q[node.axis] = node.actuator.zero + position
         return q
 
     def _emulate(self) -> None:
@@ -205,6 +208,6 @@ class Connection:
         media = [Medium(spec_of(self._rig).link, is_serial) for is_serial in are_serial]
         nodes = [
             replace(node, travel_margin=has_margin * node.actuator.max_following_error)
-            for node in drive_nodes(self._rig)
+            for node in drive_nodes(self._rig, self._drive)
         ]
-        return make_drivers(self._drive, nodes, media, self._options.period, self._options.torque_only)
+        return make_drivers(nodes, media, self._options.period, self._options.torque_only)

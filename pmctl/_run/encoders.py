@@ -18,10 +18,10 @@ class UnreadPositionError(LinkError):
     """The drives answer, but would have to be enabled to give their positions."""
 
 
-def check_readings(rig: Rig, q: Array, origins: Sequence[str]) -> str | None:
+def check_readings(rig: Rig, q: Array, origins: Sequence[str], hint: str) -> str | None:
     """Refuses readings that are known to be wrong. Returns the doubt that is left, with its remedy.
 
-    `origins` are the drivers', for each actuator.
+    `origins` are the drivers', for each actuator. `hint` says how these drives get an absolute position.
     """
     if "unread" in origins:
         raise UnreadPositionError(
@@ -32,7 +32,7 @@ def check_readings(rig: Rig, q: Array, origins: Sequence[str]) -> str | None:
         return None
     rest, home = _rest(rig), rig.mechanism.inverse_kinematics(rig.mechanism.home)
     if "power-up" in origins or set(origins) == {"zero"}:
-        return _check_power_up(rig, (rest, home), is_certain="power-up" in origins)
+        return _check_power_up(rig, (rest, home), hint, is_certain="power-up" in origins)
 
     is_open = _has_another_turn(rig, q) & np.not_equal(origins, "output")
     if not is_open.any():
@@ -75,15 +75,14 @@ def check_readings_again(rig: Rig, q: Array, origins: Sequence[str], halted_at: 
         raise _turns_off(rig, off, "where the rig halted")
 
 
-def _check_power_up(rig: Rig, known: Sequence[Array | None], is_certain: bool) -> str:
+def _check_power_up(rig: Rig, known: Sequence[Array | None], hint: str, is_certain: bool) -> str:
     """Such a count is right only if the rig is switched on at q = zero."""
     zeros = np.array([each.zero for each in rig.actuators])
     cause = "count from" if is_certain else "all read zero, so they seem to count from"
     cause = f"the drives {cause} where they were switched on"
     if not any(each is not None and _is_near(rig, each, zeros).all() for each in known):
         raise LinkError(
-            f"{cause}; give them an absolute reference "
-            f"(an ODrive needs controller.config.absolute_setpoints), "
+            f"{cause}; give them an absolute reference{hint and f' ({hint})'}, "
             f"or set homing.method, or switch on at stop.park with each actuator's zero there"
         )
     return f"{cause}; see that the rig stood at every actuator's zero then, or set homing.method"

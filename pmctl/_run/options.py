@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from pmctl._arrays import within
-from pmctl._bridge.drives.protocols import DRIVERS
 from pmctl._bridge.links.opening import Address
+from pmctl._bridge.registry import find_drive
 from pmctl._errors import InputError
 from pmctl._files.schema import suggest
 from pmctl._rig.rig import Rig, spec_of
@@ -70,6 +70,6 @@ class Options:
 
 
 def drive_for(rig: Rig, asked: str | None) -> str:
-    if asked is not None and asked not in DRIVERS:
-        raise InputError(f"there is no drive {asked!r}; {suggest(str(asked), DRIVERS)}")
+    if asked is not None:
+        find_drive(asked)
     return asked or spec_of(rig).link.drive

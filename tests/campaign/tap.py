@@ -13,7 +13,7 @@ ROUNDING = 1e-3  # of a limit: more than one count of any field
 
 class Tap:
     def __init__(self, rig, emulator):
-        self._drive_nodes, self._stream, self._demands = drive_nodes(rig), [], []
+        self._drive_nodes, self._stream, self._demands = drive_nodes(rig, "pmctl"), [], []
         for segment in emulator.segments if emulator else ():
             for device in segment.devices:
                 if isinstance(device, EmulatedMicrocontroller):
@@ -50,8 +50,7 @@ class _Servo:
 
     def __init__(self, drive, demands):
         node, name = drive.node, type(drive).__name__.removeprefix("Emulated")
-        ratios = {"Mit": node.mit_ratio, "Moteus": node.actuator.ratio / node.actuator.gear_ratio}
-        shaft = node.shaft(ratios.get(name, node.actuator.ratio))
+        shaft = node.shaft(drive.servo.ratio)
         vars(self).update(servo=drive.servo, drive=drive, name=name, shaft=shaft, demands=demands)
 
     def __getattr__(self, name):

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
+from pmctl._bridge.drives.cia402 import Cia402Settings
 from pmctl._bridge.drives.cia402.canopen_client import Node, Originals, SdoAbortError
 from pmctl._bridge.drives.driver import Driver
 from pmctl._errors import InputError, LinkError
@@ -43,6 +44,7 @@ class DriveSetup:
 
     def __init__(self, driver: Driver, index: int, number: int, is_csp: bool) -> None:
         self._driver, self._drive_node, self._is_csp = driver, driver.nodes[index], is_csp
+        self._settings: Cia402Settings = self._drive_node.settings
         self._index, self._warn = index, partial(driver.warn, index)
         self._exponent = _interpolation_exponent(driver.period, driver.link_settings.watchdog)
         self._is_maxon = False
@@ -60,7 +62,7 @@ class DriveSetup:
         if modes is not None and not modes >> (self._mode - 1) & 1:
             lacking = "CSP" if self._is_csp else "CST"
             raise node.link_error(f"has no {lacking} mode; change cia402.mode or --controller")
-        if stated := self._drive_node.wiring.cia402.rated_torque:
+        if stated := self._settings.rated_torque:
             return stated
         if (rated := node.probe(0x6076, 0, "I")) is None:
             raise self._drive_node.setting_error(
@@ -73,9 +75,7 @@ class DriveSetup:
         """Leaves the node operational, and its power stage as it was."""
         node, period = self._node, self._driver.period
         node.accept_plain_sync()
-        if (
-            self._drive_node.wiring.cia402.write_sync_period
-        ):  # only a trial: the loop writes it once SYNC runs
+        if self._settings.write_sync_period:  # only a trial: the loop writes it once SYNC runs
             node.change(0x1006, 0, "I", round(1e6 * period))
             node.change(0x1006, 0, "I", 0)
         for offset, kind in ((0x60B0, "i"), (0x60B1, "i"), (0x60B2, "h")):  # of position, velocity and torque

@@ -106,7 +106,6 @@ cdef class Cia402Driver(Driver):
     In CST the host adds the servo's torque itself. No PDO has room for velocity, so the backend derives it.
     """
 
-    name = "cia402"
     node_ids = range(1, HOST_NODE)
 
     cdef Unit[MAX_AXES] units
@@ -119,7 +118,7 @@ cdef class Cia402Driver(Driver):
         self.heartbeat_interval = self.link_settings.watchdog / 10
         self.sdo_interval = max(2, min(self.count, int(REQUEST_TIME / period)))
         for i, node in enumerate(nodes):
-            settings = node.wiring.cia402
+            settings = node.settings
             if settings.counts_per_turn is None:
                 raise node.setting_error(
                     "cia402.counts_per_turn", "missing; give the change of object 0x6064 for one motor turn"

@@ -33,7 +33,7 @@ class EmulatedCia402(CanopenNode):
         super().__init__(context, node)
         self.servo = Servo(context.machine, node, node.actuator.ratio)
         self._shaft = node.shaft(node.actuator.ratio)
-        settings = node.wiring.cia402
+        settings = node.settings
         self._counts = (settings.counts_per_turn or 2**17) / math.tau
         self._rated = max(1, round(1000 * (settings.rated_torque or self._shaft.max_torque / 3)))  # mN m
 

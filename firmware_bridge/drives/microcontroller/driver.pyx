@@ -52,10 +52,8 @@ _FAULTS = (
 
 @cython.final
 cdef class MicrocontrollerDriver(Driver):
-    name = "pmctl"
-    needs_can = False
     max_lag = 4
-    watchdog_holds = extrapolates = True
+    extrapolates = True
 
     cdef pmctl_parser parser
     cdef double[MAX_AXES] speed_step, torque_step

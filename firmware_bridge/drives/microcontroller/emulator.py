@@ -1,5 +1,6 @@
 """A board that runs the real C library."""
 
+import re
 from collections.abc import Sequence
 from typing import Self
 
@@ -9,6 +10,7 @@ from pmctl._bridge.links.frame import Frame
 from pmctl._bridge.node import DriveNode
 
 _TO_DEVICE, _TO_HOST = 0x6C0, 0x6C1
+_SERIAL_FRAME = re.compile(rb"\0?[^\0]+\0?|\0")
 
 
 class EmulatedMicrocontroller(EmulatedDevice):
@@ -23,6 +25,9 @@ class EmulatedMicrocontroller(EmulatedDevice):
     @property
     def state(self) -> str:
         return self.firmware.state
+
+    def split(self, stream: bytes) -> list[bytes]:
+        return _SERIAL_FRAME.findall(stream)
 
     def boot(self) -> None:
         self.firmware.boot()

@@ -62,7 +62,6 @@ cdef struct Unit:
 
 @cython.final
 cdef class MitDriver(Driver):
-    name = "mit"
     node_ids = range(1, 256)
 
     cdef Unit[MAX_AXES] units
@@ -70,8 +69,8 @@ cdef class MitDriver(Driver):
     def __init__(self, nodes, medium, period, torque_only):
         super().__init__(nodes, medium, period, torque_only)
         for i, node in enumerate(nodes):
-            settings = node.wiring.mit
-            self.motors[i].ratio = node.mit_ratio
+            settings = node.settings
+            self.motors[i].ratio = settings.ratio(node.actuator)
             self.units[i].is_damiao = settings.family == "damiao"
             self.units[i].kp, self.units[i].kd = self._gain(i, "kp", MAX_KP), self._gain(i, "kd", MAX_KD)
             if settings.family == "damiao" and self.motors[i].node_id > 15:
@@ -160,7 +159,7 @@ cdef class MitDriver(Driver):
                 i, f"replies on id {self.units[i].reply_id:#x}, which commands another motor; set its master "
                 f"id to {0x10 + self.motors[i].node_id:#x} with the vendor's tool"
             )
-        for number, (key, stated) in enumerate(node.wiring.mit.ranges.items(), start=FIRST_RANGE):
+        for number, (key, stated) in enumerate(node.settings.ranges.items(), start=FIRST_RANGE):
             ranges[key] = self._register(i, number, "<f")
             if stated is not None and not math.isclose(stated, ranges[key], rel_tol=1e-4):
                 raise node.setting_error(

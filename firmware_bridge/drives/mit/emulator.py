@@ -21,15 +21,18 @@ class EmulatedMit(EmulatedDrive):
 
     def __init__(self, context: EmulatorContext, node: DriveNode) -> None:
         super().__init__(context, node)
-        self.servo = Servo(context.machine, node, node.mit_ratio)
-        self._node_id, self._is_damiao = node.node_id(1), node.wiring.mit.family == "damiao"
+        self.servo = Servo(context.machine, node, node.settings.ratio(node.actuator))
+        self._node_id, self._is_damiao = node.node_id(1), node.settings.family == "damiao"
 
     @property
     def state(self) -> str:
         return self._state
 
     def boot(self) -> None:
-        shaft, stated = self.node.shaft(self.node.mit_ratio), self.node.wiring.mit.ranges.values()
+        shaft, stated = (
+            self.node.shaft(self.node.settings.ratio(self.node.actuator)),
+            self.node.settings.ranges.values(),
+        )
         defaults = max(12.5, 1.25 * shaft.reach), 1.25 * shaft.max_speed, 1.25 * shaft.max_torque
         timeout = 0 if self._is_damiao else round(self.context.medium.settings.watchdog / _TIMEOUT_STEP)
         self.registers: dict[int, float] = {_MASTER_ID: 0x10 + self._node_id, _TIMEOUT: timeout, _MODE: 1}

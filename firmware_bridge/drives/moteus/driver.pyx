@@ -66,9 +66,8 @@ _FAULTS = {
 cdef class MoteusDriver(Driver):
     """Frames can only scale the gains, so settings go through the drive's console. None is saved."""
 
-    name = "moteus"
     node_ids = range(1, 127)
-    watchdog_holds = extrapolates = True
+    extrapolates = True
 
     cdef double[MAX_AXES] max_torque, max_error
     cdef bint[MAX_AXES] has_run

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from pmctl._bridge.drives.driver import Driver
+from pmctl._bridge.drives.odrive import ODriveSettings
 from pmctl._bridge.links.frame import Frame
 from pmctl._bridge.links.port import Port
 from pmctl._errors import InputError
@@ -36,7 +37,7 @@ class ODriveSetup:
     def __init__(self, driver: Driver, index: int, node_id: int) -> None:
         self._driver, self._port, self._index, self._node_id = driver, driver.port, index, node_id
         self._node = driver.nodes[index]
-        self._settings = self._node.wiring.odrive
+        self._settings: ODriveSettings = self._node.settings
         self._endpoints: dict[str, int] = {}
         self.is_v05 = False
         """Firmware 0.5."""

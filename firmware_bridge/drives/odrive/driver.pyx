@@ -81,8 +81,8 @@ cdef struct Unit:
 cdef class ODriveDriver(Driver):
     """Each cycle polls every encoder, but only one drive's torque, in turn."""
 
-    name = "odrive"
     node_ids = range(63)
+    absolute_position_hint = "an ODrive needs controller.config.absolute_setpoints"
 
     cdef Unit[MAX_AXES] units
     cdef double poll_time
@@ -93,7 +93,7 @@ cdef class ODriveDriver(Driver):
         super().__init__(nodes, medium, period, torque_only)
         self.poll_time = medium.seconds(Frame(0))
         for i, node in enumerate(nodes):
-            settings, shaft = node.wiring.odrive, self.shaft(i)
+            settings, shaft = node.settings, self.shaft(i)
             if settings.torque_constant is None:
                 raise node.setting_error(
                     "odrive.torque_constant", 'missing; give the drive\'s own setting, as in "0.04 N m/A"'

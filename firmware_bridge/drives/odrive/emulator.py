@@ -45,10 +45,10 @@ class EmulatedODrive(EmulatedDrive):
     def __init__(self, context: EmulatorContext, node: DriveNode) -> None:
         super().__init__(context, node)
         self.servo = Servo(context.machine, node, node.actuator.ratio)
-        self._node_id, self._is_v05 = node.node_id(0), context.settings.odrive_firmware != "0.6"
-        self._is_v054 = context.settings.odrive_firmware == "0.5.4"
+        self._node_id, self._is_v05 = node.node_id(0), context.settings.firmware != "0.6"
+        self._is_v054 = context.settings.firmware == "0.5.4"
         self._watchdog_bit, self._speed_bit = (11, 9) if self._is_v05 else (24, 15)
-        settings = node.wiring.odrive
+        settings = node.settings
         self.config: dict[str, Any] = {
             "watchdog_timeout": context.medium.settings.watchdog,
             "enable_watchdog": True,

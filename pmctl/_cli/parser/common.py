@@ -8,7 +8,14 @@ from pmctl._files import toml
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"  # noqa: SLF001
 
-DRIVES = "pmctl, odrive, cia402, moteus or mit (default: the rig file's link.drive, or pmctl)"
+
+class _DriveNames:
+    """Looked up only when the help is shown."""
+
+    def __str__(self) -> str:
+        from pmctl._bridge.entry_points import drive_entry_points
+
+        return ", ".join(drive_entry_points())
 
 
 def add_command(commands: Commands, name: str, purpose: str) -> argparse.ArgumentParser:
@@ -79,7 +86,12 @@ def _add_backend(command: argparse.ArgumentParser, simulated: str) -> None:
         default="sim",
         help=f"{simulated}, serial:PORT or can:INTERFACE:CHANNEL; commas part several buses",
     )
-    command.add_argument("--drive", metavar="D", help=DRIVES)
+    add_drive(command)
+
+
+def add_drive(command: argparse.ArgumentParser) -> None:
+    purpose = "one of %(names)s (default: the rig file's link.drive, or pmctl)"
+    vars(command.add_argument("--drive", metavar="D", help=purpose))["names"] = _DriveNames()
 
 
 def add_outputs(command: argparse.ArgumentParser, kinds: str) -> None:

@@ -1,9 +1,9 @@
 """Commands that drive a rig along a motion."""
 
 from pmctl._cli.parser.common import (
-    DRIVES,
     Commands,
     add_controller,
+    add_drive,
     add_loop_options,
     add_rate,
     add_rig_command,
@@ -53,4 +53,4 @@ def add_to(commands: Commands) -> None:
         help="serial or slcan, on a pseudo-terminal, or can:INTERFACE:CHANNEL; "
         "commas part several buses (default: serial for pmctl, else slcan)",
     )
-    emulate.add_argument("--drive", metavar="D", help=DRIVES)
+    add_drive(emulate)

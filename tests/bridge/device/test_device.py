@@ -30,7 +30,7 @@ class Board:
     def __init__(self, axes=3):
         delta = rig("delta")
         self.machine = Machine(imperfect_copy(delta, delta.mechanism.home))
-        self.firmware = Firmware(self.machine, drive_nodes(delta)[:axes], 0.0)
+        self.firmware = Firmware(self.machine, drive_nodes(delta, "pmctl")[:axes], 0.0)
         self.axes, self.sequence = axes, 0
         self.home = 10 * delta.mechanism.inverse_kinematics(delta.mechanism.home)[0]
         self.weight = delta.mechanism.inverse_dynamics(delta.mechanism.home, [0] * 3, [0] * 3)[0] / 10

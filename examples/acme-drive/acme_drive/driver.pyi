@@ -1,0 +1,3 @@
+from pmctl.drives import Driver
+
+class AcmeDriver(Driver): ...

@@ -25,7 +25,7 @@ class InstalledLayout(griffe.Extension):
         for each in public_objects(pkg):
             is_bare_stub = not each.docstring and each.filepath.suffix == ".pyi"
             if is_bare_stub and (text := pkgutil.resolve_name(each.path).__doc__):
-                each.docstring = griffe.Docstring(text, parser="google")
+                each.docstring = griffe.Docstring(text, parent=each, parser="google")
 
 
 def public_objects(parent):

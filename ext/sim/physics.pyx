@@ -54,7 +54,7 @@ cdef class Physics(Plant):
         self.has_started = True
         self.unpowered_for = 0.0 if self.is_powered else self.unpowered_for + h
 
-        # The current closes this share of its gap by the step's end, and this share on average.
+        # The current closes this fraction of its gap by the step's end, and this fraction on average.
         cdef double at_end = _settled(h, self.current_lag)
         cdef double on_average = 1.0 - at_end * self.current_lag / h
         cdef double[MAX_AXES] force
@@ -122,7 +122,7 @@ cdef class Physics(Plant):
 
 
 cdef inline double _settled(double h, double time_constant) noexcept nogil:
-    """The share of its gap that a first-order lag closes in h seconds."""
+    """The fraction of its gap that a first-order lag closes in h seconds."""
     return -expm1(-h / time_constant) if time_constant > 0.0 else 1.0
 
 

@@ -40,7 +40,7 @@ cdef struct Posture:
     Factors factors
     Row gap                       # from the tip to the attachment
     Row first_rows[6]             # where Newton's method began
-    double travel                 # since then; in rad, or shares of the reach
+    double travel                 # since then; in rad, or fractions of the reach
 
 
 @cython.final

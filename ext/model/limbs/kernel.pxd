@@ -30,7 +30,7 @@ cdef struct LimbState:
 
 
 ctypedef void (*LimbKernel)(const Lanes* parameters, int lane, Jet point, Base* base,
-                          LimbState* out) noexcept nogil
+                            LimbState* out) noexcept nogil
 
 
 cdef inline void run_kernel(LimbKernel kernel, int motions, const LimbInput* given,

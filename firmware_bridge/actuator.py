@@ -3,9 +3,11 @@
 import math
 from dataclasses import dataclass
 
+from pmctl._pickles import PickledByName
+
 
 @dataclass(frozen=True, kw_only=True)
-class Actuator:
+class Actuator(PickledByName):
     """The parameters of one actuator, from the rig file. Get them from `Rig.actuators`.
 
     All values except `rotor_inertia` refer to the actuator position q, at the output of the gear or screw.

@@ -1,6 +1,7 @@
 """Keeps pickles independent of the internal layout.
 
-A new pickle names only `restore` and a class's name. Those of the first release name internal modules.
+A new pickle names only `restore` or `allocate`, and a class's name. Those of the first release name internal
+modules.
 """
 
 import re
@@ -10,15 +11,20 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-# Where each class is now, under `pmctl._ext`. A limb type needs no entry: its file has its name.
+# Where each name is now, under `pmctl`. A limb type needs no entry: its file has its name.
 _MODULES = {
-    "ConstrainedModule": "model.constrained",
-    "Mechanism": "model.mechanism",
-    "Model": "model.dynamics",
-    "Module": "model.module",
-    "Platform": "model.platforms",
-    "Spline": "math.spline",
-    "TiltAndTorsion": "model.platforms",
+    "Actuator": "_bridge.actuator",
+    "ConstrainedModule": "_ext.model.constrained",
+    "Freedom": "_linkage.parts",
+    "Mechanism": "_ext.model.mechanism",
+    "Model": "_ext.model.dynamics",
+    "Module": "_ext.model.module",
+    "Motion": "_motion.motion",
+    "Platform": "_ext.model.platforms",
+    "Solid": "_linkage.parts",
+    "Spline": "_ext.math.spline",
+    "TiltAndTorsion": "_ext.model.platforms",
+    "rig_from_text": "_rig.rig",
 }
 
 # The modules that the first release's pickles name, under `pmctl._ext`. This table never changes.
@@ -40,6 +46,16 @@ _RELEASED = {
 }
 
 
+class PickledByName:
+    """A base for plain classes in `_MODULES`. The pickle holds the class's name and the attributes."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        name = type(self).__name__
+        if name in _MODULES and _class_named(name) is type(self):
+            return allocate, (name,), vars(self)
+        return object.__new__, (type(self),), vars(self)  # a user's subclass
+
+
 def reduced(instance: object, /, *args: object, **kwargs: object) -> tuple[Any, ...]:
     """The result of `__reduce__`, for an instance that these arguments construct."""
     return restore, (type(instance).__name__, args, kwargs)
@@ -48,6 +64,11 @@ def reduced(instance: object, /, *args: object, **kwargs: object) -> tuple[Any, 
 def restore(name: str, args: tuple[object, ...], kwargs: dict[str, object]) -> object:
     """Pickles name this function, so it must never move."""
     return _class_named(name)(*args, **kwargs)
+
+
+def allocate(name: str) -> object:
+    """An instance without attributes. Pickles name this function too."""
+    return object.__new__(_class_named(name))
 
 
 def released_names(module: str) -> Callable[[str], type]:
@@ -71,6 +92,6 @@ def alias_released_modules() -> None:
 
 def _class_named(name: str) -> type:
     snake_case = re.sub("(?<=.)(?=[A-Z])", "_", name).lower()
-    module = _MODULES.get(name, f"model.limbs.{snake_case}")
-    found: type = getattr(import_module(f"pmctl._ext.{module}"), name)
+    module = _MODULES.get(name, f"_ext.model.limbs.{snake_case}")
+    found: type = getattr(import_module(f"pmctl.{module}"), name)
     return found

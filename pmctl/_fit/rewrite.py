@@ -15,7 +15,7 @@ from pmctl._files.document import Document, lookup
 from pmctl._files.schema import Key, as_known
 from pmctl._fit.parameters import Edits, edited
 from pmctl._rig.layers import _as_written, _parse, flatten
-from pmctl._rig.rig import Rig, document_of, overrides_of, spec_of
+from pmctl._rig.rig import Rig, document_of, overrides_of, rig_from_text, spec_of
 from pmctl._rig.simulation import Truth
 from pmctl._rig.truth import machine_data
 
@@ -45,7 +45,7 @@ def revised(rig: Rig, edits: Edits, path: Path, origin: str, keeps_machine: bool
         if key[-1] != "endpoints"
     }
     text = f"# {origin}\n{text.rstrip()}\n{_truth_table(truth)}"
-    return Rig(Document(path, text, tomllib.loads(text)), {})
+    return rig_from_text(path, text, {})
 
 
 def _differences(old: Any, new: Any, key: Key) -> Iterator[tuple[Key, Any]]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmctl._arrays import Array
+from pmctl._pickles import PickledByName
 
 X, Y, Z = np.eye(3)
 
@@ -54,7 +55,7 @@ class Placement:
 
 
 @dataclass(frozen=True, eq=False)
-class Solid:
+class Solid(PickledByName):
     mass: float
     center: Array
     inertia: Array
@@ -82,7 +83,7 @@ def lumped(solids: list[Solid]) -> Solid:
 
 
 @dataclass(frozen=True, eq=False)
-class Freedom:
+class Freedom(PickledByName):
     slides: bool
     axis: Array
     point: Array

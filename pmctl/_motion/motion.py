@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from pmctl._arrays import Array, finite_array, within
 from pmctl._errors import InputError
 from pmctl._ext.math.spline import Spline
+from pmctl._pickles import PickledByName
 
 if TYPE_CHECKING:
     from pmctl._motion.source import Source
@@ -27,7 +28,7 @@ _MANY_KNOTS, _MOST_KNOTS = 500_000, 2_000_000
 _CHUNK = 20_000  # pieces
 
 
-class Motion:
+class Motion(PickledByName):
     """A trajectory: pose coordinates as a twice differentiable function of time.
 
     Create one with the functions in `pmctl.motions`, or with `pmctl.load_motion`.

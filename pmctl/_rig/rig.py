@@ -16,6 +16,7 @@ from pmctl._arrays import Array
 from pmctl._bridge.axes import MOST_AXES
 from pmctl._bridge.node import DriveNode
 from pmctl._errors import InputError
+from pmctl._files import toml
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.document import Document
 from pmctl._files.schema import suggest
@@ -27,6 +28,7 @@ from pmctl._motion.motion import Motion, sources_of, spline_of
 from pmctl._motion.setting import Setting
 from pmctl._motion.smoothing import Tolerance
 from pmctl._motion.toml_file import read_toml
+from pmctl._pickles import restore
 from pmctl._rig.assemble import assemble, check_home
 from pmctl._rig.attributes import Limits, geometry_tables, settings_tables
 from pmctl._rig.drawing import draw
@@ -64,6 +66,17 @@ class Rig:
 
     def __repr__(self) -> str:
         return f"<Rig {self.name}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The pickle holds the rig file's text instead of its tables, whose classes are internal."""
+        source = str(self.path), self._document.text, self._overrides
+        state = {key: value for key, value in vars(self).items() if key not in ("_document", "_spec")}
+        return restore, ("rig_from_text", source, {}), state
+
+    def __copy__(self) -> "Rig":
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
 
     @property
     def path(self) -> Path:
@@ -203,7 +216,7 @@ def with_control_law(rig: Rig, controller: object) -> Rig:
 
 
 def with_spec(rig: Rig, document: Document, spec: RigSpec) -> Rig:
-    """Gains that would be derived from `servo.bandwidth` are left at zero."""
+    """Gains that would be derived from `servo.bandwidth` are left at zero. Do not pickle the result."""
     other = copy.copy(rig)
     other._document, other._spec = document, spec
     other.actuators = tuple(each.build(name) for name, each in spec.actuators.items())
@@ -213,6 +226,11 @@ def with_spec(rig: Rig, document: Document, spec: RigSpec) -> Rig:
 
 
 # ---- Loading ----
+
+
+def rig_from_text(path: str | Path, text: str, overrides: Mapping[str, object]) -> Rig:
+    """`path` only names the rig and locates its demo's files."""
+    return Rig(Document(Path(path), text, toml.loads(text)), overrides)
 
 
 def validated_spec(document: Document) -> RigSpec:

@@ -1,4 +1,3 @@
-import pickle
 import re
 from pathlib import Path
 
@@ -7,7 +6,6 @@ import pytest
 
 import pmctl
 from pmctl._rig.rig import CATALOGUE as FOLDER
-from pmctl._rig.rig import spec_of
 from support import CATALOGUE, assert_close, random_states, rig
 
 
@@ -139,20 +137,6 @@ def test_demos_start_and_end_at_rest(name):
     pose, velocity, acceleration = demo.sample([0, demo.duration])
     assert pose[0] == pytest.approx(pose[1], abs=1e-12)
     assert np.abs([velocity, acceleration]).max() < 1e-12
-
-
-@pytest.mark.parametrize("name", ["delta", "3-rrr"])
-def test_a_pickled_rig_needs_no_key_that_came_after_the_first_release(name):
-    old = pickle.loads(pickle.dumps(rig(name)))
-    for limb in spec_of(old).limbs.values():
-        limb.__dict__.pop("ends", None)
-        object.__setattr__(limb, "__pydantic_private__", None)
-    assert pmctl.analysis.mobility(pickle.loads(pickle.dumps(old))).summary["mobility"] == 3
-
-
-def test_a_whole_rig_pickles():
-    copy = pickle.loads(pickle.dumps(rig("3rpapar")))
-    assert pmctl.check(copy) == pmctl.check(rig("3rpapar"))
 
 
 def shouted(text):

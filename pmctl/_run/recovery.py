@@ -22,21 +22,31 @@ _REMEDY = (
 
 
 class Recovery:
-    """For a rig whose path is idle. If the user `has_confirmed` the pose, that holds until it moves."""
+    """Restarts a rig whose trajectory queue is idle."""
 
-    def __init__(self, rig: Rig, runtime: Runtime, connection: Connection, has_confirmed: bool) -> None:
+    def __init__(self, rig: Rig, runtime: Runtime, connection: Connection) -> None:
         self._rig, self._runtime, self._connection = rig, runtime, connection
-        self._controller, self._has_confirmed = runtime.controller, has_confirmed
-        self._confirmed_q = runtime.latest()["q"] if runtime.is_running else None
+        self._controller = runtime.controller
+        self._tolerance = np.array([each.max_following_error for each in rig.actuators])
+        self._last_q = connection.entry.q
+        self._has_confirmed = self._moved_unseen = False
 
-    def restart(self, forgiven: int) -> None:
-        """Drives that hold stay on. Those that went off are configured and enabled again."""
-        self._let_settle()
+    def restart(self, forgiven: int, has_confirmed: bool) -> None:
+        """Drives that hold stay on. Those that went off are configured and enabled again.
+
+        If the user `has_confirmed` the pose, no doubt counts, unless the rig then moves.
+        """
+        self._has_confirmed = has_confirmed
+        if self._runtime.is_running:
+            self._last_q = self._runtime.latest()["q"]
+            self._let_settle()
+            self._note_position(self._runtime.latest()["q"])
         self._require_known_pose()
         if self._runtime.is_running and self._controller.holds:
             self._restart_held(forgiven)
         else:
             self._enable_again(forgiven)
+        self._moved_unseen = False
 
     @property
     def _uncertainty(self) -> Uncertainty:
@@ -67,23 +77,36 @@ class Recovery:
     def _enable_again(self, forgiven: int) -> None:
         runtime, connection, homing = self._runtime, self._connection, self._controller.homing
         halted_at, offsets = runtime.latest()["q_reference"], np.array(homing.offsets)
-        with shielded():
-            runtime.end(sink_time(self._rig, policy_in_place(self._rig)))
-        self._require_known_pose()
+        if runtime.is_running:
+            with shielded():
+                runtime.end(sink_time(self._rig, policy_in_place(self._rig)))
+            self._note_position(runtime.latest()["q"])
+            self._require_known_pose()
 
         trusts_count = homing.has_offsets and self._uncertainty < Uncertainty.COUNT_IF_OFF
         connection.reconnect(offsets if trusts_count else None, halted_at, self._guess)
-        if self._uncertainty >= Uncertainty.MOTION and not runtime.has_brakes:
-            self._require_unmoved(connection.entry.q + offsets * connection.entry.seeks - halted_at)
+        if not runtime.has_brakes:
+            q = connection.entry.q + offsets * connection.entry.seeks
+            self._moved_unseen |= self._note_position(q)
+            if self._moved_unseen or (self._uncertainty >= Uncertainty.MOTION and self._differ(q, halted_at)):
+                self._refuse(
+                    f"The rig has no brakes, and has moved to q = {q.round(4).tolist()}, "
+                    f"perhaps through a singularity"
+                )
         self._controller.attach(connection.backend)
         self._controller.enter(connection.entry, forgiven)
         runtime.launch()
 
+    def _differ(self, q: Array, other: Array) -> bool:
+        return not np.allclose(q, other, rtol=0, atol=self._tolerance)
+
+    def _note_position(self, q: Array) -> bool:
+        """Whether the rig has moved since it was last read. That cancels a confirmation."""
+        has_moved, self._last_q = self._differ(q, self._last_q), q
+        self._has_confirmed &= not has_moved
+        return has_moved
+
     def _require_known_pose(self) -> None:
-        if self._confirmed_q is not None:
-            tolerance = np.array([each.max_following_error for each in self._rig.actuators])
-            q = self._runtime.latest()["q"]
-            self._has_confirmed &= np.allclose(q, self._confirmed_q, rtol=0, atol=tolerance)
         for kind, *_ in self._controller.supervisor.faults:
             if kind.uncertainty == Uncertainty.POSE:
                 self._refuse(f"After {kind.name}, the encoders cannot tell where the rig is")
@@ -100,14 +123,6 @@ class Recovery:
         except KinematicsError:
             return False
         return bool(np.allclose(found, pose, atol=_SAME_POSE))
-
-    def _require_unmoved(self, travel: Array) -> None:
-        for actuator, distance in zip(self._rig.actuators, np.abs(travel), strict=True):
-            if distance > actuator.max_following_error:
-                self._refuse(
-                    f"With no brakes, {actuator.name} has since moved by {distance:.3g} {actuator.unit}, "
-                    f"perhaps through a singularity"
-                )
 
     def _refuse(self, reason: str) -> None:
         if (fault := self._runtime.fault) and not self._has_confirmed:

@@ -60,6 +60,7 @@ class Session:
             raise
         self.path, self.layout = self.runtime.path, self.runtime.layout
         self.closed = False
+        self._recovery = Recovery(rig, self.runtime, self.connection)
         self.job = Job()
         self.paused_by: threading.Thread | None = None
         self._faults_reset: list[str] = []
@@ -196,7 +197,7 @@ class Session:
             if self.paused_by is threading.current_thread():
                 self.pause(False)
             fault = runtime.fault
-            Recovery(self.rig, runtime, self.connection, has_confirmed).restart(forgiven)
+            self._recovery.restart(forgiven, has_confirmed)
             self.job = Job(is_reset=True)
             self._faults_reset += [str(fault)] if fault else []
         try:

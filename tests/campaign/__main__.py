@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 import statistics
 import sys
 from collections import Counter
@@ -44,11 +45,11 @@ def main():
     arguments = parser.parse_args()
     cases = [
         draw(arguments.first_seed + number, is_clean)
-        for is_clean, count in ((False, arguments.faulty), (True, arguments.clean))
+        for is_clean, count in ((True, arguments.clean), (False, arguments.faulty))
         for number in range(count)
     ]
     outcomes = []
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(2 * (os.cpu_count() or 1)) as pool:  # each run waits much of its time
         for each in track(pool.map(run, cases), "Running", len(cases), console=Console(stderr=True)):
             outcomes.append(each)
             if each.problems:

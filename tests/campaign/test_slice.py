@@ -8,8 +8,8 @@ from campaign.trial import Trial
 from pmctl._run.recovery import Recovery
 from support import Bench
 
-MIRRORED_WITHOUT_A_SINGULARITY = 346
-SEEDS = [*range(len(KINDS)), MIRRORED_WITHOUT_A_SINGULARITY]
+FALLS_WHILE_RECONNECTING, MIRRORED_WITHOUT_A_SINGULARITY = 216, 346
+SEEDS = [*range(len(KINDS)), FALLS_WHILE_RECONNECTING, MIRRORED_WITHOUT_A_SINGULARITY]
 CASES = [draw(seed, False) for seed in SEEDS] + [draw(seed, True) for seed in range(6)]
 
 

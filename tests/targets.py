@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import pmctl
+from pmctl._ext.model.mechanism import margins_and_q
 from pmctl._files.units import ANGLE
 from pmctl._fit.workspace import reach_from_home
 from pmctl._rig.rig import pose_coordinates
@@ -23,7 +24,7 @@ def random_poses(rig, count, seed=0, steps=400):
     poses = np.tile(mechanism.home, (count, 1))
     for _ in range(steps):
         tried = poses + random.normal(size=poses.shape) * (up - down) / (2 * len(up))
-        margins, q = mechanism._survey(tried)
+        margins, q = margins_and_q(mechanism, tried)
         is_inside = (margins >= rig.limits.min_singularity_margin).all(1)
         is_inside &= ((lowest <= q) & (q <= highest)).all(1)
         poses[is_inside] = tried[is_inside]

@@ -162,36 +162,6 @@ cdef class Mechanism:
         self._apply(_tip_jacobian, batch)
         return jacobian
 
-    @property
-    def _levers(self):
-        """Metres for a unit of each actuator's position."""
-        return np.array([self.assembly.actuator_scale[i] for i in range(self.model.actuators)])
-
-    @property
-    def _arcs(self):
-        """And of each pose coordinate."""
-        return np.array([self.assembly.pose_scale[k] for k in range(self.model.dof)])
-
-    @property
-    def _modules(self):
-        return self.model.modules
-
-    def _survey(self, pose):
-        """Each module's singularity margin, and q. One that is out of reach has -2, and zeros."""
-        cdef Batch batch = Batch().input("pose", pose, self.pose_names)
-        found = batch.output(1, self.model.module_count, 1), batch.output(1, self.model.actuators, 1)
-        self._apply(_survey, batch)
-        return found
-
-    def _weakest_limb(self, pose):
-        """The name of the limb that sets the singularity margin at one pose; None if the Jacobian does."""
-        cdef Batch batch = Batch().input("pose", pose, self.pose_names)
-        cdef Evaluation e
-        if self.model.kinematics(batch.first.inputs[0].data, NULL, &e) == OK:
-            if self.assembly.margin(&e) < e.limb_margin:
-                return None
-        return self.model.limbs[e.limb].name
-
     def _on_moving_base(self, pose, velocity, acceleration, base):
         """The generalised force, and the wrench that the base must bear: one module's part in a stack.
 
@@ -244,6 +214,40 @@ cdef class Mechanism:
                 f"large; choose a pose with a singularity margin above zero"
             )
         return KinematicsError(reason, None if batch.single else failure.index, limb)
+
+
+# The internal interface: these are functions, so that they are not among the public methods.
+
+def modules_of(Mechanism mechanism not None):
+    return mechanism.model.modules
+
+
+def actuator_scale(Mechanism mechanism not None):
+    """The characteristic lengths of the actuators: metres per unit of each position."""
+    return np.array([mechanism.assembly.actuator_scale[i] for i in range(mechanism.model.actuators)])
+
+
+def pose_scale(Mechanism mechanism not None):
+    """The characteristic lengths of the pose: metres per unit of each coordinate."""
+    return np.array([mechanism.assembly.pose_scale[k] for k in range(mechanism.model.dof)])
+
+
+def margins_and_q(Mechanism mechanism not None, pose):
+    """Each module's singularity margin, and q. A module that is out of reach has -2, and zeros."""
+    cdef Batch batch = Batch().input("pose", pose, mechanism.pose_names)
+    found = batch.output(1, mechanism.model.module_count, 1), batch.output(1, mechanism.model.actuators, 1)
+    mechanism._apply(_margins_and_q, batch)
+    return found
+
+
+def weakest_limb(Mechanism mechanism not None, pose):
+    """The name of the limb that sets the singularity margin at one pose; None if the Jacobian does."""
+    cdef Batch batch = Batch().input("pose", pose, mechanism.pose_names)
+    cdef Evaluation e
+    if mechanism.model.kinematics(batch.first.inputs[0].data, NULL, &e) == OK:
+        if mechanism.assembly.margin(&e) < e.limb_margin:
+            return None
+    return mechanism.model.limbs[e.limb].name
 
 
 # One sample of each method: `x` are its arguments in order, and `y` its results.
@@ -323,7 +327,7 @@ cdef Outcome _tip_jacobian(Assembly a, const Column* x, const Column* y, Evaluat
     return find_tip(a.model, x[0].data, NULL, NULL, e, &tip, y.data)
 
 
-cdef Outcome _survey(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
+cdef Outcome _margins_and_q(Assembly a, const Column* x, const Column* y, Evaluation* e) noexcept nogil:
     cdef double margin
     cdef int level, i, first
     for level in range(a.model.module_count):

@@ -13,6 +13,7 @@ from pmctl._analysis.result import Column, Progress, no_progress
 from pmctl._analysis.tip import Resolver, within_limits
 from pmctl._arrays import Array, vector, within
 from pmctl._errors import InputError
+from pmctl._ext.model.mechanism import margins_and_q, modules_of
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.schema import suggest
 from pmctl._files.units import ANGLE, LENGTH
@@ -30,7 +31,7 @@ class Space:
 
     def __init__(self, rig: Rig, by_tip: bool = True) -> None:
         self.rig, mechanism = rig, rig.mechanism
-        self.is_stack = by_tip and len(mechanism._modules) > 1
+        self.is_stack = by_tip and len(modules_of(mechanism)) > 1
         self.coordinates = TIP if self.is_stack else pose_coordinates(rig)
         self.names = list(self.coordinates.dimensions)
         self.home = mechanism.tip_pose(mechanism.home) if self.is_stack else mechanism.home
@@ -46,7 +47,7 @@ class Space:
         """And whether there is one. A stack has one only within its limits."""
         if self.is_stack:
             return Resolver(self.rig).solve(points, self.rig.mechanism.home)
-        return points, self.rig.mechanism._survey(points)[0].min(axis=1) >= -1
+        return points, margins_and_q(self.rig.mechanism, points)[0].min(axis=1) >= -1
 
     def contains(self, points: Array) -> NDArray[np.bool_]:
         poses, found = self.poses(points)
@@ -158,7 +159,7 @@ class Grid:
             )
         is_angle, center = self.space.is_angle[self._axes], self.at[self._axes]
         rays = np.array([ray for ray in itertools.product((-1, 0, 1), repeat=len(center)) if any(ray)], float)
-        rays *= 0.02 * np.where(is_angle, 1.0, self.space.rig.mechanism._modules[0].radius)
+        rays *= 0.02 * np.where(is_angle, 1.0, modules_of(self.space.rig.mechanism)[0].radius)
         ends = rays
         while len(rays := _GROWTH * rays[self.space.contains(self.points(center + rays))]):
             ends = np.vstack([ends, rays])

@@ -15,6 +15,7 @@ from pmctl._analysis.stiffness import DIRECTIONS, Bending, Springs
 from pmctl._analysis.tip import within_limits
 from pmctl._arrays import Array
 from pmctl._errors import InputError
+from pmctl._ext.model.mechanism import actuator_scale, pose_scale
 from pmctl._rig.rig import RigLike, as_rig
 
 if TYPE_CHECKING:
@@ -125,7 +126,11 @@ def singularities(
 
     def measure(poses: Array) -> Array:
         (inside, margin), condition = within_limits(space.rig, poses, -1.5), np.zeros(len(poses))
-        scaled = mechanism._levers[:, None] * mechanism.jacobian(poses[margin >= -1]) / mechanism._arcs
+        scaled = (
+            actuator_scale(mechanism)[:, None]
+            * mechanism.jacobian(poses[margin >= -1])
+            / pose_scale(mechanism)
+        )
         condition[margin >= -1] = np.linalg.cond(scaled).clip(max=1e16) if len(scaled) else 0
         return np.column_stack([margin, condition, inside])
 

@@ -11,6 +11,7 @@ from pmctl._analysis.reactions import WRENCH, Equilibrium
 from pmctl._analysis.result import Analysis, Column
 from pmctl._arrays import Array, vector
 from pmctl._errors import InputError
+from pmctl._ext.model.mechanism import modules_of
 from pmctl._rig.limbs.strut import PassiveGuideSpec, StrutSpec
 from pmctl._rig.rig import Rig, RigLike, as_rig, spec_of
 
@@ -53,7 +54,7 @@ class Springs:
             raise InputError("an actuator has no stiffness; give it a kp above zero")
         self.guides = {name: limb for name, limb in limbs.items() if isinstance(limb, PassiveGuideSpec)}
         self._equilibrium = Equilibrium(rig) if self.guides else None
-        self.arcs = np.repeat([1.0, rig.mechanism._modules[-1].radius], 3)
+        self.arcs = np.repeat([1.0, modules_of(rig.mechanism)[-1].radius], 3)
 
     def at(self, pose: Array) -> Loading:
         mechanism, is_rod = self._rig.mechanism, self._rigidity > 0

@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from pmctl._arrays import Array, finite_array
 from pmctl._errors import InputError, KinematicsError
+from pmctl._ext.model.mechanism import margins_and_q, modules_of, pose_scale
 from pmctl._rig.rig import Rig, RigLike, as_rig
 
 # Lengths are shares of the platforms' radius.
@@ -55,7 +56,7 @@ def resolve_tip(rig: RigLike, target: ArrayLike, guess: ArrayLike | None = None)
 
 def within_limits(rig: Rig, poses: Array, least_margin: float) -> tuple[NDArray[np.bool_], Array]:
     """Whether each pose is within the travel and above the margin; and its margin, -2 if out of reach."""
-    margins, q = rig.mechanism._survey(poses)
+    margins, q = margins_and_q(rig.mechanism, poses)
     lowest, highest = np.transpose([actuator.travel for actuator in rig.actuators])
     margin = margins.min(axis=-1)
     return ((lowest <= q) & (q <= highest)).all(axis=-1) & (margin > least_margin), margin
@@ -65,11 +66,11 @@ class Resolver:
     """Gauss-Newton on a whole batch: the target weighs much, and the wishes little."""
 
     def __init__(self, rig: Rig) -> None:
-        self._rig, self._mechanism, modules = rig, rig.mechanism, rig.mechanism._modules
+        self._rig, self._mechanism, modules = rig, rig.mechanism, modules_of(rig.mechanism)
         self._radius = float(np.mean([module.radius for module in modules]))
-        self._unit = self._radius / self._mechanism._arcs  # of each coordinate
+        self._unit = self._radius / pose_scale(self._mechanism)  # of each coordinate
         self._travel = np.array([actuator.travel for actuator in rig.actuators])
-        self._home_margins = self._mechanism._survey(self._mechanism.home)[0]
+        self._home_margins = margins_and_q(self._mechanism, self._mechanism.home)[0]
 
         # A wish depends on one module alone, so one probe serves a coordinate of each.
         levels = np.arange(len(modules))
@@ -121,7 +122,7 @@ class Resolver:
 
     def _wishes(self, poses: Array) -> Array:
         """Each is zero at best."""
-        margins, q = self._mechanism._survey(poses)
+        margins, q = margins_and_q(self._mechanism, poses)
         used = (2 * q - self._travel.sum(axis=1)) / np.diff(self._travel)[:, 0]
         lost = np.maximum(0, self._home_margins / np.maximum(margins, 1e-6) - 1)
         return np.hstack(
@@ -144,7 +145,7 @@ class Resolver:
         left = np.arange(len(busy))
         for _ in range(_HALVINGS):
             trials = poses[busy[left]] + shares[left, None] * steps[left] * self._unit
-            regular = self._mechanism._survey(trials)[0].min(axis=1) > 1e-4
+            regular = margins_and_q(self._mechanism, trials)[0].min(axis=1) > 1e-4
             poses[busy[left[regular]]], left = trials[regular], left[~regular]
             shares[left] /= 2
         shares[left] = 0

@@ -9,6 +9,7 @@ import numpy as np
 from pmctl._bench.trial import Trial
 from pmctl._doctor.finding import Finding, advice, from_error, ok, problem
 from pmctl._errors import PmctlError
+from pmctl._ext.model.mechanism import modules_of
 from pmctl._plan.enable_sequence import homed_pose
 from pmctl._plan.parking import parking_pose
 from pmctl._rig.gains import servo_masses
@@ -50,7 +51,7 @@ def _geometry(rig: Rig) -> Iterator[Finding]:
         yield problem("geometry", f"{message}, below the {least:g} that a motion needs", remedy)
     for note in snap_notes(spec_of(rig)):
         yield advice("geometry", note, "check that the machine is built so")
-    for module in mechanism._modules:
+    for module in modules_of(mechanism):
         if not _RADII[0] < module.radius < _RADII[1]:
             yield advice("geometry", f"the platform's radius is {module.radius:.3g} m", "check its units")
     if gravity and not 9.7 < gravity < 9.9:

@@ -13,6 +13,7 @@ import numpy as np
 from pmctl._arrays import Array
 from pmctl._doctor.finding import Finding, problem
 from pmctl._ext.control.sequencer import STATE_NAMES
+from pmctl._ext.model.mechanism import actuator_scale
 from pmctl._log.reader import Log
 from pmctl._plan.forces import own_forces
 from pmctl._rig.assemble import inertia_at_home
@@ -92,7 +93,7 @@ class _Escape:
 
         # While a brake or a support holds the rig, its forces are unknown.
         speed = (np.abs(self._qd) / [each.max_speed for each in rig.actuators]).max(axis=1)
-        self._weight = (speed > 0.02 * speed.max())[:, None] * mechanism._levers
+        self._weight = (speed > 0.02 * speed.max())[:, None] * actuator_scale(mechanism)
         self._jacobian, self._gravity = mechanism.jacobian(home), mechanism.gravity_vector(home)
         self._response = np.linalg.solve(inertia_at_home(mechanism, rig.actuators), self._jacobian.T)
 

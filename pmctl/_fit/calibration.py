@@ -10,7 +10,7 @@ from scipy.special import chdtri
 
 from pmctl._arrays import Array
 from pmctl._errors import InputError, KinematicsError, without_remedy
-from pmctl._ext.model.mechanism import Mechanism
+from pmctl._ext.model.mechanism import Mechanism, actuator_scale
 from pmctl._fit.dimensions import Dimensions, size_of
 from pmctl._fit.estimate import Estimate
 from pmctl._fit.measurements import Measurements, anchors
@@ -45,7 +45,7 @@ class Sensitivity:
 
     def __init__(self, unknowns: Dimensions, data: Measurements, steps: Array, guess: Array) -> None:
         mechanism = unknowns.rig_at(steps).mechanism
-        levers, gauge, q = mechanism._levers, data.gauge, data.q + unknowns.shifts(steps)
+        levers, gauge, q = actuator_scale(mechanism), data.gauge, data.q + unknowns.shifts(steps)
         poses = anchors(mechanism, gauge, q, data.measured, guess)
         self.steps, self.poses, spare = steps, poses, q.shape[1] - poses.shape[1]
 
@@ -165,7 +165,7 @@ def _plausible(rig: Rig, data: Measurements, poses: Array, size: float) -> Mask:
         data.gauge,
         _IMPLAUSIBLE * np.where(data.gauge.is_angle, 3.0, size),
     )
-    gaps = np.abs(data.q - mechanism.inverse_kinematics(poses)) * mechanism._levers
+    gaps = np.abs(data.q - mechanism.inverse_kinematics(poses)) * actuator_scale(mechanism)
     offs = np.abs(gauge.difference(data.measured, gauge.read(mechanism, poses)))
     plausible: Mask = np.all(np.hstack([gaps <= _IMPLAUSIBLE * size, offs <= limits]), axis=1)
     if (~plausible).mean() <= _MOST_OUTLIERS:

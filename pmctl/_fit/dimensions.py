@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from pmctl._arrays import Array
 from pmctl._errors import InputError
+from pmctl._ext.model.mechanism import actuator_scale
 from pmctl._files.document import dotted
 from pmctl._files.schema import Key
 from pmctl._files.units import ANGLE, LENGTH
@@ -40,7 +41,7 @@ class Dimensions(Parameters):
         # Homing sets q at the switch or stop, and the motor's zero then plays no part.
         datum = "home_position" if needs_homing(rig) else "zero"
         zeros = []
-        for actuator, lever in zip(rig.actuators, mechanism._levers, strict=True):
+        for actuator, lever in zip(rig.actuators, actuator_scale(mechanism), strict=True):
             key, dimension = ("actuators", actuator.name), ANGLE if actuator.revolute else LENGTH
             spread = 2 * _SPREAD * size_of(rig) / lever
             zeros.append(plain_block(rig, (*key, datum), dimension, getattr(actuator, datum), spread))

@@ -8,6 +8,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from pmctl._arrays import Array
+from pmctl._ext.model.mechanism import modules_of
 from pmctl._files import units
 from pmctl._files.document import dotted
 from pmctl._files.schema import Key
@@ -38,7 +39,7 @@ class Inertias(Parameters):
         self._platforms: dict[Block, float] = {}  # with their radii
         bodies = list(_bodies(rig))
         moving = sum(mass for _, mass, _ in bodies)
-        for storey, module in zip(stages_of(rig), rig.mechanism._modules, strict=True):
+        for storey, module in zip(stages_of(rig), modules_of(rig.mechanism), strict=True):
             self._add_platform(storey.key, storey.platform, module.radius, moving)
         for key, mass, inertia in bodies:
             self._add_body(key, mass, inertia)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._errors import InputError
-from pmctl._ext.model.mechanism import Mechanism
+from pmctl._ext.model.mechanism import Mechanism, actuator_scale, margins_and_q, modules_of, pose_scale
 from pmctl._files.table import read_table
 from pmctl._files.units import ANGLE, LENGTH, Dimension
 from pmctl._rig.rig import Rig, pose_coordinates, spec_of
@@ -113,10 +113,10 @@ def anchors(mechanism: Mechanism, gauge: Gauge, q: Array, measured: Array, guess
     """
     poses, levers, weights = (
         guess.copy(),
-        mechanism._levers,
-        _TRUST * np.where(gauge.is_angle, mechanism._arcs.min(), 1.0),
+        actuator_scale(mechanism),
+        _TRUST * np.where(gauge.is_angle, pose_scale(mechanism).min(), 1.0),
     )
-    longest = _LONGEST_STEP * np.array([module.radius for module in mechanism._modules]).min()
+    longest = _LONGEST_STEP * np.array([module.radius for module in modules_of(mechanism)]).min()
     for _ in range(_MOST_STEPS):
         slopes = np.hstack(
             [mechanism.jacobian(poses) * levers[:, None], gauge.slopes(mechanism, poses) * weights[:, None]]
@@ -128,10 +128,10 @@ def anchors(mechanism: Mechanism, gauge: Gauge, q: Array, measured: Array, guess
             ]
         )
         step = (np.linalg.pinv(slopes) @ gaps[..., None])[..., 0]
-        step *= longest / np.abs(step * mechanism._arcs).max(1, keepdims=True).clip(longest)
+        step *= longest / np.abs(step * pose_scale(mechanism)).max(1, keepdims=True).clip(longest)
         for share in (0.5, 0.5, 0.5, 0.25, 0.0):
-            step[(mechanism._survey(poses + step)[0] <= _LEAST_MARGIN).any(1)] *= share
+            step[(margins_and_q(mechanism, poses + step)[0] <= _LEAST_MARGIN).any(1)] *= share
         poses += step
-        if np.abs(step * mechanism._arcs).max() < _SETTLED:
+        if np.abs(step * pose_scale(mechanism)).max() < _SETTLED:
             break
     return poses

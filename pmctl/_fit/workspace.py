@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmctl._arrays import Array
+from pmctl._ext.model.mechanism import margins_and_q
 from pmctl._files.units import ANGLE
 from pmctl._rig.rig import Rig, pose_coordinates
 
@@ -15,7 +16,10 @@ _FURTHEST = 10.0  # m
 
 def is_roomy(rig: Rig, poses: Array) -> NDArray[np.bool_]:
     mechanism, least = rig.mechanism, rig.limits.min_singularity_margin
-    (home_margins, home_q), (margins, q) = mechanism._survey(mechanism.home), mechanism._survey(poses)
+    (home_margins, home_q), (margins, q) = (
+        margins_and_q(mechanism, mechanism.home),
+        margins_and_q(mechanism, poses),
+    )
     travel = np.transpose([actuator.travel for actuator in rig.actuators])
     lowest, highest = travel + _SPARE_TRAVEL * (home_q - travel)
     regular = margins >= least + _SPARE_MARGIN * (home_margins - least).clip(0)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._errors import KinematicsError
+from pmctl._ext.model.mechanism import modules_of
 from pmctl._files.units import ANGLE, LENGTH
 from pmctl._motion.smoothing import KINDS, kinds_of
 from pmctl._motion.source import Source
@@ -46,7 +47,7 @@ def missing_unit(rig: Rig, source: Source) -> str | None:
         return first_stray(origin + points[rows] * np.where(bare, factors[:, None], 1).prod(axis=0)) is None
 
     options = [units if among.any() else units[:1] for units, among in zip(_LIKELY, bare, strict=True)]
-    size = sum(module.radius for module in rig.mechanism._modules) + np.abs(rig.mechanism.home).max()
+    size = sum(module.radius for module in modules_of(rig.mechanism)) + np.abs(rig.mechanism.home).max()
     largest = np.where(bare, np.abs(points).max(axis=0), 0).max(axis=1)
     if source.relative and largest[0] < size / 2:  # any offset fits once it is a thousand times smaller
         options[0] = options[0][:1]

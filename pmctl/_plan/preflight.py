@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
 from pmctl._errors import KinematicsError, PreflightError, Violation, without_sample
+from pmctl._ext.model.mechanism import weakest_limb
 from pmctl._motion.motion import Motion, at_rest, sources_of, spline_of
 from pmctl._motion.source import Source
 from pmctl._plan.diagnosis import missing_relative, missing_time_unit, missing_unit, roughness
@@ -218,7 +219,7 @@ class Survey:
         self.margin = min(self.margin, margin.min())
         if margin.min() < least and "singularity" not in self._found:
             first = int(np.argmax(margin < least))
-            limb = self._rig.mechanism._weakest_limb(pose[first])
+            limb = weakest_limb(self._rig.mechanism, pose[first])
             self._found["singularity"] = Violation(
                 "singularity",
                 float(times[first]),

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from pmctl._arrays import Array
 from pmctl._errors import KinematicsError, Violation
+from pmctl._ext.model.mechanism import actuator_scale
 from pmctl._files.units import ANGLE
 from pmctl._plan.forces import first_order_lag
 from pmctl._plan.stiffness import Equilibrium, Stiffness, servo_gains, times
@@ -169,7 +170,7 @@ class SagCheck:
     def _pose_limits(self) -> Array:
         """By default, the pose may be as far off as an actuator may."""
         rig, limits, is_pd = self._rig, self._rig.limits, control_law_of(self._rig) == "pd"
-        length = limits.max_sag or (1 + is_pd) * (self._most_error * rig.mechanism._levers).min()
+        length = limits.max_sag or (1 + is_pd) * (self._most_error * actuator_scale(rig.mechanism)).min()
         turns = [each.max_following_error for each in rig.actuators if each.unit == "rad"]
         angle = limits.max_angular_sag or max(_ANGULAR_SAG[is_pd], (1 + is_pd) * min(turns, default=0.0))
         return np.where(self._is_angle, angle, length)

@@ -12,6 +12,7 @@ import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._errors import KinematicsError
+from pmctl._ext.model.mechanism import margins_and_q
 from pmctl._plan.forces import holding_forces
 from pmctl._rig.rig import Rig, control_law_of
 
@@ -96,7 +97,7 @@ class Equilibrium:
         ratio, offset, shift = at.ratio, -at.deflection(at.holding), np.zeros_like(poses)
         q_reference, q_shift = rig.mechanism.inverse_kinematics(poses), np.zeros_like(at.holding)
         for _ in range(0 if at.is_linear else _NEWTON_STEPS):
-            margins, _ = rig.mechanism._survey(poses + offset)
+            margins, _ = margins_and_q(rig.mechanism, poses + offset)
             is_regular = margins.min(axis=1) > rig.limits.min_singularity_margin / 2
             shift = offset * is_regular[:, None]
             try:

@@ -5,6 +5,7 @@ from scipy.optimize import bisect
 
 from pmctl._analysis.mobility import mobility
 from pmctl._arrays import Array
+from pmctl._ext.model.mechanism import margins_and_q
 from pmctl._reproduce.ledger import Erratum, Ledger, agrees, negated
 from pmctl._rig.rig import Rig, load_motion, load_rig
 
@@ -97,7 +98,9 @@ def _structure(ledger: Ledger, rig: Rig) -> None:
 
 
 def _workspace(ledger: Ledger, rig: Rig) -> None:
-    highest = 1e3 * bisect(lambda z: rig.mechanism._survey([0, 0, z, 0])[0][0] + 1.5, 0.12, 0.2, xtol=1e-9)
+    highest = 1e3 * bisect(
+        lambda z: margins_and_q(rig.mechanism, [0, 0, z, 0])[0][0] + 1.5, 0.12, 0.2, xtol=1e-9
+    )
     reason = "we find it 0.8 mm beyond the limbs' reach: perhaps a step of the paper's grid"
     erratum = Erratum("disagreement", reason, "165.23")
     ledger.claim("Workspace, highest z [mm]", 166, highest, lambda z: agrees("166", z, 0.5), erratum=erratum)

@@ -7,7 +7,7 @@ from pmctl._bridge.actuator import Actuator
 from pmctl._errors import KinematicsError, without_remedy
 from pmctl._ext.model.constrained import ConstrainedModule
 from pmctl._ext.model.dynamics import Model
-from pmctl._ext.model.mechanism import Mechanism
+from pmctl._ext.model.mechanism import Mechanism, modules_of, pose_scale, weakest_limb
 from pmctl._ext.model.module import Module
 from pmctl._ext.model.platforms import Platform, TiltAndTorsion
 from pmctl._files.coordinates import Coordinates
@@ -95,7 +95,7 @@ def inertia_at_home(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Ar
 
 
 def _radii(mechanism: Mechanism) -> Array:
-    return np.array([module.radius for module in mechanism._modules for _ in range(module.dof)])
+    return np.array([module.radius for module in modules_of(mechanism) for _ in range(module.dof)])
 
 
 def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...], spec: RigSpec | None = None) -> None:
@@ -105,7 +105,7 @@ def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...], spec: RigS
         return spec.limbs[limb].hint() if spec and limb else ""
 
     home = mechanism.home
-    has_dependents = any(module.dof < module.platform.dof for module in mechanism._modules)
+    has_dependents = any(module.dof < module.platform.dof for module in modules_of(mechanism))
     try:
         q, margin = mechanism.inverse_kinematics(home), mechanism.singularity_margin(home)
     except KinematicsError as error:
@@ -117,7 +117,7 @@ def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...], spec: RigS
             + hint(error.limb),
         ) from None
     if margin < _SINGULAR:
-        limb = mechanism._weakest_limb(home)
+        limb = weakest_limb(mechanism, home)
         raise KeyProblem(
             ("limbs", limb) if limb else ("home",),
             "impossible geometry: the rig is singular at home, where its actuators cannot hold the platform; "
@@ -125,7 +125,7 @@ def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...], spec: RigS
         )
     try:
         mechanism.inverse_kinematics(
-            home + _NUDGE * np.diag(_radii(mechanism) / mechanism._arcs) * (margin > 0.01)
+            home + _NUDGE * np.diag(_radii(mechanism) / pose_scale(mechanism)) * (margin > 0.01)
         )
     except KinematicsError as error:
         raise KeyProblem(

@@ -7,7 +7,7 @@ import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
-from pmctl._ext.model.mechanism import Mechanism
+from pmctl._ext.model.mechanism import Mechanism, actuator_scale
 from pmctl._files.document import Document
 from pmctl._rig.assemble import assemble, check_home, inertia_at_home
 from pmctl._rig.spec import RigSpec
@@ -34,7 +34,7 @@ def actuators_of(spec: RigSpec, document: Document) -> tuple[Actuator, ...]:
 
 def servo_masses(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Array:
     """Redundant actuators share theirs. With kp = m omega^2, omega is the RMS natural frequency."""
-    jacobian = mechanism._levers[:, None] * mechanism.jacobian(mechanism.home)
+    jacobian = actuator_scale(mechanism)[:, None] * mechanism.jacobian(mechanism.home)
     masses: Array = felt_masses(mechanism, actuators) * np.diag(jacobian @ np.linalg.pinv(jacobian))
     return masses
 
@@ -44,7 +44,7 @@ def breakaway_forces(mechanism: Mechanism, actuators: tuple[Actuator, ...], shar
 
     A redundant one cannot move alone, and must break the others free too.
     """
-    levers = mechanism._levers
+    levers = actuator_scale(mechanism)
     jacobian = levers[:, None] * mechanism.jacobian(mechanism.home)
     coupling = np.abs(jacobian @ np.linalg.pinv(jacobian))
     own = np.array([share * each.max_force + each.coulomb_friction for each in actuators])

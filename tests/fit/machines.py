@@ -10,6 +10,7 @@ import numpy as np
 
 import pmctl
 from pmctl._cli.main import main
+from pmctl._ext.model.mechanism import actuator_scale, modules_of, pose_scale
 from pmctl._rig.rig import spec_of, stages_of
 from support import rig, source
 
@@ -27,7 +28,7 @@ def setting(overrides):
 
 def unknown_load(name, seed):
     """Masses 20 % off, friction 50 % off, and half the platform's mass again, off centre."""
-    mass, radius = stages_of(rig(name))[-1].platform.mass, rig(name).mechanism._modules[-1].radius
+    mass, radius = stages_of(rig(name))[-1].platform.mass, modules_of(rig(name).mechanism)[-1].radius
     center = np.random.default_rng(seed).uniform(-0.2, 0.2, 3) * radius
     return {
         "simulation.seed": seed,
@@ -77,7 +78,9 @@ class Misbuilt:
                     length = getattr(limb, key).length + self._dice.normal(0, error)
                     overrides[f"limbs.{limb_name}.{key}.length"] = f"{length} m"
         self.mechanism = pmctl.load_rig(source(name), overrides).mechanism
-        self.zero_errors = self._dice.normal(0, error, len(self.nominal.actuators)) / self.mechanism._levers
+        self.zero_errors = self._dice.normal(0, error, len(self.nominal.actuators)) / actuator_scale(
+            self.mechanism
+        )
 
     def readings(self, poses):
         return self.mechanism.inverse_kinematics(poses) - self.zero_errors
@@ -85,7 +88,7 @@ class Misbuilt:
     def measure(self, path, poses, noise=20e-6, names=None):
         """Angles have the noise of three points on the platform's rim."""
         mechanism = self.mechanism
-        measured = poses + self._dice.normal(0, noise, poses.shape) / mechanism._arcs
+        measured = poses + self._dice.normal(0, noise, poses.shape) / pose_scale(mechanism)
         columns = dict(zip(mechanism.actuator_names, self.readings(poses).T, strict=True))
         columns |= {
             name: values
@@ -108,7 +111,9 @@ class Misbuilt:
                 believed + (np.linalg.pinv(model.mechanism.jacobian(believed)) @ gap[..., None])[..., 0]
             )
         counted = [names is None or name in names for name in self.mechanism.pose_names]
-        return float(np.sqrt((((believed - poses) * self.mechanism._arcs)[:, counted] ** 2).sum(1).mean()))
+        return float(
+            np.sqrt((((believed - poses) * pose_scale(self.mechanism))[:, counted] ** 2).sum(1).mean())
+        )
 
     def demo_poses(self):
         return self.nominal.demo.sample(np.linspace(0, self.nominal.demo.duration, 100))[0]

@@ -8,6 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import pmctl
+from pmctl._ext.model.mechanism import pose_scale
 from pmctl._ext.realtime.system import spare_cores
 from support import CATALOGUE, OTHERS, assert_close, random_states, reference, rig
 
@@ -45,7 +46,7 @@ def test_poses_far_from_home_get_other_pivots():
     )
     assert_close(force, stewart.gravity_vector(pose), 1e-10)
 
-    jacobian = stewart.jacobian(pose) / stewart._arcs
+    jacobian = stewart.jacobian(pose) / pose_scale(stewart)
     side = np.sign(np.linalg.det(jacobian) * np.linalg.det(stewart.jacobian(stewart.home)))
     assert_close(stewart.singularity_margin(pose), side * 6 / np.linalg.cond(jacobian, "fro"), 1e-10)
 

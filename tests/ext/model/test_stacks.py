@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import pmctl
+from pmctl._ext.model.mechanism import margins_and_q
 from pmctl.analysis import Multibody
 from support import (
     CHAINS,
@@ -102,7 +103,7 @@ def test_an_unreachable_module_is_named():
 
 def test_past_the_fold_of_its_coordinates_a_cube_refuses():
     m = rig("6dof-3c").mechanism  # the fold is 23 mm from home
-    margins = m._survey(m.home - np.outer(np.linspace(0.022, 0.025, 3001), [1, 0, 0]))[0]
+    margins = margins_and_q(m, m.home - np.outer(np.linspace(0.022, 0.025, 3001), [1, 0, 0]))[0]
     assert 0 < margins[margins > -2].min() < 0.03
     with pytest.raises(pmctl.KinematicsError, match=r"chain\d is [67]\.\d+ mm short"):
         m.inverse_kinematics(m.home - [0.030, 0, 0])

@@ -82,6 +82,19 @@ def released_names(module: str) -> Callable[[str], type]:
     return find
 
 
+def alias_released_rig_module() -> None:
+    """Rigs pickled by the first release name the tables of `run_settings` as `pmctl._rig.conduct`."""
+
+    def find(name: str) -> type:
+        if name not in ("HomingSpec", "ImpedanceSpec", "Limits", "ServoSpec", "StopSpec"):
+            raise AttributeError(f"module 'pmctl._rig.conduct' has no attribute {name!r}")
+        found: type = getattr(import_module("pmctl._rig.run_settings"), name.removesuffix("Spec") + "Spec")
+        return found
+
+    alias = sys.modules["pmctl._rig.conduct"] = ModuleType("pmctl._rig.conduct")
+    vars(alias)["__getattr__"] = find
+
+
 def alias_released_modules() -> None:
     """Register the first release's module names. `model` is now a package, and has its own `__getattr__`."""
     for old in _RELEASED.keys() - {"model"}:

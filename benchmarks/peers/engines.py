@@ -18,7 +18,7 @@ from pmctl._linkage.mjcf import joint_names, mjcf
 from pmctl._rig.drawing import draw
 from pmctl._rig.rig import spec_of
 
-_NUDGE = 1e-7  # s. A difference of two Jacobians gives their rate in fewer calls than asking for it.
+_PERTURBATION = 1e-7  # s. A difference of two Jacobians gives their rate in fewer calls than asking for it.
 
 
 class Engine(ABC):
@@ -60,7 +60,7 @@ class Engine(ABC):
         undo = dposv(block @ block.T, block)[1]
         slopes[self._others] = -(undo @ jacobian[:, self._pose])
         v, a = slopes @ velocity, slopes @ acceleration
-        a[self._others] -= undo @ (self.closure_jacobian(q + _NUDGE * v) @ v) / _NUDGE
+        a[self._others] -= undo @ (self.closure_jacobian(q + _PERTURBATION * v) @ v) / _PERTURBATION
         return dgesv(slopes[self._driven].T, self.open_tree(q, v, a) @ slopes)[2]
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
 from pmctl._analysis.result import Column, Progress, no_progress
-from pmctl._analysis.tip import Resolver, within_limits
+from pmctl._analysis.tip import TipSolver, within_limits
 from pmctl._arrays import Array, vector, within
 from pmctl._errors import InputError
 from pmctl._ext.model.mechanism import margins_and_q, modules_of
@@ -22,8 +22,8 @@ from pmctl._rig.rig import Rig, pose_coordinates
 Ranges = Mapping[str, ArrayLike]
 TIP = Coordinates(dict.fromkeys("xyz", LENGTH) | dict.fromkeys(("alpha", "beta", "gamma"), ANGLE))
 
-_MOST_CELLS = 20_000_000
-_GROWTH, _MOST_GROWTHS, _SCOUTING_CELLS = 1.3, 6, (21, 7)
+_MAX_CELLS = 20_000_000
+_GROWTH, _MAX_GROWTHS, _COARSE_CELLS = 1.3, 6, (21, 7)
 
 
 class Space:
@@ -46,7 +46,7 @@ class Space:
     def poses(self, points: Array) -> tuple[Array, NDArray[np.bool_]]:
         """And whether there is one. A stack has one only within its limits."""
         if self.is_stack:
-            return Resolver(self.rig).solve(points, self.rig.mechanism.home)
+            return TipSolver(self.rig).solve(points, self.rig.mechanism.home)
         return points, margins_and_q(self.rig.mechanism, points)[0].min(axis=1) >= -1
 
     def contains(self, points: Array) -> NDArray[np.bool_]:
@@ -63,7 +63,7 @@ class Grid:
         self.space, self.names, self._axes = space, list(axes), [space.index(name) for name in axes]
         self.at = space.home if at is None else vector("at", at, len(space.names))
         self.units = [space.coordinates.dimensions[name].si for name in axes]
-        most = int(_MOST_CELLS ** (1 / len(axes)))
+        most = int(_MAX_CELLS ** (1 / len(axes)))
         self.shape = (int(within("cells", cells, 2, most)),) * len(axes)
 
         given = {name: vector(f"the range of {name}", ends, 2) for name, ends in (ranges or {}).items()}
@@ -75,7 +75,7 @@ class Grid:
         self.ranges = np.array([given.get(name, [0.0, 0.0]) for name in axes])
         self._open = [k for k, name in enumerate(axes) if name not in given]
         if self._open:
-            self._scout()
+            self._find_ranges()
 
     @property
     def ticks(self) -> list[Array]:
@@ -151,7 +151,7 @@ class Grid:
         points[:, self._axes] = values
         return points
 
-    def _scout(self) -> None:
+    def _find_ranges(self) -> None:
         """Follow rays until they leave the workspace, then widen each side that a coarse grid touches."""
         if not self.space.contains(self.at[None])[0]:
             raise InputError(
@@ -170,8 +170,8 @@ class Grid:
             self._open
         ]
         self._clip()
-        for _ in range(_MOST_GROWTHS):
-            coarse = self.sweep(self.space.contains, no_progress, _SCOUTING_CELLS[self.space.is_stack])
+        for _ in range(_MAX_GROWTHS):
+            coarse = self.sweep(self.space.contains, no_progress, _COARSE_CELLS[self.space.is_stack])
             if not self.widen(self.about_home(coarse)):
                 break
 

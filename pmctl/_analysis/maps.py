@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pmctl._analysis import plots
 from pmctl._analysis.grid import Grid, Ranges, Space
 from pmctl._analysis.result import Analysis, Column, Progress, no_progress
-from pmctl._analysis.stiffness import DIRECTIONS, Bending, Springs
+from pmctl._analysis.stiffness import DIRECTIONS, Bending, ElasticModel
 from pmctl._analysis.tip import within_limits
 from pmctl._arrays import Array
 from pmctl._errors import InputError
@@ -21,7 +21,7 @@ from pmctl._rig.rig import RigLike, as_rig
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BISECTIONS, _MOST_SWEEPS = 40, 3
+_BISECTIONS, _MAX_SWEEPS = 40, 3
 _SINGULAR = 1e-5  # a margin that counts as zero
 
 
@@ -68,7 +68,7 @@ def workspace(
         inside, margin = within_limits(space.rig, poses, 0.0)
         return np.float32(margin * (inside & found))
 
-    for tries_left in reversed(range(_MOST_SWEEPS)):  # a thin spur can escape the coarse scouting
+    for tries_left in reversed(range(_MAX_SWEEPS)):  # a thin spur can escape the coarse scouting
         margin = grid.sweep(margin_within, progress)
         margin *= grid.about_home(margin > 0)
         if not (tries_left and grid.widen(margin > 0)):
@@ -195,7 +195,7 @@ def stiffness_map(
         directions. The summary's `stiffness` has the `least` and the `most` of each.
     """
     space = Space(as_rig(rig))
-    springs = Springs(space.rig, bending)
+    springs = ElasticModel(space.rig, bending)
     grid = _slice(space, axes, at, ranges, cells if cells is not None else 20 if space.is_stack else 40)
     space.chunk = 200
 

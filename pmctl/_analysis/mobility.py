@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmctl._analysis import plots
-from pmctl._analysis.reactions import WRENCH, Equilibrium, about
+from pmctl._analysis.reactions import WRENCH, ReactionSolver, about
 from pmctl._analysis.result import Analysis, Column
 from pmctl._arrays import Array, vector
 from pmctl._linkage.layout import RANK_TOLERANCE, null_space
@@ -30,18 +30,18 @@ def mobility(rig: RigLike, pose: ArrayLike | None = None) -> Analysis:
         table has the constraint wrenches of each limb.
     """
     rig = as_rig(rig)
-    home, equilibrium = rig.mechanism.home, Equilibrium(rig)
-    equilibrium.stand(
+    home, equilibrium = rig.mechanism.home, ReactionSolver(rig)
+    equilibrium.set_state(
         home if pose is None else vector("pose", pose, len(home)), 0 * home, 0 * home, np.zeros(6)
     )
     layout, platforms, rows = equilibrium.layout, [], []
-    arcs = np.repeat([1.0, layout.linkage.size], 3)
+    length_scale = np.repeat([1.0, layout.linkage.size], 3)
 
-    for storey, (part, at) in zip(stages_of(rig), layout.linkage.platforms, strict=True):
+    for stage, (part, at) in zip(stages_of(rig), layout.linkage.platforms, strict=True):
         node = layout.node[part]
         origin = equilibrium.rotations[node] @ at.shift + equilibrium.shifts[node]
-        found = _constraints(equilibrium, list(storey.limbs), part)
-        own = {name: _basis(about(origin, each).T / arcs) for name, each in found.items()}
+        found = _constraints(equilibrium, list(stage.limbs), part)
+        own = {name: _basis(about(origin, each).T / length_scale) for name, each in found.items()}
         twists = _basis(null_space(np.vstack([np.zeros((1, 6)), *own.values()]))[:, [3, 4, 5, 0, 1, 2]])[
             :, [3, 4, 5, 0, 1, 2]
         ]
@@ -52,13 +52,15 @@ def mobility(rig: RigLike, pose: ArrayLike | None = None) -> Analysis:
                 "freedoms": len(twists),
                 "type": f"{len(twists) - turns}T{turns}R",
                 "redundant_constraints": sum(map(len, own.values())) - (6 - len(twists)),
-                "twists": _normalized(twists / arcs, 3),
+                "twists": _normalized(twists / length_scale, 3),
             }
         )
-        rows += [(name, wrench) for name, each in own.items() for wrench in _normalized(each * arcs, 0)]
+        rows += [
+            (name, wrench) for name, each in own.items() for wrench in _normalized(each * length_scale, 0)
+        ]
 
     # Gruebler and Kutzbach count every tie as independent.
-    count = len(layout.freedoms) - len(layout.ties)
+    count = len(layout.freedoms) - len(layout.closures)
     freedoms = len(null_space(equilibrium.rows))
     summary: dict[str, Any] = {
         "mobility": freedoms,
@@ -85,28 +87,30 @@ def mobility(rig: RigLike, pose: ArrayLike | None = None) -> Analysis:
     return Analysis(f"{rig.name}: mobility {freedoms}", summary, columns, draw)
 
 
-def _constraints(equilibrium: Equilibrium, limbs: list[str], platform: Part) -> dict[str, Array]:
+def _constraints(equilibrium: ReactionSolver, limbs: list[str], platform: Part) -> dict[str, Array]:
     """The wrenches, as columns, that each limb can put on the platform with no force in its own joints."""
     layout, found = equilibrium.layout, {}
     joints = layout.linkage.joints
-    hanger = next(joint for joint in joints if joint.child is platform and not joint.closes)
-    hinge = [] if hanger.pair.kind in ("free", "guide") else [hanger]
-    bearers = [platform, *(joint.parent for joint in hinge)]
+    platform_joint = next(joint for joint in joints if joint.child is platform and not joint.closes)
+    hinge = [] if platform_joint.pair.kind in ("free", "guide") else [platform_joint]
+    supported = [platform, *(joint.parent for joint in hinge)]
     for limb in limbs:
         own = [joint for joint in joints if joint.limb == limb]
         freedoms = np.array([k for joint in own if not joint.closes for k in np.r_[layout.span[joint]]], int)
-        ties = [
-            (k, joint.child in bearers) for joint in own if joint.closes for k in np.r_[layout.span[joint]]
+        closures = [
+            (k, joint.child in supported) for joint in own if joint.closes for k in np.r_[layout.span[joint]]
         ]
-        numbers, on_platform = np.transpose(ties)
-        stresses = null_space(equilibrium.rows[np.ix_(numbers, freedoms)].T) * layout.gap_arcs[numbers]
-        found[limb] = equilibrium.pulls[numbers].T * on_platform @ stresses.T
-        if hinge and any(joint.child is hanger.parent for joint in own):
-            found[limb] = equilibrium.idle(found[limb], [layout.node[platform]])
+        numbers, on_platform = np.transpose(closures)
+        stresses = null_space(equilibrium.rows[np.ix_(numbers, freedoms)].T) * layout.closure_scale[numbers]
+        found[limb] = equilibrium.closure_wrenches[numbers].T * on_platform @ stresses.T
+        if hinge and any(joint.child is platform_joint.parent for joint in own):
+            found[limb] = equilibrium.reciprocal_part(found[limb], [layout.node[platform]])
     for joint in joints:
-        if joint.pair.kind == "guide" and joint.child in bearers:
-            held = equilibrium.held_by(joint)
-            found[joint.pair.name] = equilibrium.idle(held, [layout.node[platform]]) if hinge else held
+        if joint.pair.kind == "guide" and joint.child in supported:
+            held = equilibrium.guide_wrenches(joint)
+            found[joint.pair.name] = (
+                equilibrium.reciprocal_part(held, [layout.node[platform]]) if hinge else held
+            )
     return found
 
 

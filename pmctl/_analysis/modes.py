@@ -21,8 +21,8 @@ from pmctl._rig.rig import RigLike, as_rig, blaming_key, spec_of, stages_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BATCH, _MOST_STEPS, _MOST_MODES = 250, 120, 1000
-_ENOUGH_HITS, _PATIENCE = 10, 10
+_BATCH, _MAX_STEPS, _MAX_MODES = 250, 120, 1000
+_ENOUGH_HITS, _MAX_STARTS_FACTOR = 10, 10
 _CLOSED, _SAME = 1e-10, 1e-4  # shares of the linkage's size
 _DISAGREEMENT = 1e-4  # m that redundant actuators may leave open
 
@@ -44,27 +44,28 @@ def assembly_modes(
         the `working` mode, and the number of `hits` on it.
     """
     rig = as_rig(rig)
-    mechanism, storeys = rig.mechanism, stages_of(rig)
+    mechanism, stages = rig.mechanism, stages_of(rig)
     q = mechanism.inverse_kinematics(mechanism.home) if q is None else vector("q", q, len(rig.actuators))
     locked, batches = (
         dict(zip(mechanism.actuator_names, q, strict=True)),
         math.ceil(within("starts", starts, 1, 1e7) / _BATCH),
     )
     names, found = [], []
-    for level, storey in enumerate(storeys):
+    for level, stage in enumerate(stages):
         spec, own = (
-            spec_of(rig).alone(storey),
-            tuple(each for each in rig.actuators if each.name in storey.actuators),
+            spec_of(rig).alone(stage),
+            tuple(each for each in rig.actuators if each.name in stage.actuators),
         )
         with blaming_key(rig):
             search = _Search(
-                Layout(draw_linkage(spec, own, guided=True)), locked, len(own) > storey.platform.dof
+                Layout(draw_linkage(spec, own, guided=True)), locked, len(own) > stage.platform.dof
             )
-        for batch in range(1, _PATIENCE * batches + 1):
+        for batch in range(1, _MAX_STARTS_FACTOR * batches + 1):
             search.run()
             certainty = min((hits for _, hits in search.modes), default=_ENOUGH_HITS) / _ENOUGH_HITS
             progress(
-                (level + max(batch / batches / _PATIENCE, min(1, batch / batches, certainty))) / len(storeys)
+                (level + max(batch / batches / _MAX_STARTS_FACTOR, min(1, batch / batches, certainty)))
+                / len(stages)
             )
             if batch >= batches and certainty >= 1:
                 break
@@ -79,10 +80,10 @@ def assembly_modes(
             (*_as_pose(at), bool(working and search.same(at, working)), hits) for at, hits in search.modes
         ]
         found += sorted(modes, key=lambda mode: (not mode[6], np.round(mode[2::-1], 9).tolist()))
-        names += [f"{storey.prefix}platform"] * len(modes)
+        names += [f"{stage.prefix}platform"] * len(modes)
 
     table = np.reshape(found, (-1, 8))
-    counts = {f"{storey.prefix}platform": names.count(f"{storey.prefix}platform") for storey in storeys}
+    counts = {f"{stage.prefix}platform": names.count(f"{stage.prefix}platform") for stage in stages}
     summary = {
         "count": math.prod(counts.values()),
         "platforms": counts,
@@ -114,8 +115,8 @@ class _Search:
         self.modes: list[tuple[Placement, int]] = []
 
         # Further equations keep the parallelograms from crossing over.
-        self._level = np.zeros((len(layout.linkage.level), len(layout.drawn)))
-        for row, joints in zip(self._level, layout.linkage.level, strict=True):
+        self._parallelogram_rows = np.zeros((len(layout.linkage.level), len(layout.drawn)))
+        for row, joints in zip(self._parallelogram_rows, layout.linkage.level, strict=True):
             row[[layout.span[joint].start for joint in joints]] = 1
 
     def same(self, first: Placement, second: Placement) -> bool:
@@ -130,34 +131,34 @@ class _Search:
         spread = np.where(slides, 3 * self._size, math.pi)
         angles = self._layout.drawn + spread * self._random.uniform(-1, 1, (_BATCH, len(spread)))
         angles[:, list(self._locked)] = list(self._locked.values())
-        for at in self._platforms(self._descend(angles)):
+        for at in self._platforms(self._solve(angles)):
             known = next((k for k, (mode, _) in enumerate(self.modes) if self.same(at, mode)), None)
             if known is None:
                 self.modes.append((at, 1))
             else:
                 self.modes[known] = self.modes[known][0], self.modes[known][1] + 1
-        if len(self.modes) > _MOST_MODES:
+        if len(self.modes) > _MAX_MODES:
             raise KinematicsError("the platform can move with its actuators locked there; choose another q")
 
-    def _gaps(self, angles: Array) -> tuple[Array, Array]:
-        gaps, rows = self._layout.closure(angles)
-        turns = self._size * (angles - self._layout.drawn) @ self._level.T
-        level = np.broadcast_to(self._level, (len(angles), *self._level.shape))
-        return np.hstack([gaps, turns]), np.concatenate([rows, level], axis=1)[..., self._free]
+    def _residuals(self, angles: Array) -> tuple[Array, Array]:
+        residuals, rows = self._layout.closure(angles)
+        turns = self._size * (angles - self._layout.drawn) @ self._parallelogram_rows.T
+        level = np.broadcast_to(self._parallelogram_rows, (len(angles), *self._parallelogram_rows.shape))
+        return np.hstack([residuals, turns]), np.concatenate([rows, level], axis=1)[..., self._free]
 
-    def _descend(self, angles: Array) -> Array:
+    def _solve(self, angles: Array) -> Array:
         """Levenberg-Marquardt, with a damping that fades with the gaps. Returns those that have closed."""
-        busy = np.arange(len(angles))
-        for _ in range(_MOST_STEPS):
-            gaps, rows = self._gaps(angles[busy])
-            damping = 0.1 * np.linalg.norm(gaps, axis=1)[:, None, None] ** 2 / self._size**2 + 1e-14
+        active = np.arange(len(angles))
+        for _ in range(_MAX_STEPS):
+            residuals, rows = self._residuals(angles[active])
+            damping = 0.1 * np.linalg.norm(residuals, axis=1)[:, None, None] ** 2 / self._size**2 + 1e-14
             normal = rows.swapaxes(1, 2) @ rows + damping * np.eye(len(self._free))
-            steps = np.linalg.solve(normal, rows.swapaxes(1, 2) @ gaps[..., None])[..., 0]
-            angles[np.ix_(busy, self._free)] -= steps / self._layout.arcs[self._free]
-            busy = busy[np.abs(steps).max(axis=1) > _CLOSED * self._size]
-            if not len(busy):
+            steps = np.linalg.solve(normal, rows.swapaxes(1, 2) @ residuals[..., None])[..., 0]
+            angles[np.ix_(active, self._free)] -= steps / self._layout.length_scale[self._free]
+            active = active[np.abs(steps).max(axis=1) > _CLOSED * self._size]
+            if not len(active):
                 break
-        closed: Array = angles[np.abs(self._gaps(angles)[0]).max(axis=1) < self._tolerance]
+        closed: Array = angles[np.abs(self._residuals(angles)[0]).max(axis=1) < self._tolerance]
         return closed
 
     def _platforms(self, solutions: Array) -> Iterator[Placement]:

@@ -13,7 +13,7 @@ from pmctl._linkage.layout import Layout
 from pmctl._rig.rig import RigLike, as_rig, linkage_of
 
 Method = Literal["null-space", "augmented"]
-_MOST_STEPS = 10_000_000
+_MAX_STEPS = 10_000_000
 _WAYPOINTS = 32
 _SAME_POSTURE = 1e-3  # m or rad, in each actuator
 
@@ -127,7 +127,7 @@ class Multibody:
         self._choose(method)
         self._solver.corrects_drift, dof = correct_drift, self._solver.dof
         step = within("step", step, 1e-9, 1e3, "s")
-        count = math.ceil(within("duration", duration, 1e-9, _MOST_STEPS * step, "s") / step - 1e-9)
+        count = math.ceil(within("duration", duration, 1e-9, _MAX_STEPS * step, "s") / step - 1e-9)
         load, h = vector("wrench", np.zeros(6) if wrench is None else wrench, 6), duration / count
         self._follow(vector("pose", pose, dof), vector("velocity", velocity, dof), np.zeros(dof))
 

@@ -12,14 +12,14 @@ from pmctl._analysis.sizing import regular_states
 from pmctl._arrays import Array, finite_array, vector
 from pmctl._errors import InputError
 from pmctl._linkage.layout import RANK_TOLERANCE, null_space
-from pmctl._linkage.parts import Joint, squares
+from pmctl._linkage.parts import Joint, perpendiculars
 from pmctl._rig.rig import MotionLike, Rig, RigLike, as_motion, as_rig
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 WRENCH = {"fx": "N", "fy": "N", "fz": "N", "mx": "N m", "my": "N m", "mz": "N m"}
-_SAMPLES, _MOST_CURVES = 201, 10
+_SAMPLES, _MAX_CURVES = 201, 10
 _NEGLIGIBLE = 1e-7  # of a unit self-stress
 
 
@@ -29,7 +29,7 @@ def about(point: Array, wrenches: Array) -> Array:
     return np.vstack([force, wrenches[3:] - np.cross(point, force.T).T])
 
 
-class Equilibrium:
+class ReactionSolver:
     """A joint's wrench is what its parent applies to its child. An actuator's own force is part of it."""
 
     def __init__(self, rig: Rig) -> None:
@@ -38,15 +38,17 @@ class Equilibrium:
         self.joints = {joint.pair.name: joint for joint in layout.linkage.joints if joint.pair.kind != "free"}
 
         # beyond[a, b]: node b is a, or hangs on it.
-        self._beyond = np.eye(layout.tree.size + 1)
+        self._subtree = np.eye(layout.tree.size + 1)
         for node, parent in enumerate(layout.parents, start=1):
-            self._beyond[:, node] += self._beyond[:, parent]
-        first, second = np.transpose([tie[:2] for tie in layout.ties])
-        self._crossing = self._beyond[:, first] - self._beyond[:, second]
+            self._subtree[:, node] += self._subtree[:, parent]
+        first, second = np.transpose([closure_row[:2] for closure_row in layout.closures])
+        self._crossing = self._subtree[:, first] - self._subtree[:, second]
 
-    def stand(self, pose: Array, velocity: Array, acceleration: Array, wrench: Array) -> None:
+    def set_state(self, pose: Array, velocity: Array, acceleration: Array, wrench: Array) -> None:
         self._multibody.inverse_dynamics(pose, velocity, acceleration, wrench)
-        self.rotations, self.shifts, self.screws, self._needed, self.pulls = self.layout.tree.snapshot()
+        self.rotations, self.shifts, self.screws, self._net_wrenches, self.closure_wrenches = (
+            self.layout.tree.snapshot()
+        )
         self.rows = self.layout.closure(joint_positions(self._multibody))[1][0]
 
     def place(self, name: str) -> tuple[Array, Array]:
@@ -63,19 +65,19 @@ class Equilibrium:
 
     def under_unit_wrenches(self, pose: Array) -> dict[str, Array]:
         """Each joint's wrench for a unit of each entry of the tip's, at rest and without gravity."""
-        self.stand(pose, 0 * pose, 0 * pose, np.zeros(6))
+        self.set_state(pose, 0 * pose, 0 * pose, np.zeros(6))
         top = self.layout.node[self.layout.linkage.platforms[-1][0]]
-        return self._solve(-self._beyond[:, top, None, None] * about(-self.tip(), np.eye(6)))[0]
+        return self._solve(-self._subtree[:, top, None, None] * about(-self.tip(), np.eye(6)))[0]
 
     def wrenches(self, in_own_axes: bool) -> Any:
         """A row for each joint, masked where it is indeterminate."""
-        loads, stresses = self._solve(self._needed[..., None])
+        loads, stresses = self._solve(self._net_wrenches[..., None])
         rows, size = [], self.layout.linkage.size
         for name, joint in self.joints.items():
             axes = np.eye(3)
             if in_own_axes and joint.pair.kind in ("R", "P", "U"):
                 axes = self.rotations[self.layout.node[joint.parent]] @ np.column_stack(
-                    [*squares(joint.pair.axes[0]), joint.pair.axes[0]]
+                    [*perpendiculars(joint.pair.axes[0]), joint.pair.axes[0]]
                 )
             turn = np.kron(np.eye(2), axes.T)
             free = np.abs(turn @ np.hstack([stresses[name], self._shared_by_guide(joint)])).max(
@@ -86,7 +88,7 @@ class Equilibrium:
             )
         return np.ma.array(rows)
 
-    def held_by(self, guide: Joint) -> Array:
+    def guide_wrenches(self, guide: Joint) -> Array:
         """The wrenches that a guide can bear, as columns about the origin."""
         span = self.layout.span[guide]
         return null_space(self.screws[span.start + 1 : span.stop + 1]).T
@@ -98,33 +100,33 @@ class Equilibrium:
         limb = [each for each in joints if each.limb == joint.limb]
         held = {each.child for each in limb if each.closes}
         guides = [each for each in joints if each.pair.kind == "guide" and each.child in held]
-        wrenches = np.hstack([np.zeros((6, 0)), *map(self.held_by, guides)])
+        wrenches = np.hstack([np.zeros((6, 0)), *map(self.guide_wrenches, guides)])
         driven = [self.layout.span[each].start + 1 for each in limb if each.pair.actuator]
-        return about(self.place(joint.pair.name)[0], self.idle(wrenches, driven))
+        return about(self.place(joint.pair.name)[0], self.reciprocal_part(wrenches, driven))
 
-    def idle(self, wrenches: Array, nodes: list[int]) -> Array:
+    def reciprocal_part(self, wrenches: Array, nodes: list[int]) -> Array:
         """The blends of these wrenches that do no work on these nodes' joints."""
         return wrenches @ null_space(self.screws[nodes] @ wrenches).T
 
-    def _solve(self, needed: NDArray[Any]) -> tuple[dict[str, Array], dict[str, Array]]:
+    def _solve(self, net_wrenches: NDArray[Any]) -> tuple[dict[str, Array], dict[str, Array]]:
         """For load cases along the last axis of what each node needs; and for each unit self-stress."""
         layout, driven = self.layout, list(self.layout.driven.values())
-        forces = np.einsum("ji,jik->jk", self.screws[1:], needed[1:]) / layout.arcs[:, None]
+        forces = np.einsum("ji,jik->jk", self.screws[1:], net_wrenches[1:]) / layout.length_scale[:, None]
         left, sizes, right = np.linalg.svd(self.rows)
         rank = int((sizes > RANK_TOLERANCE * sizes[0]).sum())
-        levers = right[rank:, driven] / layout.arcs[driven]
-        forces[driven] -= np.linalg.pinv(levers) @ right[rank:] @ forces / layout.arcs[driven, None]
+        levers = right[rank:, driven] / layout.length_scale[driven]
+        forces[driven] -= np.linalg.pinv(levers) @ right[rank:] @ forces / layout.length_scale[driven, None]
         multipliers = np.hstack([left[:, :rank] / sizes[:rank] @ right[:rank] @ forces, left[:, rank:]])
-        multipliers *= layout.gap_arcs[:, None]
+        multipliers *= layout.closure_scale[:, None]
 
-        loads, stresses, cases = {}, {}, needed.shape[-1]
+        loads, stresses, cases = {}, {}, net_wrenches.shape[-1]
         for name, joint in self.joints.items():
             span = layout.span[joint]
             if joint.closes:
-                wrenches = self.pulls[span].T @ multipliers[span]
+                wrenches = self.closure_wrenches[span].T @ multipliers[span]
             else:
-                wrenches = self.pulls.T * self._crossing[span.start + 1] @ multipliers
-                wrenches[:, :cases] += needed[span.start + 1]
+                wrenches = self.closure_wrenches.T * self._crossing[span.start + 1] @ multipliers
+                wrenches[:, :cases] += net_wrenches[span.start + 1]
             loads[name], stresses[name] = np.hsplit(about(self.place(name)[0], wrenches), [cases])
         return loads, stresses
 
@@ -154,7 +156,7 @@ def reactions(
     rig = as_rig(rig)
     if axes not in ("base", "joint"):
         raise InputError(f'axes is {axes!r}: give "base" or "joint"')
-    path, equilibrium = as_motion(rig, motion), Equilibrium(rig)
+    path, equilibrium = as_motion(rig, motion), ReactionSolver(rig)
     t = (
         np.linspace(0, path.duration, _SAMPLES)
         if times is None
@@ -163,7 +165,7 @@ def reactions(
     load, names = np.zeros(6) if wrench is None else vector("wrench", wrench, 6), list(equilibrium.joints)
     found = np.ma.empty((len(t), len(names), 6))
     for n, (pose, velocity, acceleration) in enumerate(zip(*regular_states(rig, path, t), strict=True)):
-        equilibrium.stand(pose, velocity, acceleration, load)
+        equilibrium.set_state(pose, velocity, acceleration, load)
         found[n] = equilibrium.wrenches(axes == "joint")
         progress((n + 1) / len(t))
 
@@ -179,7 +181,7 @@ def reactions(
             plots.panels(figure, 2), (0, 3), ("force [N]", "moment [N m]"), strict=True
         ):
             sizes = np.linalg.norm(found[..., first : first + 3].filled(0), axis=-1)
-            largest = np.argsort(-sizes.max(axis=0))[:_MOST_CURVES]
+            largest = np.argsort(-sizes.max(axis=0))[:_MAX_CURVES]
             plots.curves(panel, t, sizes[:, largest], [names[k] for k in largest], f"determinate {label}")
 
     columns: list[Column] = [("t", "s", np.repeat(t, len(names))), ("joint", "", np.tile(names, len(t)))]

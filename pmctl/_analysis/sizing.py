@@ -10,7 +10,7 @@ from pmctl._analysis.result import Analysis, Column, Progress, no_progress
 from pmctl._arrays import Array, vector
 from pmctl._errors import KinematicsError, without_sample
 from pmctl._motion.motion import Motion, spline_of
-from pmctl._plan.forces import own_forces
+from pmctl._plan.forces import rotor_and_friction_forces
 from pmctl._plan.preflight import widen
 from pmctl._plan.sampling import sample_times
 from pmctl._rig.rig import MotionLike, Rig, RigLike, as_motion, as_rig
@@ -104,5 +104,5 @@ def regular_states(rig: Rig, motion: Motion, t: Array) -> tuple[Array, Array, Ar
 def _demands(rig: Rig, motion: Motion, t: Array, wrench: Array) -> Array:
     state = regular_states(rig, motion, t)
     _, qd, qdd = rig.mechanism.actuator_motion(*state)
-    force = rig.mechanism.inverse_dynamics(*state, wrench) + own_forces(rig, qd, qdd)
+    force = rig.mechanism.inverse_dynamics(*state, wrench) + rotor_and_friction_forces(rig, qd, qdd)
     return np.array([force, qd, force * qd])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmctl._analysis import plots
-from pmctl._analysis.reactions import WRENCH, Equilibrium
+from pmctl._analysis.reactions import WRENCH, ReactionSolver
 from pmctl._analysis.result import Analysis, Column
 from pmctl._arrays import Array, vector
 from pmctl._errors import InputError
@@ -23,47 +23,47 @@ DIRECTIONS = [(f"k{axis}", "N/m") for axis in "xyz"] + [(f"kr{axis}", "N m/rad")
 _TWIST = ("x", "y", "z", "rx", "ry", "rz")
 
 # Hu et al. count the moment at the leg's root a second time, which makes it four times too soft.
-_SOFTNESS = {"cantilever": 1.0, "paper": 4.0}
+_BENDING_FACTOR = {"cantilever": 1.0, "paper": 4.0}
 _RIGID = 1e-12  # of the largest compliance
 
 
 @dataclass(frozen=True)
-class Loading:
+class SpringLoads:
     """Each spring's force for a unit wrench, and its compliance: the actuators', then two for each guide."""
 
     forces: Array
-    softness: Array
+    compliances: Array
 
     @property
     def compliance(self) -> Array:
-        return self.forces.T * self.softness @ self.forces
+        return self.forces.T * self.compliances @ self.forces
 
 
-class Springs:
+class ElasticModel:
     """A strut with an `axial_rigidity` is a locked elastic rod, and any other actuator a spring of its `kp`.
     A passive guide with a `bending_rigidity` is a cantilever. All else is rigid."""
 
     def __init__(self, rig: Rig, bending: Bending) -> None:
-        if bending not in _SOFTNESS:
+        if bending not in _BENDING_FACTOR:
             raise InputError(f'bending is {bending!r}: give "cantilever" or "paper"')
-        limbs, self._rig, self._factor = spec_of(rig).limbs, rig, _SOFTNESS[bending]
+        limbs, self._rig, self._factor = spec_of(rig).limbs, rig, _BENDING_FACTOR[bending]
         rods = {limb.actuator: limb.axial_rigidity for limb in limbs.values() if isinstance(limb, StrutSpec)}
         self._rigidity = np.array([rods.get(actuator.name) or 0.0 for actuator in rig.actuators])
         self._kp = np.array([actuator.kp for actuator in rig.actuators])
         if not (self._rigidity + self._kp).all():
             raise InputError("an actuator has no stiffness; give it a kp above zero")
         self.guides = {name: limb for name, limb in limbs.items() if isinstance(limb, PassiveGuideSpec)}
-        self._equilibrium = Equilibrium(rig) if self.guides else None
-        self.arcs = np.repeat([1.0, modules_of(rig.mechanism)[-1].radius], 3)
+        self._equilibrium = ReactionSolver(rig) if self.guides else None
+        self.length_scale = np.repeat([1.0, modules_of(rig.mechanism)[-1].radius], 3)
 
-    def at(self, pose: Array) -> Loading:
+    def at(self, pose: Array) -> SpringLoads:
         mechanism, is_rod = self._rig.mechanism, self._rigidity > 0
         q, jacobian = mechanism.inverse_kinematics(pose), mechanism.jacobian(pose)
         springs = np.divide(self._rigidity, q, out=self._kp.copy(), where=is_rod)
 
         # Redundant actuators share the load by their stiffness.
-        give = np.linalg.solve(jacobian.T * springs @ jacobian, mechanism.tip_jacobian(pose).T)
-        forces, softness = [-springs[:, None] * jacobian @ give], [1 / springs]
+        deflection = np.linalg.solve(jacobian.T * springs @ jacobian, mechanism.tip_jacobian(pose).T)
+        forces, compliances = [-springs[:, None] * jacobian @ deflection], [1 / springs]
         if self._equilibrium:
             reactions = self._equilibrium.under_unit_wrenches(pose)
             for name, guide in self.guides.items():
@@ -72,13 +72,15 @@ class Springs:
                 )
                 forces.append(axes[:, :2].T @ reactions[f"{name}.foot"][:3])
                 cantilever = np.linalg.norm(head - foot) ** 3 / (3 * (guide.bending_rigidity or np.inf))
-                softness.append(np.full(2, self._factor * cantilever))
-        return Loading(np.vstack(forces), np.concatenate(softness))
+                compliances.append(np.full(2, self._factor * cantilever))
+        return SpringLoads(np.vstack(forces), np.concatenate(compliances))
 
     def along(self, compliance: Array) -> Any:
         """The stiffness against a load in each direction alone; masked where the joints bear it."""
         own = np.diag(compliance)
-        return 1 / np.ma.array(own, mask=own * self.arcs**2 < _RIGID * (own * self.arcs**2).max())
+        return 1 / np.ma.array(
+            own, mask=own * self.length_scale**2 < _RIGID * (own * self.length_scale**2).max()
+        )
 
 
 def stiffness(
@@ -99,23 +101,23 @@ def stiffness(
         rad, shape (6,). The stiffness is None if the joints make some direction rigid.
     """
     rig = as_rig(rig)
-    mechanism, springs = rig.mechanism, Springs(rig, bending)
+    mechanism, springs = rig.mechanism, ElasticModel(rig, bending)
     pose = mechanism.home if pose is None else vector("pose", pose, len(mechanism.home))
     load = np.zeros(6) if wrench is None else vector("wrench", wrench, 6)
     mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)  # it words the error for a singular pose
 
     loading, count = springs.at(pose), len(rig.actuators)
     compliance, forces = loading.compliance, loading.forces @ load
-    scaled = np.linalg.eigvalsh(compliance * np.outer(springs.arcs, springs.arcs))
+    scaled = np.linalg.eigvalsh(compliance * np.outer(springs.length_scale, springs.length_scale))
     matrix = np.linalg.inv(compliance) if scaled[0] > _RIGID * scaled[-1] else None
-    bends = forces[count:] * loading.softness[count:] / _SOFTNESS[bending]
+    bends = forces[count:] * loading.compliances[count:] / _BENDING_FACTOR[bending]
     summary = {
         "compliance": compliance,
         "stiffness": matrix,
         "along": dict(zip(dict(DIRECTIONS), springs.along(compliance).tolist(), strict=True)),
         "deflection": compliance @ load,
         "actuator_forces": forces[:count],
-        "actuator_shortening": forces[:count] * loading.softness[:count],
+        "actuator_shortening": forces[:count] * loading.compliances[:count],
         "guide_forces": dict(zip(springs.guides, forces[count:].reshape(-1, 2), strict=True)),
         "guide_deflections": dict(zip(springs.guides, bends.reshape(-1, 2), strict=True)),
     }

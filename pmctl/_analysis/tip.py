@@ -12,7 +12,7 @@ from pmctl._ext.model.mechanism import margins_and_q, modules_of, pose_scale
 from pmctl._rig.rig import Rig, RigLike, as_rig
 
 # Lengths are shares of the platforms' radius.
-_MOST_STEPS, _HALVINGS = 80, 6
+_MAX_STEPS, _HALVINGS = 80, 6
 _LONGEST_STEP, _LAST_STEP, _PROBE = 0.2, 1e-5, 1e-6
 _TOLERANCE, _RELATIVE_DAMPING = 1e-9, 1e-12
 _TARGET_WEIGHT, _TRAVEL_WEIGHT, _HOME_WEIGHT, _DAMPING = 1e3, 2.0, 0.3, 1.0
@@ -42,7 +42,7 @@ def resolve_tip(rig: RigLike, target: ArrayLike, guess: ArrayLike | None = None)
     start = rig.mechanism.home if guess is None else finite_array("guess", guess)
     if start.ndim != 1 or not rig.mechanism.singularity_margin(start) > 0:
         raise InputError("guess is no pose on home's side of the singularities: give one, or leave it out")
-    poses, found = Resolver(rig).solve(np.atleast_2d(targets), start)
+    poses, found = TipSolver(rig).solve(np.atleast_2d(targets), start)
     if not found.all():
         first = int(found.argmin())
         nearest = rig.mechanism.tip_pose(poses[first])[: targets.shape[-1]].round(4).tolist()
@@ -54,15 +54,15 @@ def resolve_tip(rig: RigLike, target: ArrayLike, guess: ArrayLike | None = None)
     return poses.reshape(*targets.shape[:-1], -1)
 
 
-def within_limits(rig: Rig, poses: Array, least_margin: float) -> tuple[NDArray[np.bool_], Array]:
+def within_limits(rig: Rig, poses: Array, min_margin: float) -> tuple[NDArray[np.bool_], Array]:
     """Whether each pose is within the travel and above the margin; and its margin, -2 if out of reach."""
     margins, q = margins_and_q(rig.mechanism, poses)
     lowest, highest = np.transpose([actuator.travel for actuator in rig.actuators])
     margin = margins.min(axis=-1)
-    return ((lowest <= q) & (q <= highest)).all(axis=-1) & (margin > least_margin), margin
+    return ((lowest <= q) & (q <= highest)).all(axis=-1) & (margin > min_margin), margin
 
 
-class Resolver:
+class TipSolver:
     """Gauss-Newton on a whole batch: the target weighs much, and the wishes little."""
 
     def __init__(self, rig: Rig) -> None:
@@ -75,52 +75,52 @@ class Resolver:
         # A wish depends on one module alone, so one probe serves a coordinate of each.
         levels = np.arange(len(modules))
         of_coordinate = np.repeat(levels, [module.dof for module in modules])
-        of_wish = np.concatenate(
+        of_objective = np.concatenate(
             [of_coordinate, np.repeat(levels, [module.actuators for module in modules]), levels]
         )
-        self._depends = of_wish[:, None] == of_coordinate
+        self._depends = of_objective[:, None] == of_coordinate
         self._place = np.concatenate([np.arange(module.dof) for module in modules])
 
     def solve(self, targets: Array, start: Array) -> tuple[Array, NDArray[np.bool_]]:
         """The poses, and whether each fits."""
-        poses, busy = np.tile(start, (len(targets), 1)), np.arange(len(targets))
-        for _ in range(_MOST_STEPS):
-            miss, rows = self._miss(poses[busy], targets[busy])
-            wishes, slopes = self._linearized_wishes(poses[busy])
-            system = np.concatenate([_TARGET_WEIGHT * rows, slopes], axis=1)
-            wanted = np.concatenate([_TARGET_WEIGHT * miss, -wishes], axis=1)[..., None]
+        poses, active = np.tile(start, (len(targets), 1)), np.arange(len(targets))
+        for _ in range(_MAX_STEPS):
+            error, rows = self._tip_error(poses[active], targets[active])
+            objectives, gradients = self._linearized_objectives(poses[active])
+            system = np.concatenate([_TARGET_WEIGHT * rows, gradients], axis=1)
+            wanted = np.concatenate([_TARGET_WEIGHT * error, -objectives], axis=1)[..., None]
             # At the edge of reach the slopes are so steep that a constant damping would be rounded away.
             normal = system.swapaxes(1, 2) @ system
             normal += (_DAMPING + _RELATIVE_DAMPING * normal) * np.eye(len(start))
-            moved = self._advance(
-                poses, busy, np.linalg.solve(normal, system.swapaxes(1, 2) @ wanted)[..., 0]
+            moved = self._line_search(
+                poses, active, np.linalg.solve(normal, system.swapaxes(1, 2) @ wanted)[..., 0]
             )
-            busy = busy[moved > _LAST_STEP]
-            if not len(busy):
+            active = active[moved > _LAST_STEP]
+            if not len(active):
                 break
 
         for _ in range(3):  # the wishes have pulled it a little off the target
-            miss, rows = self._miss(poses, targets)
-            self._advance(
-                poses, np.arange(len(poses)), (np.linalg.pinv(rows, 1e-9) @ miss[..., None])[..., 0]
+            error, rows = self._tip_error(poses, targets)
+            self._line_search(
+                poses, np.arange(len(poses)), (np.linalg.pinv(rows, 1e-9) @ error[..., None])[..., 0]
             )
-        fits = np.abs(self._miss(poses, targets)[0]).max(axis=1, initial=0) < _TOLERANCE
+        fits = np.abs(self._tip_error(poses, targets)[0]).max(axis=1, initial=0) < _TOLERANCE
         return poses, fits & within_limits(self._rig, poses, self._rig.limits.min_singularity_margin)[0]
 
-    def _miss(self, poses: Array, targets: Array) -> tuple[Array, Array]:
+    def _tip_error(self, poses: Array, targets: Array) -> tuple[Array, Array]:
         """From the tip to the target, and the tip's Jacobian."""
         tip, width = self._mechanism.tip_pose(poses), targets.shape[1]
-        miss = targets - tip[:, :width]
+        error = targets - tip[:, :width]
         if width == 6 and len(poses):
             wanted, present = (
                 Rotation.from_euler("XYZ", targets[:, 3:]),
                 Rotation.from_euler("XYZ", tip[:, 3:]),
             )
-            miss[:, 3:] = (wanted * present.inv()).as_rotvec()
+            error[:, 3:] = (wanted * present.inv()).as_rotvec()
         scale = np.repeat([self._radius, 1.0], 3)[:width]
-        return miss / scale, self._mechanism.tip_jacobian(poses)[:, :width] * self._unit / scale[:, None]
+        return error / scale, self._mechanism.tip_jacobian(poses)[:, :width] * self._unit / scale[:, None]
 
-    def _wishes(self, poses: Array) -> Array:
+    def _objectives(self, poses: Array) -> Array:
         """Each is zero at best."""
         margins, q = margins_and_q(self._mechanism, poses)
         used = (2 * q - self._travel.sum(axis=1)) / np.diff(self._travel)[:, 0]
@@ -129,24 +129,24 @@ class Resolver:
             [_HOME_WEIGHT * (poses - self._mechanism.home) / self._unit, _TRAVEL_WEIGHT * used**3, lost]
         )
 
-    def _linearized_wishes(self, poses: Array) -> tuple[Array, Array]:
-        wishes = self._wishes(poses)
+    def _linearized_objectives(self, poses: Array) -> tuple[Array, Array]:
+        objectives = self._objectives(poses)
         probes = [
-            self._wishes(poses + _PROBE * self._unit * (self._place == k))
+            self._objectives(poses + _PROBE * self._unit * (self._place == k))
             for k in range(self._place.max() + 1)
         ]
-        slopes = (np.stack(probes, axis=-1) - wishes[..., None]) / _PROBE
-        return wishes, slopes[..., self._place] * self._depends
+        gradients = (np.stack(probes, axis=-1) - objectives[..., None]) / _PROBE
+        return objectives, gradients[..., self._place] * self._depends
 
-    def _advance(self, poses: Array, busy: NDArray[np.intp], steps: NDArray[Any]) -> Array:
+    def _line_search(self, poses: Array, active: NDArray[np.intp], steps: NDArray[Any]) -> Array:
         """Take as much of each step as stays on home's side, and return its length."""
         lengths = np.abs(steps).max(axis=1, initial=1e-300)
         shares = np.minimum(1, _LONGEST_STEP / lengths)
-        left = np.arange(len(busy))
+        left = np.arange(len(active))
         for _ in range(_HALVINGS):
-            trials = poses[busy[left]] + shares[left, None] * steps[left] * self._unit
+            trials = poses[active[left]] + shares[left, None] * steps[left] * self._unit
             regular = margins_and_q(self._mechanism, trials)[0].min(axis=1) > 1e-4
-            poses[busy[left[regular]]], left = trials[regular], left[~regular]
+            poses[active[left[regular]]], left = trials[regular], left[~regular]
             shares[left] /= 2
         shares[left] = 0
         moved: Array = shares * lengths

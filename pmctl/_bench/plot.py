@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pmctl._bench.costs import MOTION_TIME
-from pmctl._bench.sweep import MOST_LOST, Row
+from pmctl._bench.sweep import MAX_LOST, Row
 
 
 def draw(report: dict[str, Any], title: str) -> Figure:
@@ -53,7 +53,7 @@ def _histograms(panel: Axes, rows: list[Row], edges: list[float]) -> None:
 def _missed(panel: Axes, rows: list[Row]) -> None:
     percent = [100 * row["missed"] / (row["missed"] + row["cycles"]) for row in rows]
     _against_step(panel, rows, percent, "%")
-    panel.axhline(100 * MOST_LOST, color="tab:red", label="the most that holds")
+    panel.axhline(100 * MAX_LOST, color="tab:red", label="the most that holds")
     panel.set(title="Ticks missed")
     panel.legend()
 

@@ -16,7 +16,7 @@ from pmctl._run.summary import percentiles
 
 STEPS_MS = (10, 5, 2, 1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01)
 EDGES_US = (0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000, 10_000)  # of the lateness histogram
-MOST_LOST = 0.01  # of the ticks missed, and of the answers late
+MAX_LOST = 0.01  # of the ticks missed, and of the answers late
 _KEPT = ("state", "fault", "cycles", "missed", "late", "tracking_rms", "tracking_max", "log_lost", "lacking")
 
 Row = dict[str, Any]
@@ -28,7 +28,7 @@ def sweep(
     options: Options,
     steps_ms: Iterable[float],
     duration: float,
-    gives_up: Callable[[], bool],
+    should_stop: Callable[[], bool],
 ) -> Iterator[Row]:
     """It ends after two steps in a row that do not hold, and on a real link at the first fault."""
     failures = 0
@@ -36,14 +36,14 @@ def sweep(
         for count, step_ms in enumerate(sorted(set(steps_ms), reverse=True)):
             try:
                 trial = Trial(rig, replace(options, rate=1e3 / step_ms), Path(folder, "sweep.mcap"))
-                trial.run(motion, duration, gives_up)
+                trial.run(motion, duration, should_stop)
             except (InputError, LinkError) as error:
                 if not count:  # nothing has moved, and the step may not be to blame
                     raise
                 cause = "link" if options.addresses else "model"
                 yield {"step_ms": step_ms, "state": "refused", "limit": cause, "reason": str(error)}
                 return
-            if gives_up():
+            if should_stop():
                 return
             row = _measured(step_ms, trial)
             row |= judge(row, is_simulated=not options.addresses)
@@ -67,12 +67,12 @@ def judge(row: Row, is_simulated: bool) -> Row:
     """`limit` is None for a step that holds."""
     missed = row["missed"] / max(1, row["missed"] + row["cycles"])
     late = row["late"] / max(1, row["cycles"])
-    if not row["fault"] and max(missed, late) <= MOST_LOST:
+    if not row["fault"] and max(missed, late) <= MAX_LOST:
         return {"limit": None, "reason": None}
 
     symptom = row["fault_message"] or (
         f"{missed:.1%} of the ticks were missed"
-        if missed > MOST_LOST
+        if missed > MAX_LOST
         else f"{late:.1%} of the answers were late"
     )
     model, link = row["compute_us"]["p50"], row["link_us"]["p50"]
@@ -83,10 +83,10 @@ def judge(row: Row, is_simulated: bool) -> Row:
             "reason": f"{symptom}; the controller takes {model:.3g} us of each cycle, "
             f"and {backend} {link:.3g} us",
         }
-    if missed > MOST_LOST or row["fault"] in ("stall", "overrun") or (row["fault"] and _stalled(row)):
+    if missed > MAX_LOST or row["fault"] in ("stall", "overrun") or (row["fault"] and _stalled(row)):
         worst = row["lateness_us"]["max"]
         return {"limit": "scheduler", "reason": f"{symptom}; the loop woke up to {worst:.0f} us late"}
-    if late > MOST_LOST or row["fault"] in ("link", "drive"):
+    if late > MAX_LOST or row["fault"] in ("link", "drive"):
         return {"limit": "link", "reason": symptom}
     return {"limit": "model", "reason": symptom}  # timing was good, so the law or its gains failed
 

@@ -21,11 +21,11 @@ class Trial:
         self._session = Session(rig, options, log, overwrite=True)
         self.statistics = self._session.runtime.loop.statistics
 
-    def run(self, motion: Motion, duration: float, gives_up: Callable[[], bool] = lambda: False) -> None:
+    def run(self, motion: Motion, duration: float, should_stop: Callable[[], bool] = lambda: False) -> None:
         with closing(self._session) as session:
-            plan = plan_motion(session.laden, motion, session.resting_pose, duration)
-            session.start(gives_up)
-            session.perform(plan.moves, gives_up)
+            plan = plan_motion(session.rig_with_payload, motion, session.resting_pose, duration)
+            session.start(should_stop)
+            session.perform(plan.moves, should_stop)
         self.summary = session.summary()
 
     def raise_fault(self) -> None:

@@ -21,7 +21,7 @@ from pmctl._files.output import require_writable
 from pmctl._files.units import FORCE, TORQUE, Dimension
 from pmctl._rig.rig import Rig, load_rig, motion_context
 
-_MOST_SHOWN = 64  # rows of a table
+_MAX_SHOWN = 64  # rows of a table
 
 
 def execute(arguments: Namespace) -> int:
@@ -101,7 +101,7 @@ def _show(result: Analysis, arguments: Namespace) -> None:
     out.print(result.title, style="bold")
     for key, value in result.summary.items():
         _show_entry(key, value)
-    if arguments.kind in ("mobility", "modes") and 0 < count <= _MOST_SHOWN:
+    if arguments.kind in ("mobility", "modes") and 0 < count <= _MAX_SHOWN:
         listing = table(*(f"{name} [{unit}]" if unit else name for name, unit in result.units.items()))
         for row in zip(*(column.tolist() for column in result.table.values()), strict=True):
             listing.add_row(*(_text(round(cell, 9) + 0 if isinstance(cell, float) else cell) for cell in row))

@@ -20,7 +20,7 @@ from pmctl._files.output import replacing, require_writable
 from pmctl._plan.plan import plan_motion
 from pmctl._rig.rig import as_motion, load_rig, require_drivable, with_control_law
 from pmctl._run.options import Options
-from pmctl._run.shutdown_sequence import SINKING, may_sink_unawares
+from pmctl._run.shutdown_sequence import NO_BRAKES_WARNING, may_fall_at_shutdown
 from pmctl._version import VERSION
 
 _SUFFIXES = (".json", ".png", ".svg", ".pdf")
@@ -35,8 +35,8 @@ def execute(arguments: Namespace) -> int:
     plan_motion(rig, motion, rig.mechanism.home, arguments.duration)
     if options.completed(rig).addresses and steps:
         print(f"The rig moves, and is switched off and on between {len(steps)} runs.", file=sys.stderr)
-        if may_sink_unawares(rig, options):
-            print(SINKING, file=sys.stderr)
+        if may_fall_at_shutdown(rig, options):
+            print(NO_BRAKES_WARNING, file=sys.stderr)
 
     with progress_bar("model"), costs.stopwatch(rig, motion) as watch:
         kernels = costs.kernel_costs(watch, costs.CALLS)

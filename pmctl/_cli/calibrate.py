@@ -8,7 +8,7 @@ from typing import Any
 from pmctl._arrays import within
 from pmctl._cli.console import console, table
 from pmctl._cli.display import small
-from pmctl._cli.fitted import fresh_path, show_ending, show_findings, write_text
+from pmctl._cli.fitted import fresh_path, show_findings, show_warnings_and_file, write_text
 from pmctl._errors import InputError
 from pmctl._fit.calibration import calibrate
 from pmctl._fit.measurements import read_measurements
@@ -16,7 +16,7 @@ from pmctl._fit.rewrite import revised
 from pmctl._fit.suggestion import suggested_poses, worksheet
 from pmctl._rig.rig import Rig, document_of, load_rig
 
-_MOST_SUGGESTIONS = 300
+_MAX_SUGGESTIONS = 300
 
 
 def execute(arguments: Namespace) -> int:
@@ -43,7 +43,7 @@ def execute(arguments: Namespace) -> int:
 
 
 def _suggest(rig: Rig, arguments: Namespace) -> int:
-    within("--suggest", arguments.suggest, 1, _MOST_SUGGESTIONS)
+    within("--suggest", arguments.suggest, 1, _MAX_SUGGESTIONS)
     reach = within("--reach", arguments.reach, 0.05, 1)
     path = fresh_path(arguments.output or f"{rig.name}-poses.csv", arguments.overwrite, [rig.path])
     poses = suggested_poses(rig, arguments.suggest, reach)
@@ -67,4 +67,4 @@ def _show(report: dict[str, Any]) -> None:
         off = " and ".join(small(outlier[kind], unit) for kind, unit in kinds.items() if outlier[kind])
         why = f"it is {off} off" if off else "its readings do not go with its pose"
         out.print(f"Line {outlier['line']} is left out: {why}. Measure it again.", style="yellow")
-    show_ending(out, report)
+    show_warnings_and_file(out, report)

@@ -70,27 +70,27 @@ def execute(arguments: Namespace) -> int:
     return 128 + caught[0] if caught else int(problems > 0)
 
 
-def _nudge(rig: Rig, options: Options, is_agreed: bool, gives_up: Callable[[], bool]) -> Iterator[Finding]:
+def _nudge(rig: Rig, options: Options, is_agreed: bool, should_stop: Callable[[], bool]) -> Iterator[Finding]:
     homes = ", the rig will home" * needs_homing(rig)
     warning = (
         f"The drives will be enabled{homes}, and each axis will move by {nudge.SHARE:.0%} of its travel.\n"
         "A miswired axis can jerk. The drives switch off then, and at the end: without brakes the platform "
         "falls.\nPut a soft support under it, stand clear, and hold the emergency stop.\nGo ahead?"
     )
-    if not (is_agreed or agrees(warning, gives_up)):
+    if not (is_agreed or agrees(warning, should_stop)):
         yield advice("wiring", "nothing was nudged", "answer y to consent, or add --yes")
         return
 
-    def witness(question: str) -> bool | None:
-        return None if is_agreed else agrees(question, gives_up)
+    def ask_user(question: str) -> bool | None:
+        return None if is_agreed else agrees(question, should_stop)
 
     with TemporaryDirectory() as folder:
         log = Path(folder, "nudge.mcap")
         pace = replace(options, fast=not options.addresses)
         try:
-            with enabled(nudge.on_a_short_leash(rig), pace, gives_up, log) as robot:
-                if not gives_up():
-                    yield from nudge.nudge_all(robot, witness, gives_up)
+            with enabled(nudge.with_tighter_following_error(rig), pace, should_stop, log) as robot:
+                if not should_stop():
+                    yield from nudge.nudge_all(robot, ask_user, should_stop)
         except FaultError as fault:
             print(f"pmctl: {fault}", file=sys.stderr)
             yield from [*wiring.explain(rig, read_log(log))] or [from_error("wiring", fault)]

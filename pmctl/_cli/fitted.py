@@ -56,7 +56,7 @@ def show_findings(out: Console, report: dict[str, Any], as_change: bool) -> None
     out.print("", end="\n" * bool(count))
 
 
-def show_ending(out: Console, report: dict[str, Any]) -> None:
+def show_warnings_and_file(out: Console, report: dict[str, Any]) -> None:
     for warning in report["warnings"]:
         out.print(warning, style="yellow")
     if report["file"]:

@@ -15,14 +15,14 @@ import numpy as np
 from pmctl._arrays import within
 from pmctl._cli.console import console
 from pmctl._cli.display import progress_line, show_check, small
-from pmctl._cli.fitted import fresh_path, show_ending, show_findings, write_text
+from pmctl._cli.fitted import fresh_path, show_findings, show_warnings_and_file, write_text
 from pmctl._cli.signals import caught_signals
 from pmctl._cli.status import FAULTED
 from pmctl._errors import InputError, PmctlError, PreflightError
-from pmctl._fit.excitation import exciting_motion, validating_motion
+from pmctl._fit.excitation import excitation_trajectory, validation_trajectory
 from pmctl._fit.identification import Identified, identify
 from pmctl._fit.rewrite import revised
-from pmctl._fit.samples import LEAST_RATE, Stretch, stretches_of
+from pmctl._fit.samples import MIN_RATE, LogSegment, segments_of
 from pmctl._log.reader import read_log
 from pmctl._motion.motion import Motion, spline_of
 from pmctl._plan.check import check
@@ -30,7 +30,7 @@ from pmctl._plan.plan import plan_motion
 from pmctl._rig.rig import Rig, document_of, load_rig, pose_coordinates, require_drivable
 from pmctl._run.options import Options
 from pmctl._run.session import Session
-from pmctl._run.shutdown_sequence import SINKING, may_sink_unawares
+from pmctl._run.shutdown_sequence import NO_BRAKES_WARNING, may_fall_at_shutdown
 
 _ORIGIN = "Masses and friction were fitted by pmctl identify."
 
@@ -60,15 +60,15 @@ def execute(arguments: Namespace) -> int:
     options = Options(
         backend=arguments.backend, drive=arguments.drive, rate=arguments.rate, fast=arguments.fast
     )
-    within("--rate", options.rate, LEAST_RATE, 100_000, "Hz")
+    within("--rate", options.rate, MIN_RATE, 100_000, "Hz")
     shares = within("--reach", arguments.reach, 0.05, 1), within("--effort", arguments.effort, 0.05, 0.9)
-    motions = exciting_motion(rig, *shares), validating_motion(rig, *shares)
+    motions = excitation_trajectory(rig, *shares), validation_trajectory(rig, *shares)
     if arguments.dry_run:
         return _show_plan(rig, arguments, motions)
     path = fresh_path(output, arguments.overwrite, sources)
     log = arguments.log and fresh_path(arguments.log, arguments.overwrite, [*sources, path])
-    if may_sink_unawares(rig, options):
-        _tell(SINKING)
+    if may_fall_at_shutdown(rig, options):
+        _tell(NO_BRAKES_WARNING)
     with caught_signals() as caught:
         return _Experiment(rig, options, log, caught).conclude(arguments, path, *motions)
 
@@ -128,12 +128,12 @@ class _Experiment:
 
     def _run(self, rig: Rig, motion: Motion, log: Path, what: str) -> float:
         """Returns the RMS tracking error."""
-        self._heed_signals()
+        self._raise_if_signalled()
         with closing(Session(rig, self._options, log, overwrite=True)) as session:
-            plan = plan_motion(session.laden, motion, session.resting_pose)
+            plan = plan_motion(session.rig_with_payload, motion, session.resting_pose)
             _tell(f"Run {self._runs + 1} of 3, {plan.duration:.0f} s: {what}")
-            self._heed_signals()
-            session.start(gives_up=lambda: bool(self._caught))
+            self._raise_if_signalled()
+            session.start(should_stop=lambda: bool(self._caught))
             for lacking, why in () if self._runs else session.runtime.lacking.items():
                 _tell(f"Running without {lacking}: {why}")
             self._runs += 1
@@ -149,23 +149,23 @@ class _Experiment:
                 f"bring the model nearer first, as in --set platform.mass=...",
                 summary["fault"],
             )
-        self._heed_signals()
+        self._raise_if_signalled()
         if summary["unconfirmed"] or summary["log_error"]:
             raise _RunError(f"{what} did not end well: {summary['log_error'] or 'check the link'}")
         return float(summary["tracking_rms"])
 
-    def _heed_signals(self) -> None:
+    def _raise_if_signalled(self) -> None:
         if self._caught:
             raise _StoppedError("stopped")
 
 
-def _read(rig: Rig, path: str | Path) -> list[Stretch]:
+def _read(rig: Rig, path: str | Path) -> list[LogSegment]:
     with warnings.catch_warnings(record=True) as remarks:
         warnings.simplefilter("always")
         log = read_log(path)
     for remark in remarks:
         _tell(str(remark.message))
-    return stretches_of(rig, log, str(path))
+    return segments_of(rig, log, str(path))
 
 
 def _checked(fit: Identified) -> Identified:
@@ -219,4 +219,4 @@ def _show(rig: Rig, arguments: Namespace, report: dict[str, Any]) -> None:
     if tracking := report["tracking_rms"]:
         before, after = (small(each, actuator.unit) for each in tracking.values())
         out.print(f"Tracking error on another motion: {before} before, {after} after", style="bold")
-    show_ending(out, report)
+    show_warnings_and_file(out, report)

@@ -17,12 +17,12 @@ from pmctl._errors import FaultError, PreflightError
 from pmctl._rig.rig import load_rig, pose_coordinates
 from pmctl._run.options import Options
 from pmctl._run.robot import Robot, is_busy, session_of
-from pmctl._run.shutdown_sequence import SINKING, may_sink_unawares
+from pmctl._run.shutdown_sequence import NO_BRAKES_WARNING, may_fall_at_shutdown
 
 _HELP = "up, down: coordinate   left, right (- +): move   [ ]: step   h: home   space: stop   q: quit"
 _ARROWS = {b"A": "up", b"B": "down", b"C": "+", b"D": "-"}
 _STEPS = (0.01, 0.1, 1.0, 5.0)  # mm or deg
-_MOST_LEAD = 2  # steps ahead of the rig, so that a key that was held down leaves no backlog
+_MAX_LEAD = 2  # steps ahead of the rig, so that a key that was held down leaves no backlog
 _SPEED = 0.5  # of a streamed move's
 _POLL = 0.02  # s
 
@@ -30,8 +30,8 @@ _POLL = 0.02  # s
 def execute(arguments: Namespace) -> int:
     rig = load_rig(arguments.rig, dict(arguments.set))
     options = Options(backend=arguments.backend, drive=arguments.drive, rate=arguments.rate)
-    if may_sink_unawares(rig, options):
-        print(SINKING, file=sys.stderr)
+    if may_fall_at_shutdown(rig, options):
+        print(NO_BRAKES_WARNING, file=sys.stderr)
     fault, pose = None, None
     with caught_signals() as caught:
         try:
@@ -78,14 +78,14 @@ class Jog:
         self._target = robot.state.pose_reference
         self._goes_home = False
 
-    def run(self, gives_up: Callable[[], bool]) -> None:
+    def run(self, should_stop: Callable[[], bool]) -> None:
         self._robot.set_speed(_SPEED)
         self._say(_HELP)
-        while not gives_up() and (key := _key()) != "q":
+        while not should_stop() and (key := _key()) != "q":
             try:
                 self._obey(key)
                 self._robot.sleep(_POLL if key is None and session_of(self._robot).options.fast else 0)
-                while not self._is_person and not gives_up() and is_busy(self._robot):
+                while not self._is_person and not should_stop() and is_busy(self._robot):
                     self._robot.sleep(_POLL)
             except PreflightError as refusal:
                 self._halt()
@@ -116,7 +116,7 @@ class Jog:
         step = _STEPS[self._step] / self._units[k][1]
         target[k] += direction * step
         lead = direction * (target[k] - self._robot.state.pose_reference[k])
-        if lead <= _MOST_LEAD * step or math.isclose(lead, _MOST_LEAD * step):
+        if lead <= _MAX_LEAD * step or math.isclose(lead, _MAX_LEAD * step):
             self._robot.set_target(target)
             self._target = target
 

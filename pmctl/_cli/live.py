@@ -15,12 +15,12 @@ from pmctl._run.session import Session
 
 @contextmanager
 def enabled(
-    rig: Rig, options: Options, gives_up: Callable[[], bool], log: Path | None = None
+    rig: Rig, options: Options, should_stop: Callable[[], bool], log: Path | None = None
 ) -> Iterator[Robot]:
     """As `pmctl.connect`, for a command that catches the signals itself. Every fault raises."""
     session = Session(rig, options, log)
     with closing(Robot(session)) as robot:
-        session.start(gives_up)
+        session.start(should_stop)
         robot.sleep(0)
         yield robot
     if fault := session.runtime.fault:
@@ -36,13 +36,13 @@ def typed(seconds: float) -> bytes | None:
         return b""
 
 
-def agrees(question: str, gives_up: Callable[[], bool]) -> bool | None:
+def agrees(question: str, should_stop: Callable[[], bool]) -> bool | None:
     """Only a typed yes counts. None if nobody answers."""
     print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
     answer = b""
-    while not gives_up() and (byte := typed(0.05)) != b"" and byte != b"\n":
+    while not should_stop() and (byte := typed(0.05)) != b"" and byte != b"\n":
         answer += byte or b""
-    if gives_up() or not (answer or byte):
+    if should_stop() or not (answer or byte):
         print(file=sys.stderr)
         return None
     return answer.strip().lower() in (b"y", b"yes")

@@ -8,7 +8,7 @@ from importlib import import_module
 from pmctl._cli.choices import PAPERS
 from pmctl._cli.console import console, table
 from pmctl._cli.status import DIFFERS
-from pmctl._reproduce.ledger import Row, Value
+from pmctl._reproduce.comparisons import Row, Value
 
 _STYLES = {
     "reproduced": None,

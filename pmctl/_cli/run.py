@@ -20,7 +20,7 @@ from pmctl._plan.plan import plan_motion
 from pmctl._rig.rig import load_rig, with_control_law
 from pmctl._run.options import Options
 from pmctl._run.session import Session
-from pmctl._run.shutdown_sequence import SINKING, may_sink_unawares
+from pmctl._run.shutdown_sequence import NO_BRAKES_WARNING, may_fall_at_shutdown
 
 
 def execute(arguments: Namespace) -> int:
@@ -43,10 +43,10 @@ def execute(arguments: Namespace) -> int:
     with ExitStack() as stack:
         with closing(Session(rig, options, log, arguments.overwrite)) as session:
             plan = plan_motion(rig, motion, session.resting_pose, arguments.duration)
-            for note in (*_remarks(session), *plan.notes, pose_span(rig, plan.survey.pose_range)):
+            for note in (*_remarks(session), *plan.notes, pose_span(rig, plan.limit_check.pose_range)):
                 print(note, file=sys.stderr)
             caught = stack.enter_context(caught_signals())
-            session.start(gives_up=lambda: bool(caught))
+            session.start(should_stop=lambda: bool(caught))
             for what, why in session.runtime.lacking.items():
                 print(f"Running without {what}: {why}", file=sys.stderr)
 
@@ -76,12 +76,12 @@ def execute(arguments: Namespace) -> int:
 
 
 def _remarks(session: Session) -> Iterator[str]:
-    options, entry = session.options, session.connection.entry
-    if may_sink_unawares(session.rig, options):
-        yield SINKING
-    if entry.seeks:
+    options, enable_plan = session.options, session.connection.enable_plan
+    if may_fall_at_shutdown(session.rig, options):
+        yield NO_BRAKES_WARNING
+    if enable_plan.seeks:
         yield "The rig homes first."
-    elif entry.moves:
+    elif enable_plan.moves:
         yield "The rig rests at an end of its travel or near a singularity, and first moves clear."
 
 

@@ -15,7 +15,7 @@ from pmctl._extras import require_extra
 from pmctl._log.origin import rig_of
 from pmctl._log.stream import LogStream, is_log
 from pmctl._rig.rig import load_rig
-from pmctl._view.film import Film, Follower
+from pmctl._view.playback import LogFollower, Playback
 
 _PORTS = range(1024, 64_000)  # viser tries a thousand more
 _NICENESS = 10
@@ -45,19 +45,19 @@ def execute(arguments: Namespace) -> int:
     return 128 + caught[0]
 
 
-def _source(arguments: Namespace) -> Film | Follower:
+def _source(arguments: Namespace) -> Playback | LogFollower:
     path = Path(arguments.rig)
     if not is_log(path):
         if arguments.follow:
             raise InputError(f"{path} is no log to follow; give the .mcap file that the run has as its --log")
-        return Film.of_rig(load_rig(arguments.rig, dict(arguments.set)))
+        return Playback.of_rig(load_rig(arguments.rig, dict(arguments.set)))
     refuse_overrides(arguments)
     if arguments.follow:
-        return Follower(path)
+        return LogFollower(path)
     log = LogStream(path)
-    film = Film(rig_of(log), log)
+    playback = Playback(rig_of(log), log)
     for block in read_through(log):
-        film.add(block)
-    if not film:
+        playback.add(block)
+    if not playback:
         raise InputError(f"{path}: the log holds no cycle; run again")
-    return film
+    return playback

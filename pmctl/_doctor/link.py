@@ -17,7 +17,7 @@ def check_link(rig: Rig, options: Options) -> Iterator[Finding]:
         return
     try:
         with closing(Connection(rig, options.completed(rig), may_enable=False)) as connection:
-            buses, entry = connection.report()["buses"], connection.entry
+            buses, enable_plan = connection.report()["buses"], connection.enable_plan
     except UnreadPositionError as error:
         yield from_warning("encoders", error)
         return
@@ -35,10 +35,10 @@ def check_link(rig: Rig, options: Options) -> Iterator[Finding]:
         if bus["rejected"]:
             message = f"{bus['rejected']} damaged frames came in on {bus['name']}"
             yield advice("link", message, "check its shield, ground and termination")
-    if not entry.seeks:
+    if not enable_plan.seeks:
         yield ok(
             "encoders",
-            f"they put the platform near {pose_coordinates(rig).describe(entry.pose.round(4) + 0.0)}",
+            f"they put the platform near {pose_coordinates(rig).describe(enable_plan.pose.round(4) + 0.0)}",
         )
-    if connection.doubt:
-        yield from_warning("encoders", connection.doubt)
+    if connection.encoder_warning:
+        yield from_warning("encoders", connection.encoder_warning)

@@ -18,11 +18,11 @@ _TIGHTER = 0.4  # times max_following_error, so that a wrong axis does not get f
 _MOVE_TIME, _SETTLING = 1.0, 0.2  # s
 _SIZES = (1, -1, 0.3, -0.3, 0.1, -0.1)  # of SHARE; the first that passes preflight is taken
 
-Witness = Callable[[str], bool | None]
+AskUser = Callable[[str], bool | None]
 """Asks the person at the rig, who may not answer."""
 
 
-def on_a_short_leash(rig: Rig) -> Rig:
+def with_tighter_following_error(rig: Rig) -> Rig:
     if needs_homing(rig):  # homing needs the whole following error, to build up its force
         return rig
     leashed = copy.copy(rig)
@@ -32,13 +32,13 @@ def on_a_short_leash(rig: Rig) -> Rig:
     return leashed
 
 
-def nudge_all(robot: Robot, witness: Witness, gives_up: Callable[[], bool]) -> Iterator[Finding]:
+def nudge_all(robot: Robot, ask_user: AskUser, should_stop: Callable[[], bool]) -> Iterator[Finding]:
     """A fault raises."""
-    rig, start, is_unseen = robot.rig, robot.state.pose_reference, False
+    rig, start, is_unconfirmed = robot.rig, robot.state.pose_reference, False
     for i, actuator in enumerate(rig.actuators):
         before = robot.state.q
         pose = _move_aside(robot, start, i)
-        if gives_up():
+        if should_stop():
             return
         if pose is None:
             yield advice("wiring", f"{actuator.name} has no room to move", "start nearer to home")
@@ -51,7 +51,7 @@ def nudge_all(robot: Robot, witness: Witness, gives_up: Callable[[], bool]) -> I
             state.q[i] - before[i],
         )
         weight = rig.mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)[i]
-        mend_sign = "negate its `sign`, and check its `zero`"
+        fix_sign = "negate its `sign`, and check its `zero`"
         if not 0.5 < moved / wanted < 1.5:
             message = f"{actuator.name} moved {moved:.3g} {actuator.unit}, not {wanted:.3g} {actuator.unit}"
             yield problem("wiring", message, "look for a brake or a jam, and check its gains")
@@ -60,21 +60,21 @@ def nudge_all(robot: Robot, witness: Witness, gives_up: Callable[[], bool]) -> I
             and state.tau[i] / weight < -0.5
         ):
             message = f"{actuator.name} holds the weight by pushing the wrong way"
-            yield problem("wiring", message, f"{mend_sign}; or the direction of `gravity`")
-        elif (seen := witness(_question(rig, pose, i, float(wanted)))) is False:
+            yield problem("wiring", message, f"{fix_sign}; or the direction of `gravity`")
+        elif (seen := ask_user(_question(rig, pose, i, float(wanted)))) is False:
             message = f"{actuator.name} did not move as the rig file says"
             remedy = (
-                f"if it went the other way, {mend_sign}; "
+                f"if it went the other way, {fix_sign}; "
                 "if another moved, mend the order of [actuators] or their `node`"
             )
             yield problem("wiring", message, remedy)
         else:
-            is_unseen |= seen is None
+            is_unconfirmed |= seen is None
             yield ok("wiring", f"the motor and the encoder of {actuator.name} agree")
-        if gives_up():
+        if should_stop():
             return
         robot.move_to(start, _MOVE_TIME)
-    if is_unseen:
+    if is_unconfirmed:
         yield advice(
             "wiring",
             "an axis whose motor and encoder are both swapped or reversed may show only to the eye",

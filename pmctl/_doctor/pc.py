@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pmctl._bench.sweep import MOST_LOST
+from pmctl._bench.sweep import MAX_LOST
 from pmctl._bench.trial import Trial
 from pmctl._doctor.finding import Finding, advice, ok, problem
 from pmctl._rig.rig import load_rig
@@ -59,7 +59,7 @@ def timing(summary: dict[str, Any]) -> Iterator[Finding]:
         f"{lateness['max']:.0f} us late, and {missed:.2%} of the ticks were missed"
     )
     remedy = "close other programs, follow the advice above, or lower --rate; `pmctl bench` finds the limit"
-    yield ok("latency", message) if missed <= MOST_LOST else advice("latency", message, remedy)
+    yield ok("latency", message) if missed <= MAX_LOST else advice("latency", message, remedy)
 
 
 def ports() -> Iterator[Finding]:

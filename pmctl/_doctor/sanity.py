@@ -15,11 +15,11 @@ from pmctl._plan.parking import parking_pose
 from pmctl._rig.gains import servo_masses
 from pmctl._rig.rig import Rig, needs_homing, require_drivable, spec_of
 from pmctl._rig.snapping import snap_notes
-from pmctl._run.impedance import DRIVE_LAG, MOST_PHASE
+from pmctl._run.impedance import DRIVE_LAG, MAX_PHASE
 from pmctl._run.options import Options
 
 _RADII = (0.002, 5.0)  # m; a platform beyond them was likely given in the wrong unit
-_LEAST_DAMPING_RATIO = 0.3
+_MIN_DAMPING_RATIO = 0.3
 _UNKNOWN_LOAD = 0.2  # of the weight, which the servos must bear before the rig is identified
 _LONGEST_TRIAL = 10.0  # s
 
@@ -91,10 +91,10 @@ def _gains(rig: Rig) -> Iterator[Finding]:
                 each.kp * each.max_following_error <= _UNKNOWN_LOAD * weight + each.coulomb_friction
             ),
             "would ring; raise servo.damping_ratio, or kd": (
-                each.kd < 2 * _LEAST_DAMPING_RATIO * math.sqrt(each.kp * mass)
+                each.kd < 2 * _MIN_DAMPING_RATIO * math.sqrt(each.kp * mass)
             ),
             "are more than a drive's own lag allows; lower servo.bandwidth, or kd": (
-                each.kd / mass * DRIVE_LAG > MOST_PHASE
+                each.kd / mass * DRIVE_LAG > MAX_PHASE
             ),
             "make one encoder count a tenth of max_force; check encoder_step, or lower servo.bandwidth": (
                 each.kp * each.encoder_step > 0.1 * each.max_force

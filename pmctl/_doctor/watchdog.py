@@ -10,7 +10,7 @@ from pmctl._bridge.commission import driver_class
 from pmctl._doctor.finding import Finding, advice, from_error, ok
 from pmctl._errors import PmctlError
 from pmctl._files.units import LENGTH
-from pmctl._plan.forces import own_forces
+from pmctl._plan.forces import rotor_and_friction_forces
 from pmctl._rig.rig import Rig, drive_nodes, pose_coordinates, spec_of
 from pmctl._run.options import Options, drive_for
 
@@ -51,19 +51,19 @@ def stopping_distances(rig: Rig, drive: str, period: float) -> tuple[float, floa
     kp, kd, max_error = np.transpose([(a.kp, a.kd, a.max_following_error) for a in rig.actuators])
     jacobian = mechanism.jacobian(pose)
     qd, qdd = (np.einsum("nij,nj->ni", jacobian, each) for each in (velocity, acceleration))
-    force = mechanism.inverse_dynamics(pose, velocity, acceleration) + own_forces(rig, qd, qdd)
+    force = mechanism.inverse_dynamics(pose, velocity, acceleration) + rotor_and_friction_forces(rig, qd, qdd)
     weight = mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)
 
     # The goal moves on until the first axis is max_following_error away, within these bounds.
     until_error = 1 / np.maximum((np.abs(qd) / max_error).max(axis=1, keepdims=True), 1e-9)
     until_error = np.maximum(until_error, 3 * period)
-    carry = np.minimum(until_error, watchdog / 2)
-    lapse = np.vectorize(protocol.torque_timeout)(until_error, watchdog)
-    coast = qd * lapse + qdd * lapse**2 / 2
+    extrapolation_time = np.minimum(until_error, watchdog / 2)
+    timeout = np.vectorize(protocol.torque_timeout)(until_error, watchdog)
+    coast = qd * timeout + qdd * timeout**2 / 2
     if not kp.all():
         servoed = qd * watchdog + qdd * watchdog**2 / 2
     elif protocol.extrapolates:
-        servoed = qd * carry + (force - weight) / kp
+        servoed = qd * extrapolation_time + (force - weight) / kp
         coast += (force - weight) / kp
     else:  # the goal stands, but its speed goes on pushing through kd
         servoed = qd * period + (kd * qd + force - weight) / kp

@@ -15,14 +15,14 @@ from pmctl._doctor.finding import Finding, problem
 from pmctl._ext.control.sequencer import STATE_NAMES
 from pmctl._ext.model.mechanism import actuator_scale
 from pmctl._log.reader import Log
-from pmctl._plan.forces import own_forces
+from pmctl._plan.forces import rotor_and_friction_forces
 from pmctl._rig.assemble import inertia_at_home
 from pmctl._rig.rig import Rig
 
 _LOOK_BACK = 0.15  # s
 _SMOOTHING = 0.008  # s
-_EXPLAINS = 0.5  # the most of the misfit that a true mistake leaves
-_RIVAL = 1.3  # another mistake whose misfit is within this factor may be the true one
+_MAX_RESIDUAL_RATIO = 0.5  # the most of the misfit that a true mistake leaves
+_AMBIGUITY_RATIO = 1.3  # another mistake whose misfit is within this factor may be the true one
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class _Mistake:
     axes: tuple[int, ...]
     """One that is reversed, or two that are swapped."""
 
-    def undone(self, values: Array) -> Array:
+    def corrected(self, values: Array) -> Array:
         changed = values.copy()
         changed[:, self.axes] = values[:, self.axes[::-1]] * (-1 if len(self.axes) == 1 else 1)
         return changed
@@ -54,24 +54,25 @@ class _Mistake:
 
 def explain(rig: Rig, log: Log) -> Iterator[Finding]:
     """Nothing, if no mistake fits."""
-    escape, count = _Escape(rig, log), len(rig.actuators)
+    runaway, count = _Runaway(rig, log), len(rig.actuators)
     places = [*((i,) for i in range(count)), *itertools.combinations(range(count), 2)]
-    suspects = [_Mistake(part, axes) for part in ("motor", "encoder") for axes in places]
+    candidates = [_Mistake(part, axes) for part in ("motor", "encoder") for axes in places]
     found: list[_Mistake] = []
-    while escape.is_known and len(found) < count:
-        misfits = {each: escape.misfit([*found, each]) for each in suspects if each not in found}
-        best = min(misfits, key=misfits.__getitem__)
-        if not misfits[best] < _EXPLAINS * escape.misfit(found):
+    while runaway.is_known and len(found) < count:
+        residuals = {each: runaway.residual([*found, each]) for each in candidates if each not in found}
+        best = min(residuals, key=residuals.__getitem__)
+        if not residuals[best] < _MAX_RESIDUAL_RATIO * runaway.residual(found):
             return
         found.append(best)
-        rivals = sorted(
-            (each for each in misfits if misfits[each] <= _RIVAL * misfits[best]), key=misfits.__getitem__
+        alternatives = sorted(
+            (each for each in residuals if residuals[each] <= _AMBIGUITY_RATIO * residuals[best]),
+            key=residuals.__getitem__,
         )
-        words = ", or else ".join(each.words(rig.mechanism.actuator_names) for each in rivals[:3])
+        words = ", or else ".join(each.words(rig.mechanism.actuator_names) for each in alternatives[:3])
         yield problem("wiring", words, best.remedy)
 
 
-class _Escape:
+class _Runaway:
     """The motion is small, so the dynamics at home serve."""
 
     def __init__(self, rig: Rig, log: Log) -> None:
@@ -97,12 +98,12 @@ class _Escape:
         self._jacobian, self._gravity = mechanism.jacobian(home), mechanism.gravity_vector(home)
         self._response = np.linalg.solve(inertia_at_home(mechanism, rig.actuators), self._jacobian.T)
 
-    def misfit(self, mistakes: list[_Mistake]) -> float:
+    def residual(self, mistakes: list[_Mistake]) -> float:
         tau, qd, qdd = self._tau, self._qd, self._qdd
         for each in mistakes:
             if each.part == "motor":
-                tau = each.undone(tau)
+                tau = each.corrected(tau)
             else:
-                qd, qdd = each.undone(qd), each.undone(qdd)
-        force = (tau - own_forces(self._rig, qd, 0 * qd)) @ self._jacobian - self._gravity
+                qd, qdd = each.corrected(qd), each.corrected(qdd)
+        force = (tau - rotor_and_friction_forces(self._rig, qd, 0 * qd)) @ self._jacobian - self._gravity
         return float(np.linalg.norm(self._weight * (force @ self._response - qdd)))

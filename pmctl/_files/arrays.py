@@ -14,7 +14,7 @@ from pmctl._errors import InputError
 
 Values = NDArray[Any]
 
-_MOST_COLUMNS = 1000
+_MAX_COLUMNS = 1000
 _SAVE_MAT = "in MATLAB or Octave, save vectors or a matrix with save -v7, or use writetable"
 _NAMES = {
     "pose": "pose_names",
@@ -75,7 +75,7 @@ def read_arrays(path: Path, usual: Sequence[str]) -> Arrays:
                 f"{', '.join(names)}, or save each column under its own name"
             )
         add(name, names, matrix.T)
-    if not 0 < len(found.columns) <= _MOST_COLUMNS:
+    if not 0 < len(found.columns) <= _MAX_COLUMNS:
         remedy = _SAVE_MAT if path.suffix.lower() == ".mat" else f"save arrays named {', '.join(usual)}"
         raise InputError(f"{path}: it holds no table of numbers; {remedy}")
     for name, value in variables.items():  # so that a coordinate of another kind is refused, and not missed
@@ -128,6 +128,6 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Values]]:
 
 
 def _words(text: Values) -> list[str]:
-    return [re.sub(r"\s+", " ", str(each)).strip() for each in text.ravel()[:_MOST_COLUMNS].astype(str)] or [
+    return [re.sub(r"\s+", " ", str(each)).strip() for each in text.ravel()[:_MAX_COLUMNS].astype(str)] or [
         ""
     ]

@@ -20,12 +20,12 @@ from pmctl._files.units import dimension_of
 
 _T = TypeVar("_T", bound=Table)
 
-_MOST_MEGABYTES = 10
-_MOST_PROBLEMS = 8
+_MAX_MEGABYTES = 10
+_MAX_PROBLEMS = 8
 _STRAIGHT_QUOTES = str.maketrans(
     "\N{LEFT DOUBLE QUOTATION MARK}\N{RIGHT DOUBLE QUOTATION MARK}\N{DOUBLE LOW-9 QUOTATION MARK}", '"""'
 )
-_SLIPS = {
+_COMMON_MISTAKES = {
     r"=\s*[-+]?\d+,\d+\s*(?:#.*)?$": "write a plain number with a decimal point, as in 1.5",
     r"=\s*\[[^\]\"]*;": "part plain numbers by commas, and give them decimal points",
     r"=\s*(?:True|TRUE|False|FALSE)\b": "write true and false in lower case",
@@ -79,7 +79,7 @@ class Document:
 
     @classmethod
     def read(cls, path: Path, newest_format: int) -> "Document":
-        text, data = _parse(path, read_text(path, _MOST_MEGABYTES))
+        text, data = _parse(path, read_text(path, _MAX_MEGABYTES))
         check_format(path, data.get(as_known("format", data)), newest_format)
         return cls(path, text, data)
 
@@ -105,7 +105,7 @@ class Document:
 
     def _error(self, problems: list[KeyProblem]) -> InputError:
         lines = dict.fromkeys(f"{self.path}: {self.name_key(problem.key)}: {problem}" for problem in problems)
-        return InputError("\n".join(list(lines)[:_MOST_PROBLEMS]))
+        return InputError("\n".join(list(lines)[:_MAX_PROBLEMS]))
 
 
 def _parse(path: Path, text: str) -> tuple[str, dict[str, Any]]:
@@ -120,7 +120,7 @@ def _parse(path: Path, text: str) -> tuple[str, dict[str, Any]]:
     except ValueError as error:
         number = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1][:200] if number else "="
-        remedies = [remedy for slip, remedy in _SLIPS.items() if re.search(slip, line)]
+        remedies = [remedy for mistake, remedy in _COMMON_MISTAKES.items() if re.search(mistake, line)]
         usual = 'mend that line (a quantity needs quotes, as in "150 mm")'
         raise InputError(f"{path}: not valid TOML: {str(error)[-300:]}; {[*remedies, usual][0]}") from None
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from pmctl._files.document import check_format
 from pmctl._files.units import Dimension
 
-MOST_TITLE_LINES = 1000
+MAX_TITLE_LINES = 1000
 
 _FORMAT = 1
 _VERSION = re.compile(r"\s*#\s*format\s*=\s*(\d{1,9})", re.IGNORECASE)

@@ -15,7 +15,7 @@ from pmctl._arrays import Array
 from pmctl._errors import InputError, printable
 from pmctl._files.arrays import Arrays, Values, read_arrays
 from pmctl._files.header import (
-    MOST_TITLE_LINES,
+    MAX_TITLE_LINES,
     Header,
     Vocabulary,
     factor_of,
@@ -31,8 +31,8 @@ from pmctl._files.timestamps import LARGE, Clock, compact_clock_step, epoch_unit
 from pmctl._files.units import ANGLE, LARGEST, TIME, Dimension
 from pmctl._files.workbook import sheets
 
-MOST_MEGABYTES = 2000
-MOST_LINES = 20_000_000
+MAX_MEGABYTES = 2000
+MAX_LINES = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -80,15 +80,15 @@ class TableFile:
             self.header = Header(cells=arrays.headings, headings=headings_in(arrays.headings, vocabulary))
             self._notes, self.unnamed = arrays.notes, arrays.unnamed
             return
-        found = sheets(path) if suffix else [("", read_text(path, MOST_MEGABYTES))]
+        found = sheets(path) if suffix else [("", read_text(path, MAX_MEGABYTES))]
         headers = [find_header(path, _top(text), vocabulary) for _, text in found]
         chosen = next((k for k, header in enumerate(headers) if len(header.headings) > 1), 0)
         (name, self._content), self.header = found[chosen], headers[chosen]
         if len(found) > 1:
             self._notes.append(f"{path}: the sheet {name!r} is read, and no other")
-        if self._content.count("\n") > MOST_LINES:
+        if self._content.count("\n") > MAX_LINES:
             raise InputError(
-                f"{path}: longer than the limit of {MOST_LINES:,} lines; split it, or thin it out"
+                f"{path}: longer than the limit of {MAX_LINES:,} lines; split it, or thin it out"
             )
 
     def error(self, problem: str) -> InputError:
@@ -242,14 +242,14 @@ def _binary_suffix(path: Path) -> str:
         size = path.stat().st_size
         with suppress(zipfile.BadZipFile, NotImplementedError, ValueError), zipfile.ZipFile(file) as archive:
             size = sum(each.file_size for each in archive.infolist())
-        if size > MOST_MEGABYTES * 1e6:
-            raise InputError(f"{path}: larger than the limit of {MOST_MEGABYTES} MB; split it")
+        if size > MAX_MEGABYTES * 1e6:
+            raise InputError(f"{path}: larger than the limit of {MAX_MEGABYTES} MB; split it")
         return suffix
     return ""
 
 
 def _top(text: str) -> list[str]:
-    return list(islice(Cursor(text), MOST_TITLE_LINES))
+    return list(islice(Cursor(text), MAX_TITLE_LINES))
 
 
 def _has_row_names(header: Header, lines: Sequence[str]) -> bool:

@@ -26,16 +26,16 @@ _PLAIN = {
 _WORKBOOKS = (".xls", ".xlsb", ".ods", ".numbers")
 
 
-def read_text(path: Path, most_megabytes: int) -> str:
+def read_text(path: Path, max_megabytes: int) -> str:
     """The file's text, with Unix line ends and plain spaces and minus signs."""
     try:
         if path.suffix.lower() in _WORKBOOKS and path.is_file():
             raise InputError(f"{path}: a kind of workbook that pmctl cannot read; save it as .xlsx or CSV")
         if path.is_char_device() or path.is_block_device():
             raise InputError(f"{path}: a device, not a text file; check the path")
-        if path.stat().st_size > most_megabytes * 1e6:
+        if path.stat().st_size > max_megabytes * 1e6:
             raise InputError(
-                f"{path}: larger than the limit of {most_megabytes} MB; check the path, or split it"
+                f"{path}: larger than the limit of {max_megabytes} MB; check the path, or split it"
             )
         text = _decode(path.read_bytes())
     except OSError as error:

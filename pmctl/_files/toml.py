@@ -4,14 +4,14 @@ import re
 import tomllib
 from typing import Any
 
-MOST_LEVELS = 32
+MAX_LEVELS = 32
 _LONGEST_KEY = 200
 
 # tomllib takes memory that grows with the square of a dotted key's length, so those are found first.
 _PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)"""
 _TOKEN = re.compile(
     r"""\#.*+|"{3}(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}|'{3}(?:[^']|'(?!''))*+'{0,5}"""
-    rf"|(?P<deep>(?:{_PART}[ \t]*+\.[ \t]*+){{{MOST_LEVELS}}})|{_PART}"
+    rf"|(?P<deep>(?:{_PART}[ \t]*+\.[ \t]*+){{{MAX_LEVELS}}})|{_PART}"
 )
 
 
@@ -24,12 +24,12 @@ def loads(text: str) -> dict[str, Any]:
     for token in _TOKEN.finditer(text):
         if token["deep"]:
             line = text.count("\n", 0, token.start()) + 1
-            raise TooLarge(f"line {line}: a key has over {MOST_LEVELS} dotted parts; shorten it")
+            raise TooLarge(f"line {line}: a key has over {MAX_LEVELS} dotted parts; shorten it")
     try:
         data = tomllib.loads(text)
     except RecursionError:
         raise TooLarge("its brackets nest too deeply; close them") from None
-    _check_size(data, MOST_LEVELS)
+    _check_size(data, MAX_LEVELS)
     return data
 
 

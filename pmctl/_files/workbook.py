@@ -15,7 +15,7 @@ from pmctl._files.header import is_unit
 from pmctl._files.text import plain
 from pmctl._files.units import ANGLE, LENGTH, TIME
 
-_MOST_COLUMNS = 1000
+_MAX_COLUMNS = 1000
 
 
 def sheets(path: Path) -> list[tuple[str, str]]:
@@ -51,7 +51,7 @@ def _text_of(sheet: Any, with_formulas: Callable[[], Any]) -> str:
 
 def _rows(sheet: Any) -> Iterator[Any]:
     sheet.reset_dimensions()  # some programs write wrong ones
-    return (row[:_MOST_COLUMNS] for row in sheet.iter_rows())
+    return (row[:_MAX_COLUMNS] for row in sheet.iter_rows())
 
 
 def _may_be_formula(cell: Any) -> bool:

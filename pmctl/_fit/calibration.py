@@ -11,22 +11,22 @@ from scipy.special import chdtri
 from pmctl._arrays import Array
 from pmctl._errors import InputError, KinematicsError, without_remedy
 from pmctl._ext.model.mechanism import Mechanism, actuator_scale
-from pmctl._fit.dimensions import Dimensions, size_of
 from pmctl._fit.estimate import Estimate
-from pmctl._fit.measurements import Measurements, anchors
+from pmctl._fit.geometry_parameters import GeometryParameters, size_of
+from pmctl._fit.measurements import Measurements, best_fit_poses
 from pmctl._fit.parameters import Edits
 from pmctl._rig.rig import Rig
 
 _DIGITS = 7
-_NUDGE = 1e-4  # of a spread, for derivatives
-_SETTLED = 0.02  # of the noise
-_MOST_STEPS = 25
-_LEAST_NOISE = 1e-6  # of the rig's size; for angles, in radians
+_PERTURBATION = 1e-4  # of a spread, for derivatives
+_CONVERGED = 0.02  # of the noise
+_MAX_STEPS = 25
+_MIN_NOISE = 1e-6  # of the rig's size; for angles, in radians
 _FALSE_ALARM = 1e-5  # the chance that a sound row is called an outlier
-_MOST_OUTLIERS = 0.2  # of the rows
+_MAX_OUTLIERS = 0.2  # of the rows
 _IMPLAUSIBLE = 0.1  # of the rig's size, between a measured position and the model's; for angles, 3 times that
-_SPARE = 1.25  # measured numbers for each that they must determine
-_SUSPECT = 4.0  # spreads
+_MIN_REDUNDANCY = 1.25  # measured numbers for each that they must determine
+_SUSPICIOUS_STEP = 4.0  # spreads
 
 Mask = NDArray[np.bool_]
 
@@ -43,85 +43,89 @@ class Sensitivity:
     The columns are the measured coordinates, then what redundant actuators disagree by.
     """
 
-    def __init__(self, unknowns: Dimensions, data: Measurements, steps: Array, guess: Array) -> None:
+    def __init__(self, unknowns: GeometryParameters, data: Measurements, steps: Array, guess: Array) -> None:
         mechanism = unknowns.rig_at(steps).mechanism
-        levers, gauge, q = actuator_scale(mechanism), data.gauge, data.q + unknowns.shifts(steps)
-        poses = anchors(mechanism, gauge, q, data.measured, guess)
+        scale, observed, q = actuator_scale(mechanism), data.observed, data.q + unknowns.shifts(steps)
+        poses = best_fit_poses(mechanism, observed, q, data.measured, guess)
         self.steps, self.poses, spare = steps, poses, q.shape[1] - poses.shape[1]
 
         # A gap between the readings and the pose's q moves the pose by J^+ gap. No motion closes the rest.
-        jacobian = mechanism.jacobian(poses) * levers[:, None]
-        fights = np.linalg.svd(jacobian)[0][:, :, poses.shape[1] :].swapaxes(1, 2)
-        answer = np.hstack([gauge.slopes(mechanism, poses) @ np.linalg.pinv(jacobian), fights])
+        jacobian = mechanism.jacobian(poses) * scale[:, None]
+        null_space = np.linalg.svd(jacobian)[0][:, :, poses.shape[1] :].swapaxes(1, 2)
+        sensitivity = np.hstack([observed.slopes(mechanism, poses) @ np.linalg.pinv(jacobian), null_space])
 
-        def misfit(steps: Array, model: Mechanism) -> Array:
-            gap = (data.q + unknowns.shifts(steps) - model.inverse_kinematics(poses)) * levers
-            off = np.pad(gauge.difference(data.measured, gauge.read(model, poses)), ((0, 0), (0, spare)))
-            left: Array = off - (answer @ gap[..., None])[..., 0]
+        def residual(steps: Array, model: Mechanism) -> Array:
+            gap = (data.q + unknowns.shifts(steps) - model.inverse_kinematics(poses)) * scale
+            off = np.pad(
+                observed.difference(data.measured, observed.read(model, poses)), ((0, 0), (0, spare))
+            )
+            left: Array = off - (sensitivity @ gap[..., None])[..., 0]
             return left
 
-        self.misfit = misfit(steps, mechanism)
-        self.kinds = np.append(gauge.is_angle, [2] * spare).astype(int)
+        self.residual = residual(steps, mechanism)
+        self.kinds = np.append(observed.is_angle, [2] * spare).astype(int)
         """Of each column: 0 a length, 1 an angle, 2 a disagreement."""
 
-        self.slopes = np.zeros((*self.misfit.shape, len(unknowns)))
-        for k, moved, rig in unknowns.nudged(steps, _NUDGE):
-            self.slopes[..., k] = (self.misfit - misfit(moved, rig.mechanism)) / _NUDGE
+        self.slopes = np.zeros((*self.residual.shape, len(unknowns)))
+        for k, moved, rig in unknowns.perturbed(steps, _PERTURBATION):
+            self.slopes[..., k] = (self.residual - residual(moved, rig.mechanism)) / _PERTURBATION
 
 
-class _Linear:
+class _LinearFit:
     """The fit to some rows of a linearised model. Each kind of column is weighted by its own noise."""
 
     def __init__(self, at: Sensitivity, rows: Mask, size: float) -> None:
-        slopes, sides = at.slopes[rows], (at.misfit + at.slopes @ at.steps)[rows]
-        self.noise = least = _LEAST_NOISE * np.where(at.kinds == 1, 1.0, size)
+        slopes, right_side = at.slopes[rows], (at.residual + at.slopes @ at.steps)[rows]
+        self.noise = least = _MIN_NOISE * np.where(at.kinds == 1, 1.0, size)
         for _ in range(8):
             self._scaled = slopes / self.noise[:, None]
             self._weights = 1 / self.noise
-            self.estimate = Estimate(self._scaled.reshape(-1, len(at.steps)), (sides / self.noise).ravel())
-            self.misfit = sides - slopes @ self.estimate.best
+            self.estimate = Estimate(
+                self._scaled.reshape(-1, len(at.steps)), (right_side / self.noise).ravel()
+            )
+            self.residual = right_side - slopes @ self.estimate.best
             # I - H, for each row: the covariance of its misfit, in units of the noise.
             self._left = np.eye(len(least)) - self._scaled @ self.estimate.covariance @ self._scaled.swapaxes(
                 1, 2
             )
             squares, freedoms = (
                 np.bincount(at.kinds, each)[at.kinds]
-                for each in ((self.misfit**2).sum(0), np.einsum("nii->i", self._left))
+                for each in ((self.residual**2).sum(0), np.einsum("nii->i", self._left))
             )
             self.noise = np.maximum(least, np.sqrt(squares / freedoms))
 
     def held_out(self) -> Array:
         """Each row's misfit in a fit to all the others."""
-        whitened = (self.misfit * self._weights)[..., None]
-        misfit: Array = np.linalg.solve(self._left, whitened)[..., 0] / self._weights
-        return misfit
+        whitened = (self.residual * self._weights)[..., None]
+        residual: Array = np.linalg.solve(self._left, whitened)[..., 0] / self._weights
+        return residual
 
     def worst(self) -> int | None:
         """The row that noise explains least, if it clearly does not. Outliers swell a mean, not a median."""
-        scores = (self.held_out() * self.misfit * self._weights**2).sum(1)
-        width, worst = self.misfit.shape[1], int(scores.argmax())
+        scores = (self.held_out() * self.residual * self._weights**2).sum(1)
+        width, worst = self.residual.shape[1], int(scores.argmax())
         usual = max(np.median(scores) / chdtri(width, 0.5), 1e-12)
         # The noise, had that row not been there.
         freedoms = np.einsum("nii->", self._left) - width
-        others = (((self.misfit * self._weights) ** 2).sum() - scores[worst]) / max(freedoms, 1.0)
-        bar = chdtri(width, _FALSE_ALARM) * (1 + 20 / max(freedoms, 1.0))
-        return worst if scores[worst] > bar * max(min(1.5 * usual, others), 0.01) else None
+        others = (((self.residual * self._weights) ** 2).sum() - scores[worst]) / max(freedoms, 1.0)
+        threshold = chdtri(width, _FALSE_ALARM) * (1 + 20 / max(freedoms, 1.0))
+        return worst if scores[worst] > threshold * max(min(1.5 * usual, others), 0.01) else None
 
 
 def calibrate(rig: Rig, given: Measurements) -> Calibrated:
-    unknowns, size = Dimensions(rig), size_of(rig)
+    unknowns, size = GeometryParameters(rig), size_of(rig)
     if not len(given):
         raise InputError(f"{given.path}: it has no rows; add one for each measured pose")
     home = np.tile(rig.mechanism.home, (len(given), 1))
-    poses = anchors(rig.mechanism, given.gauge, given.q, given.measured, home)
+    poses = best_fit_poses(rig.mechanism, given.observed, given.q, given.measured, home)
     plausible = _plausible(rig, given, poses, size)
     data = given[plausible]
     try:
         at = first = Sensitivity(unknowns, data, np.zeros(len(unknowns)), poses[plausible])
         _require_enough(first, data, size)
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             fit, kept = _without_outliers(at, size)
-            if np.abs(at.slopes @ (fit.estimate.best - at.steps) / fit.noise).max() < _SETTLED:
+            if np.abs(at.slopes @ (fit.estimate.best - at.steps) / fit.noise).max() < _CONVERGED:
                 break
             try:
                 at = Sensitivity(unknowns, data, fit.estimate.best, at.poses)
@@ -136,8 +140,8 @@ def calibrate(rig: Rig, given: Measurements) -> Calibrated:
         ) from None
 
     steps, lengths, angles = fit.estimate.best, at.kinds == 0, at.kinds == 1
-    misfits = {"before": first.misfit[kept], "fitted": fit.misfit, "held_out": fit.held_out()}
-    left_out = at.misfit[~kept]
+    residuals = {"before": first.residual[kept], "fitted": fit.residual, "held_out": fit.held_out()}
+    left_out = at.residual[~kept]
     outliers: list[dict[str, Any]] = [
         {"line": int(line), "position": None, "angle": None} for line in given.lines[~plausible]
     ]
@@ -147,9 +151,9 @@ def calibrate(rig: Rig, given: Measurements) -> Calibrated:
     ]
     report = {
         "rows": int(kept.sum()),
-        "measured": list(data.gauge.places),
-        "position_error": {name: _rms(each, lengths) for name, each in misfits.items()},
-        "angle_error": {name: _rms(each, angles) for name, each in misfits.items()},
+        "measured": list(data.observed.places),
+        "position_error": {name: _rms(each, lengths) for name, each in residuals.items()},
+        "angle_error": {name: _rms(each, angles) for name, each in residuals.items()},
         "outliers": sorted(outliers, key=lambda each: each["line"]),
         **fit.estimate.findings(unknowns, steps),
     }
@@ -160,15 +164,15 @@ def calibrate(rig: Rig, given: Measurements) -> Calibrated:
 
 def _plausible(rig: Rig, data: Measurements, poses: Array, size: float) -> Mask:
     """The rows that no error in the geometry could explain are dropped first. Many of them are a refusal."""
-    mechanism, gauge, limits = (
+    mechanism, observed, limits = (
         rig.mechanism,
-        data.gauge,
-        _IMPLAUSIBLE * np.where(data.gauge.is_angle, 3.0, size),
+        data.observed,
+        _IMPLAUSIBLE * np.where(data.observed.is_angle, 3.0, size),
     )
     gaps = np.abs(data.q - mechanism.inverse_kinematics(poses)) * actuator_scale(mechanism)
-    offs = np.abs(gauge.difference(data.measured, gauge.read(mechanism, poses)))
+    offs = np.abs(observed.difference(data.measured, observed.read(mechanism, poses)))
     plausible: Mask = np.all(np.hstack([gaps <= _IMPLAUSIBLE * size, offs <= limits]), axis=1)
-    if (~plausible).mean() <= _MOST_OUTLIERS:
+    if (~plausible).mean() <= _MAX_OUTLIERS:
         return plausible
 
     row = int(plausible.argmin())
@@ -177,7 +181,7 @@ def _plausible(rig: Rig, data: Measurements, poses: Array, size: float) -> Mask:
         f"{(~plausible).sum() - 1} more row(s) are as far off",
     )
     try:
-        expected = gauge.read(mechanism, mechanism.forward_kinematics(data.q[[row]]))[0]
+        expected = observed.read(mechanism, mechanism.forward_kinematics(data.q[[row]]))[0]
     except KinematicsError:
         actuator = rig.actuators[int(gaps[row].argmax())]
         raise InputError(
@@ -185,22 +189,23 @@ def _plausible(rig: Rig, data: Measurements, poses: Array, size: float) -> Mask:
             f"not go with the pose, and {others}; give q as pmctl reports it, and put each column's unit in "
             f"its heading, as in {actuator.name} [{'deg' if actuator.revolute else 'mm'}] and x [mm]"
         ) from None
-    column = int((np.abs(gauge.difference(data.measured[row], expected)) / limits).argmax())
-    name, dimension = list(gauge.dimensions.items())[column]
+    column = int((np.abs(observed.difference(data.measured[row], expected)) / limits).argmax())
+    name, dimension = list(observed.dimensions.items())[column]
     raise InputError(
         f"{where}: {name} is {data.measured[row, column]:.6g} {dimension.si}, but the readings put it at "
         f"{expected[column]:.6g} {dimension.si}, and {others}; put each column's unit in its heading, as in "
-        f"{name} [{'deg' if gauge.is_angle[column] else 'mm'}], and give the platform's origin in base axes"
+        f"{name} [{'deg' if observed.is_angle[column] else 'mm'}], "
+        "and give the platform's origin in base axes"
     )
 
 
 def _require_enough(at: Sensitivity, data: Measurements, size: float) -> None:
     """With no numbers to spare, any noise would be fitted and pass for geometry."""
     scaled = at.slopes / np.where(at.kinds == 1, 1.0, size)[:, None]
-    strengths = np.linalg.svd(scaled.reshape(-1, scaled.shape[-1]), compute_uv=False)
-    rank, width = int((strengths > 1e-5 * strengths[0]).sum()), len(at.kinds)
+    information = np.linalg.svd(scaled.reshape(-1, scaled.shape[-1]), compute_uv=False)
+    rank, width = int((information > 1e-5 * information[0]).sum()), len(at.kinds)
     distinct = len(np.unique((at.poses / (1e-3 * size)).round(), axis=0))
-    if distinct * width < _SPARE * rank + width:
+    if distinct * width < _MIN_REDUNDANCY * rank + width:
         raise InputError(
             f"{data.path}: {distinct} different pose(s) are too few to fit and to check the geometry; "
             f"measure about {math.ceil(2 * scaled.shape[-1] / width)}, all over the workspace: --suggest "
@@ -208,16 +213,16 @@ def _require_enough(at: Sensitivity, data: Measurements, size: float) -> None:
         )
 
 
-def _without_outliers(at: Sensitivity, size: float) -> tuple[_Linear, Mask]:
-    kept = np.ones(len(at.misfit), dtype=bool)
-    fit = _Linear(at, kept, size)
-    while (worst := fit.worst()) is not None and (~kept).sum() + 1 <= _MOST_OUTLIERS * len(kept):
+def _without_outliers(at: Sensitivity, size: float) -> tuple[_LinearFit, Mask]:
+    kept = np.ones(len(at.residual), dtype=bool)
+    fit = _LinearFit(at, kept, size)
+    while (worst := fit.worst()) is not None and (~kept).sum() + 1 <= _MAX_OUTLIERS * len(kept):
         kept[np.flatnonzero(kept)[worst]] = False
-        fit = _Linear(at, kept, size)
+        fit = _LinearFit(at, kept, size)
     return fit, kept
 
 
-def _warnings(rig: Rig, unknowns: Dimensions, steps: Array, report: dict[str, Any]) -> list[str]:
+def _warnings(rig: Rig, unknowns: GeometryParameters, steps: Array, report: dict[str, Any]) -> list[str]:
     warnings = []
     errors = [each for each in (report["position_error"], report["angle_error"]) if each["before"]]
     if any(each["held_out"] > 0.5 * each["before"] for each in errors):
@@ -229,7 +234,9 @@ def _warnings(rig: Rig, unknowns: Dimensions, steps: Array, report: dict[str, An
         warnings.append("Poses that are held out fit far worse than the others. Measure more.")
     if unseen := [name for name in rig.mechanism.pose_names if name not in report["measured"]]:
         warnings.append(f"Not measured, and so not checked: {', '.join(unseen)}.")
-    if far := [name for name, step in zip(unknowns.names, steps, strict=True) if abs(step) > _SUSPECT]:
+    if far := [
+        name for name, step in zip(unknowns.names, steps, strict=True) if abs(step) > _SUSPICIOUS_STEP
+    ]:
         warnings.append(
             f"Far from the old value: {', '.join(far)}. If that surprises you, check that the instrument "
             f"gives the platform's origin in base axes."
@@ -237,6 +244,6 @@ def _warnings(rig: Rig, unknowns: Dimensions, steps: Array, report: dict[str, An
     return warnings
 
 
-def _rms(misfit: Array, columns: Mask) -> float | None:
+def _rms(residual: Array, columns: Mask) -> float | None:
     """Of each row's distance."""
-    return float(np.sqrt((misfit[:, columns] ** 2).sum(1).mean())) if columns.any() else None
+    return float(np.sqrt((residual[:, columns] ** 2).sum(1).mean())) if columns.any() else None

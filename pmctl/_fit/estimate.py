@@ -20,13 +20,13 @@ _COUPLED = 0.3  # the correlation from which two unknowns are named together
 class Estimate:
     """Minimises |rows x - sides|^2 + |x|^2."""
 
-    def __init__(self, rows: Array, sides: Array) -> None:
+    def __init__(self, rows: Array, right_side: Array) -> None:
         eigenvalues, directions = np.linalg.eigh(rows.T @ rows)
-        self.strengths = eigenvalues.clip(0)
+        self.information = eigenvalues.clip(0)
         """Along each direction, how many times more the data know than the prior."""
-        self._root = directions / np.sqrt(1 + self.strengths)
+        self._root = directions / np.sqrt(1 + self.information)
         self.covariance = self._root @ self._root.T
-        self.best: Array = self._root @ (self._root.T @ (rows.T @ sides))
+        self.best: Array = self._root @ (self._root.T @ (rows.T @ right_side))
 
     def within(self, normals: Array, bounds: Array) -> Array:
         """The best x with normals x >= bounds: Lawson and Hanson's least distance, through its dual."""
@@ -59,7 +59,7 @@ class Estimate:
                     "unit": parameters.units[k],
                     "old": float(parameters.values[k]),
                     "new": float(new),
-                    "deviation": float(left[k] * parameters.spreads[k]),
+                    "deviation": float(left[k] * parameters.prior_stds[k]),
                     "status": status[k],
                 }
                 for k, (name, new) in enumerate(zip(names, parameters.at(steps), strict=True))

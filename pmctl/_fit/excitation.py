@@ -6,12 +6,12 @@ import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._errors import InputError
-from pmctl._fit.workspace import is_roomy, reach_from_home
+from pmctl._fit.workspace import is_well_inside, reach_from_home
 from pmctl._motion.motion import Motion, at_rest
 from pmctl._motion.shapes import sinusoid
-from pmctl._plan.forces import own_forces
+from pmctl._plan.forces import rotor_and_friction_forces
 from pmctl._plan.plan import gentle_move
-from pmctl._plan.preflight import Survey
+from pmctl._plan.preflight import LimitCheck
 from pmctl._rig.assemble import assemble
 from pmctl._rig.geometry import body_from
 from pmctl._rig.rig import Rig, spec_of, stages_of, with_payload
@@ -28,15 +28,15 @@ _SIZES = 0.93 ** np.arange(64)
 _HEAVIER = 1.3
 _LAG = 0.5  # of max_following_error, for the force that the feedforward may then lack
 _SOFTER = 0.12  # of kp: how much more stiffness the load may take than at home
-_NUDGE = 1e-6  # m or rad
+_PERTURBATION = 1e-6  # m or rad
 
 
-def exciting_motion(rig: Rig, reach: float, effort: float) -> Motion:
+def excitation_trajectory(rig: Rig, reach: float, effort: float) -> Motion:
     """It spans `reach` of the room round home, with at most `effort` of the actuators' limits."""
     return _motion(rig, 6, 0, reach, effort)
 
 
-def validating_motion(rig: Rig, reach: float, effort: float) -> Motion:
+def validation_trajectory(rig: Rig, reach: float, effort: float) -> Motion:
     """A shorter one, with other frequencies and phases."""
     return _motion(rig, 2, 1, reach, effort)
 
@@ -46,18 +46,18 @@ def _motion(rig: Rig, laps: int, seed: int, reach: float, effort: float) -> Moti
     times = np.linspace(0, laps, laps * _KNOTS_A_LAP + 1)
     shape = _waves(times, len(home), seed) * (up - down) / 2
     shape[:, 0] += (up + down) / 2
-    fits = next((size for size in _SIZES if is_roomy(rig, home + size * shape[:, 0]).all()), 0.0)
+    fits = next((size for size in _SIZES if is_well_inside(rig, home + size * shape[:, 0]).all()), 0.0)
 
-    demands = _Demands(rig, effort)
+    demands = _ExcitationLimits(rig, effort)
     for size in reach * fits * _SIZES if fits and (up > down).all() else ():
         knots = at_rest(home) + size * shape
-        if not demands.can_stand(knots[:, 0]):
+        if not demands.can_hold(knots[:, 0]):
             continue
         for lap_time in _LAP_TIMES:
             timed = knots / lap_time ** np.arange(3)[:, None]
             if demands.can_follow(timed):
                 motion = Motion(times * lap_time, timed)
-                Survey(rig, motion).require_pass("the exciting motion")
+                LimitCheck(rig, motion).require_pass("the exciting motion")
                 gentle_move(rig, home, knots[0, 0], "the way to the exciting motion")
                 return motion
     raise InputError(
@@ -69,19 +69,19 @@ def _motion(rig: Rig, laps: int, seed: int, reach: float, effort: float) -> Moti
 
 def _waves(times: Array, width: int, seed: int) -> Array:
     """Knots within [-1, 1], at rest at both ends."""
-    dice, zero = np.random.default_rng(seed), np.zeros(width)
+    rng, zero = np.random.default_rng(seed), np.zeros(width)
     total = np.zeros((3, len(times), width))
     for harmonic, weight in zip(_HARMONICS, _WEIGHTS, strict=True):
         # No two coordinates share a frequency.
-        places = (dice.permutation(width) + dice.uniform(0.2, 0.8, width)) / width
+        places = (rng.permutation(width) + rng.uniform(0.2, 0.8, width)) / width
         frequency = harmonic * (1 + _DETUNING * (2 * places - 1))
-        phase = dice.uniform(0, 2 * np.pi, width)
+        phase = rng.uniform(0, 2 * np.pi, width)
         total += sinusoid(zero, zero + weight, frequency, times[-1], phase=phase, ramp=0.5).sample(times)
     knots: Array = (total / np.abs(total[0]).max(0)).swapaxes(0, 1)
     return knots
 
 
-class _Demands:
+class _ExcitationLimits:
     """What a motion may ask, if the rig is heavier than its file says."""
 
     def __init__(self, rig: Rig, effort: float) -> None:
@@ -119,15 +119,15 @@ class _Demands:
         self._allowed = room * np.array([[effort], [effort], [1.0]])
         self._softening_at_home = self._softening(at_rest(rig.mechanism.home)[None])
 
-    def can_stand(self, poses: Array) -> bool:
+    def can_hold(self, poses: Array) -> bool:
         """With some room left for moving."""
-        return self._bears(np.stack([poses, 0 * poses, 0 * poses], axis=1), 0.7)
+        return self._is_within_limits(np.stack([poses, 0 * poses, 0 * poses], axis=1), 0.7)
 
     def can_follow(self, knots: Array) -> bool:
         rates = np.abs(self._rig.mechanism.actuator_motion(*knots.swapaxes(0, 1))[1:]).max(1)
-        return bool((rates <= self._rates).all()) and self._bears(knots, 1.0)
+        return bool((rates <= self._rates).all()) and self._is_within_limits(knots, 1.0)
 
-    def _bears(self, knots: Array, share: float) -> bool:
+    def _is_within_limits(self, knots: Array, share: float) -> bool:
         within_limits = bool((self._forces(knots) - self._at_home <= share * self._allowed).all())
         return within_limits and self._softening(knots) - self._softening_at_home <= share * _SOFTER
 
@@ -136,7 +136,7 @@ class _Demands:
         state = knots.swapaxes(0, 1)
         _, qd, qdd = self._rig.mechanism.actuator_motion(*state)
         light, heavy = (
-            rig.mechanism.inverse_dynamics(*state) + own_forces(rig, qd, qdd)
+            rig.mechanism.inverse_dynamics(*state) + rotor_and_friction_forces(rig, qd, qdd)
             for rig in (self._rig, self._heavy)
         )
         return np.array([np.abs(heavy).max(0), np.sqrt((heavy**2).mean(0)), np.abs(heavy - light).max(0)])
@@ -147,10 +147,13 @@ class _Demands:
         Towards a singularity the load grows as the rig gives way, so it can buckle on a clear path.
         """
         mechanism, (pose, *rates) = self._heavy.mechanism, knots[::3].swapaxes(0, 1)
-        tau, nudges = mechanism.inverse_dynamics(pose, *rates), _NUDGE * np.eye(pose.shape[1])
+        tau, perturbations = mechanism.inverse_dynamics(pose, *rates), _PERTURBATION * np.eye(pose.shape[1])
         slopes = (
-            np.dstack([mechanism.inverse_dynamics(pose + each, *rates) - tau for each in nudges]) / _NUDGE
+            np.dstack([mechanism.inverse_dynamics(pose + each, *rates) - tau for each in perturbations])
+            / _PERTURBATION
         )
-        give = np.array([each.kp or np.inf for each in self._rig.actuators]) ** -0.5
-        load = give[:, None] * (slopes @ np.linalg.pinv(mechanism.jacobian(pose))) * give
+        root_compliance = np.array([each.kp or np.inf for each in self._rig.actuators]) ** -0.5
+        load = (
+            root_compliance[:, None] * (slopes @ np.linalg.pinv(mechanism.jacobian(pose))) * root_compliance
+        )
         return max(0.0, -float(np.linalg.eigvalsh(load + load.swapaxes(1, 2)).min()) / 2)

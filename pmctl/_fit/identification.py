@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 
 from pmctl._arrays import Array
+from pmctl._fit.dynamic_parameters import DynamicParameters
 from pmctl._fit.estimate import Estimate
-from pmctl._fit.inertias import Inertias
 from pmctl._fit.parameters import Edits
-from pmctl._fit.samples import Stretch
-from pmctl._plan.forces import own_forces
+from pmctl._fit.samples import LogSegment
+from pmctl._plan.forces import rotor_and_friction_forces
 from pmctl._rig.rig import Rig
 
 _DIGITS = 5
-_SKEW_SPREAD = 3e-3  # s, between a drive's position and its force
+_SKEW_PRIOR_STD = 3e-3  # s, between a drive's position and its force
 _SPEED_LAG = 0.3e-3  # s, typically
 _HELD_OUT = 0.25  # of the rows, if there is no other motion
 _ROUNDS = 4  # of weighting the actuators by their noise
 _UNMODELLED = 2e-3  # of an actuator's RMS force: no rig obeys its model better, however little noise it has
 _POOR = 0.25  # of the force's own variation is left unexplained
-_SUSPECT = 3.0  # spreads
+_SUSPICIOUS_STEP = 3.0  # spreads
 
 
 @dataclass(frozen=True)
@@ -39,73 +39,75 @@ class Identified:
 
 @dataclass(frozen=True, eq=False)
 class _Equations:
-    """Rows by actuators. `effects` has a last axis: the unknowns, then the skew in time."""
+    """Rows by actuators. `regressor` has a last axis: the unknowns, then the skew in time."""
 
-    effects: Array
-    lacking: Array
+    regressor: Array
+    unexplained_force: Array
     """The measured force less the old model's."""
     measured: Array
 
     def __getitem__(self, rows: slice) -> "_Equations":
-        return _Equations(self.effects[rows], self.lacking[rows], self.measured[rows])
+        return _Equations(self.regressor[rows], self.unexplained_force[rows], self.measured[rows])
 
-    def misfit(self, steps: Array) -> Array:
-        misfit: Array = self.lacking - self.effects @ steps
-        return misfit
+    def residual(self, steps: Array) -> Array:
+        residual: Array = self.unexplained_force - self.regressor @ steps
+        return residual
 
 
-def identify(rig: Rig, fitted: Sequence[Stretch], others: Sequence[Stretch] = ()) -> Identified:
+def identify(rig: Rig, fitted: Sequence[LogSegment], others: Sequence[LogSegment] = ()) -> Identified:
     """The fit is judged on `others`. Without any, a first fit is judged on the last rows, which it lacks."""
-    unknowns = Inertias(rig)
+    unknowns = DynamicParameters(rig)
     equations = _equations(rig, unknowns, fitted)
     estimate, steps = _solve(rig, unknowns, equations)
     if others:
         unseen, judged = _equations(rig, unknowns, others), steps
     else:
-        first = round((1 - _HELD_OUT) * len(equations.lacking))
+        first = round((1 - _HELD_OUT) * len(equations.unexplained_force))
         unseen, judged = equations[first:], _solve(rig, unknowns, equations[:first])[1]
 
     skew_alone = np.append(np.zeros(len(unknowns)), judged[-1])
     report = {
-        "fitted_seconds": sum(stretch.duration for stretch in fitted),
+        "fitted_seconds": sum(segment.duration for segment in fitted),
         "payload": unknowns.payload(steps[:-1], estimate.covariance),
         **estimate.findings(unknowns, steps[:-1]),
         "force_error": {
-            "before": _rms(unseen.misfit(skew_alone)),
-            "after": _rms(unseen.misfit(judged)),
+            "before": _rms(unseen.residual(skew_alone)),
+            "after": _rms(unseen.residual(judged)),
             "rms_force": _rms(unseen.measured),
         },
-        "warnings": _warnings(rig, unknowns, steps, unseen.misfit(judged), unseen.measured),
+        "warnings": _warnings(rig, unknowns, steps, unseen.residual(judged), unseen.measured),
     }
     _allow_for_lag(rig, report["parameters"])
     return Identified(unknowns.edits(steps[:-1], _DIGITS), report)
 
 
-def _equations(rig: Rig, unknowns: Inertias, stretches: Sequence[Stretch]) -> _Equations:
+def _equations(rig: Rig, unknowns: DynamicParameters, segments: Sequence[LogSegment]) -> _Equations:
     parts = []
-    for stretch in stretches:
+    for segment in segments:
         # A force that is reported late by d is tau - d tau'.
-        skew = -_SKEW_SPREAD * stretch.slope(stretch.tau)
-        lacking = stretch.tau - stretch.rigid - own_forces(rig, stretch.qd, stretch.qdd)
-        columns = np.dstack([unknowns.regressor(stretch), skew, lacking, stretch.tau])
-        if len(rig.actuators) > stretch.pose.shape[1]:
+        skew = -_SKEW_PRIOR_STD * segment.slope(segment.tau)
+        unexplained_force = (
+            segment.tau - segment.rigid - rotor_and_friction_forces(rig, segment.qd, segment.qdd)
+        )
+        columns = np.dstack([unknowns.regressor(segment), skew, unexplained_force, segment.tau])
+        if len(rig.actuators) > segment.pose.shape[1]:
             # Only J^T tau moves a redundant rig. The rest is the actuators' fight among themselves.
-            jacobian = rig.mechanism.jacobian(stretch.pose)
+            jacobian = rig.mechanism.jacobian(segment.pose)
             columns = jacobian @ (np.linalg.pinv(jacobian) @ columns)
-        parts.append(stretch.in_band(columns))
+        parts.append(segment.in_band(columns))
     whole = np.concatenate(parts)
     return _Equations(whole[..., :-2], whole[..., -2], whole[..., -1])
 
 
-def _solve(rig: Rig, unknowns: Inertias, equations: _Equations) -> tuple[Estimate, Array]:
-    count = equations.effects.shape[-1]
+def _solve(rig: Rig, unknowns: DynamicParameters, equations: _Equations) -> tuple[Estimate, Array]:
+    count = equations.regressor.shape[-1]
     floor = _UNMODELLED * np.sqrt((equations.measured**2).mean(0))
     floor += 1e-6 * np.array([actuator.max_force for actuator in rig.actuators])
     noise = floor
     for _ in range(_ROUNDS):
-        rows = (equations.effects / noise[:, None]).reshape(-1, count)
-        estimate = Estimate(rows, (equations.lacking / noise).ravel())
-        noise = np.hypot(floor, _noise(equations.misfit(estimate.best)))
+        rows = (equations.regressor / noise[:, None]).reshape(-1, count)
+        estimate = Estimate(rows, (equations.unexplained_force / noise).ravel())
+        noise = np.hypot(floor, _noise(equations.residual(estimate.best)))
 
     def solve(normals: Array, bounds: Array) -> Array:
         return estimate.within(np.pad(normals, ((0, 0), (0, 1))), bounds)
@@ -113,11 +115,11 @@ def _solve(rig: Rig, unknowns: Inertias, equations: _Equations) -> tuple[Estimat
     return estimate, unknowns.physical(solve)
 
 
-def _noise(misfit: Array) -> Array:
+def _noise(residual: Array) -> Array:
     """Each actuator's, raised for the likeness of neighbouring rows, which then tell less."""
-    power = (misfit**2).mean(0)
-    likeness = ((misfit[1:] * misfit[:-1]).mean(0) / np.maximum(power, 1e-300)).clip(0, 0.95)
-    noise: Array = np.sqrt(power * (1 + likeness) / (1 - likeness))
+    power = (residual**2).mean(0)
+    autocorrelation = ((residual[1:] * residual[:-1]).mean(0) / np.maximum(power, 1e-300)).clip(0, 0.95)
+    noise: Array = np.sqrt(power * (1 + autocorrelation) / (1 - autocorrelation))
     return noise
 
 
@@ -128,15 +130,19 @@ def _allow_for_lag(rig: Rig, found: dict[str, Any]) -> None:
             rotor["deviation"] = math.hypot(rotor["deviation"], actuator.kd * _SPEED_LAG / actuator.ratio**2)
 
 
-def _warnings(rig: Rig, unknowns: Inertias, steps: Array, misfit: Array, measured: Array) -> list[str]:
+def _warnings(
+    rig: Rig, unknowns: DynamicParameters, steps: Array, residual: Array, measured: Array
+) -> list[str]:
     warnings = []
-    shares = np.sqrt((misfit**2).mean(0)) / np.maximum(measured.std(0), 1e-300)
+    shares = np.sqrt((residual**2).mean(0)) / np.maximum(measured.std(0), 1e-300)
     if poor := [each.name for each, share in zip(rig.actuators, shares, strict=True) if share > _POOR]:
         warnings.append(
             f"The model leaves up to {shares.max():.0%} of the varying force of {', '.join(poor)} "
             f"unexplained. Look for noise, play, cables or springs, check the geometry, or move faster."
         )
-    if far := [name for name, step in zip(unknowns.names, steps, strict=False) if abs(step) > _SUSPECT]:
+    if far := [
+        name for name, step in zip(unknowns.names, steps, strict=False) if abs(step) > _SUSPICIOUS_STEP
+    ]:
         warnings.append(
             f"Far from the old value: {', '.join(far)}. If that surprises you, check the units, gear ratios "
             f"and torque constants."

@@ -13,25 +13,25 @@ from pmctl._files.table import read_table
 from pmctl._files.units import ANGLE, LENGTH, Dimension
 from pmctl._rig.rig import Rig, pose_coordinates, spec_of
 
-MOST_ROWS = 5000
+MAX_ROWS = 5000
 _TIP = ("x", "y", "z", "alpha", "beta", "gamma")
-_TRUST = 10.0  # in a measurement, over a reading
+_MEASUREMENT_WEIGHT = 10.0  # in a measurement, over a reading
 _LONGEST_STEP = 0.5  # of the platform's radius
-_LEAST_MARGIN = 1e-3
-_NUDGE = 1e-6  # m or rad
-_SETTLED = 1e-8  # m
-_MOST_STEPS = 60
+_MIN_MARGIN = 1e-3
+_PERTURBATION = 1e-6  # m or rad
+_CONVERGED = 1e-8  # m
+_MAX_STEPS = 60
 
 
 @dataclass(frozen=True, eq=False)
-class Gauge:
+class MeasuredCoordinates:
     """Coordinates that can be measured: places in the pose, or beyond it in the tip's six."""
 
     places: dict[str, int]
     dimensions: dict[str, Dimension]
 
     @classmethod
-    def of(cls, rig: Rig) -> "Gauge":
+    def of(cls, rig: Rig) -> "MeasuredCoordinates":
         """The pose; then the coordinates that depend on it, or a stack's tip."""
         pose, platform = dict(pose_coordinates(rig).dimensions), spec_of(rig).platform
         tip = {name: platform.places[name] for name in platform.dependent} if platform else {}
@@ -41,8 +41,8 @@ class Gauge:
             pose | {name: LENGTH if k < 3 else ANGLE for name, k in tip.items()},
         )
 
-    def only(self, names: list[str]) -> "Gauge":
-        return Gauge(
+    def only(self, names: list[str]) -> "MeasuredCoordinates":
+        return MeasuredCoordinates(
             {name: self.places[name] for name in names}, {name: self.dimensions[name] for name in names}
         )
 
@@ -55,9 +55,10 @@ class Gauge:
 
     def slopes(self, mechanism: Mechanism, poses: Array) -> Array:
         """By the pose's coordinates, along the last axis."""
-        here, nudges = self.read(mechanism, poses), _NUDGE * np.eye(poses.shape[1])
+        here, perturbations = self.read(mechanism, poses), _PERTURBATION * np.eye(poses.shape[1])
         return (
-            np.dstack([self.difference(self.read(mechanism, poses + each), here) for each in nudges]) / _NUDGE
+            np.dstack([self.difference(self.read(mechanism, poses + each), here) for each in perturbations])
+            / _PERTURBATION
         )
 
     def difference(self, first: Array, second: Array) -> Array:
@@ -69,7 +70,7 @@ class Gauge:
 @dataclass(frozen=True, eq=False)
 class Measurements:
     path: Path
-    gauge: Gauge
+    observed: MeasuredCoordinates
     q: Array
     measured: Array
     lines: NDArray[np.int64]
@@ -83,7 +84,7 @@ class Measurements:
 
 def actuator_columns(rig: Rig) -> dict[str, Dimension]:
     """An actuator with a coordinate's name has q_ before it."""
-    taken = {name.lower() for name in Gauge.of(rig).places}
+    taken = {name.lower() for name in MeasuredCoordinates.of(rig).places}
     return {
         "q_" * (each.name.lower() in taken) + each.name: ANGLE if each.revolute else LENGTH
         for each in rig.actuators
@@ -91,47 +92,49 @@ def actuator_columns(rig: Rig) -> dict[str, Dimension]:
 
 
 def read_measurements(rig: Rig, path: Path) -> Measurements:
-    gauge, actuators = Gauge.of(rig), actuator_columns(rig)
-    table = read_table(path, actuators | gauge.dimensions, optional=gauge.dimensions)
-    found = [name for name in gauge.places if name in table.columns]
+    observed, actuators = MeasuredCoordinates.of(rig), actuator_columns(rig)
+    table = read_table(path, actuators | observed.dimensions, optional=observed.dimensions)
+    found = [name for name in observed.places if name in table.columns]
     if not found:
         raise InputError(
-            f"{path}: no column holds a measured coordinate; add some of {', '.join(gauge.places)}"
+            f"{path}: no column holds a measured coordinate; add some of {', '.join(observed.places)}"
         )
-    if len(table.lines) > MOST_ROWS:
+    if len(table.lines) > MAX_ROWS:
         raise InputError(
-            f"{path}: it has {len(table.lines)} rows; keep at most {MOST_ROWS}, one for each pose"
+            f"{path}: it has {len(table.lines)} rows; keep at most {MAX_ROWS}, one for each pose"
         )
     q, measured = (np.column_stack([table.columns[name] for name in names]) for names in (actuators, found))
-    return Measurements(path, gauge.only(found), q, measured, np.array(table.lines))
+    return Measurements(path, observed.only(found), q, measured, np.array(table.lines))
 
 
-def anchors(mechanism: Mechanism, gauge: Gauge, q: Array, measured: Array, guess: Array) -> Array:
+def best_fit_poses(
+    mechanism: Mechanism, observed: MeasuredCoordinates, q: Array, measured: Array, guess: Array
+) -> Array:
     """The reachable poses that agree with the measurements, and in all else with the readings.
 
     Forward kinematics would not do: with the geometry still wrong, it may have no answer.
     """
-    poses, levers, weights = (
+    poses, scale, weights = (
         guess.copy(),
         actuator_scale(mechanism),
-        _TRUST * np.where(gauge.is_angle, pose_scale(mechanism).min(), 1.0),
+        _MEASUREMENT_WEIGHT * np.where(observed.is_angle, pose_scale(mechanism).min(), 1.0),
     )
     longest = _LONGEST_STEP * np.array([module.radius for module in modules_of(mechanism)]).min()
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         slopes = np.hstack(
-            [mechanism.jacobian(poses) * levers[:, None], gauge.slopes(mechanism, poses) * weights[:, None]]
+            [mechanism.jacobian(poses) * scale[:, None], observed.slopes(mechanism, poses) * weights[:, None]]
         )
         gaps = np.hstack(
             [
-                (q - mechanism.inverse_kinematics(poses)) * levers,
-                gauge.difference(measured, gauge.read(mechanism, poses)) * weights,
+                (q - mechanism.inverse_kinematics(poses)) * scale,
+                observed.difference(measured, observed.read(mechanism, poses)) * weights,
             ]
         )
         step = (np.linalg.pinv(slopes) @ gaps[..., None])[..., 0]
         step *= longest / np.abs(step * pose_scale(mechanism)).max(1, keepdims=True).clip(longest)
         for share in (0.5, 0.5, 0.5, 0.25, 0.0):
-            step[(margins_and_q(mechanism, poses + step)[0] <= _LEAST_MARGIN).any(1)] *= share
+            step[(margins_and_q(mechanism, poses + step)[0] <= _MIN_MARGIN).any(1)] *= share
         poses += step
-        if np.abs(step * pose_scale(mechanism)).max() < _SETTLED:
+        if np.abs(step * pose_scale(mechanism)).max() < _CONVERGED:
             break
     return poses

@@ -30,7 +30,7 @@ class Block:
     names: Sequence[str]
     units: Sequence[str]
     values: Array
-    spreads: Array
+    prior_stds: Array
     """How far off each may be before the fit, as a standard deviation."""
     edits: Callable[[Array, int], Edits]
     """For other values, to so many digits."""
@@ -51,7 +51,7 @@ def quantity(rig: Rig, key: Key, dimension: Dimension, values: ArrayLike, digits
     return f"[{numbers}] {unit}" if scaled.ndim else f"{numbers} {unit}"
 
 
-def plain_block(rig: Rig, key: Key, dimension: Dimension, value: ArrayLike, spread: float) -> Block:
+def plain_block(rig: Rig, key: Key, dimension: Dimension, value: ArrayLike, prior_std: float) -> Block:
     """One quantity, or a point."""
     values = np.array(value, dtype=float)
     names = [f"{dotted(key)}.{axis}" for axis in "xyz"] if values.ndim else [dotted(key)]
@@ -59,7 +59,7 @@ def plain_block(rig: Rig, key: Key, dimension: Dimension, value: ArrayLike, spre
         names,
         [dimension.si] * len(names),
         values.ravel(),
-        np.full(len(names), spread),
+        np.full(len(names), prior_std),
         lambda new, digits: {key: quantity(rig, key, dimension, new.reshape(values.shape), digits)},
     )
 
@@ -87,7 +87,7 @@ def edited(data: dict[str, Any], edits: Edits) -> dict[str, Any]:
     return data
 
 
-def trial(rig: Rig, edits: Edits) -> Rig:
+def edited_rig(rig: Rig, edits: Edits) -> Rig:
     """A fit needs hundreds, so only the platforms, limbs and actuators that change are read again."""
     document, tables = (
         replace(document_of(rig), data=edited(document_of(rig).data, edits)),
@@ -110,7 +110,7 @@ class Parameters:
         self.names = [name for block in blocks for name in block.names]
         self.units = [unit for block in blocks for unit in block.units]
         self.values = np.concatenate([block.values for block in blocks])
-        self.spreads = np.concatenate([block.spreads for block in blocks])
+        self.prior_stds = np.concatenate([block.prior_stds for block in blocks])
         ends = np.cumsum([len(block.names) for block in blocks]).tolist()
         self.places = {
             block: slice(end - len(block.names), end) for block, end in zip(blocks, ends, strict=True)
@@ -120,7 +120,7 @@ class Parameters:
         return len(self.names)
 
     def at(self, steps: Array) -> Array:
-        values: Array = self.values + steps * self.spreads
+        values: Array = self.values + steps * self.prior_stds
         return values
 
     def edits(self, steps: Array, digits: int = EXACT) -> Edits:

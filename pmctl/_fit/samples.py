@@ -14,7 +14,7 @@ from pmctl._log.reader import Log
 from pmctl._rig.rig import Rig
 
 BAND = 12.0  # Hz: forces are compared below this, where a rig is rigid and its drives are quick
-LEAST_RATE = 100.0  # Hz
+MIN_RATE = 100.0  # Hz
 _SMOOTHING = 60.0  # Hz, before the pose is differentiated; well above the band
 _RATE = 500.0  # Hz, at most, of the samples that are kept
 _LONGEST_GAP = 0.02  # s, that is bridged
@@ -25,7 +25,7 @@ _LONGEST = 120.0  # s of each log
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class LogSegment:
     """A spell of motion without a gap."""
 
     rate: float
@@ -52,7 +52,7 @@ class Stretch:
         return _low_pass(signal, BAND, self.rate)[edge:-edge:stride]
 
 
-def stretches_of(rig: Rig, log: Log, name: str) -> list[Stretch]:
+def segments_of(rig: Rig, log: Log, name: str) -> list[LogSegment]:
     """Where the rig was moving, with its drives on and answering."""
     mechanism, rate = rig.mechanism, float(log.run["rate"])
     if (log.pose_names, log.actuator_names) != (mechanism.pose_names, mechanism.actuator_names):
@@ -60,17 +60,17 @@ def stretches_of(rig: Rig, log: Log, name: str) -> list[Stretch]:
             f"{name}: it is a log of {log.run['rig']}, with the actuators {', '.join(log.actuator_names)} "
             f"and the pose {', '.join(log.pose_names)}; give a log of {rig.name}"
         )
-    if rate < LEAST_RATE:
-        raise InputError(f"{name}: {rate:g} Hz is too slow to show inertia; run at {LEAST_RATE:g} Hz or more")
+    if rate < MIN_RATE:
+        raise InputError(f"{name}: {rate:g} Hz is too slow to show inertia; run at {MIN_RATE:g} Hz or more")
 
-    is_sound = np.isfinite(log["tau"]).all(1) & np.isfinite(log["pose"]).all(1) & ~log["age"].any(1)
-    rows = np.flatnonzero((log["state"] == STATE_NAMES.index("moving")) & is_sound)[: int(_LONGEST * rate)]
-    spells = np.split(rows, np.flatnonzero(np.diff(log["t"][rows]) > _LONGEST_GAP + 1e-9) + 1)
-    spells = [each for each in spells if len(each) > _SHORTEST * rate]
-    if not spells:
+    is_valid = np.isfinite(log["tau"]).all(1) & np.isfinite(log["pose"]).all(1) & ~log["age"].any(1)
+    rows = np.flatnonzero((log["state"] == STATE_NAMES.index("moving")) & is_valid)[: int(_LONGEST * rate)]
+    runs = np.split(rows, np.flatnonzero(np.diff(log["t"][rows]) > _LONGEST_GAP + 1e-9) + 1)
+    runs = [each for each in runs if len(each) > _SHORTEST * rate]
+    if not runs:
         raise InputError(f"{name}: the rig never moves for {_SHORTEST:g} s on end; log a longer motion")
-    _require_same_rig(rig, log, np.concatenate(spells), name)
-    return [_resampled(rig, log, each) for each in spells]
+    _require_same_rig(rig, log, np.concatenate(runs), name)
+    return [_resampled(rig, log, each) for each in runs]
 
 
 def _require_same_rig(rig: Rig, log: Log, rows: NDArray[np.intp], name: str) -> None:
@@ -90,7 +90,7 @@ def _require_same_rig(rig: Rig, log: Log, rows: NDArray[np.intp], name: str) -> 
             )
 
 
-def _resampled(rig: Rig, log: Log, rows: NDArray[np.intp]) -> Stretch:
+def _resampled(rig: Rig, log: Log, rows: NDArray[np.intp]) -> LogSegment:
     t, rate = log["t"][rows], float(log.run["rate"])
     ticks = t[0] + np.arange(round((t[-1] - t[0]) * rate) + 1) / rate
     stride, cutoff = max(1, int(rate / _RATE)), min(_SMOOTHING, 0.4 * rate)
@@ -104,32 +104,32 @@ def _resampled(rig: Rig, log: Log, rows: NDArray[np.intp]) -> Stretch:
     pose, velocity, acceleration = (path(ticks[::stride], order) for order in range(3))
     _, qd, qdd = rig.mechanism.actuator_motion(pose, velocity, acceleration)
     rigid = rig.mechanism.inverse_dynamics(pose, velocity, acceleration)
-    stretch = Stretch(rate / stride, pose, velocity, acceleration, qd, qdd, even(log["tau"]), rigid)
+    segment = LogSegment(rate / stride, pose, velocity, acceleration, qd, qdd, even(log["tau"]), rigid)
     if log.run["controller"] not in ("feedforward", "pd"):
-        return stretch
+        return segment
     error = even(log["q_reference"] - log["q"])
-    return replace(stretch, tau=_mean_force(rig, stretch, even(log["tau_command"]), error, 1 / rate))
+    return replace(segment, tau=_mean_force(rig, segment, even(log["tau_command"]), error, 1 / rate))
 
 
-def _mean_force(rig: Rig, stretch: Stretch, feedforward: Array, error: Array, period: float) -> Array:
+def _mean_force(rig: Rig, segment: LogSegment, feedforward: Array, error: Array, period: float) -> Array:
     """Over each period, where the drives close the loop.
 
     A drive reports at one instant, and some only now and then. Its servo law gives the mean, so that is taken
     if the reports bear it out. They do not if the drive has other gains, or an integrator, or saturates.
     """
     kp, kd = np.transpose([(actuator.kp, actuator.kd) for actuator in rig.actuators])
-    servo = kp * error + kd * stretch.slope(error)
+    servo = kp * error + kd * segment.slope(error)
 
     # The commanded speed is held, so within a period the force ripples by this. Delays explain a gap too.
-    ripple = kd * stretch.qdd * period
-    causes = [ripple, stretch.slope(stretch.tau), kp * stretch.qd]
-    columns = stretch.in_band(np.dstack([feedforward + servo - stretch.tau, *causes])).swapaxes(0, 1)
+    ripple = kd * segment.qdd * period
+    causes = [ripple, segment.slope(segment.tau), kp * segment.qd]
+    columns = segment.in_band(np.dstack([feedforward + servo - segment.tau, *causes])).swapaxes(0, 1)
     gaps, slopes = columns[..., :1], columns[..., 1:]
     shares = np.linalg.pinv(slopes) @ gaps
     unexplained = np.sqrt(((gaps - slopes @ shares) ** 2).mean((1, 2)))
     share = float(np.median(shares[:, 0]))
-    agrees = (unexplained < _AGREEMENT * stretch.in_band(stretch.tau).std(0)).all() and abs(share) < 1
-    force: Array = feedforward + servo if agrees else stretch.tau + min(max(share, 0.0), 0.5) * ripple
+    agrees = (unexplained < _AGREEMENT * segment.in_band(segment.tau).std(0)).all() and abs(share) < 1
+    force: Array = feedforward + servo if agrees else segment.tau + min(max(share, 0.0), 0.5) * ripple
     return force
 
 

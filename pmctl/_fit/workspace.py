@@ -14,7 +14,7 @@ _WIDEST_TURN = 0.6  # rad
 _FURTHEST = 10.0  # m
 
 
-def is_roomy(rig: Rig, poses: Array) -> NDArray[np.bool_]:
+def is_well_inside(rig: Rig, poses: Array) -> NDArray[np.bool_]:
     mechanism, least = rig.mechanism, rig.limits.min_singularity_margin
     (home_margins, home_q), (margins, q) = (
         margins_and_q(mechanism, mechanism.home),
@@ -23,8 +23,8 @@ def is_roomy(rig: Rig, poses: Array) -> NDArray[np.bool_]:
     travel = np.transpose([actuator.travel for actuator in rig.actuators])
     lowest, highest = travel + _SPARE_TRAVEL * (home_q - travel)
     regular = margins >= least + _SPARE_MARGIN * (home_margins - least).clip(0)
-    roomy: NDArray[np.bool_] = regular.all(1) & ((lowest <= q) & (q <= highest)).all(1)
-    return roomy
+    inside: NDArray[np.bool_] = regular.all(1) & ((lowest <= q) & (q <= highest)).all(1)
+    return inside
 
 
 def reach_from_home(rig: Rig) -> tuple[Array, Array]:
@@ -34,6 +34,6 @@ def reach_from_home(rig: Rig) -> tuple[Array, Array]:
     for k, dimension in enumerate(pose_coordinates(rig).dimensions.values()):
         for side, sign in enumerate((-1, 1)):
             ray = sign * shares * (_WIDEST_TURN if dimension is ANGLE else _FURTHEST)
-            clear = np.logical_and.accumulate(is_roomy(rig, home + np.outer(ray, np.eye(len(home))[k])))
+            clear = np.logical_and.accumulate(is_well_inside(rig, home + np.outer(ray, np.eye(len(home))[k])))
             reach[side, k] = ray[max(0, clear.sum() - 1)]
     return reach[0], reach[1]

@@ -7,7 +7,7 @@ import numpy as np
 from pmctl._arrays import Array
 from pmctl._ext.model.multibody.solver import Solver
 from pmctl._ext.model.multibody.tree import Tree
-from pmctl._linkage.parts import Freedom, Joint, Linkage, X, Y, Z, squares
+from pmctl._linkage.parts import Freedom, Joint, Linkage, X, Y, Z, perpendiculars
 
 RANK_TOLERANCE = 1e-8
 """For singular values, with angles scaled to arcs."""
@@ -29,14 +29,14 @@ class Layout:
         self.node = {linkage.ground: 0}
         self.span: dict[Joint, slice] = {}
         """A joint's coordinates; or if it closes a loop, its ties."""
-        self.ties: list[tuple[int, int, bool, Array, Array]] = []
+        self.closures: list[tuple[int, int, bool, Array, Array]] = []
         for joint in linkage.joints:
-            (self._tie if joint.closes else self._grow)(joint)
+            (self._add_loop_closure if joint.closes else self._add_tree_joint)(joint)
 
-        cargo = [(node, solid) for part, node in self.node.items() for solid in part.solids]
+        solids = [(node, solid) for part, node in self.node.items() for solid in part.solids]
         top, at = linkage.platforms[-1]
         self.tree = Tree(
-            self.parents, self.freedoms, cargo, self.ties, (self.node[top], at.shift), linkage.gravity
+            self.parents, self.freedoms, solids, self.closures, (self.node[top], at.shift), linkage.gravity
         )
         self.drawn = np.array([freedom.drawn for freedom in self.freedoms])
         self.driven = {
@@ -44,8 +44,10 @@ class Layout:
         }
 
         # Metres for a unit of each coordinate and of each gap.
-        self.arcs = np.array([1.0 if freedom.slides else linkage.size for freedom in self.freedoms])
-        self.gap_arcs = np.array([linkage.size if tie[2] else 1.0 for tie in self.ties])
+        self.length_scale = np.array([1.0 if freedom.slides else linkage.size for freedom in self.freedoms])
+        self.closure_scale = np.array(
+            [linkage.size if closure_row[2] else 1.0 for closure_row in self.closures]
+        )
 
     def solver(self, armature: Mapping[str, float]) -> Solver:
         """`armature` has every actuator, in the order of q."""
@@ -57,12 +59,12 @@ class Layout:
     def closure(self, angles: Array) -> tuple[Array, Array]:
         """The gaps in metres, and their Jacobian in metres per metre, for each row of `angles`."""
         gaps, rows = self.tree.closure(angles)
-        return gaps * self.gap_arcs, rows * self.gap_arcs[:, None] / self.arcs
+        return gaps * self.closure_scale, rows * self.closure_scale[:, None] / self.length_scale
 
     def mobility(self, angles: Array) -> int:
         return len(null_space(self.closure(angles)[1][0]))
 
-    def _grow(self, joint: Joint) -> None:
+    def _add_tree_joint(self, joint: Joint) -> None:
         first, node = len(self.freedoms), self.node[joint.parent]
         for freedom in joint.pair.freedoms:
             self.freedoms.append(freedom)
@@ -70,12 +72,12 @@ class Layout:
             node = len(self.freedoms)
         self.node[joint.child], self.span[joint] = node, slice(first, node)
 
-    def _tie(self, joint: Joint) -> None:
-        pair, first = joint.pair, len(self.ties)
+    def _add_loop_closure(self, joint: Joint) -> None:
+        pair, first = joint.pair, len(self.closures)
         ends = self.node[joint.parent], self.node[joint.child]
-        self.ties += [(*ends, False, pair.point, axis) for axis in (X, Y, Z)]
+        self.closures += [(*ends, False, pair.point, axis) for axis in (X, Y, Z)]
         if pair.kind == "R":
-            self.ties += [(*ends, True, pair.axes[0], across) for across in squares(pair.axes[0])]
+            self.closures += [(*ends, True, pair.axes[0], across) for across in perpendiculars(pair.axes[0])]
         elif pair.kind == "weld":
-            self.ties += [(*ends, True, a, b) for a, b in ((X, Y), (Y, Z), (Z, X))]
-        self.span[joint] = slice(first, len(self.ties))
+            self.closures += [(*ends, True, a, b) for a, b in ((X, Y), (Y, Z), (Z, X))]
+        self.span[joint] = slice(first, len(self.closures))

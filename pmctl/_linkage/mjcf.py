@@ -16,7 +16,7 @@ TIMESTEP = 125e-6  # s
 _CLOSURE = {"solref": f"{4 * TIMESTEP:g} 1", "solimp": "0.9999 0.9999 0.001"}
 
 # It refuses bodies without mass or inertia. They get these shares of the whole mass, and of its inertia.
-_LEAST_MASS, _LEAST_INERTIA = 1e-6, 1e-8
+_MIN_MASS, _MIN_INERTIA = 1e-6, 1e-8
 _PIN, _ROD = 0.1, 0.012  # shares of the linkage's size: half a closing hinge's length, and a rod's radius
 
 _NOT_XML = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]")  # which no escape can write
@@ -61,19 +61,19 @@ class _Bodies:
         )
         self._elements, self._origins = {linkage.ground: world}, {linkage.ground: np.zeros(3)}
         for joint in linkage.joints:
-            (self._close if joint.closes else self._grow)(joint)
+            (self._close if joint.closes else self._add_tree_joint)(joint)
         top, at = linkage.platforms[-1]
         _add(
             self._elements[top], "site", name="tip", pos=at.shift - self._origins[top], size=_ROD * self._size
         )
 
-    def _grow(self, joint: Joint) -> None:
+    def _add_tree_joint(self, joint: Joint) -> None:
         part, origin = joint.child, joint.pair.point
         body = _add(
             self._elements[joint.parent], "body", name=part.name, pos=origin - self._origins[joint.parent]
         )
         self._elements[part], self._origins[part] = body, origin
-        solid = lumped([*part.solids, Solid(_LEAST_MASS * self._mass, origin, np.zeros((3, 3)))])
+        solid = lumped([*part.solids, Solid(_MIN_MASS * self._mass, origin, np.zeros((3, 3)))])
         tensor = self._physical(solid)
         _add(
             body,
@@ -94,7 +94,7 @@ class _Bodies:
     def _physical(self, solid: Solid) -> Array:
         """No principal moment may exceed the sum of the others. Where one does, those two are raised."""
         moments, axes = np.linalg.eigh(solid.inertia)
-        moments = moments.clip(0) + _LEAST_INERTIA * self._mass * self._size**2
+        moments = moments.clip(0) + _MIN_INERTIA * self._mass * self._size**2
         moments[:2] += max(0.0, 1.000001 * moments[2] - moments[0] - moments[1]) / 2
         tensor: Array = axes * moments @ axes.T
         return tensor

@@ -29,7 +29,7 @@ def turn(axis: ArrayLike, angle: float) -> Array:
     return rotation
 
 
-def squares(direction: Array) -> tuple[Array, Array]:
+def perpendiculars(direction: Array) -> tuple[Array, Array]:
     """Two unit vectors that make a right-handed frame with a unit direction."""
     first = unit(np.cross(np.eye(3)[np.abs(direction).argmin()], direction))
     return first, np.cross(direction, first)

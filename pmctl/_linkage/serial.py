@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._linkage.draft import idle_ball
+from pmctl._linkage.limb_builder import idle_ball
 from pmctl._linkage.parts import Freedom, Pair, Placement, Solid, turn, unit
 
-_MOST_STEPS = 300
+_MAX_STEPS = 300
 _LONGEST_STEP = 0.1  # of its reach, so that it keeps the posture of the guess
 
 
@@ -60,20 +60,20 @@ class Serial:
         """Drawn again with its end nearest to the target. `guess` has each pair's first coordinate."""
         freedoms = [freedom for pair in self.pairs for freedom in pair.freedoms]
         firsts = np.cumsum([0, *(len(pair.freedoms) for pair in self.pairs)])
-        arcs = np.array([1.0 if freedom.slides else self.reach for freedom in freedoms])
+        length_scale = np.array([1.0 if freedom.slides else self.reach for freedom in freedoms])
         travel = np.zeros(len(freedoms))
         travel[firsts[:-1]] = [value - pair.drawn[0] for value, pair in zip(guess, self.pairs, strict=True)]
         if self.ends_in_ball:
-            arcs[-3:] = np.inf  # it has no say
+            length_scale[-3:] = np.inf  # it has no say
 
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             frames = _frames(freedoms, travel)
             gap, columns = self._gap(freedoms, frames, target)
-            step = np.linalg.lstsq(columns / arcs, gap, rcond=1e-9)[0]
+            step = np.linalg.lstsq(columns / length_scale, gap, rcond=1e-9)[0]
             length = np.abs(step).max() / self.reach
             if length < 1e-15:
                 break
-            travel += step / arcs * min(1.0, _LONGEST_STEP / length)
+            travel += step / length_scale * min(1.0, _LONGEST_STEP / length)
 
         pairs = []
         for pair, first in zip(self.pairs, firsts, strict=False):

@@ -8,7 +8,7 @@ from itertools import product
 from pmctl._files.header import Vocabulary, is_unit
 from pmctl._files.table import TableFile
 from pmctl._files.units import ANGLE, DIMENSIONS, LENGTH, NUMBER, TIME, Dimension
-from pmctl._motion.setting import PlatformAxes, Setting
+from pmctl._motion.context import MotionContext, PlatformAxes
 
 EULER = ("x", "y", "z", "alpha", "beta", "gamma")
 NAUTICAL = ("surge", "sway", "heave", "roll", "pitch", "yaw")
@@ -44,17 +44,17 @@ class Columns:
     """Open a table and choose its columns. The whole pose is preferred to the actuators."""
 
     def __init__(self, file: TableFile, known: "KnownColumns") -> None:
-        self._file, self._known, self._setting = file, known, known.setting
+        self._file, self._known, self._context = file, known, known.context
         self.time = self._first(known.times) or "t"
         self.sources: dict[str, str] = {}
         """The column of each coordinate that has one."""
         self.turned: dict[int, tuple[str, ...]] = {}
         """The platforms, by number, that are given as roll, pitch and yaw; or as these columns x, y, z, w."""
-        for number, platform in enumerate(self._setting.platforms):
+        for number, platform in enumerate(self._context.platforms):
             self._choose_for(number, platform)
 
         actuators = {name: found for name, names in known.actuators.items() if (found := self._first(names))}
-        self.of_actuators = bool(actuators and self._lacking(self._setting.pose.dimensions))
+        self.of_actuators = bool(actuators and self._missing(self._context.pose.dimensions))
         self.overruled = [] if self.of_actuators else list(actuators.values())
         """The actuators' columns, if they stand beside the whole pose."""
         if self.of_actuators:
@@ -65,10 +65,10 @@ class Columns:
                     "other, or give the whole pose"
                 )
             self.sources = actuators
-        self.coordinates = self._setting.actuators if self.of_actuators else self._setting.pose
-        self.lacking = self._lacking(self.coordinates.dimensions)
+        self.coordinates = self._context.actuators if self.of_actuators else self._context.pose
+        self.missing = self._missing(self.coordinates.dimensions)
 
-        if self.lacking and file.unnamed:
+        if self.missing and file.unnamed:
             name = file.unnamed[0]
             raise file.error(
                 f"the columns of {name} have no names; save them as {name}_names, or save vectors"
@@ -98,9 +98,9 @@ class Columns:
 
     def refuse_lookalikes(self) -> None:
         """A coordinate must not stay at home only because its heading is not understood."""
-        places = {name: at for platform in self._setting.platforms for name, at in platform.places.items()}
+        places = {name: at for platform in self._context.platforms for name, at in platform.places.items()}
         known = {self._file.header.places[name]: name for name in self.ignored}
-        pairs = list(product(self.unread.items(), self.lacking))
+        pairs = list(product(self.unread.items(), self.missing))
         for by_name, ((at, heading), name) in product((True, False), pairs):
             kind, place = self.coordinates.dimensions[name], None if self.of_actuators else places[name]
             if (
@@ -112,7 +112,7 @@ class Columns:
                 raise self._file.error(f"no column {name}, and {heading!r} is not read; {remedy}")
 
     def _remedy(self, name: str, kind: Dimension, known_as: str) -> str:
-        prefix = next((each.prefix for each in self._setting.platforms if name in each.places), "")
+        prefix = next((each.prefix for each in self._context.platforms if name in each.places), "")
         if prefix and prefix + known_as in self._known.plain:
             return f"on a stack, start each heading with its module's name, as in {prefix + known_as}"
         angles = [each for each, own in self.coordinates.dimensions.items() if own is ANGLE]
@@ -126,7 +126,7 @@ class Columns:
                 f"name all the angles in one convention: {nautical} for Rz Ry Rx (LinuxCNC's A, B, C), "
                 f"{quaternion} for a quaternion, or {own} for Rx Ry Rz; or remove it"
             )
-        alike = [each for each in self.lacking if self.coordinates.dimensions[each] is kind]
+        alike = [each for each in self.missing if self.coordinates.dimensions[each] is kind]
         return (
             f"if it is {' or '.join(alike)}, give it that name, as in '{name} [UNIT]'; if not, remove it, or "
             f"add a column for {' and '.join(alike)}"
@@ -153,8 +153,8 @@ class Columns:
             self.sources |= given
             self.turned[number] = ()
 
-    def _lacking(self, names: Collection[str]) -> list[str]:
-        platforms = [self._setting.platforms[number] for number, four in self.turned.items() if four]
+    def _missing(self, names: Collection[str]) -> list[str]:
+        platforms = [self._context.platforms[number] for number, four in self.turned.items() if four]
         turned = [name for platform in platforms for name, at in platform.places.items() if at >= 3]
         return [name for name in names if name not in self.sources and name not in turned]
 
@@ -162,38 +162,38 @@ class Columns:
 class KnownColumns:
     """Every heading that means something for a rig. The rig's own names come before all others."""
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting = setting
+    def __init__(self, context: MotionContext) -> None:
+        self.context = context
         self._dimensions: dict[str, Dimension] = {}
         self._taken = {"time"}
         self.times = self._claim(_TIMES[:1], TIME)
-        self._dimensions |= setting.pose.dimensions
-        self._taken |= {name.lower() for name in setting.pose.dimensions}
+        self._dimensions |= context.pose.dimensions
+        self._taken |= {name.lower() for name in context.pose.dimensions}
         self.actuators = {
-            name: self._claim([name], kind) for name, kind in setting.actuators.dimensions.items()
+            name: self._claim([name], kind) for name, kind in context.actuators.dimensions.items()
         }
-        for name, kind in setting.actuators.dimensions.items():
+        for name, kind in context.actuators.dimensions.items():
             self.actuators[name] += self._claim((prefix + name for prefix in _ACTUATOR_PREFIXES[1:]), kind)
         self.times += self._claim(_TIMES[1:], TIME)
         self._claim([TRACKED, STATE], NUMBER)
 
         self.pose: dict[str, list[str]] = {}
         self.quaternions: list[list[tuple[str, ...]]] = []
-        self.plain = set(setting.pose.dimensions)
+        self.plain = set(context.pose.dimensions)
         """The names of coordinates, also of those that this rig lacks."""
-        for platform in setting.platforms:
+        for platform in context.platforms:
             self._add(platform)
-        for prefix in {"", *(platform.prefix for platform in setting.platforms)}:
+        for prefix in {"", *(platform.prefix for platform in context.platforms)}:
             for at, name in (*enumerate(EULER), *enumerate(NAUTICAL), (5, "phi")):
                 self.plain.update(self._claim([prefix + name], LENGTH if at < 3 else ANGLE))
 
     @property
     def vocabulary(self) -> Vocabulary:
-        return Vocabulary(self._dimensions, ["t", *self.setting.pose.dimensions], aliases={"time": "t"})
+        return Vocabulary(self._dimensions, ["t", *self.context.pose.dimensions], aliases={"time": "t"})
 
     def _add(self, platform: PlatformAxes) -> None:
         for name, at in platform.places.items():
-            kind = self.setting.pose.dimensions[name]
+            kind = self.context.pose.dimensions[name]
             self.pose[name] = [name, *self._claim((prefix + name for prefix in _POSE_PREFIXES[1:]), kind)]
             if at < 3:
                 nautical = self._claim([platform.prefix + NAUTICAL[at]], kind)

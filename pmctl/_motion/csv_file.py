@@ -13,26 +13,28 @@ from pmctl._files.rows import Lines
 from pmctl._files.table import Table, TableFile
 from pmctl._files.units import TIME
 from pmctl._motion.columns import STATE, TRACKED, Columns, KnownColumns, are
+from pmctl._motion.context import MotionContext
 from pmctl._motion.mapping import mapped
 from pmctl._motion.motion import LONGEST, SHORTEST, Motion, with_sources
 from pmctl._motion.sampling import Sampling
-from pmctl._motion.setting import Setting
 from pmctl._motion.smoothing import read_tolerance, smoothed
 from pmctl._motion.source import Source
 from pmctl._motion.table_coordinates import TableCoordinates
 from pmctl._motion.waypoints import SAMPLE_SPACING, waypoints
 
-_MOST_LISTED = 5
+_MAX_LISTED = 5
 _FAULT, _DISABLED = 3, 4  # in a log's column of states
 
 
-def read_waypoints(path: Path, setting: Setting, smooth: object = None, relative: bool = False) -> Motion:
+def read_waypoints(
+    path: Path, context: MotionContext, smooth: object = None, relative: bool = False
+) -> Motion:
     """With `relative`, the rows are offsets from home."""
     tolerance = None if smooth is None else read_tolerance(smooth)
     doubts: list[str] = []  # format 1 defines how these are read, so they are told and not refused
-    table, columns, notes = _read(path, setting, relative, doubts)
+    table, columns, notes = _read(path, context, relative, doubts)
     t = table.columns[columns.time]
-    own = TableCoordinates(path, table, columns, setting, relative)
+    own = TableCoordinates(path, table, columns, context, relative)
     points = own.poses()
 
     # Sparse rows are joined in the table's own coordinates, which then stay in range. Redundant actuators
@@ -40,7 +42,7 @@ def read_waypoints(path: Path, setting: Setting, smooth: object = None, relative
     is_bent = not own.is_pose and own.rows.shape == points.shape and np.diff(t).max() > SAMPLE_SPACING
     try:
         if tolerance:
-            motion = smoothed(t, points, setting.pose, tolerance)
+            motion = smoothed(t, points, context.pose, tolerance)
         else:
             motion = mapped(waypoints(t, own.rows), own.to_pose) if is_bent else waypoints(t, points)
     except KinematicsError as error:
@@ -66,10 +68,10 @@ def read_waypoints(path: Path, setting: Setting, smooth: object = None, relative
 
 
 def _read(
-    path: Path, setting: Setting, relative: bool, doubts: list[str]
+    path: Path, context: MotionContext, relative: bool, doubts: list[str]
 ) -> tuple[Table, Columns, list[str]]:
     """The rows that make the motion, and notes on what is left out."""
-    known = KnownColumns(setting)
+    known = KnownColumns(context)
     file = TableFile(path, known.vocabulary)
     columns = Columns(file, known)
     columns.refuse_lookalikes()
@@ -78,9 +80,9 @@ def _read(
     table = file.read(columns.read, [*columns.ignored, *of_log], doubts)
 
     notes = []
-    if columns.lacking:
-        unread = f"; not read: {', '.join([*columns.unread.values()][:_MOST_LISTED])}" * bool(columns.unread)
-        notes.append(f"{are(columns.lacking)} not given, and held at home{unread}")
+    if columns.missing:
+        unread = f"; not read: {', '.join([*columns.unread.values()][:_MAX_LISTED])}" * bool(columns.unread)
+        notes.append(f"{are(columns.missing)} not given, and held at home{unread}")
     if ignored := [name for name in columns.ignored if (np.abs(table.watched[name]) > 0).any()]:
         notes.append(f"{are(ignored)} ignored, since only {are(columns.coordinates.dimensions)} set")
     if columns.overruled and not is_log:
@@ -135,7 +137,7 @@ def _gaps(t: Array, lines: Lines) -> Iterator[str]:
     steps = np.diff(t)
     if steps.max() < 1.75 * steps.min() or not len(rows := Sampling(t).dropouts()):
         return
-    longest = np.sort(rows[np.argsort(-steps[rows - 1], kind="stable")[:_MOST_LISTED]])
+    longest = np.sort(rows[np.argsort(-steps[rows - 1], kind="stable")[:_MAX_LISTED]])
     for row in longest:
         yield f"line {lines[row]}: a gap of {steps[row - 1]:.3g} s before this row is bridged"
     if len(rows) > len(longest):

@@ -8,7 +8,7 @@ from pmctl._arrays import Array
 from pmctl._motion.motion import Motion, spline_of
 
 _FINEST = 1 / 100  # of a coordinate's range: the most that it changes in one piece
-_NUDGE = 0.02  # of the shorter piece beside a knot
+_PERTURBATION = 0.02  # of the shorter piece beside a knot
 
 
 def mapped(law: Motion, to_pose: Callable[[Array], Array]) -> Motion:
@@ -24,7 +24,7 @@ def mapped(law: Motion, to_pose: Callable[[Array], Array]) -> Motion:
 
     # Central differences along each knot's parabola; a knot at rest stays exactly at rest.
     steps = np.diff(times)
-    h = _NUDGE * np.minimum(np.append(steps, np.inf), np.append(np.inf, steps))[:, None]
+    h = _PERTURBATION * np.minimum(np.append(steps, np.inf), np.append(np.inf, steps))[:, None]
     before, at, after = (to_pose(p + v * s + a * s**2 / 2) for s in (-h, 0 * h, h))
     moves = np.hstack([v, a]).any(axis=1, keepdims=True)
     velocity, acceleration = (after - before) / (2 * h), (after - 2 * at + before) / h**2

@@ -24,7 +24,7 @@ SHORTEST, LONGEST = 1e-6, 1e6  # s
 _SAME = np.array([1e-9, 1e-7, 1e-5])
 _FIT_TOLERANCE = 1e-11
 _LONG_FIT_TOLERANCE = 2e-6  # beyond _MANY_KNOTS
-_MANY_KNOTS, _MOST_KNOTS = 500_000, 2_000_000
+_MANY_KNOTS, _MAX_KNOTS = 500_000, 2_000_000
 _CHUNK = 20_000  # pieces
 
 
@@ -144,9 +144,9 @@ def fit(law: Law, breaks: ArrayLike, longest_piece: float) -> Motion:
     """
     edges = np.unique(np.asarray(breaks, dtype=float))
     counts = np.ceil(np.diff(edges) / longest_piece)
-    if counts.sum() <= _MOST_KNOTS:
+    if counts.sum() <= _MAX_KNOTS:
         times = np.interp(np.arange(counts.sum() + 1), np.append(0, counts.cumsum()), edges)
-        while len(times) <= _MOST_KNOTS:
+        while len(times) <= _MAX_KNOTS:
             errors = np.concatenate(
                 [_errors(law, times[k : k + _CHUNK + 1]) for k in range(0, len(times) - 1, _CHUNK)]
             )
@@ -158,7 +158,7 @@ def fit(law: Law, breaks: ArrayLike, longest_piece: float) -> Motion:
                 return Motion(times, _knots(law, times))
             times = np.insert(times, coarse + 1, (times[coarse] + times[coarse + 1]) / 2)
     raise InputError(
-        f"the motion needs over {_MOST_KNOTS} pieces; describe a shorter one and repeat it with --duration"
+        f"the motion needs over {_MAX_KNOTS} pieces; describe a shorter one and repeat it with --duration"
     )
 
 

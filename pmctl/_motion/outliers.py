@@ -9,7 +9,7 @@ from pmctl._files.coordinates import Coordinates
 from pmctl._files.units import ANGLE
 from pmctl._motion.sampling import Mask, Sampling
 
-_LEAST_LENGTH, _LEAST_ANGLE = 0.002, 0.02  # m, rad: a smaller step is never a jump
+_MIN_LENGTH, _MIN_ANGLE = 0.002, 0.02  # m, rad: a smaller step is never a jump
 _CONTRAST = 8  # of a jump to the ordinary steps
 _FAST = 500  # least jumps per second: 1 m/s or 10 rad/s
 _BRIEF = 0.25  # s
@@ -22,7 +22,7 @@ def outliers(t: Array, rows: Array, coordinates: Coordinates, is_zero: Mask) -> 
     and the flicker of a last digit are not outliers.
     """
     least = np.array(
-        [_LEAST_ANGLE if kind is ANGLE else _LEAST_LENGTH for kind in coordinates.dimensions.values()]
+        [_MIN_ANGLE if kind is ANGLE else _MIN_LENGTH for kind in coordinates.dimensions.values()]
     )
     steps = np.zeros(len(t) - 1)
     for column, size in zip(rows.T, least, strict=True):

@@ -7,8 +7,8 @@ from pmctl._arrays import Array
 
 Mask = NDArray[np.bool_]
 
-_FEWEST_STEPS = 11  # of a recording
-_WINDOW = 2 * _FEWEST_STEPS + 1
+_MIN_STEPS = 11  # of a recording
+_WINDOW = 2 * _MIN_STEPS + 1
 
 
 class Sampling:
@@ -25,10 +25,8 @@ class Sampling:
 
         # A long run of close rows is a recording, and so are the short runs that its gaps leave.
         regular = np.abs(steps - self.usual) < 0.25 * self.usual
-        self._is_steady = (
-            convolve1d(regular.astype(np.int8), np.ones(_WINDOW), mode="constant") >= _FEWEST_STEPS
-        )
-        runs = binary_opening(self.is_close, np.ones(_FEWEST_STEPS, bool))
+        self._is_steady = convolve1d(regular.astype(np.int8), np.ones(_WINDOW), mode="constant") >= _MIN_STEPS
+        runs = binary_opening(self.is_close, np.ones(_MIN_STEPS, bool))
         self.is_dense = dense = runs | (self.is_close & self._is_steady & (self.usual <= self.CLOSE))
         self.recorded: Mask = np.append(dense, False) | np.insert(dense, 0, False)
 

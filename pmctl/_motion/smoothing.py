@@ -28,7 +28,7 @@ Rows = NDArray[np.intp]
 KINDS = (LENGTH, ANGLE)
 
 _DEGREE = 5
-_FEWEST_SAMPLES = 12
+_MIN_SAMPLES = 12
 _CHUNK = 200_000  # rows
 _THINNING = 16
 _SHARE = 0.999  # of the tolerance; the rest is for rounding
@@ -74,16 +74,16 @@ def smoothed(t: Array, points: Array, pose: Coordinates, tolerance: tuple[float,
         if not most and np.ptp(points[:, among], axis=0).any():
             raise InputError(f"smooth has no {kind.name}, though the path has some; give it as in {_EXAMPLE}")
     # The squared distance in units of the tolerance, for each kind, is  offset^2 @ gauge.
-    gauge = kinds.T / (_SHARE * np.array([most or 1.0 for most in tolerance])) ** 2
+    weights = kinds.T / (_SHARE * np.array([most or 1.0 for most in tolerance])) ** 2
 
-    edges = np.concatenate([[0], _true_dwells(t, points, gauge).ravel(), [len(t) - 1]])
+    edges = np.concatenate([[0], _true_dwells(t, points, weights).ravel(), [len(t) - 1]])
     times, knots = [t[:1]], [np.zeros((1, 3, points.shape[1]))]
     knots[0][0, 0] = points[0]
     for number, (first, last) in enumerate(pairwise(edges.tolist())):
         if first == last:
             continue
         rows = np.array([first, last]) if number % 2 else slice(first, last + 1)
-        spline = _Stretch(t[rows], points[rows] - points[first], gauge).fit(first > 0, last < len(t) - 1)
+        spline = _Segment(t[rows], points[rows] - points[first], weights).fit(first > 0, last < len(t) - 1)
         breaks = np.unique(spline.t)
         part = np.stack([spline(breaks, order) for order in range(3)], axis=1)
         part[:, 0] += points[first]
@@ -106,29 +106,29 @@ def smoothed(t: Array, points: Array, pose: Coordinates, tolerance: tuple[float,
     return without_overshoot(t, at_rows)
 
 
-def _true_dwells(t: Array, points: Array, gauge: Array) -> Rows:
+def _true_dwells(t: Array, points: Array, weights: Array) -> Rows:
     """Rounding makes a staircase of a slow motion. A true dwell is left faster than by the next step."""
     dwells = dwells_in(t, points)
     begins, ends = t[dwells].T
     before = np.searchsorted(t, 2 * begins - ends, side="right") - 1
     around = np.clip([before, np.searchsorted(t, 2 * ends - begins)], 0, len(t) - 1)
-    apart = [((points[rows] - points[dwells[:, 0]]) ** 2 @ gauge).max(axis=1) for rows in around]
+    apart = [((points[rows] - points[dwells[:, 0]]) ** 2 @ weights).max(axis=1) for rows in around]
     found: Rows = dwells[np.maximum(*apart) > 8**2]
     return found
 
 
-class _Stretch:
+class _Segment:
     """Rows between dwells. Knots stand at rows, so with all of them the spline interpolates."""
 
-    def __init__(self, t: Array, points: Array, gauge: Array) -> None:
-        self._t, self._points, self._gauge = t, points, gauge
+    def __init__(self, t: Array, points: Array, weights: Array) -> None:
+        self._t, self._points, self._weights = t, points, weights
 
     def fit(self, starts_at_rest: bool, ends_at_rest: bool) -> "BSpline":
         """A densely sampled end is at rest only if that takes no harder acceleration than the path has."""
         t = self._t
         start, end = (
-            rests or len(t) < _FEWEST_SAMPLES or np.diff(near).max() > SAMPLE_SPACING
-            for rests, near in ((starts_at_rest, t[:_FEWEST_SAMPLES]), (ends_at_rest, t[-_FEWEST_SAMPLES:]))
+            rests or len(t) < _MIN_SAMPLES or np.diff(near).max() > SAMPLE_SPACING
+            for rests, near in ((starts_at_rest, t[:_MIN_SAMPLES]), (ends_at_rest, t[-_MIN_SAMPLES:]))
         )
         free, knots = self.refine(self._first_knots(start, end), start, end)
         if start and end:
@@ -136,9 +136,9 @@ class _Stretch:
         resting, _ = self.refine(knots, True, True)
         breaks = np.unique(free.t)
         probes = np.linspace(breaks[:-1], breaks[1:], 16).ravel()
-        hardest = 1.5**2 * self._misses(free(probes, 2)).max()
+        hardest = 1.5**2 * self._squared_errors(free(probes, 2)).max()
         for_start, for_end = (
-            self._misses(resting(np.linspace(span[0], span[1], 200), 2)).max() <= hardest
+            self._squared_errors(resting(np.linspace(span[0], span[1], 200), 2)).max() <= hardest
             for span in (
                 resting.t[[0, min(9, len(resting.t) - 1)]],
                 resting.t[[max(-10, -len(resting.t)), -1]],
@@ -154,11 +154,11 @@ class _Stretch:
         if len(self._t) < _CHUNK:
             return np.empty(0, np.intp)
         rows = np.linspace(0, len(self._t) - 1, len(self._t) // _THINNING).round().astype(np.intp)
-        thinned = _Stretch(self._t[rows], self._points[rows], self._gauge)
+        thinned = _Segment(self._t[rows], self._points[rows], self._weights)
         return rows[thinned.refine(np.empty(0, np.intp), starts_at_rest, ends_at_rest)[1]]
 
-    def _misses(self, offsets: Array) -> Array:
-        squares: Array = (offsets**2 @ self._gauge).max(axis=1)
+    def _squared_errors(self, offsets: Array) -> Array:
+        squares: Array = (offsets**2 @ self._weights).max(axis=1)
         return squares
 
     def refine(self, knots: Rows, starts_at_rest: bool, ends_at_rest: bool) -> tuple["BSpline", Rows]:
@@ -167,14 +167,19 @@ class _Stretch:
         low, high = 0 if starts_at_rest else 2, len(self._t) - (1 if ends_at_rest else 3)
         while True:
             spline = self._least_squares(knots, 3 if starts_at_rest else 1, 3 if ends_at_rest else 1)
-            misses = np.concatenate([self._misses(spline(t) - points) for t, points in self._chunks()])
-            failing = np.flatnonzero(np.maximum.reduceat(misses, np.concatenate([[0], knots])) > 1)
+            errors = np.concatenate(
+                [self._squared_errors(spline(t) - points) for t, points in self._chunks()]
+            )
+            failing = np.flatnonzero(np.maximum.reduceat(errors, np.concatenate([[0], knots])) > 1)
             edges = np.concatenate([[low], knots, [high]])
-            roomy = np.flatnonzero(np.diff(edges) > 1)
-            if not (len(failing) and len(roomy)):
+            divisible = np.flatnonzero(np.diff(edges) > 1)
+            if not (len(failing) and len(divisible)):
                 return spline, knots
-            nearest = [np.searchsorted(roomy, failing), np.searchsorted(roomy, failing, side="right") - 1]
-            halved = roomy[np.clip(np.concatenate(nearest), 0, len(roomy) - 1)]
+            nearest = [
+                np.searchsorted(divisible, failing),
+                np.searchsorted(divisible, failing, side="right") - 1,
+            ]
+            halved = divisible[np.clip(np.concatenate(nearest), 0, len(divisible) - 1)]
             knots = np.union1d(knots, (edges[halved] + edges[halved + 1]) // 2)
 
     def _chunks(self) -> list[tuple[Array, Array]]:

@@ -11,28 +11,30 @@ from pmctl._errors import InputError, KinematicsError, without_sample
 from pmctl._files.table import Table
 from pmctl._files.units import ANGLE
 from pmctl._motion.columns import NAUTICAL, Columns, are
+from pmctl._motion.context import MotionContext
 from pmctl._motion.orientation import RollPitchYaw, from_quaternions, within_half_a_turn
 from pmctl._motion.outliers import outliers
 from pmctl._motion.sampling import Sampling
-from pmctl._motion.setting import Setting
 
 _WRAP = 1.5 * math.pi  # a smaller step is never taken for a wrap
-_MOST_JUMPS, _POSES_TRIED = 20, 65  # tried; on the way across each
+_MAX_JUMPS, _POSES_TRIED = 20, 65  # tried; on the way across each
 _NORM_TOLERANCE = 0.02
-_MOST_LISTED = 5
+_MAX_LISTED = 5
 _AWAY_FROM_ZERO = 0.005  # m or rad
 _STILL = 1e-4  # rad
 _SAME_POSITION = 0.01  # m or rad; another branch of a limb is far further off
 
 
 class TableCoordinates:
-    def __init__(self, path: Path, table: Table, columns: Columns, setting: Setting, relative: bool) -> None:
-        self._path, self._table, self._columns, self._setting = path, table, columns, setting
-        self._turns = {n: RollPitchYaw(setting, setting.platforms[n]) for n in columns.turned}
+    def __init__(
+        self, path: Path, table: Table, columns: Columns, context: MotionContext, relative: bool
+    ) -> None:
+        self._path, self._table, self._columns, self._context = path, table, columns, context
+        self._turns = {n: RollPitchYaw(context, context.platforms[n]) for n in columns.turned}
         self.notes: list[str] = []
 
-        home = setting.mechanism.home
-        self.home = setting.mechanism.inverse_kinematics(home) if columns.of_actuators else home.copy()
+        home = context.mechanism.home
+        self.home = context.mechanism.inverse_kinematics(home) if columns.of_actuators else home.copy()
         for turn in self._turns.values():
             self.home[turn.columns] = turn.home[turn.axes]
         self.rows = np.tile(self.home, (len(table.lines), 1))
@@ -54,7 +56,7 @@ class TableCoordinates:
 
     def to_pose(self, rows: Array) -> Array:
         """Raises KinematicsError."""
-        mechanism = self._setting.mechanism
+        mechanism = self._context.mechanism
         if not self._columns.of_actuators:
             for turn in self._turns.values():
                 rows = turn.to_pose(rows)
@@ -74,7 +76,7 @@ class TableCoordinates:
         except KinematicsError as error:
             raise self._refusal(error.sample or 0, without_sample(error)) from None
         # Preflight knows only poses, and so cannot name the unit that these columns lack.
-        if not self.is_pose and self._bare() and (row := self._setting.first_stray(poses)) is not None:
+        if not self.is_pose and self._bare() and (row := self._context.first_infeasible(poses)) is not None:
             raise self._refusal(row, "the rig cannot stand there")
         return poses
 
@@ -127,12 +129,12 @@ class TableCoordinates:
             if not len(jumps):
                 continue
             is_recorded = np.append(False, Sampling(t).is_dense)[jumps].any()
-            if not (is_recorded or self._is_heading(name)) and all(map(self._can_go, jumps[:_MOST_JUMPS])):
+            if not (is_recorded or self._is_heading(name)) and all(map(self._can_go, jumps[:_MAX_JUMPS])):
                 what = "turns the long way round, as written; for the short way, add or subtract a turn"
             elif is_recorded or self._table.units[source]:
                 angle[:] = np.unwrap(np.append(self.home[place], angle))[1:]
                 what = "is unwrapped, and takes the short way round"
-            elif self._setting.first_stray(self.poses()) is None:  # a step of 6 may well be in degrees
+            elif self._context.first_infeasible(self.poses()) is None:  # a step of 6 may well be in degrees
                 raise self._refusal(jumps[0], f"{source} turns further than the rig can")
             else:
                 continue  # preflight refuses the rows, and names the unit that fits
@@ -141,7 +143,7 @@ class TableCoordinates:
     def _is_heading(self, name: str) -> bool:
         """Nearly a turn from home, on a platform that also tilts. Its limbs would tangle on the long way."""
         place = self._columns.coordinates.index(name)
-        platform = next((each.places for each in self._setting.platforms if name in each.places), {})
+        platform = next((each.places for each in self._context.platforms if name in each.places), {})
         tilts = not self._columns.of_actuators and sum(at >= 3 for at in platform.values()) > 1
         return tilts and _WRAP <= np.abs(self.rows[:, place] - self.home[place]).max() < math.tau * (1 - 1e-9)
 
@@ -152,9 +154,9 @@ class TableCoordinates:
             poses = self.to_pose(way)
         except KinematicsError:
             return False
-        if self._setting.first_stray(poses) is not None:
+        if self._context.first_infeasible(poses) is not None:
             return False
-        steps = np.abs(np.diff(self._setting.mechanism.inverse_kinematics(poses), axis=0))
+        steps = np.abs(np.diff(self._context.mechanism.inverse_kinematics(poses), axis=0))
         return bool(steps.max() < math.pi)  # or else a crank has passed the end of its turn
 
     def _refuse_outliers(self, t: Array) -> None:
@@ -162,14 +164,14 @@ class TableCoordinates:
         is_zero = np.full(len(t), bool(columns.sources))
         for source in columns.sources.values():
             is_zero &= self._table.columns[source] == 0
-        runs = list(islice(outliers(t, self.rows, columns.coordinates, is_zero), _MOST_LISTED + 1))
+        runs = list(islice(outliers(t, self.rows, columns.coordinates, is_zero), _MAX_LISTED + 1))
         if not runs:
             return
-        spans = [f"{lines[a]}" if a == b else f"{lines[a]} to {lines[b]}" for a, b in runs[:_MOST_LISTED]]
+        spans = [f"{lines[a]}" if a == b else f"{lines[a]} to {lines[b]}" for a, b in runs[:_MAX_LISTED]]
         is_one_row = runs[0][0] == runs[-1][1]
         raise InputError(
             f"{self._path}: line{'s' * (not is_one_row)} {', '.join(spans)}"
-            f"{' and more' * (len(runs) > _MOST_LISTED)}: the recording jumps "
+            f"{' and more' * (len(runs) > _MAX_LISTED)}: the recording jumps "
             f"{'to zero' if is_zero[runs[0][0]] else 'away and back'}, as when a tracker loses its target; "
             f"remove {'this row' if is_one_row else 'these rows'}, and pmctl bridges any gap"
         )
@@ -196,7 +198,7 @@ class TableCoordinates:
         angles = [
             name
             for number, four in columns.turned.items()
-            for name, at in self._setting.platforms[number].places.items()
+            for name, at in self._context.platforms[number].places.items()
             if at >= 3 and not four and name in sources
         ]
         if renamed := [name for name, source in sources.items() if source != name and name not in angles]:

@@ -17,12 +17,12 @@ from pmctl._files.schema import Delay, Duration, KeyProblem, Offset, Table
 from pmctl._files.spelling import Spelling
 from pmctl._files.units import ANGLE, FREQUENCY, Dimension
 from pmctl._motion import shapes
+from pmctl._motion.context import MotionContext
 from pmctl._motion.csv_file import read_waypoints
 from pmctl._motion.motion import Motion, at_rest, first_jump, first_knot, last_knot, sources_of, with_sources
-from pmctl._motion.setting import Setting
 
 FORMAT = 1
-_LEAST_SLOPE = 0.5  # of a rig's plane of motion, for a lift: 30 degrees
+_MIN_SLOPE = 0.5  # of a rig's plane of motion, for a lift: 30 degrees
 
 Quantities = dict[str, object]
 """By coordinate name. Their units depend on the rig, so `Coordinates` reads them."""
@@ -30,15 +30,15 @@ Quantities = dict[str, object]
 
 class _Segment(Table):
     @abstractmethod
-    def build(self, setting: Setting) -> Motion: ...
+    def build(self, context: MotionContext) -> Motion: ...
 
 
 class _Hold(_Segment):
     type: Literal["hold"]
     duration: Duration
 
-    def build(self, setting: Setting) -> Motion:
-        return shapes.point_to_point(setting.here, setting.here, self.duration)
+    def build(self, context: MotionContext) -> Motion:
+        return shapes.point_to_point(context.current_pose, context.current_pose, self.duration)
 
 
 class _Transfer(_Segment):
@@ -46,10 +46,10 @@ class _Transfer(_Segment):
     by: Quantities | None = None
     duration: Duration
 
-    def target(self, setting: Setting) -> Array:
+    def target(self, context: MotionContext) -> Array:
         if (self.to is None) == (self.by is None):
             raise KeyProblem(("to",), "give either `to`, a pose, or `by`, an offset")
-        return setting.pose.read("to", self.to or {}, setting.here) + setting.pose.read(
+        return context.pose.read("to", self.to or {}, context.current_pose) + context.pose.read(
             "by", self.by or {}, 0
         )
 
@@ -57,25 +57,25 @@ class _Transfer(_Segment):
 class _Move(_Transfer):
     type: Literal["move"]
 
-    def build(self, setting: Setting) -> Motion:
-        return shapes.point_to_point(setting.here, self.target(setting), self.duration)
+    def build(self, context: MotionContext) -> Motion:
+        return shapes.point_to_point(context.current_pose, self.target(context), self.duration)
 
 
 class _PickAndPlace(_Transfer):
     type: Literal["pick-and-place"]
     lift: Offset
 
-    def build(self, setting: Setting) -> Motion:
-        lift = self.lift * _upwards(setting)
-        return shapes.pick_and_place(setting.here, self.target(setting), lift, self.duration)
+    def build(self, context: MotionContext) -> Motion:
+        lift = self.lift * _upwards(context)
+        return shapes.pick_and_place(context.current_pose, self.target(context), lift, self.duration)
 
 
-def _upwards(setting: Setting) -> Array:
+def _upwards(context: MotionContext) -> Array:
     """The shortest change of pose that gains a metre of height. Without gravity, it is along z."""
-    weight = np.linalg.norm(setting.gravity)
-    up = dict(zip("xyz", -setting.gravity / weight if weight else (0, 0, 1), strict=True))
-    slopes = np.array([up.get(name, 0.0) for name in setting.pose.dimensions])
-    if slopes @ slopes < _LEAST_SLOPE**2:
+    weight = np.linalg.norm(context.gravity)
+    up = dict(zip("xyz", -context.gravity / weight if weight else (0, 0, 1), strict=True))
+    slopes = np.array([up.get(name, 0.0) for name in context.pose.dimensions])
+    if slopes @ slopes < _MIN_SLOPE**2:
         raise KeyProblem(
             ("lift",), "the pose has no x, y or z that rises against gravity; use segments of type move"
         )
@@ -91,13 +91,13 @@ class _Circle(_Segment):
     ramp: Delay | None = None
     duration: Duration
 
-    def build(self, setting: Setting) -> Motion:
-        plane = [setting.pose.index(name, "plane") for name in self.plane]
-        unit, other = (list(setting.pose.dimensions.values())[index] for index in plane)
+    def build(self, context: MotionContext) -> Motion:
+        plane = [context.pose.index(name, "plane") for name in self.plane]
+        unit, other = (list(context.pose.dimensions.values())[index] for index in plane)
         if unit.name != other.name or plane[0] == plane[1]:
             raise KeyProblem(("plane",), "give two different lengths, or two different angles")
-        center = setting.pose.read("center", self.center, setting.here)
-        along, across = (setting.here - center)[plane]
+        center = context.pose.read("center", self.center, context.current_pose)
+        along, across = (context.current_pose - center)[plane]
         radius = math.hypot(along, across) if self.radius is None else _quantity("radius", self.radius, unit)
         if radius <= 0:
             raise KeyProblem(("radius",), "the circle has no size; give a radius, or a center to go round")
@@ -117,15 +117,15 @@ class _Law(_Segment):
     @abstractmethod
     def about(self, center: Array, coordinates: Coordinates) -> Motion: ...
 
-    def build(self, setting: Setting) -> Motion:
+    def build(self, context: MotionContext) -> Motion:
         if self.space == "pose":
-            return self.about(setting.pose.read("center", self.center, setting.here), setting.pose)
+            return self.about(context.pose.read("center", self.center, context.current_pose), context.pose)
         try:
-            q = setting.mechanism.inverse_kinematics(setting.here)
+            q = context.mechanism.inverse_kinematics(context.current_pose)
         except KinematicsError as error:
             raise InputError(str(error)) from None
-        law = self.about(setting.actuators.read("center", self.center, q), setting.actuators)
-        return shapes.actuator_space(setting.mechanism, law)
+        law = self.about(context.actuators.read("center", self.center, q), context.actuators)
+        return shapes.actuator_space(context.mechanism, law)
 
 
 class _Polynomial(_Law):
@@ -171,8 +171,8 @@ class _Waypoints(_Segment):
     smooth: str | None = None
     relative: bool = False
 
-    def build(self, setting: Setting) -> Motion:
-        return read_waypoints(setting.folder / self.file, setting, self.smooth, self.relative)
+    def build(self, context: MotionContext) -> Motion:
+        return read_waypoints(context.folder / self.file, context, self.smooth, self.relative)
 
 
 _AnySegment = _Move | _Hold | _Polynomial | _Sinusoid | _Circle | _PickAndPlace | _Waypoints
@@ -183,21 +183,21 @@ class MotionSpec(Table):
     start: Quantities = Field(default_factory=dict)
     segments: Annotated[list[Annotated[_AnySegment, Field(discriminator="type")]], Field(min_length=1)]
 
-    def build(self, setting: Setting, document: Document, *key: str) -> Motion:
+    def build(self, context: MotionContext, document: Document, *key: str) -> Motion:
         """`key` is where this table stands in the document."""
         with document.blaming(*key):
-            here = setting.pose.read("start", self.start, setting.here)
+            current_pose = context.pose.read("start", self.start, context.current_pose)
         parts: list[Motion] = []
         for index, segment in enumerate(self.segments):
             with document.blaming(*key, "segments", index):
-                part = segment.build(replace(setting, here=here, folder=document.path.parent))
+                part = segment.build(replace(context, current_pose=current_pose, folder=document.path.parent))
                 if parts:
-                    _check_joint(parts[-1], part, setting.pose)
+                    _check_continuity(parts[-1], part, context.pose)
             if not parts and isinstance(segment, _Waypoints):
                 with document.blaming(*key):
-                    part = self._check_start(here, part, setting.pose)
+                    part = self._check_start(current_pose, part, context.pose)
             parts.append(part)
-            here = last_knot(part)[0]
+            current_pose = last_knot(part)[0]
         return shapes.sequence(*parts)
 
     def _check_start(self, start: Array, table: Motion, pose: Coordinates) -> Motion:
@@ -222,12 +222,12 @@ class _MotionFile(MotionSpec):
     format: int
 
 
-def read_toml(path: Path, setting: Setting) -> Motion:
+def read_toml(path: Path, context: MotionContext) -> Motion:
     document = Document.read(path, FORMAT).respelled(Spelling([_MotionFile]))
-    return document.validate(_MotionFile).build(setting, document)
+    return document.validate(_MotionFile).build(context, document)
 
 
-def _check_joint(before: Motion, after: Motion, pose: Coordinates) -> None:
+def _check_continuity(before: Motion, after: Motion, pose: Coordinates) -> None:
     jump = first_jump(last_knot(before), first_knot(after))
     if jump == 0:
         raise InputError(

@@ -37,7 +37,7 @@ def waypoints(times: ArrayLike, poses: ArrayLike) -> Motion:
 
     knots = np.zeros((len(t), 3, points.shape[1]))
     knots[:, 0] = points
-    for first, last in _stretches(t, points):
+    for first, last in _segments(t, points):
         rows = slice(first, last + 1)
         rests = (
             first > 0 or not _is_sampled(t[rows], points[rows]),
@@ -57,7 +57,7 @@ def dwells_in(t: Array, points: Array) -> NDArray[np.intp]:
     return runs[t[runs[:, 1]] - t[runs[:, 0]] > SAMPLE_SPACING]
 
 
-def _stretches(t: Array, points: Array) -> list[tuple[int, int]]:
+def _segments(t: Array, points: Array) -> list[tuple[int, int]]:
     """First and last row of each stretch between dwells. One spline through a dwell would ring."""
     dwells = dwells_in(t, points)
     edges = np.concatenate([[0], dwells.ravel(), [len(t) - 1]]).reshape(-1, 2)

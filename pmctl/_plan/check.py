@@ -33,7 +33,7 @@ def check(rig: RigLike, motion: MotionLike | None = None) -> dict[str, Any]:
         "ok": True,
         "rig": rig.name,
         "duration": motion.duration,
-        **plan.survey.report(),
+        **plan.limit_check.report(),
         "notes": plan.notes,
         **retiming_of(motion),
     }

@@ -24,27 +24,29 @@ _WORDS = {
     "rad": "radians",
     "deg": "degrees",
 }
-_MOST_ROWS = 2000  # tried in each unit
-_ABSURD = 20  # times the rig's size
+_MAX_ROWS = 2000  # tried in each unit
+_IMPLAUSIBLE_SIZE = 20  # times the rig's size
 _ORDER = 8  # of the differences that tell scatter from motion
-_FEWEST_ROWS = 24
-_FEWEST_BURSTS = 4
+_MIN_ROWS = 24
+_MIN_BURSTS = 4
 _NEAR = 2000  # rows on each side of a breach
 
 
 def missing_unit(rig: Rig, source: Source) -> str | None:
     """The cause and remedy, if the rig cannot stand at the rows, but could if bare columns were not SI."""
-    pose, first_stray = pose_coordinates(rig), motion_context(rig).first_stray
+    pose, first_infeasible = pose_coordinates(rig), motion_context(rig).first_infeasible
     origin = source.relative * rig.mechanism.home
     names, points = list(pose.dimensions), source.points - origin
     bare = kinds_of(pose) & np.isin(names, source.bare) & points.any(axis=0)
-    rows = _some_rows(points)
-    if not bare.any() or (stray := first_stray(origin + points[rows])) is None:
+    rows = _sample_rows(points)
+    if not bare.any() or (infeasible := first_infeasible(origin + points[rows])) is None:
         return None
 
     def fits(units: tuple[str, ...]) -> bool:
         factors = np.array([kind.factor(unit) for kind, unit in zip(KINDS, units, strict=True)])
-        return first_stray(origin + points[rows] * np.where(bare, factors[:, None], 1).prod(axis=0)) is None
+        return (
+            first_infeasible(origin + points[rows] * np.where(bare, factors[:, None], 1).prod(axis=0)) is None
+        )
 
     options = [units if among.any() else units[:1] for units, among in zip(_LIKELY, bare, strict=True)]
     size = sum(module.radius for module in modules_of(rig.mechanism)) + np.abs(rig.mechanism.home).max()
@@ -52,22 +54,26 @@ def missing_unit(rig: Rig, source: Source) -> str | None:
     if source.relative and largest[0] < size / 2:  # any offset fits once it is a thousand times smaller
         options[0] = options[0][:1]
     fitting = next(filter(fits, itertools.product(*options)), None)
-    likely = fitting or ("mm" if largest[0] > _ABSURD * size else "m", "deg" if largest[1] > 7 else "rad")
+    likely = fitting or (
+        "mm" if largest[0] > _IMPLAUSIBLE_SIZE * size else "m",
+        "deg" if largest[1] > 7 else "rad",
+    )
 
     causes, headings = [], []
     for kind, among, unit in zip(KINDS, bare, likely, strict=True):
         if unit != kind.si:
-            column = int(np.argmax(np.abs(points[rows[stray]]) * among + among))
+            column = int(np.argmax(np.abs(points[rows[infeasible]]) * among + among))
             causes.append(
-                f"column {source.heading(names[column])} has no unit, so {points[rows[stray], column]:g} is "
-                f"read as {_WORDS[kind.si]}, but it looks like {_WORDS[unit]}"
+                f"column {source.heading(names[column])} has no unit, so "
+                f"{points[rows[infeasible], column]:g} is read as {_WORDS[kind.si]}, "
+                f"but it looks like {_WORDS[unit]}"
             )
             own = np.isin(names, source.bare) & kinds_of(pose)[KINDS.index(kind)]
             headings += [f"{source.heading(name)} [{unit}]" for name in itertools.compress(names, own)]
     if not causes:
         return None
     return (
-        f"{source.path}: line {source.lines[rows[stray]]}: {', and '.join(causes)}"
+        f"{source.path}: line {source.lines[rows[infeasible]]}: {', and '.join(causes)}"
         f"{' (the rig can reach the path then)' * bool(fitting)}; "
         f"if so, write {', '.join(headings)} in the header"
     )
@@ -76,7 +82,7 @@ def missing_unit(rig: Rig, source: Source) -> str | None:
 def missing_time_unit(source: Source) -> str | None:
     """Many rows, whole seconds apart, are more likely samples in milliseconds."""
     steps = np.diff(source.times[:_NEAR])
-    if "t" not in source.bare or len(steps) < 4 * _FEWEST_ROWS or steps.min() < 1:
+    if "t" not in source.bare or len(steps) < 4 * _MIN_ROWS or steps.min() < 1:
         return None
     name = source.heading("t")
     return (
@@ -87,14 +93,14 @@ def missing_time_unit(source: Source) -> str | None:
 
 def missing_relative(rig: Rig, source: Source) -> str | None:
     """The cause and remedy, if the rig cannot stand at the rows, but could with or without home added."""
-    setting, rows = motion_context(rig), source.points[_some_rows(source.points)]
+    context, rows = motion_context(rig), source.points[_sample_rows(source.points)]
     home = rig.mechanism.home * ~(rows == rig.mechanism.home).all(axis=0)  # these may have no column
     other = rows - home if source.relative else rows + home
-    if setting.first_stray(rows) is None:
+    if context.first_infeasible(rows) is None:
         return None
-    if setting.first_stray(other) is not None:
+    if context.first_infeasible(other) is not None:
         from_first = rows - rows[0] + rig.mechanism.home
-        if not np.ptp(rows, axis=0).any() or setting.first_stray(from_first) is not None:
+        if not np.ptp(rows, axis=0).any() or context.first_infeasible(from_first) is not None:
             return None
         return (
             f"{source.path}: the rows start far from {'zero' if source.relative else 'home'}, but the rig "
@@ -111,31 +117,31 @@ def missing_relative(rig: Rig, source: Source) -> str | None:
     )
 
 
-def _some_rows(points: Array) -> NDArray[np.intp]:
+def _sample_rows(points: Array) -> NDArray[np.intp]:
     extremes = [points.argmin(axis=0), points.argmax(axis=0)]
-    return np.union1d(np.arange(0, len(points), 1 + len(points) // _MOST_ROWS), extremes)
+    return np.union1d(np.arange(0, len(points), 1 + len(points) // _MAX_ROWS), extremes)
 
 
-def roughness(rig: Rig, source: Source, time: float, least_share: float) -> str | None:
+def roughness(rig: Rig, source: Source, time: float, min_fraction: float) -> str | None:
     """The cause and remedy, if the rows' scatter near `time` takes that share of an acceleration limit."""
     row = source.row_at(time)
     near = slice(max(0, row - _NEAR), row + _NEAR)
     t, points = source.times[near], source.points[near]
-    if len(t) < _FEWEST_ROWS or (step := float(np.median(np.diff(t)))) > SAMPLE_SPACING:
+    if len(t) < _MIN_ROWS or (step := float(np.median(np.diff(t)))) > SAMPLE_SPACING:
         return None
     delay_error = _error_of_bursts(t, points)
-    scatter = _scatter(t, points) if delay_error is None else delay_error
+    deviation = _noise_level(t, points) if delay_error is None else delay_error
     try:
         jacobian = rig.mechanism.jacobian(source.points[row])
     except KinematicsError:
         return None
     # White noise of size s gives an interpolating spline accelerations that peak near 12 s / step^2.
-    noise = 12 * np.sqrt(jacobian**2 @ scatter**2) / step**2
+    noise = 12 * np.sqrt(jacobian**2 @ deviation**2) / step**2
     share = (noise / [actuator.max_acceleration for actuator in rig.actuators]).max()
-    if share < least_share:
+    if share < min_fraction:
         return None
 
-    sizes = np.sqrt(kinds_of(pose_coordinates(rig)) @ scatter**2)
+    sizes = np.sqrt(kinds_of(pose_coordinates(rig)) @ deviation**2)
     moves = kinds_of(pose_coordinates(rig)) @ np.ptp(source.points, axis=0) > 0
     factors = {"mm": LENGTH.factor("mm"), "deg": ANGLE.factor("deg")}
     found, offered, before = [], [], source.tolerance or (0.0, 0.0)
@@ -163,7 +169,7 @@ def _error_of_bursts(t: Array, points: Array) -> Array | None:
     """Each coordinate's standard error, if evenly sampled rows have times that come in bursts."""
     steps, changes = np.diff(t), np.abs(np.diff(points, axis=0))
     is_pause = steps > 8 * np.quantile(steps, 0.25)
-    if is_pause.sum() < _FEWEST_BURSTS:
+    if is_pause.sum() < _MIN_BURSTS:
         return None
     if not 0 < changes[is_pause].mean() < 2 * changes[~is_pause].mean():  # it moves on across a true gap
         return None
@@ -173,7 +179,7 @@ def _error_of_bursts(t: Array, points: Array) -> Array | None:
     return np.asarray(np.quantile(changes, 0.95, axis=0) * rows_in_burst / math.sqrt(12))
 
 
-def _scatter(t: Array, points: Array) -> Array:
+def _noise_level(t: Array, points: Array) -> Array:
     """Each coordinate's standard deviation about a smooth curve, from divided differences of high order."""
     windows = np.lib.stride_tricks.sliding_window_view(t, _ORDER + 1)
     gaps = (windows[:, :, None] - windows[:, None, :]) / np.ptp(windows, axis=1)[:, None, None]
@@ -182,10 +188,10 @@ def _scatter(t: Array, points: Array) -> Array:
     rows = np.lib.stride_tricks.sliding_window_view(points, _ORDER + 1, axis=0)
     residuals = np.abs(np.einsum("nk,nck->nc", weights, rows - rows[:, :, :1]))
     # A quantile, so that a few true corners do not count; nor do rows that stand still.
-    scatter = [
+    deviation = [
         np.quantile(each[each > 0], 0.68) if (each > 0).sum() > 2 * _ORDER else 0 for each in residuals.T
     ]
-    return np.array(scatter, dtype=float)
+    return np.array(deviation, dtype=float)
 
 
 def _round_up(value: float) -> float:

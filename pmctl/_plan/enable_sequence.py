@@ -13,13 +13,13 @@ from pmctl._files.schema import KeyProblem
 from pmctl._rig.rig import Rig, blaming_key, spec_of
 
 _REMEDY = "check each actuator's node, sign, zero and gear_ratio, or set homing.method"
-_AT_THE_END = 0.05  # of max_following_error: so near an end of its travel, an actuator is moved in
-_WELL_INSIDE = 0.5  # and this is how far
-_FORCE_TO_SPARE = 1.5  # between the weight and the force that tells of a hard stop
+_MIN_CLEARANCE = 0.05  # of max_following_error: so near an end of its travel, an actuator is moved in
+_TARGET_CLEARANCE = 0.5  # and this is how far
+_HARD_STOP_FORCE_RATIO = 1.5  # between the weight and the force that tells of a hard stop
 
 
 @dataclass(frozen=True)
-class Entry:
+class EnablePlan:
     q: Array
     """Where the actuators rest. If it `seeks`, these are bare readings."""
     end: Array
@@ -32,11 +32,13 @@ class Entry:
         return self.seeks or not np.array_equal(self.q, self.end)
 
 
-def entry_at_rest(rig: Rig, q: Array, known_pose: Array | None = None, guess: Array | None = None) -> Entry:
+def plan_enable_in_place(
+    rig: Rig, q: Array, known_pose: Array | None = None, guess: Array | None = None
+) -> EnablePlan:
     """For a rig whose positions are known."""
     for actuator, position in zip(rig.actuators, q, strict=True):
-        if not _room(actuator, position) >= -1:
-            raise LinkError(_outside(actuator, position))
+        if not _clearance(actuator, position) >= -1:
+            raise LinkError(_out_of_travel_message(actuator, position))
     try:
         pose = rig.mechanism.forward_kinematics(q, guess) if known_pose is None else known_pose
     except KinematicsError as error:
@@ -49,15 +51,15 @@ def entry_at_rest(rig: Rig, q: Array, known_pose: Array | None = None, guess: Ar
             f"the rig rests too near a singularity, at a margin of {margin:.3g}, below "
             f"{MEASURED_MARGIN * least:g}; move it towards home by hand"
         )
-    if _is_clear(rig, pose, _AT_THE_END, 1.0) or np.array_equal(pose, rig.mechanism.home):
-        return Entry(q, q, pose)
-    pose = _way_in(rig, pose)
-    return Entry(q, rig.mechanism.inverse_kinematics(pose), pose)
+    if _is_clear(rig, pose, _MIN_CLEARANCE, 1.0) or np.array_equal(pose, rig.mechanism.home):
+        return EnablePlan(q, q, pose)
+    pose = _clear_pose_towards_home(rig, pose)
+    return EnablePlan(q, rig.mechanism.inverse_kinematics(pose), pose)
 
 
-def entry_by_homing(rig: Rig, readings: Array) -> Entry:
+def plan_enable_with_homing(rig: Rig, readings: Array) -> EnablePlan:
     pose = homed_pose(rig)
-    return Entry(readings, rig.mechanism.inverse_kinematics(pose), pose, seeks=True)
+    return EnablePlan(readings, rig.mechanism.inverse_kinematics(pose), pose, seeks=True)
 
 
 def homed_pose(rig: Rig) -> Array:
@@ -78,7 +80,7 @@ def homed_pose(rig: Rig) -> Array:
         weights = np.abs(mechanism.inverse_dynamics([pose, mechanism.home], 0 * pose, 0 * pose)).max(0)
         for actuator, weight in zip(rig.actuators, weights, strict=True):
             force, unit = homing.force * actuator.max_force, actuator.force_unit
-            least = _FORCE_TO_SPARE * (weight + actuator.coulomb_friction)
+            least = _HARD_STOP_FORCE_RATIO * (weight + actuator.coulomb_friction)
             most = actuator.kp * actuator.max_following_error
             if not least <= force < most:
                 raise KeyProblem(
@@ -87,29 +89,29 @@ def homed_pose(rig: Rig) -> Array:
                     f"tell a stop from its load, and gives {most:.3g} {unit} at max_following_error; "
                     f"choose a share of max_force between the two",
                 )
-    return pose if _is_clear(rig, pose, _WELL_INSIDE, 1.0) else _way_in(rig, pose)
+    return pose if _is_clear(rig, pose, _TARGET_CLEARANCE, 1.0) else _clear_pose_towards_home(rig, pose)
 
 
-def _room(actuator: Actuator, position: float) -> float:
+def _clearance(actuator: Actuator, position: float) -> float:
     """To the nearer end of its travel, in units of max_following_error."""
     return min(position - actuator.travel[0], actuator.travel[1] - position) / actuator.max_following_error
 
 
-def _is_clear(rig: Rig, pose: Array, room: float, margins: float) -> bool:
+def _is_clear(rig: Rig, pose: Array, clearance: float, margins: float) -> bool:
     q = rig.mechanism.inverse_kinematics(pose)
     return bool(
-        min(map(_room, rig.actuators, q)) >= room
+        min(map(_clearance, rig.actuators, q)) >= clearance
         and rig.mechanism.singularity_margin(pose) >= margins * rig.limits.min_singularity_margin
     )
 
 
-def _way_in(rig: Rig, pose: Array) -> Array:
+def _clear_pose_towards_home(rig: Rig, pose: Array) -> Array:
     """The first pose on the way home that is well clear of the ends of travel and of singularities."""
     home = rig.mechanism.home
     for share in np.geomspace(1e-3, 1, 80):
         nearer: Array = pose + share * (home - pose)
         try:
-            if _is_clear(rig, nearer, _WELL_INSIDE, 1.2):
+            if _is_clear(rig, nearer, _TARGET_CLEARANCE, 1.2):
                 break
         except KinematicsError as error:
             raise LinkError(
@@ -118,7 +120,7 @@ def _way_in(rig: Rig, pose: Array) -> Array:
     return nearer
 
 
-def _outside(actuator: Actuator, position: float) -> str:
+def _out_of_travel_message(actuator: Actuator, position: float) -> str:
     (lowest, highest), unit = actuator.travel, actuator.unit
     remedy = f"move it back by hand, or {_REMEDY}"
     if actuator.revolute and math.isfinite(position):

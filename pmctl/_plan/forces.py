@@ -7,7 +7,7 @@ from pmctl._bridge.axes import MOST_AXES, Axes
 from pmctl._rig.rig import Rig, expected_wrench
 
 
-def own_forces(rig: Rig, qd: Array, qdd: Array) -> Array:
+def rotor_and_friction_forces(rig: Rig, qd: Array, qdd: Array) -> Array:
     """What the actuators spend on their rotors and friction. A tall stack has more than one loop takes."""
     groups = [slice(first, first + MOST_AXES) for first in range(0, len(rig.actuators), MOST_AXES)]
     return np.hstack([Axes(rig.actuators[each]).own_forces(qd[:, each], qdd[:, each]) for each in groups])

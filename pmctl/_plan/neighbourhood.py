@@ -17,7 +17,7 @@ from pmctl._rig.rig import Rig, control_law_of
 _RESERVE = 2.0  # the factor by which sag, and the loss of stiffness, may grow within a neighbourhood
 # Its extent, in shares of each travel, of the singularity margin, and of the largest holding force.
 _TRAVEL_RADIUS, _MARGIN_RADIUS, _FORCE_RADIUS = 0.05, 0.08, 0.25
-_KEPT = 3  # for each rig
+_CACHE_SIZE = 3  # for each rig
 
 
 class _Neighbourhood:
@@ -26,18 +26,20 @@ class _Neighbourhood:
         lowest, highest = np.transpose([each.travel for each in rig.actuators])
         self._q, self._radius = q, _TRAVEL_RADIUS * (highest - lowest)
         self._middle, self._half_travel = (lowest + highest) / 2, (highest - lowest) / 2
-        self._most_error = np.array([each.max_following_error for each in rig.actuators])
+        self._max_error = np.array([each.max_following_error for each in rig.actuators])
 
         self._holding, check = holding_forces(rig, pose), SagCheck(rig)
         self._force_radius = _FORCE_RADIUS * check.force_scale(self._holding)
-        at = check.stand(pose, q)
+        at = check.check_at_rest(pose, q)
         # It bounds each actuator's deflection, for the size of each load.
         self._compliance: Array | None = None
         if at and _RESERVE * check.pose_usage <= 1:
             jacobian, of_servos = at.jacobian[0], np.diag(1 / servo_gains(rig))
-            spread = np.maximum(np.abs(jacobian @ at.compliance[0]) @ np.abs(jacobian.T), of_servos)
+            worst_deflection = np.maximum(np.abs(jacobian @ at.compliance[0]) @ np.abs(jacobian.T), of_servos)
             offset = np.abs(jacobian @ at.force_compliance[0]) * (control_law_of(rig) == "pd")
-            self._compliance = _RESERVE * (offset + rig.limits.model_error * at.overshoot[0] * spread)
+            self._compliance = _RESERVE * (
+                offset + rig.limits.model_error * at.overshoot[0] * worst_deflection
+            )
 
     def contains(self, q: Array, margins: tuple[float, float], holding: Array) -> bool:
         is_alike = max(self._margin - margins[0], margins[1] - self._margin) <= _MARGIN_RADIUS * self._margin
@@ -47,17 +49,17 @@ class _Neighbourhood:
             and (np.abs(holding - self._holding) <= self._force_radius).all()
         )
 
-    def holds(self, q: Array, loads: Array) -> bool:
+    def bounds_sag(self, q: Array, loads: Array) -> bool:
         if self._compliance is None:
             return False
-        room = np.minimum(self._most_error, self._half_travel - np.abs(q - self._middle))
+        room = np.minimum(self._max_error, self._half_travel - np.abs(q - self._middle))
         return bool((self._compliance @ loads <= room).all())
 
 
-_known: WeakKeyDictionary[Rig, tuple[_Neighbourhood, ...]] = WeakKeyDictionary()
+_cache: WeakKeyDictionary[Rig, tuple[_Neighbourhood, ...]] = WeakKeyDictionary()
 
 
-def is_clearly_held(
+def is_within_sag_bound(
     rig: Rig, pose: Array, q: Array, margins: tuple[float, float], holding: Array, loads: Array
 ) -> bool:
     """False means only that `SagCheck` must decide.
@@ -65,13 +67,13 @@ def is_clearly_held(
     `q` and `holding` are the actuators' positions and holding forces at `pose` and the poses near it,
     `margins` their least and greatest singularity margin, and `loads` the largest size of each force.
     """
-    known = _known.get(rig, ())
-    for each in known:
+    cached = _cache.get(rig, ())
+    for each in cached:
         if each.contains(q, margins, holding):
-            return each.holds(q, loads)
+            return each.bounds_sag(q, loads)
     radius = [_TRAVEL_RADIUS * (each.travel[1] - each.travel[0]) for each in rig.actuators]
     if q.ndim > 1 and (np.ptp(q, axis=0) > radius).any():
         return False
     new = _Neighbourhood(rig, pose)
-    _known[rig] = (new, *known)[:_KEPT]
-    return new.contains(q, margins, holding) and new.holds(q, loads)
+    _cache[rig] = (new, *cached)[:_CACHE_SIZE]
+    return new.contains(q, margins, holding) and new.bounds_sag(q, loads)

@@ -11,13 +11,13 @@ from pmctl._arrays import Array
 from pmctl._errors import KinematicsError
 from pmctl._ext.math.spline import Spline
 from pmctl._motion.motion import Motion, at_rest
-from pmctl._plan.preflight import Survey
+from pmctl._plan.preflight import LimitCheck
 from pmctl._rig.rig import Rig
 
 _DURATIONS = 1.15 ** np.arange(48)  # as multiples of the shortest
 _BATCHES = (2, 8, 20)  # where that list is cut: one of the first nearly always serves
 _SAMPLES = np.linspace(0, 1, 33)
-_SPACING, _LEAST_SAMPLES = 2e-3, 65  # s, for preflight
+_SPACING, _MIN_SAMPLES = 2e-3, 65  # s, for preflight
 
 
 def move_to_rest(
@@ -27,7 +27,7 @@ def move_to_rest(
 
     Where the start is already beyond those, the one that exceeds them least. Either must pass preflight.
     `remaining` is what is left of the move before, which fits if the target has hardly changed.
-    `heat` is as in `Survey`.
+    `heat` is as in `LimitCheck`.
     """
     durations = np.sort(np.append(shortest * _DURATIONS, [remaining] if remaining > shortest else []))
     best, least = 1.0, math.inf
@@ -40,11 +40,11 @@ def move_to_rest(
 
     for duration in (best, 2 * best, 4 * best):  # the force may need longer still
         motion = Motion([0, duration], [knot, at_rest(target)])
-        count = min(max(_LEAST_SAMPLES, math.ceil(duration / _SPACING)), 4096)
-        survey = Survey(rig, motion, [np.linspace(0, duration, count)], heat, verdict_only=True)
-        if not survey.violations:
+        count = min(max(_MIN_SAMPLES, math.ceil(duration / _SPACING)), 4096)
+        limit_check = LimitCheck(rig, motion, [np.linspace(0, duration, count)], heat, verdict_only=True)
+        if not limit_check.violations:
             break
-    survey.require_pass("the way to the target")
+    limit_check.require_pass("the way to the target")
     return motion
 
 

@@ -18,12 +18,12 @@ from pmctl._motion.motion import (
     spline_of,
 )
 from pmctl._motion.shapes import point_to_point, sequence
-from pmctl._plan.preflight import OF_THE_PATH, Survey, require_cool
+from pmctl._plan.preflight import PATH_LIMITS, LimitCheck, require_no_overheating
 from pmctl._plan.sampling import Move as Move
 from pmctl._rig.rig import Rig
 
 # Moves that pmctl times by itself are gentle: they use this share of the speed and acceleration limits.
-_GENTLE = 0.25
+_LIMIT_FRACTION = 0.25
 _SHORTEST_TRAVEL = 0.2  # s
 _RAMP_TIMES = (0.2, 0.1, 0.4, 0.05, 0.8, 0.02)  # s, in order of preference
 
@@ -32,7 +32,7 @@ _RAMP_TIMES = (0.2, 0.1, 0.4, 0.05, 0.8, 0.02)  # s, in order of preference
 class Plan:
     moves: list[Move]
     duration: float
-    survey: Survey
+    limit_check: LimitCheck
     """Of the user's motion alone."""
     notes: list[str]
     """What was added to it, and what is doubtful in it, in words."""
@@ -43,29 +43,33 @@ def plan_motion(
 ) -> Plan:
     """From rest at `start`. With `duration`, repeat the motion and come to rest that long after it began.
 
-    `heat` is as in `Survey`.
+    `heat` is as in `LimitCheck`.
     """
     if duration is not None:
         duration = within("duration", duration, 1e-3, 10 * LONGEST, "s")
-    survey = Survey(rig, motion)
-    survey.require_pass("the motion")
-    run_up, run_out = ramp_of(rig, first_knot(motion), -1), ramp_of(rig, last_knot(motion), +1)
-    launch, landing = first_knot([*run_up, motion][0])[0], last_knot([motion, *run_out][-1])[0]
-    approach = _travel(rig, start, launch, "the way to the motion's start")
+    limit_check = LimitCheck(rig, motion)
+    limit_check.require_pass("the motion")
+    run_up, run_out = ramp_at(rig, first_knot(motion), -1), ramp_at(rig, last_knot(motion), +1)
+    first_rest, last_rest = first_knot([*run_up, motion][0])[0], last_knot([motion, *run_out][-1])[0]
+    approach = _move_between(rig, start, first_rest, "the way to the motion's start")
 
     # A motion that does not end as it starts needs a way back for each repeat.
     repeated = duration is not None and duration > motion.duration * (1 + 1e-9)
-    back: list[Motion] = []
+    return_moves: list[Motion] = []
     if repeated and first_jump(last_knot(motion), first_knot(motion)) is not None:
-        back = [*run_out, *_travel(rig, landing, launch, "the way back to the motion's start"), *run_up]
-    lap = sequence(motion, *back) if back else motion
+        return_moves = [
+            *run_out,
+            *_move_between(rig, last_rest, first_rest, "the way back to the motion's start"),
+            *run_up,
+        ]
+    lap = sequence(motion, *return_moves) if return_moves else motion
     laps = 1 if duration is None else math.ceil(duration / lap.duration - 1e-9)
 
     body = Move(spline_of(lap), laps, (0.0, motion.duration))
     if duration is not None and duration < body.spline.duration * laps * (1 - 1e-9):
         body = replace(body, brake_at=max(0.0, duration - rig.limits.stop_time))
     lead_in = [*approach, *run_up]
-    lead_out = ramp_of(rig, first_knot(motion), +1) if back else run_out
+    lead_out = ramp_at(rig, first_knot(motion), +1) if return_moves else run_out
     notes = [
         f"{what} {_total(parts):.3g} s"
         for what, parts in (
@@ -80,33 +84,35 @@ def plan_motion(
         body,
         *(Move(spline_of(part)) for part in lead_out),
     ]
-    require_cool(rig, moves, 0.0, "the motion", heat)
+    require_no_overheating(rig, moves, 0.0, "the motion", heat)
     return Plan(
         moves,
         _total(lead_in) + (duration or motion.duration) + _total(lead_out) * math.isinf(body.brake_at),
-        survey,
-        [*notes_of(motion), *survey.remarks(), *notes],
+        limit_check,
+        [*notes_of(motion), *limit_check.remarks(), *notes],
     )
 
 
 def gentle_move(rig: Rig, start: Array, end: Array, what: str) -> Motion:
     """A straight move, timed to stay well within the limits."""
-    trial = Survey(rig, point_to_point(start, end, 1.0))
-    if any(violation.limit in OF_THE_PATH for violation in trial.violations):
-        trial.require_pass(f"{what}, tried over 1 s,", OF_THE_PATH)
+    trial = LimitCheck(rig, point_to_point(start, end, 1.0))
+    if any(violation.limit in PATH_LIMITS for violation in trial.violations):
+        trial.require_pass(f"{what}, tried over 1 s,", PATH_LIMITS)
     least = max(
-        _SHORTEST_TRAVEL, trial.usage("speed") / _GENTLE, math.sqrt(trial.usage("acceleration") / _GENTLE)
+        _SHORTEST_TRAVEL,
+        trial.usage("speed") / _LIMIT_FRACTION,
+        math.sqrt(trial.usage("acceleration") / _LIMIT_FRACTION),
     )
     return _first_to_pass(
         rig, lambda time: point_to_point(start, end, time), least * 2.0 ** np.arange(5), what
     )
 
 
-def _travel(rig: Rig, start: Array, end: Array, what: str) -> list[Motion]:
+def _move_between(rig: Rig, start: Array, end: Array, what: str) -> list[Motion]:
     return [] if first_jump(at_rest(start), at_rest(end)) is None else [gentle_move(rig, start, end, what)]
 
 
-def ramp_of(rig: Rig, knot: Array, side: int) -> list[Motion]:
+def ramp_at(rig: Rig, knot: Array, side: int) -> list[Motion]:
     """From rest up to a moving `knot` (side -1), or from it down to rest (+1). Nothing if it is at rest."""
     pose, velocity, acceleration = knot
     if first_jump(knot, at_rest(pose)) is None:
@@ -128,10 +134,10 @@ def _first_to_pass(rig: Rig, shape: Callable[[float], Motion], times: Iterable[f
     refused = []
     for time in times:
         motion = shape(time)
-        survey = Survey(rig, motion)
-        if not survey.violations:
+        limit_check = LimitCheck(rig, motion)
+        if not limit_check.violations:
             break
-        refused.append(survey)
+        refused.append(limit_check)
     else:
         refused[0].require_pass(what)
     return motion

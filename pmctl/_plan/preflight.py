@@ -16,8 +16,8 @@ from pmctl._ext.model.mechanism import weakest_limb
 from pmctl._motion.motion import Motion, at_rest, sources_of, spline_of
 from pmctl._motion.source import Source
 from pmctl._plan.diagnosis import missing_relative, missing_time_unit, missing_unit, roughness
-from pmctl._plan.forces import holding_forces, own_forces
-from pmctl._plan.neighbourhood import is_clearly_held
+from pmctl._plan.forces import holding_forces, rotor_and_friction_forces
+from pmctl._plan.neighbourhood import is_within_sag_bound
 from pmctl._plan.sag import FRICTION_ERROR, SagCheck
 from pmctl._plan.sampling import Move, Span, sample_times, spans_of
 from pmctl._plan.thermal import continuous_forces, overload_along, overload_at_rest
@@ -26,7 +26,7 @@ from pmctl._rig.rig import Rig, expected_wrench
 _ROUGH = 0.2  # of the acceleration limit, and of the peak: scatter that takes more is named
 
 GEOMETRY = ("reach", "singularity", "travel")
-OF_THE_PATH = (*GEOMETRY, "stiffness", "sag")
+PATH_LIMITS = (*GEOMETRY, "stiffness", "sag")
 """No timing cures these."""
 RATES = ("speed", "acceleration", "force")
 _KINDS = (*GEOMETRY, *RATES, "stiffness", "sag", "following_error", "continuous_force")
@@ -41,7 +41,7 @@ def limit_of(actuator: Actuator, kind: str) -> tuple[float, str]:
     }[kind]
 
 
-class Survey:
+class LimitCheck:
     """What a motion asks of a rig, and the first breach of each kind of limit.
 
     `heat` is each actuator's mean squared force at the start. By default the motors are cold.
@@ -67,10 +67,10 @@ class Survey:
         self.bound = {kind: np.array([limit_of(each, kind)[0] for each in rig.actuators]) for kind in RATES}
         self.margin = np.inf
         self._servos: SagCheck | None = None
-        self._hardest = (0.0, 0.0)  # the largest share of an acceleration limit, and its time
+        self._peak_acceleration = (0.0, 0.0)  # the largest share of an acceleration limit, and its time
         self._found: dict[str, Violation] = {}
         # The time and actuator of each, worded once the peaks are known.
-        self._breaches: dict[str, tuple[float, int]] = {}
+        self._first_exceeded: dict[str, tuple[float, int]] = {}
 
         chunks = iter(sample_times(spline_of(motion)) if times is None else times)
         chunk: Array | None = next(chunks)
@@ -92,10 +92,10 @@ class Survey:
     def violations(self) -> list[Violation]:
         """The gravest first. Rates soar near a singularity, so there they are left out as mere symptoms."""
         kinds = ("travel",) if self._found else ("travel", *RATES)
-        found = self._found | {kind: self._worded(kind) for kind in kinds if kind in self._breaches}
+        found = self._found | {kind: self._describe(kind) for kind in kinds if kind in self._first_exceeded}
         of_servos = self._servos.violations if self._servos else {}
         if not found.keys() & GEOMETRY:
-            found |= {kind: each for kind, each in of_servos.items() if kind in OF_THE_PATH}
+            found |= {kind: each for kind, each in of_servos.items() if kind in PATH_LIMITS}
         found = found or of_servos | self._overload()
         return [found[kind] for kind in _KINDS if kind in found]
 
@@ -134,14 +134,14 @@ class Survey:
         return missing_unit(self._rig, source) or missing_relative(self._rig, source)
 
     def _roughness(self, pace: float = 1.0) -> str | None:
-        share, time = self._hardest
+        share, time = self._peak_acceleration
         source = self._source(time)
         return roughness(self._rig, source, time, _ROUGH * max(1 / pace**2, share)) if source else None
 
     def report(self) -> dict[str, Any]:
         return {
             "singularity_margin": float(self.margin),
-            "stiffness_ratio": float(self.servos.least_ratio),
+            "stiffness_ratio": float(self.servos.min_ratio),
             "pose": {
                 name: {
                     "lowest": float(self.pose_range[0, k]),
@@ -168,8 +168,8 @@ class Survey:
         except KinematicsError as error:
             first = error.sample or 0
             kind = "reach" if error.limb else "singularity"
-            wording = "out of reach: " * bool(error.limb) + without_sample(error)
-            self._found.setdefault(kind, Violation(kind, float(times[first]), error.limb, wording))
+            message = "out of reach: " * bool(error.limb) + without_sample(error)
+            self._found.setdefault(kind, Violation(kind, float(times[first]), error.limb, message))
             if first:
                 self._scan(times[:first], False)
             return False
@@ -184,35 +184,39 @@ class Survey:
 
         widen(self._q, q)
         lowest, highest = np.transpose([actuator.travel for actuator in rig.actuators])
-        self._note("travel", times, (q < lowest) | (q > highest))
+        self._record_first_excess("travel", times, (q < lowest) | (q > highest))
         if self._found:
             return
 
         # A stop may leave the rig standing anywhere on the path, so it must be able to hold there too.
         holding = holding_forces(rig, pose)
         bodies = rig.mechanism.inverse_dynamics(pose, velocity, acceleration, expected_wrench(rig))
-        own = own_forces(rig, qd, qdd)
+        actuator_losses = rotor_and_friction_forces(rig, qd, qdd)
         demands = {
             "speed": np.abs(qd),
             "acceleration": np.abs(qdd),
-            "force": np.maximum(np.abs(bodies + own), np.abs(holding)),
+            "force": np.maximum(np.abs(bodies + actuator_losses), np.abs(holding)),
         }
         self.peak["holding"] = np.maximum(self.peak["holding"], np.abs(holding).max(0))
         if sources_of(self._motion):
             shares = (demands["acceleration"] / self.bound["acceleration"]).max(axis=1)
-            self._hardest = max(self._hardest, (float(shares.max()), float(times[shares.argmax()])))
+            self._peak_acceleration = max(
+                self._peak_acceleration, (float(shares.max()), float(times[shares.argmax()]))
+            )
         for kind, demand in demands.items():
             self.peak[kind] = np.maximum(self.peak[kind], demand.max(0))
-            self._note(kind, times, demand > self.bound[kind])
-        if "travel" in self._breaches:
+            self._record_first_excess(kind, times, demand > self.bound[kind])
+        if "travel" in self._first_exceeded:
             return
         if self._verdict_only:
-            loads = (np.maximum(np.abs(bodies), np.abs(holding)) + FRICTION_ERROR * np.abs(own)).max(0)
-            if is_clearly_held(rig, pose[-1], self._q, (margin.min(), margin.max()), holding, loads):
+            loads = (
+                np.maximum(np.abs(bodies), np.abs(holding)) + FRICTION_ERROR * np.abs(actuator_losses)
+            ).max(0)
+            if is_within_sag_bound(rig, pose[-1], self._q, (margin.min(), margin.max()), holding, loads):
                 return
         widen(self.pose_range, pose)
-        widen(self._force, np.concatenate([bodies + own, holding]))
-        self.servos.scan(times, pose, q, margin, (holding, bodies, own), is_last)
+        widen(self._force, np.concatenate([bodies + actuator_losses, holding]))
+        self.servos.scan(times, pose, q, margin, (holding, bodies, actuator_losses), is_last)
 
     def _check_margin(self, times: Array, pose: Array, margin: Array) -> None:
         least = self._rig.limits.min_singularity_margin
@@ -229,13 +233,13 @@ class Survey:
                 f"to {margin.min():.3g}, below limits.min_singularity_margin = {least:g}; stay nearer home",
             )
 
-    def _note(self, kind: str, times: Array, beyond: NDArray[np.bool_]) -> None:
-        if kind not in self._breaches and beyond.any():
+    def _record_first_excess(self, kind: str, times: Array, beyond: NDArray[np.bool_]) -> None:
+        if kind not in self._first_exceeded and beyond.any():
             sample, index = np.argwhere(beyond)[0]
-            self._breaches[kind] = float(times[sample]), int(index)
+            self._first_exceeded[kind] = float(times[sample]), int(index)
 
-    def _worded(self, kind: str) -> Violation:
-        time, i = self._breaches[kind]
+    def _describe(self, kind: str) -> Violation:
+        time, i = self._first_exceeded[kind]
         actuator = self._rig.actuators[i]
         if kind == "travel":
             lowest, highest = actuator.travel
@@ -279,35 +283,37 @@ def require_pose(rig: Rig, pose: Array, what: str, for_ever: bool = True) -> Non
             for each, position, force in zip(rig.actuators, q.tolist(), holding.tolist(), strict=True)
         ):
             violations = []
-            if not is_clearly_held(rig, pose, q, (margin, margin), holding, np.abs(holding)):
+            if not is_within_sag_bound(rig, pose, q, (margin, margin), holding, np.abs(holding)):
                 servos = SagCheck(rig)
-                servos.stand(pose, q)
+                servos.check_at_rest(pose, q)
                 violations += servos.violations.values()
             if for_ever and (overload := overload_at_rest(rig, holding, 0.0)):
                 violations.append(overload)
     if violations is None:
-        violations = Survey(rig, Motion([0, 1], [at_rest(pose)] * 2), [np.zeros(1)]).violations
+        violations = LimitCheck(rig, Motion([0, 1], [at_rest(pose)] * 2), [np.zeros(1)]).violations
     if violations:
         messages = "; ".join(each.message for each in violations)
         raise PreflightError(f"{what} is refused: {messages}", violations)
 
 
-def require_remainder(
+def require_feasible_remainder(
     rig: Rig, moves: Sequence[Move], start_time: float, what: str, heat: Array | None = None
 ) -> None:
     """That `rig` can do what is left of `moves`, from `start_time` seconds into the first, with its repeats.
 
-    `heat` is as in `Survey`, at that moment.
+    `heat` is as in `LimitCheck`, at that moment.
     """
     # A stop that the limits slow down goes further than planned, so the whole stop_time is tested.
     for span in spans_of(moves, start_time, 2 * rig.limits.stop_time):
         motion = Motion(span.spline.times, span.spline.knots)
-        survey = Survey(rig, motion, sample_times(span.spline, span.start, span.end))
-        survey.require_pass(what, set(_KINDS) - {"continuous_force"})
-    require_cool(rig, moves, start_time, what, heat)
+        limit_check = LimitCheck(rig, motion, sample_times(span.spline, span.start, span.end))
+        limit_check.require_pass(what, set(_KINDS) - {"continuous_force"})
+    require_no_overheating(rig, moves, start_time, what, heat)
 
 
-def require_cool(rig: Rig, moves: Sequence[Move], start_time: float, what: str, heat: Array | None) -> None:
+def require_no_overheating(
+    rig: Rig, moves: Sequence[Move], start_time: float, what: str, heat: Array | None
+) -> None:
     """That no motor overheats along moves that pass their surveys, nor where they leave the rig."""
     if spans := list(spans_of(moves, start_time, rig.limits.stop_time)):
         end = sum(span.repeats * (span.end - span.start) for span in spans)

@@ -16,17 +16,17 @@ from pmctl._plan.forces import first_order_lag
 from pmctl._plan.stiffness import Equilibrium, Stiffness, servo_gains, times
 from pmctl._rig.rig import Rig, control_law_of, pose_coordinates, spec_of
 
-_LEAST_RATIO = 0.35  # of the servos' stiffness; with less, an error of 5 % in the load can tip the rig over
+_MIN_RATIO = 0.35  # of the servos' stiffness; with less, an error of 5 % in the load can tip the rig over
 _ANGULAR_SAG = (0.025, 0.1)  # rad: the least default limit, with a model and under pd
 FRICTION_ERROR = 2  # times limits.model_error, for rotors and friction
-_NO_WORSE = 1.05  # than where the rig stands
+_START_ALLOWANCE = 1.05  # than where the rig stands
 
 # The stiffness is found wherever an actuator has moved by this share of its travel, or the singularity
 # margin or the holding forces have changed by these shares of themselves.
 _TRAVEL_STEP, _MARGIN_STEP, _FORCE_STEP = 0.02, 0.025, 0.1
 _NO_LOAD = 1e-3  # of max_force
-_MOST_POSES = 1000  # in a chunk of samples
-_MOST_VALUES = 200_000  # in a batch of Jacobians
+_MAX_POSES = 1000  # in a chunk of samples
+_MAX_VALUES = 200_000  # in a batch of Jacobians
 
 # Each test: its kind of violation.
 _KINDS = {
@@ -44,14 +44,14 @@ class SagCheck:
 
     def __init__(self, rig: Rig) -> None:
         self._rig, self._kp = rig, servo_gains(rig)
-        self._lowest, self._highest, self._most_error, self._most_force = np.transpose(
+        self._lowest, self._highest, self._max_error, self._max_force = np.transpose(
             [(*each.travel, each.max_following_error, each.max_force) for each in rig.actuators]
         )
         self._is_angle = np.array([unit is ANGLE for unit in pose_coordinates(rig).dimensions.values()])
         # A law that closes the loop without kp, in a file that gives none, leaves no servo to test.
         uses_kp = control_law_of(rig) in ("feedforward", "computed-torque", "pd")
         self._applies = uses_kp or all(each.kp for each in rig.actuators)
-        self.least_ratio, self.sag = 1.0, np.zeros(len(self._is_angle))
+        self.min_ratio, self.sag = 1.0, np.zeros(len(self._is_angle))
         self.pose_usage = self.moving_usage = 0.0
         """The largest usage of the limits on stiffness and on the pose's sag; and of those under way."""
         self._allowed: dict[str, Array] = {}
@@ -77,23 +77,25 @@ class SagCheck:
         """`forces` are those at rest, those of the moving bodies, and those of the rotors and friction."""
         if not self._applies:
             return
-        holding, bodies, own = forces
-        lacking = self._lag(t, bodies + own) if control_law_of(self._rig) == "pd" else None
-        picks = self._picks(q, margin, holding, bodies + own if lacking is None else lacking)
-        size = max(1, _MOST_VALUES // (q.shape[1] * pose.shape[1]))
-        for first in range(0, len(picks), size):
-            n = picks[first : first + size]
-            moving = bodies[n], own[n], None if lacking is None else lacking[n]
-            self._test(t[n], pose[n], q[n], moving, is_last and n[-1] == picks[-1])
+        holding, bodies, actuator_losses = forces
+        unmodelled = self._lag(t, bodies + actuator_losses) if control_law_of(self._rig) == "pd" else None
+        selected = self._select_samples(
+            q, margin, holding, bodies + actuator_losses if unmodelled is None else unmodelled
+        )
+        size = max(1, _MAX_VALUES // (q.shape[1] * pose.shape[1]))
+        for first in range(0, len(selected), size):
+            n = selected[first : first + size]
+            moving = bodies[n], actuator_losses[n], None if unmodelled is None else unmodelled[n]
+            self._test(t[n], pose[n], q[n], moving, is_last and n[-1] == selected[-1])
 
-    def stand(self, pose: Array, q: Array) -> Stiffness | None:
+    def check_at_rest(self, pose: Array, q: Array) -> Stiffness | None:
         """One pose, at rest."""
         return self._test(np.zeros(1), pose[None], q[None], None, True) if self._applies else None
 
     def force_scale(self, holding: Array) -> Array:
         """Each actuator's max_force, times the largest share of it that any needs to hold the pose."""
-        shares = (np.abs(holding) / self._most_force).max(axis=-1, keepdims=True)
-        scale: Array = np.maximum(shares, _NO_LOAD) * self._most_force
+        shares = (np.abs(holding) / self._max_force).max(axis=-1, keepdims=True)
+        scale: Array = np.maximum(shares, _NO_LOAD) * self._max_force
         return scale
 
     def _lag(self, t: Array, force: Array) -> Array:
@@ -104,14 +106,14 @@ class SagCheck:
         self._lagged = t[-1], lagged[-1]
         return lagged
 
-    def _picks(self, q: Array, margin: Array, holding: Array, force: Array) -> NDArray[np.intp]:
+    def _select_samples(self, q: Array, margin: Array, holding: Array, force: Array) -> NDArray[np.intp]:
         """The stiffness costs far more than a sample, and depends on the pose alone."""
         steps = np.abs(q[1:] - q[:-1]) @ (1 / (_TRAVEL_STEP * (self._highest - self._lowest)))
         changes = np.abs(holding[1:] - holding[:-1]) / self.force_scale(holding[1:])
         steps = (steps + changes.sum(1) / _FORCE_STEP) / math.sqrt(q.shape[1])
         progress = np.cumsum(steps + np.abs(np.diff(np.log(margin))) / _MARGIN_STEP)
         total = progress[-1] if len(progress) else 0.0
-        spaced = np.searchsorted(progress, np.arange(1, total, max(1, total / _MOST_POSES)))
+        spaced = np.searchsorted(progress, np.arange(1, total, max(1, total / _MAX_POSES)))
         extremes = [0, len(q) - 1, margin.argmin()], q.argmin(0), q.argmax(0), np.abs(force).argmax(0)
         return np.unique(np.concatenate([spaced, *extremes]))
 
@@ -127,32 +129,36 @@ class SagCheck:
             return None
 
         at, share = rest.stiffness, self._rig.limits.model_error
-        sag = np.abs(rest.offset) + share * at.spread(at.holding)
-        self.least_ratio, self.sag = min(self.least_ratio, rest.ratio.min()), np.maximum(self.sag, sag.max(0))
+        sag = np.abs(rest.offset) + share * at.worst_deflection(at.holding)
+        self.min_ratio, self.sag = min(self.min_ratio, rest.ratio.min()), np.maximum(self.sag, sag.max(0))
         values = {"buckling": 1 - rest.ratio[:, None], "pose": sag}
-        limits = {"buckling": np.array([[1 - _LEAST_RATIO]]), "pose": self._pose_limits()}
+        limits = {"buckling": np.array([[1 - _MIN_RATIO]]), "pose": self._pose_limits()}
 
-        deflections = {"": (rest.q_offset, share * at.spread(at.holding, at.jacobian))}
+        deflections = {"": (rest.q_offset, share * at.worst_deflection(at.holding, at.jacobian))}
         if moving:
-            bodies, own, lacking = moving
+            bodies, actuator_losses, unmodelled = moving
             offset = rest.q_offset
-            if lacking is not None:
-                offset = offset - times(at.jacobian, at.deflection(lacking - at.holding))
-            spread = at.spread(bodies, at.jacobian) + FRICTION_ERROR * np.abs(own) / self._kp
-            deflections["moving_"] = offset, share * spread
-        for prefix, (offset, spread) in deflections.items():
-            values[f"{prefix}actuator"], limits[f"{prefix}actuator"] = (
-                np.abs(offset) + spread,
-                self._most_error,
+            if unmodelled is not None:
+                offset = offset - times(at.jacobian, at.deflection(unmodelled - at.holding))
+            worst_deflection = (
+                at.worst_deflection(bodies, at.jacobian) + FRICTION_ERROR * np.abs(actuator_losses) / self._kp
             )
-            values[f"{prefix}travel"] = np.hstack([spread - offset, spread + offset])
+            deflections["moving_"] = offset, share * worst_deflection
+        for prefix, (offset, worst_deflection) in deflections.items():
+            values[f"{prefix}actuator"], limits[f"{prefix}actuator"] = (
+                np.abs(offset) + worst_deflection,
+                self._max_error,
+            )
+            values[f"{prefix}travel"] = np.hstack([worst_deflection - offset, worst_deflection + offset])
             limits[f"{prefix}travel"] = np.hstack([q - self._lowest, self._highest - q]) + 1e-12
 
         for test, value in values.items():
             usage = value / limits[test]
             # A rig that stands beyond a limit, but stably, may leave by a way that is no worse.
             if test not in self._allowed:
-                self._allowed[test] = np.maximum(1, _NO_WORSE * usage[0]) if rest.ratio[0] > 0 else np.ones(1)
+                self._allowed[test] = (
+                    np.maximum(1, _START_ALLOWANCE * usage[0]) if rest.ratio[0] > 0 else np.ones(1)
+                )
             usage[: len(t) - is_last] /= self._allowed[test]
             worst = float(usage.max())
             if test.startswith("moving"):
@@ -163,19 +169,19 @@ class SagCheck:
                 n, k = divmod(int(usage.argmax()), usage.shape[1])
                 limit = np.broadcast_to(limits[test], usage.shape)[n, k]
                 time = self._worst[test][1].time if test in self._worst else t[(usage > 1).any(1).argmax()]
-                where, message = self._worded(test, rest, n, k, value[n, k], limit)
+                where, message = self._describe(test, rest, n, k, value[n, k], limit)
                 self._worst[test] = worst, Violation(_KINDS[test], float(time), where, message)
         return at
 
     def _pose_limits(self) -> Array:
         """By default, the pose may be as far off as an actuator may."""
         rig, limits, is_pd = self._rig, self._rig.limits, control_law_of(self._rig) == "pd"
-        length = limits.max_sag or (1 + is_pd) * (self._most_error * actuator_scale(rig.mechanism)).min()
+        length = limits.max_sag or (1 + is_pd) * (self._max_error * actuator_scale(rig.mechanism)).min()
         turns = [each.max_following_error for each in rig.actuators if each.unit == "rad"]
         angle = limits.max_angular_sag or max(_ANGULAR_SAG[is_pd], (1 + is_pd) * min(turns, default=0.0))
         return np.where(self._is_angle, angle, length)
 
-    def _worded(
+    def _describe(
         self, test: str, rest: Equilibrium, n: int, k: int, value: float, limit: float
     ) -> tuple[str, str]:
         """The actuator to blame, and the message, for column k of sample n."""
@@ -221,9 +227,9 @@ class SagCheck:
                 f"{name} could leave its travel: it comes within {limit:.3g} {unit} of the end, and {load} "
                 f"moves it by {value:.3g} {unit}; keep further from the end, or raise its kp"
             )
-        return name, f"{cause}; {self._stiffer(i, factor)}, or {other}"
+        return name, f"{cause}; {self._stiffer_gains_remedy(i, factor)}, or {other}"
 
-    def _stiffer(self, i: int, factor: float) -> str:
+    def _stiffer_gains_remedy(self, i: int, factor: float) -> str:
         actuator, servo = self._rig.actuators[i], spec_of(self._rig).servo
         if not actuator.kp:
             return f"give {actuator.name} a kp above zero"

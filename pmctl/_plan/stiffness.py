@@ -16,9 +16,9 @@ from pmctl._ext.model.mechanism import margins_and_q
 from pmctl._plan.forces import holding_forces
 from pmctl._rig.rig import Rig, control_law_of
 
-_NUDGE = 1e-7  # m or rad
+_PERTURBATION = 1e-7  # m or rad
 _SOFTEST = 1e-9  # of max_force / max_following_error: it stands in for a kp of zero
-_LEAST_EIGENVALUE = 1e-3  # in the compliance, which so stays finite where the rig buckles
+_MIN_EIGENVALUE = 1e-3  # in the compliance, which so stays finite where the rig buckles
 _NEWTON_STEPS = 2
 _LINEAR = 0.02  # a load that changes the stiffness by less than this share needs no Newton step
 
@@ -34,10 +34,10 @@ class Stiffness:
 
     def __init__(self, rig: Rig, poses: Array, kp: Array) -> None:
         count, dof = poses.shape
-        nudged = poses[:, None] + _NUDGE * np.eye(dof + 1, dof, -1)
-        forces = holding_forces(rig, nudged.reshape(-1, dof)).reshape(count, dof + 1, -1)
+        perturbed = poses[:, None] + _PERTURBATION * np.eye(dof + 1, dof, -1)
+        forces = holding_forces(rig, perturbed.reshape(-1, dof)).reshape(count, dof + 1, -1)
         self.holding, self.jacobian = forces[:, 0], rig.mechanism.jacobian(poses)
-        load = (forces[:, 1:] - forces[:, :1]) @ self.jacobian / _NUDGE
+        load = (forces[:, 1:] - forces[:, :1]) @ self.jacobian / _PERTURBATION
 
         # K v = lambda J^T Kp J v, through J^T Kp J = R^T R. So lambda has no unit, and is 1 without a load.
         unscale = np.linalg.inv(np.linalg.qr(np.sqrt(kp)[:, None] * self.jacobian, "r"))
@@ -51,7 +51,7 @@ class Stiffness:
         """A factor on the linear deflection: a softened rig softens more as it gives way, and rings."""
         self.weakest_mode: Array = modes[:, :, 0]
         self.is_linear = bool(np.abs(changes).max() < _LINEAR)
-        self.compliance = modes / np.maximum(1 + changes, _LEAST_EIGENVALUE)[:, None] @ modes.swapaxes(1, 2)
+        self.compliance = modes / np.maximum(1 + changes, _MIN_EIGENVALUE)[:, None] @ modes.swapaxes(1, 2)
         """The inverse of K."""
         self.force_compliance = self.compliance @ self.jacobian.swapaxes(1, 2)
         """The change of pose for a unit of each actuator's force."""
@@ -59,7 +59,7 @@ class Stiffness:
     def deflection(self, forces: Array) -> Array:
         return times(self.force_compliance, forces)
 
-    def spread(self, loads: Array, rows: Array | None = None) -> Array:
+    def worst_deflection(self, loads: Array, rows: Array | None = None) -> Array:
         """How far the pose, or `rows` times it, can move if these loads are wrong by their whole size.
 
         Loads that balance in the model need not balance in the rig, so each counts with its worst sign:
@@ -69,10 +69,10 @@ class Stiffness:
         if rows is not None:
             of_forces, of_coordinates = rows @ of_forces, rows @ of_coordinates
         generalised = times(self.jacobian.swapaxes(1, 2), loads)
-        spread: Array = self.overshoot * np.maximum(
+        worst_deflection: Array = self.overshoot * np.maximum(
             times(np.abs(of_forces), np.abs(loads)), times(np.abs(of_coordinates), np.abs(generalised))
         )
-        return spread
+        return worst_deflection
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
 from pmctl._errors import Violation
-from pmctl._plan.forces import first_order_lag, own_forces
+from pmctl._plan.forces import first_order_lag, rotor_and_friction_forces
 from pmctl._plan.sampling import Span, chunk_size
 from pmctl._rig.rig import Rig, expected_wrench
 
@@ -51,7 +51,9 @@ def heating(rig: Rig, span: Span, heat: Array) -> Heating:
         middles = (np.arange(first, min(first + size, count)) + 0.5) * step
         pose, velocity, acceleration = span.spline.sample(span.start + middles)
         force = rig.mechanism.inverse_dynamics(pose, velocity, acceleration, expected_wrench(rig))
-        force += own_forces(rig, *rig.mechanism.actuator_motion(pose, velocity, acceleration)[1:])
+        force += rotor_and_friction_forces(
+            rig, *rig.mechanism.actuator_motion(pose, velocity, acceleration)[1:]
+        )
         lagged = first_order_lag(force**2, np.full((len(force), 1), decay), heat)
         heat, peak = lagged[-1], np.maximum(peak, lagged.max(axis=0))
         if overload is None and (lagged > limit).any():

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._report.digest import LIMITS, Digest
+from pmctl._report.run_data import LIMITS, RunData
 from pmctl._report.sections import ERROR
 from pmctl._rig.rig import overrides_of
 
@@ -29,7 +29,7 @@ def number(value: float, unit: str = "") -> str:
     return (f"{value:,.0f}" if 999.5 <= abs(value) < 1e9 else f"{value + 0:.3g}") + f" {unit}" * bool(unit)
 
 
-def verdict(run: Digest) -> str:
+def verdict(run: RunData) -> str:
     """done, stopped, fault, or cut short."""
     state = (run.log.summary or {}).get("state")
     if state in ("done", "stopped", "fault"):
@@ -37,14 +37,14 @@ def verdict(run: Digest) -> str:
     return "cut short" if run.fault_time is None else "fault"
 
 
-def setting(run: Digest) -> str:
+def setting(run: RunData) -> str:
     options = run.log.run
     parts = [run.rig.name, options.get("controller"), options.get("backend"), options.get("drive")]
     parts += [f"{options['rate']:g} Hz"] if isinstance(options.get("rate"), int | float) else []
     return " · ".join(str(each) for each in [*parts, options.get("fast") and "virtual clock"] if each)
 
 
-def alarms(run: Digest) -> Iterator[str]:
+def alarms(run: RunData) -> Iterator[str]:
     summary = run.log.summary or {}
     yield from (f"Reset: {words}" for words in summary.get("faults_reset") or ())
     if summary.get("fault"):
@@ -55,7 +55,7 @@ def alarms(run: Digest) -> Iterator[str]:
         yield f"The drives of {', '.join(map(str, names))} did not confirm that they are off."
 
 
-def remarks(run: Digest) -> Iterator[str]:
+def remarks(run: RunData) -> Iterator[str]:
     summary = run.log.summary or {}
     if not run.log.complete:
         yield f"The log ends after {run.log.cycles:,} cycles: it is cut short, damaged or still growing."
@@ -79,13 +79,13 @@ def remarks(run: Digest) -> Iterator[str]:
     yield from (f"It ran without {what}: {why}" for what, why in (summary.get("lacking") or {}).items())
 
 
-def overrides(run: Digest) -> list[str]:
+def overrides(run: RunData) -> list[str]:
     return [
         f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in overrides_of(run.rig).items()
     ]
 
 
-def headlines(run: Digest) -> dict[str, Cell]:
+def headlines(run: RunData) -> dict[str, Cell]:
     """Errors and forces are over the motion, as in a run's summary. All else is over the whole run."""
     whole, names = run.whole, run.rig.mechanism.actuator_names
     feedback, force = (_root_mean_square(run.rms(name) / _max_forces(run)) for name in ("feedback", "tau"))
@@ -114,7 +114,7 @@ def headlines(run: Digest) -> dict[str, Cell]:
     return cells
 
 
-def per_actuator(run: Digest) -> dict[str, dict[str, Cell]]:
+def per_actuator(run: RunData) -> dict[str, dict[str, Cell]]:
     rms = {name: run.rms(name) for name in ("error", "feedforward", "feedback")}
     largest, shares = run.peak("error"), {name: run.whole.greatest(name) for name in LIMITS}
     rows = {}
@@ -137,7 +137,7 @@ def _share(share: float, where: str = "") -> Cell:
     return Cell(number(100 * share, "%") + where, share) if math.isfinite(share) else Cell(number(share))
 
 
-def _max_forces(run: Digest) -> Array:
+def _max_forces(run: RunData) -> Array:
     """Scaled by these, forces and torques can be added."""
     return np.array([actuator.max_force for actuator in run.rig.actuators])
 

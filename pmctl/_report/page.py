@@ -6,13 +6,13 @@ from pathlib import Path
 
 from pmctl._report import figures
 from pmctl._report.charts import ALARM, FAULT_SHADE, IDLE_SHADE, PALETTE, Panel, svg
-from pmctl._report.digest import Digest
 from pmctl._report.figures import Cell
 from pmctl._report.markup import Markup, tag
+from pmctl._report.run_data import RunData
 from pmctl._report.sections import SECTIONS, Section, comparison
 from pmctl._version import VERSION
 
-MOST_RUNS = len(PALETTE)
+MAX_RUNS = len(PALETTE)
 
 _WIDTH = 1200  # px
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -21,7 +21,7 @@ _FLAT = 0.1  # of a panel's height
 _TILES = 4  # of the headlines stand out, for a single run
 
 
-def page(runs: Sequence[Digest]) -> str:
+def page(runs: Sequence[RunData]) -> str:
     names = _names(runs)
     title = names[0] if len(runs) == 1 else f"{len(runs)} runs compared"
     head = tag(
@@ -49,7 +49,7 @@ def page(runs: Sequence[Digest]) -> str:
     return f"<!doctype html>\n{tag('html', head, body, lang='en')}\n"
 
 
-def _names(runs: Sequence[Digest]) -> list[str]:
+def _names(runs: Sequence[RunData]) -> list[str]:
     """The files' names; or their paths, if those are needed to tell them apart."""
     names = [run.log.path.name for run in runs]
     return names if len(set(names)) == len(names) else [str(run.log.path) for run in runs]
@@ -59,7 +59,7 @@ def _labels(names: list[str]) -> list[Markup]:
     return [_chip(name, colour) for name, colour in zip(names, PALETTE, strict=False)]
 
 
-def _one(run: Digest, title: str) -> Markup:
+def _one(run: RunData, title: str) -> Markup:
     cells = list(figures.headlines(run).items())
     return tag(
         "header",
@@ -73,7 +73,7 @@ def _one(run: Digest, title: str) -> Markup:
     )
 
 
-def _several(runs: Sequence[Digest], names: list[str], title: str) -> Markup:
+def _several(runs: Sequence[RunData], names: list[str], title: str) -> Markup:
     labels, columns, panels = _labels(names), [figures.headlines(run) for run in runs], comparison(runs)
     rows = [
         tag("tr", tag("td"), (tag("th", label) for label in labels)),
@@ -95,12 +95,12 @@ def _several(runs: Sequence[Digest], names: list[str], title: str) -> Markup:
     )
 
 
-def _badge(run: Digest) -> Markup:
+def _badge(run: RunData) -> Markup:
     verdict = figures.verdict(run)
     return tag("span", verdict, class_=f"badge {verdict.split()[0]}")
 
 
-def _notes(runs: Sequence[Digest], names: list[str]) -> Iterator[Markup]:
+def _notes(runs: Sequence[RunData], names: list[str]) -> Iterator[Markup]:
     """Faults first. What holds for several runs is said once."""
     for kind, notes_on in (("note alarm", figures.alarms), ("note", figures.remarks)):
         whose: dict[str, list[str]] = {}
@@ -122,9 +122,9 @@ def _key() -> Markup:
     )
 
 
-def _section(section: Section, runs: Sequence[Digest], names: list[str]) -> Markup:
+def _section(section: Section, runs: Sequence[RunData], names: list[str]) -> Markup:
     """Each run has a column."""
-    each, abreast = [section.panels(run) for run in runs], {1: 1, 2: 2, 4: 2}.get(len(runs), 3)
+    each, per_row = [section.panels(run) for run in runs], {1: 1, 2: 2, 4: 2}.get(len(runs), 3)
     alike: dict[tuple[str, ...], list[Panel]] = {}  # by the actuators, which a tuned copy of a rig keeps
     for run, panels in zip(runs, each, strict=True):
         alike.setdefault(run.rig.mechanism.actuator_names, []).extend(panels)
@@ -136,21 +136,21 @@ def _section(section: Section, runs: Sequence[Digest], names: list[str]) -> Mark
         )
         chart = tag("p", "Nothing to plot.", class_="faint")
         if panels:
-            chart = Markup(svg(panels, _WIDTH // abreast, _columns(len(panels), abreast), shading, moment))
+            chart = Markup(svg(panels, _WIDTH // per_row, _columns(len(panels), per_row), shading, moment))
         legend = {trace.label: trace.colour for panel in panels for trace in panel.traces if trace.label}
         caption = tag("figcaption", (_chip(words, colour, "line") for words, colour in legend.items()))
         cards.append(tag("figure", [tag("h3", label)] * (len(runs) > 1), caption, chart, class_="card"))
     return tag(
         "section",
         tag("h2", section.title, tag("small", section.remark)),
-        tag("div", cards, class_="abreast", style=f"--columns: {abreast}"),
+        tag("div", cards, class_="abreast", style=f"--columns: {per_row}"),
         id=_anchor(section),
     )
 
 
-def _columns(panels: int, abreast: int) -> int:
-    if abreast > 1:
-        return 2 if abreast == 2 and panels > 3 else 1
+def _columns(panels: int, per_row: int) -> int:
+    if per_row > 1:
+        return 2 if per_row == 2 and panels > 3 else 1
     return {1: 1, 2: 2, 4: 2}.get(panels, 3)
 
 
@@ -162,7 +162,7 @@ def _scaled(panel: Panel, others: list[Panel]) -> Panel:
     return replace(panel, shared_span=(min(ends), max(ends)))
 
 
-def _details(run: Digest, label: Markup) -> Markup:
+def _details(run: RunData, label: Markup) -> Markup:
     rows = figures.per_actuator(run)
     headings = tag("tr", tag("td"), (tag("th", key) for key in next(iter(rows.values()))))
     lines = (

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmctl._report.charts import INK, PALETTE, Panel, Trace
-from pmctl._report.digest import LIMITS, Digest
 from pmctl._report.envelope import Envelope
+from pmctl._report.run_data import LIMITS, RunData
 
 POSITION = {"m": ("mm", 1e3), "rad": ("deg", 180 / math.pi)}
 ERROR = {"m": ("µm", 1e6), "rad": ("mrad", 1e3)}
@@ -20,7 +20,7 @@ _BLUE, _ORANGE, _PALE, _GREY = PALETTE[0], PALETTE[1], "#9cc7f5", "#c3cad2"
 class Section:
     title: str
     remark: str
-    panels: Callable[[Digest], list[Panel]]
+    panels: Callable[[RunData], list[Panel]]
     is_close_up: bool = False
 
 
@@ -57,15 +57,15 @@ def _together(
     return panels
 
 
-def _errors(run: Digest) -> list[Panel]:
+def _errors(run: RunData) -> list[Panel]:
     return _together(run.whole, "error", "error", run.rig.mechanism.actuator_names, run.units["q"])
 
 
-def _pose_errors(run: Digest) -> list[Panel]:
+def _pose_errors(run: RunData) -> list[Panel]:
     return _together(run.whole, "pose_error", "pose error", run.rig.mechanism.pose_names, run.units["pose"])
 
 
-def _against_reference(run: Digest, signal: str, names: Sequence[str]) -> list[Panel]:
+def _against_reference(run: RunData, signal: str, names: Sequence[str]) -> list[Panel]:
     panels = []
     for k, (name, unit) in enumerate(zip(names, run.units[signal], strict=True)):
         shown, scale = POSITION[unit]
@@ -78,7 +78,7 @@ def _against_reference(run: Digest, signal: str, names: Sequence[str]) -> list[P
     return panels
 
 
-def _effort(run: Digest) -> list[Panel]:
+def _effort(run: RunData) -> list[Panel]:
     label = "feedforward, recomputed" if run.feedforward.is_recomputed else "feedforward"
     return [
         Panel(
@@ -95,7 +95,7 @@ def _effort(run: Digest) -> list[Panel]:
     ]
 
 
-def _limits(run: Digest) -> list[Panel]:
+def _limits(run: RunData) -> list[Panel]:
     shares = [
         _trace(run.whole, signal, None, 100, words, colour)
         for (signal, words), colour in zip(LIMITS.items(), PALETTE, strict=False)
@@ -108,7 +108,7 @@ def _limits(run: Digest) -> list[Panel]:
     ]
 
 
-def _timing(run: Digest) -> list[Panel]:
+def _timing(run: RunData) -> list[Panel]:
     rate = run.log.run.get("rate")
     period = [1e6 / rate] if isinstance(rate, int | float) and rate > 0 else []
 
@@ -124,7 +124,7 @@ def _timing(run: Digest) -> list[Panel]:
     return [each for each in panels if (each.traces[0].high > 0).any()]
 
 
-def _close_up(run: Digest) -> list[Panel]:
+def _close_up(run: RunData) -> list[Panel]:
     source, names = run.close_up.envelope, run.rig.mechanism.actuator_names
     if not source.cycles:
         return []
@@ -135,7 +135,7 @@ def _close_up(run: Digest) -> list[Panel]:
     ]
 
 
-def comparison(runs: Sequence[Digest]) -> list[Panel]:
+def comparison(runs: Sequence[RunData]) -> list[Panel]:
     """Each run's largest error, with one panel for each unit."""
     panels = []
     for unit, (shown, scale) in ERROR.items():

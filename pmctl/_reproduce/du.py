@@ -9,7 +9,7 @@ import numpy as np
 
 from pmctl._analysis.mobility import mobility
 from pmctl._arrays import Array
-from pmctl._reproduce.ledger import Erratum, Ledger, agrees, parsed
+from pmctl._reproduce.comparisons import Comparisons, Erratum, agrees, parsed
 from pmctl.papers import du
 
 _RIGS = {"PM1": "6dof-3a", "PM2": "6dof-3c", "PM3": "6dof-1a2c", "PM4": "6dof-2a1c"}
@@ -94,25 +94,27 @@ _MILLIMETRES = np.array([1e3, 1e3, 1e3, 1, 1, 1])
 _ASSEMBLES = 2e-4  # m: the inputs' rounding
 
 
-def compute() -> Ledger:
-    ledger = Ledger("Du")
+def compute() -> Comparisons:
+    comparisons = Comparisons("Du")
     for name, rig in _RIGS.items():
         freedoms = mobility(rig).summary["mobility"]
         reason = "we find that each chain C takes one freedom away"
         erratum = Erratum("disagreement", reason, 6 - du._CHAINS[rig].count("C"))  # noqa: SLF001
-        ledger.exact(f"Table I, {name}, degrees of freedom", 6, freedoms, erratum=erratum)
+        comparisons.exact(f"Table I, {name}, degrees of freedom", 6, freedoms, erratum=erratum)
     for (table, name, count), rows in _FORWARD.items():
-        _forward(ledger, table, name, count, rows)
+        _forward(comparisons, table, name, count, rows)
     for (table, name), chains in _INVERSE.items():
-        _inverse(ledger, table, name, chains)
+        _inverse(comparisons, table, name, chains)
     for name, printed in (("PM2", "S1 S2 S3"), ("PM3", "S2 S3"), ("PM4", "S1")):
         moves = du.decoupling(_RIGS[name], _INPUTS[name])
         alone = " ".join(
             f"S{k + 1}" for k, row in enumerate(moves) if set(np.flatnonzero(row)) == {2 * k, 2 * k + 1}
         )
-        ledger.exact(f"Decoupling, {name}, ball joints that follow their own chain alone", printed, alone)
-    _workspaces(ledger)
-    return ledger
+        comparisons.exact(
+            f"Decoupling, {name}, ball joints that follow their own chain alone", printed, alone
+        )
+    _workspaces(comparisons)
+    return comparisons
 
 
 def volume(rig: str, kind: str) -> float:
@@ -135,14 +137,16 @@ def _like(printed: str, value: complex) -> complex:
     return min(value, value.conjugate(), key=lambda each: abs(each - parsed(printed)))
 
 
-def _forward(ledger: Ledger, table: str, name: str, count: int, rows: list[tuple[str, str]]) -> None:
+def _forward(
+    comparisons: Comparisons, table: str, name: str, count: int, rows: list[tuple[str, str]]
+) -> None:
     ours = du.forward(_RIGS[name], _INPUTS[name])
     theirs = du._forward(_RIGS[name], _INPUTS[name], misprinted=name == "PM3")  # noqa: SLF001
-    ledger.exact(f"Table {table}, {name}, branches", count, len(ours["signs"]))
+    comparisons.exact(f"Table {table}, {name}, branches", count, len(ours["signs"]))
     closes = np.abs(ours["balls"].imag).max(axis=(1, 2)) < 1e-9
     if name != "PM3":  # there the paper also wants real angles of the platform, but for rounding
         closes &= np.abs(ours["pose"].imag).max(axis=1) < 0.05
-    ledger.exact(f"Table {table}, {name}, real branches", len(rows), int(closes.sum()))
+    comparisons.exact(f"Table {table}, {name}, real branches", len(rows), int(closes.sum()))
 
     for number, (signs, entries) in enumerate(rows, start=1):
         branch = ours["signs"].tolist().index([int(f"{sign}1") for sign in signs])
@@ -160,7 +164,7 @@ def _forward(ledger: Ledger, table: str, name: str, count: int, rows: list[tuple
                 expected = _CORRECTED_IV[number - 1].split()[k]
                 erratum = Erratum("disagreement", reason, expected, agrees(entry, _like(entry, with_cosine)))
             item = f"Table {table}, {name}, row {number}, {_NAMES[k]}"
-            ledger.number(item, entry, _like(entry, value), erratum=erratum, note=note)
+            comparisons.number(item, entry, _like(entry, value), erratum=erratum, note=note)
 
 
 def _roots(name: str, center: tuple[float, float, float]) -> list[tuple[Any, Any, Any]]:
@@ -171,7 +175,7 @@ def _roots(name: str, center: tuple[float, float, float]) -> list[tuple[Any, Any
     ]
 
 
-def _inverse(ledger: Ledger, table: str, name: str, chains: list[tuple[str, str, str]]) -> None:
+def _inverse(comparisons: Comparisons, table: str, name: str, chains: list[tuple[str, str, str]]) -> None:
     ours, theirs = _roots(name, _CENTERS[name]), _roots(name, _MISTYPED)
     for k, printed in enumerate(chains):
         labels = f"theta{2 * k + 1}", f"alpha{k + 1}", f"theta{2 * k + 2}"
@@ -186,11 +190,11 @@ def _inverse(ledger: Ledger, table: str, name: str, chains: list[tuple[str, str,
                     reason = "it should read 1.0398; the table's other entries fix the pose"
                     erratum = Erratum("misprint", reason, "1.0398")
                 item = f"Table {table}, {name}, {label} root {n + 1} [rad]"
-                ledger.number(item, entry, _like(entry, value), erratum=erratum)
+                comparisons.number(item, entry, _like(entry, value), erratum=erratum)
 
 
-def _workspaces(ledger: Ledger) -> None:
+def _workspaces(comparisons: Comparisons) -> None:
     note = "by the paper's inverse, which ignores the rocker: PM2 cannot really take those poses"
     for kind, printed, least in (("position", "much larger", 2), ("posture", "larger", 1)):
         ratio = volume("6dof-3a", kind) / volume("6dof-3c", kind)
-        ledger.claim(f"Workspace, {kind}, PM1 over PM2", printed, ratio, partial(lt, least), note=note)
+        comparisons.claim(f"Workspace, {kind}, PM1 over PM2", printed, ratio, partial(lt, least), note=note)

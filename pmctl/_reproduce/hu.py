@@ -5,7 +5,7 @@ from scipy.optimize import linear_sum_assignment
 
 from pmctl._analysis.stiffness import stiffness
 from pmctl._arrays import Array
-from pmctl._reproduce.ledger import Erratum, Ledger, negated, parsed
+from pmctl._reproduce.comparisons import Comparisons, Erratum, negated, parsed
 from pmctl._rig.rig import Rig, load_rig
 from pmctl.papers.hu import forward_solutions
 
@@ -68,43 +68,53 @@ _STIFFNESS = [
 _REVERSED = "the opposite sign: Eq. 33 drops the minus of Eq. 27b, and so takes the reaction for the load"
 
 
-def compute() -> Ledger:
-    ledger, rig = Ledger("Hu"), load_rig("4sps-sp-x3")
+def compute() -> Comparisons:
+    comparisons, rig = Comparisons("Hu"), load_rig("4sps-sp-x3")
     pose = rig.mechanism.forward_kinematics(_LEGS.ravel())
     for k, own in enumerate(pose.reshape(3, 4)):
-        _positions(ledger, k, own)
-    _tip(ledger, rig, pose)
-    _elasticity(ledger, rig, pose)
-    return ledger
+        _positions(comparisons, k, own)
+    _tip(comparisons, rig, pose)
+    _elasticity(comparisons, rig, pose)
+    return comparisons
 
 
 def _entry(
-    ledger: Ledger, item: str, entry: str, computed: complex, slip: str = "a slip of scale, sign or digit"
+    comparisons: Comparisons,
+    item: str,
+    entry: str,
+    computed: complex,
+    slip: str = "a slip of scale, sign or digit",
 ) -> None:
     printed, _, meant = entry.partition("/")
     erratum = Erratum("misprint", f"{slip}: it should read {meant}", meant) if meant else None
-    ledger.number(item, printed, computed, erratum=erratum)
+    comparisons.number(item, printed, computed, erratum=erratum)
 
 
-def _reversed(ledger: Ledger, item: str, entry: str, computed: float) -> None:
-    ledger.number(item, entry, computed, erratum=Erratum("convention", _REVERSED, negated(entry)))
+def _reversed(comparisons: Comparisons, item: str, entry: str, computed: float) -> None:
+    comparisons.number(item, entry, computed, erratum=Erratum("convention", _REVERSED, negated(entry)))
 
 
-def _positions(ledger: Ledger, k: int, pose: Array) -> None:
+def _positions(comparisons: Comparisons, k: int, pose: Array) -> None:
     solutions, printed = forward_solutions(_LEGS[k], *_SIDES[k]), _TABLE_2[k].split()
     values = np.array([parsed(each.rpartition("/")[2]) for each in printed])
     roots = solutions["t"][linear_sum_assignment(np.abs(values[:, None] - solutions["t"]))[1]]
     for n, (entry, root) in enumerate(zip(printed, roots, strict=True), start=1):
-        _entry(ledger, f"Table 2, PM {k + 1}, root {n} of tan(beta/2)", entry, root, "a root is listed twice")
+        _entry(
+            comparisons,
+            f"Table 2, PM {k + 1}, root {n} of tan(beta/2)",
+            entry,
+            root,
+            "a root is listed twice",
+        )
 
     # Angles by the elimination, and the position by the controller's own forward kinematics.
     angles = np.degrees([solutions[name][0].real for name in ("alpha", "beta", "lambda")])
     names = "alpha [deg]", "beta [deg]", "lambda [deg]", "x [m]", "y [m]", "z [m]"
     for name, entry, value in zip(names, _TABLE_3[k].split(), [*angles, *pose[:3]], strict=True):
-        ledger.number(f"Table 3, PM {k + 1}, {name}", entry, value)
+        comparisons.number(f"Table 3, PM {k + 1}, {name}", entry, value)
 
 
-def _tip(ledger: Ledger, rig: Rig, pose: Array) -> None:
+def _tip(comparisons: Comparisons, rig: Rig, pose: Array) -> None:
     mechanism = rig.mechanism
     velocity = np.linalg.solve(mechanism.jacobian(pose), np.full(12, _RATE))
     coasting = mechanism.actuator_motion(pose, velocity, 0 * pose)[2]
@@ -115,25 +125,25 @@ def _tip(ledger: Ledger, rig: Rig, pose: Array) -> None:
         _TABLE_4.items(), np.hstack([tip[:3], twist, rate]).reshape(5, 3), strict=True
     ):
         for axis, entry, value in zip("xyz", printed.split(), values, strict=True):
-            ledger.number(f"Table 4, {name.format(axis)}", entry, value)
+            comparisons.number(f"Table 4, {name.format(axis)}", entry, value)
 
 
-def _elasticity(ledger: Ledger, rig: Rig, pose: Array) -> None:
+def _elasticity(comparisons: Comparisons, rig: Rig, pose: Array) -> None:
     found = stiffness(rig, pose, _WRENCH, bending="paper").summary
     forces = np.hstack([found["actuator_forces"].reshape(3, 4), list(found["guide_forces"].values())])
     for k, row in enumerate(_TABLE_5):
         for name, entry, value in zip(
             ("F1", "F2", "F3", "F4", "Fp1", "Fp2"), row.split(), forces[k], strict=True
         ):
-            ledger.number(f"Table 5, PM {k + 1}, {name} [N]", entry, value)
+            comparisons.number(f"Table 5, PM {k + 1}, {name} [N]", entry, value)
 
     # The section that the first entries of Table 6 imply.
     lengths, first_row = np.linalg.norm(pose.reshape(3, 4)[:, :3], axis=1), _TABLE_6[0].split()
     area = forces[0, 0] * _LEGS[0, 0] / (_YOUNG * 1e-7 * float(first_row[0]))
     rigidity = forces[0, 4] * lengths[0] ** 3 / (3e-5 * float(first_row[4]))
     reason = "it is that of a 40 mm rod, but Table 6 and the stiffness follow only from one of 20 mm"
-    ledger.number("Section, S [m^2]", "0.0013", area, erratum=Erratum("misprint", reason, "0.000314"))
-    ledger.number("Section, EI [N m^2]", "26502", rigidity, erratum=Erratum("misprint", reason, "1656"))
+    comparisons.number("Section, S [m^2]", "0.0013", area, erratum=Erratum("misprint", reason, "0.000314"))
+    comparisons.number("Section, EI [N m^2]", "26502", rigidity, erratum=Erratum("misprint", reason, "1656"))
 
     bends = np.array(list(found["guide_deflections"].values()))
     turns = 3 * bends * [1, -1] / lengths[:, None]  # Fp r0^2 / EI
@@ -143,12 +153,14 @@ def _elasticity(ledger: Ledger, rig: Rig, pose: Array) -> None:
             _TABLE_6_UNITS.items(), row.split(), deformations[k], strict=True
         ):
             unit = "rad" if "theta" in name else "m"
-            _entry(ledger, f"Table 6, PM {k + 1}, {name} [1e{power} {unit}]", entry, value / 10.0**power)
+            _entry(comparisons, f"Table 6, PM {k + 1}, {name} [1e{power} {unit}]", entry, value / 10.0**power)
 
     for (axis, (entry, simulated)), value in zip(_TABLE_7.items(), found["deflection"], strict=False):
-        _entry(ledger, f"Table 7, analytic d{axis} [mm]", entry, 1e3 * value)
-        ledger.unchecked(f"Table 7, finite elements d{axis} [mm]", simulated, "the model is not specified")
+        _entry(comparisons, f"Table 7, analytic d{axis} [mm]", entry, 1e3 * value)
+        comparisons.unchecked(
+            f"Table 7, finite elements d{axis} [mm]", simulated, "the model is not specified"
+        )
     for k, (entry, value) in enumerate(zip(_DEFORMATION.split(), found["deflection"], strict=True), start=1):
-        _reversed(ledger, f"Tip deformation, entry {k} [m or rad]", entry, value)
+        _reversed(comparisons, f"Tip deformation, entry {k} [m or rad]", entry, value)
     for (i, k), value in np.ndenumerate(found["stiffness"] / 1e4):
-        _reversed(ledger, f"Stiffness, K{i + 1}{k + 1} [1e4 SI]", _STIFFNESS[i].split()[k], value)
+        _reversed(comparisons, f"Stiffness, K{i + 1}{k + 1} [1e4 SI]", _STIFFNESS[i].split()[k], value)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmctl._reproduce.ledger import Erratum, Ledger
+from pmctl._reproduce.comparisons import Comparisons, Erratum
 from pmctl._rig.rig import load_rig
 from pmctl.papers import wang
 
@@ -10,10 +10,10 @@ _DURATION = 10.0  # s
 _TABLE_2 = {0.01: 4.77, 0.005: 9.13, 0.004: 11.64}  # step, and time to compute
 
 
-def compute() -> Ledger:
-    ledger, q = Ledger("Wang"), wang.motion(np.linspace(0.01, _DURATION, 200))[0]
+def compute() -> Comparisons:
+    comparisons, q = Comparisons("Wang"), wang.motion(np.linspace(0.01, _DURATION, 200))[0]
     gap = float(np.abs(load_rig("2t1r").mechanism.inverse_kinematics(wang.forward_kinematics(q)) - q).max())
-    ledger.claim(
+    comparisons.claim(
         "Table 1 with Eq. 46, gap in the loops [m]",
         0,
         gap,
@@ -21,7 +21,7 @@ def compute() -> Ledger:
         note="but it is singular at t = 0 and 2 pi",
     )
     fitting = [step for step, time in _TABLE_2.items() if time <= _DURATION]
-    ledger.claim(
+    comparisons.claim(
         "Table 2, shortest step that runs in real time [s]",
         "any up to 0.005",
         min(fitting),
@@ -30,8 +30,8 @@ def compute() -> Ledger:
             "misprint", "the inequality is reversed: by its own table, 4 ms is too slow", "0.0050"
         ),
     )
-    ledger.unchecked("Figure 10, driving forces", None, "they are only plotted; see pmctl.papers.wang")
-    ledger.unchecked(
+    comparisons.unchecked("Figure 10, driving forces", None, "they are only plotted; see pmctl.papers.wang")
+    comparisons.unchecked(
         "Difference from ADAMS [%]", [1.32, 5.8, 5.2], "neither the data nor the inertias are printed"
     )
-    return ledger
+    return comparisons

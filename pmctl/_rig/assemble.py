@@ -15,10 +15,10 @@ from pmctl._files.schema import KeyProblem
 from pmctl._linkage.parts import Placement, lumped
 from pmctl._rig.geometry import Body, MassScale
 from pmctl._rig.limbs.limb import Mounting
-from pmctl._rig.spec import RigSpec, Storey
+from pmctl._rig.spec import RigSpec, Stage
 
 _SINGULAR = 1e-6  # a margin that only rounding parts from zero
-_NUDGE = 1e-3  # of the platform's radius
+_PERTURBATION = 1e-3  # of the platform's radius
 _HINGED = {
     "crank-link": 'at its knee (RRS), give it ends = "hinge"',
     "slider-link": 'on its slider (PRS), write it as type = "chain" with the joints P, R and S',
@@ -32,57 +32,57 @@ def assemble(
     scale: MassScale = lambda: 1.0,
     payload: Body | None = None,
 ) -> Mechanism:
-    storeys = spec.storeys
-    every = Coordinates(
-        {name: unit for each in storeys for name, unit in each.all_coordinates.dimensions.items()}
+    stages = spec.stages
+    all_coordinates = Coordinates(
+        {name: unit for each in stages for name, unit in each.all_coordinates.dimensions.items()}
     )
-    home = dict(zip(every.dimensions, every.read("home", spec.home, 0), strict=True))
+    home = dict(zip(all_coordinates.dimensions, all_coordinates.read("home", spec.home, 0), strict=True))
     for name in spec.coordinates.dimensions:
         if name not in spec.home:
             raise KeyProblem(("home", name), "missing; add this key")
     modules = [
-        _module(each, actuators, home, scale, payload if each is storeys[-1] else None) for each in storeys
+        _module(each, actuators, home, scale, payload if each is stages[-1] else None) for each in stages
     ]
     return Mechanism(Model(modules, spec.gravity), list(spec.coordinates.dimensions), list(spec.actuators))
 
 
 def _module(
-    storey: Storey,
+    stage: Stage,
     actuators: tuple[Actuator, ...],
     homes: dict[str, float],
     scale: MassScale,
     payload: Body | None,
 ) -> Module:
     places, home = (
-        list(storey.platform.places.values()),
-        [homes[name] for name in storey.all_coordinates.dimensions],
+        list(stage.platform.places.values()),
+        [homes[name] for name in stage.all_coordinates.dimensions],
     )
-    spread = np.zeros(6)
-    spread[places] = home
-    for limb in storey.limbs.values():  # a fixed pivot gives the dependent position better than any guess
-        if storey.platform.dependent and (pivot := limb.fixed_point()) is not None:
-            shift = pivot - Placement.at(spread).rotation @ limb.vector(limb.attachment)
+    full_pose = np.zeros(6)
+    full_pose[places] = home
+    for limb in stage.limbs.values():  # a fixed pivot gives the dependent position better than any guess
+        if stage.platform.dependent and (pivot := limb.fixed_point()) is not None:
+            shift = pivot - Placement.at(full_pose).rotation @ limb.vector(limb.attachment)
             for k, place in enumerate(places):
-                if k >= storey.platform.dof and place < 3:
-                    home[k] = spread[place] = shift[place]
-    index, at_home = {actuator.name: i for i, actuator in enumerate(actuators)}, Placement.at(spread)
+                if k >= stage.platform.dof and place < 3:
+                    home[k] = full_pose[place] = shift[place]
+    index, at_home = {actuator.name: i for i, actuator in enumerate(actuators)}, Placement.at(full_pose)
     limbs = []
-    for name, limb in storey.limbs.items():
+    for name, limb in stage.limbs.items():
         indices = [index[actuator] for actuator, _ in limb.driven_by().values()]
         limbs.append(limb.build(Mounting(name, indices, [actuators[i] for i in indices], scale, at_home)))
 
-    solid = lumped([body.solid(scale) for body in storey.bodies(payload)])
-    kind = TiltAndTorsion if storey.platform.type == "tilt-torsion" else Platform
-    platform, mount = kind(places, solid.mass, solid.center, solid.inertia), storey.mount
-    if storey.platform.dependent and not any(limb.constraint_count for limb in limbs):
-        kinds = dict.fromkeys(limb.type for limb in storey.limbs.values())
+    solid = lumped([body.solid(scale) for body in stage.bodies(payload)])
+    kind = TiltAndTorsion if stage.platform.type == "tilt-torsion" else Platform
+    platform, mount = kind(places, solid.mass, solid.center, solid.inertia), stage.mount
+    if stage.platform.dependent and not any(limb.constraint_count for limb in limbs):
+        kinds = dict.fromkeys(limb.type for limb in stage.limbs.values())
         raise KeyProblem(
-            (*storey.key, "dependent"),
+            (*stage.key, "dependent"),
             "no limb constrains the platform; remove this key"
             + "".join(f". If a {kind} has a hinge {_HINGED[kind]}" for kind in kinds if kind in _HINGED),
         )
     if any(limb.constraint_count or limb.is_chain for limb in limbs):
-        return ConstrainedModule(platform, limbs, home, mount.shift, mount.rotation.T, storey.platform.dof)
+        return ConstrainedModule(platform, limbs, home, mount.shift, mount.rotation.T, stage.platform.dof)
     return Module(platform, limbs, home, mount.shift, mount.rotation.T)
 
 
@@ -125,7 +125,7 @@ def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...], spec: RigS
         )
     try:
         mechanism.inverse_kinematics(
-            home + _NUDGE * np.diag(_radii(mechanism) / pose_scale(mechanism)) * (margin > 0.01)
+            home + _PERTURBATION * np.diag(_radii(mechanism) / pose_scale(mechanism)) * (margin > 0.01)
         )
     except KinematicsError as error:
         raise KeyProblem(

@@ -7,12 +7,12 @@ import numpy as np
 from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
 from pmctl._files.schema import KeyProblem
-from pmctl._linkage.draft import Draft
 from pmctl._linkage.layout import Layout
+from pmctl._linkage.limb_builder import LimbBuilder
 from pmctl._linkage.parts import Coordinate, Joint, Linkage, Pair, Part, Placement, X, Y, Z, turn
 from pmctl._rig.assemble import assemble
 from pmctl._rig.geometry import Body, MassScale
-from pmctl._rig.spec import RigSpec, Storey
+from pmctl._rig.spec import RigSpec, Stage
 
 
 def draw(
@@ -24,23 +24,23 @@ def draw(
 ) -> Linkage:
     """A platform is a free body, which its limbs alone hold. Where those in the file leave it more freedoms
     than its type has, or if `guided`, an ideal guide stands in for the joints that the file leaves out."""
-    linkage, storeys = Linkage(np.array(spec.gravity)), spec.storeys
-    for storey in storeys:
-        own = tuple(each for each in actuators if each.name in storey.actuators)
-        alone = assemble(spec.alone(storey), own)
+    linkage, stages = Linkage(np.array(spec.gravity)), spec.stages
+    for stage in stages:
+        own = tuple(each for each in actuators if each.name in stage.actuators)
+        alone = assemble(spec.alone(stage), own)
         q = dict(zip(alone.actuator_names, alone.inverse_kinematics(alone.home), strict=True))
-        sketch = _Sketch(storey, alone.tip_pose(alone.home), q)
-        sketch.add_to(
-            linkage, guided or sketch.needs_guide(), scale, payload if storey is storeys[-1] else None
+        builder = _StageBuilder(stage, alone.tip_pose(alone.home), q)
+        builder.add_to(
+            linkage, guided or builder.needs_guide(), scale, payload if stage is stages[-1] else None
         )
     return linkage
 
 
-class _Sketch:
+class _StageBuilder:
     """One module at home."""
 
-    def __init__(self, storey: Storey, home: Array, q: dict[str, float]) -> None:
-        self._storey, self._home, self._pose, self._q = storey, home, Placement.at(home), q
+    def __init__(self, stage: Stage, home: Array, q: dict[str, float]) -> None:
+        self._storey, self._home, self._pose, self._q = stage, home, Placement.at(home), q
 
     def needs_guide(self) -> bool:
         linkage = Linkage(np.zeros(3))
@@ -58,12 +58,13 @@ class _Sketch:
     def add_to(self, linkage: Linkage, guided: bool, scale: MassScale, payload: Body | None) -> None:
         below, at = linkage.platforms[-1] if linkage.platforms else (linkage.ground, Placement())
         mount = at.then(self._storey.mount)
-        carriage, platform = self._hang(linkage, below, mount, guided)
+        carriage, platform = self._add_platform_joint(linkage, below, mount, guided)
         for name, limb in self._storey.limbs.items():
             point = limb.vector(limb.attachment)
             part = platform if point[0] or point[2] else carriage
             limb.draw(
-                Draft(linkage, name, mount, below, part, self._pose, self._pose.of(point), self._q), scale
+                LimbBuilder(linkage, name, mount, below, part, self._pose, self._pose.of(point), self._q),
+                scale,
             )
 
         linkage.platforms.append((platform, mount.then(self._pose)))
@@ -72,7 +73,9 @@ class _Sketch:
             tilts = body is self._storey.platform or solid.center[[0, 2]].any() or solid.inertia.any()
             (platform if tilts else carriage).solids.append(solid.placed(linkage.platforms[-1][1]))
 
-    def _hang(self, linkage: Linkage, below: Part, mount: Placement, guided: bool) -> tuple[Part, Part]:
+    def _add_platform_joint(
+        self, linkage: Linkage, below: Part, mount: Placement, guided: bool
+    ) -> tuple[Part, Part]:
         """The carriage and the platform. They are one part, except in a 2T1R: there the platform is hinged
         about y on the carriage, which takes the limbs and the point masses on that axis."""
         spec, prefix, home = self._storey.platform, self._storey.prefix, self._home.copy()
@@ -93,9 +96,9 @@ class _Sketch:
             slides=sum(place < 3 for place in places),
         )
         carriage = platform = Part(f"{prefix}carriage" if is_hinged else f"{prefix}platform")
-        hanger = Joint(pair.placed(mount), below, carriage)
-        linkage.joints.append(hanger)
-        where = {place: Coordinate(hanger, k) for k, place in enumerate(places)}
+        platform_joint = Joint(pair.placed(mount), below, carriage)
+        linkage.joints.append(platform_joint)
+        where = {place: Coordinate(platform_joint, k) for k, place in enumerate(places)}
         if is_hinged:
             hinge, platform = (
                 Pair(f"{prefix}hinge", "R", home[:3], (Y,), (self._home[4],)),

@@ -35,7 +35,7 @@ def actuators_of(spec: RigSpec, document: Document) -> tuple[Actuator, ...]:
 def servo_masses(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Array:
     """Redundant actuators share theirs. With kp = m omega^2, omega is the RMS natural frequency."""
     jacobian = actuator_scale(mechanism)[:, None] * mechanism.jacobian(mechanism.home)
-    masses: Array = felt_masses(mechanism, actuators) * np.diag(jacobian @ np.linalg.pinv(jacobian))
+    masses: Array = apparent_masses(mechanism, actuators) * np.diag(jacobian @ np.linalg.pinv(jacobian))
     return masses
 
 
@@ -52,7 +52,7 @@ def breakaway_forces(mechanism: Mechanism, actuators: tuple[Actuator, ...], shar
     return forces
 
 
-def felt_masses(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Array:
+def apparent_masses(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Array:
     """What each actuator has to accelerate at home while the others go slack: the least that it can feel."""
     jacobian = mechanism.jacobian(mechanism.home)
     masses: Array = 1 / np.diag(jacobian @ np.linalg.solve(inertia_at_home(mechanism, actuators), jacobian.T))

@@ -13,7 +13,7 @@ from pmctl._arrays import Array, finite_array, vector, within
 from pmctl._errors import InputError
 from pmctl._files.schema import Angle, Length, NonNegative, Offset, Table, Triple, scalar
 from pmctl._files.units import INERTIA, LARGEST, LENGTH, MASS
-from pmctl._linkage.draft import LinkInertia
+from pmctl._linkage.limb_builder import LinkInertia
 from pmctl._linkage.parts import Solid
 
 MassScale = Callable[[], float]

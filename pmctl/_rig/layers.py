@@ -12,7 +12,7 @@ from pmctl._errors import InputError
 from pmctl._files.document import Document, dotted, lookup
 from pmctl._files.schema import Key, KeyProblem, as_known
 from pmctl._files.spelling import Spelling
-from pmctl._files.toml import MOST_LEVELS
+from pmctl._files.toml import MAX_LEVELS
 from pmctl._files.units import si_unit_of
 from pmctl._rig.actuators import ActuatorSpec
 from pmctl._rig.limbs import LIMB_TYPES, AnyLimb
@@ -45,7 +45,7 @@ def flatten(document: Document, overrides: Mapping[str, object]) -> Document:
 
 
 def _parse(key: str) -> Key:
-    if len(str(key)) > 10 * MOST_LEVELS or str(key).count(".") >= MOST_LEVELS:
+    if len(str(key)) > 10 * MAX_LEVELS or str(key).count(".") >= MAX_LEVELS:
         raise InputError(f"the key {str(key)[:30]!r}... is too long; give one such as platform.mass")
     return tuple(int(part) - 1 if part.isdecimal() else part for part in map(str.strip, str(key).split(".")))
 

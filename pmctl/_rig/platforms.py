@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from pmctl._files.coordinates import Coordinates
 from pmctl._files.schema import Angle, KeyProblem, suggest
 from pmctl._files.units import ANGLE, LENGTH
-from pmctl._motion.setting import PlatformAxes
+from pmctl._motion.context import PlatformAxes
 from pmctl._rig.geometry import Body, Point
 
 # Each platform type's coordinates, by their place in (x, y, z, alpha, beta, gamma).

@@ -23,9 +23,9 @@ from pmctl._files.schema import suggest
 from pmctl._files.table import log_notes
 from pmctl._files.units import ANGLE, LENGTH
 from pmctl._linkage.parts import Linkage
+from pmctl._motion.context import MotionContext
 from pmctl._motion.csv_file import read_waypoints
 from pmctl._motion.motion import Motion, sources_of, spline_of
-from pmctl._motion.setting import Setting
 from pmctl._motion.smoothing import Tolerance
 from pmctl._motion.toml_file import read_toml
 from pmctl._pickles import restore
@@ -36,7 +36,7 @@ from pmctl._rig.gains import actuators_of
 from pmctl._rig.geometry import Body
 from pmctl._rig.layers import flatten
 from pmctl._rig.snapping import snap_notes, snapped
-from pmctl._rig.spec import FORMAT, RigSpec, Storey
+from pmctl._rig.spec import FORMAT, RigSpec, Stage
 
 CATALOGUE = Path(_catalogue.__file__).parent
 ONLY_CSV = 'only a table is smoothed; name one, or give a waypoints segment the key smooth = "0.05 mm"'
@@ -147,9 +147,9 @@ def pose_coordinates(rig: Rig) -> Coordinates:
     return rig._spec.coordinates
 
 
-def stages_of(rig: Rig) -> list[Storey]:
+def stages_of(rig: Rig) -> list[Stage]:
     """From the base upwards."""
-    return rig._spec.storeys
+    return rig._spec.stages
 
 
 def needs_homing(rig: Rig) -> bool:
@@ -180,16 +180,16 @@ def drive_nodes(rig: Rig, drive: str) -> list[DriveNode]:
     ]
 
 
-def motion_context(rig: Rig) -> Setting:
-    return Setting(
+def motion_context(rig: Rig) -> MotionContext:
+    return MotionContext(
         rig.mechanism,
         pose=pose_coordinates(rig),
-        platforms=[storey.platform.axes(storey.prefix) for storey in stages_of(rig)],
+        platforms=[stage.platform.axes(stage.prefix) for stage in stages_of(rig)],
         actuators=Coordinates({each.name: ANGLE if each.revolute else LENGTH for each in rig.actuators}),
         travel=np.array([each.travel for each in rig.actuators]),
-        least_margin=rig.limits.min_singularity_margin,
+        min_margin=rig.limits.min_singularity_margin,
         gravity=np.array(rig.gravity),
-        here=rig.mechanism.home,
+        current_pose=rig.mechanism.home,
     )
 
 
@@ -235,7 +235,7 @@ def rig_from_text(path: str | Path, text: str, overrides: Mapping[str, object]) 
 
 def validated_spec(document: Document) -> RigSpec:
     spec = document.validate(RigSpec)
-    every = {name: unit for each in spec.storeys for name, unit in each.all_coordinates.dimensions.items()}
+    every = {name: unit for each in spec.stages for name, unit in each.all_coordinates.dimensions.items()}
     with document.blaming():
         return snapped(spec.model_copy(update={"home": Coordinates(every).respell("home", spec.home)}))
 
@@ -283,15 +283,15 @@ def load_motion(
 
 def read_motion(rig: Rig, source: str | os.PathLike[str], smooth: Tolerance | None, relative: bool) -> Motion:
     """For a caller that shows preflight's notes, which include those on the tables."""
-    setting = motion_context(rig)
+    context = motion_context(rig)
     path = _find("motion", source, CATALOGUE / "motions")
     if path.suffix.lower() != ".toml":
-        return read_waypoints(path, setting, smooth, relative)
+        return read_waypoints(path, context, smooth, relative)
     if smooth is not None:
         raise InputError(f"{path}: {ONLY_CSV}")
     if relative:
         raise InputError(f"{path}: {ONLY_ROWS}")
-    return read_toml(path, setting)
+    return read_toml(path, context)
 
 
 def require_drivable(rig: Rig) -> None:

@@ -12,14 +12,14 @@ from pmctl._files.schema import Key, KeyProblem
 from pmctl._linkage.alignment import align
 from pmctl._rig.assemble import assemble
 from pmctl._rig.limbs.chain import ChainSpec
-from pmctl._rig.spec import RigSpec, Storey
+from pmctl._rig.spec import RigSpec, Stage
 
 ANGLE = math.radians(0.1)
 LENGTH = 1e-3  # of the longest chain's length
 _SUSPECT = 50  # up to so many tolerances, a miss is named as the reason why the platform cannot move
 _EXACT, _NEGLIGIBLE = 1e-8, 1e-4  # tolerances; below these, nothing is changed, or nothing is said
 _PROBE = 0.05  # rad, or of the longest chain's length
-_MOST_NAMED = 4
+_MAX_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -30,18 +30,18 @@ class _Change:
 
 
 def snapped(spec: RigSpec) -> RigSpec:
-    for storey in spec.storeys:
-        if chains := _overconstraining(storey):
-            near, far = _aligned(storey, chains, 1), _aligned(storey, chains, _SUSPECT)
+    for stage in spec.stages:
+        if chains := _overconstraining(stage):
+            near, far = _aligned(stage, chains, 1), _aligned(stage, chains, _SUSPECT)
             misses = [each for each in _changes(far) if each.tolerances > 1]
             spec = _with(spec, near)
-            if misses and not _moves(spec, storey.name) and _moves(_with(spec, far), storey.name):
-                named = ", ".join(f"{dotted(each.key)} by {each.words}" for each in misses[:_MOST_NAMED])
+            if misses and not _moves(spec, stage.name) and _moves(_with(spec, far), stage.name):
+                named = ", ".join(f"{dotted(each.key)} by {each.words}" for each in misses[:_MAX_NAMED])
                 raise KeyProblem(
                     misses[0].key,
                     "the limbs overconstrain the platform, so it moves only if their axes are exactly "
                     f"parallel or meet in one point. These miss: {named}"
-                    f"{', and more' * (len(misses) > _MOST_NAMED)}; "
+                    f"{', and more' * (len(misses) > _MAX_NAMED)}; "
                     f"correct them to within {_tolerance(chains)}",
                 )
     return spec
@@ -49,8 +49,8 @@ def snapped(spec: RigSpec) -> RigSpec:
 
 def snap_notes(spec: RigSpec) -> Iterator[str]:
     """What `snapped` has changed, in one sentence for each platform."""
-    for storey in spec.storeys:
-        chains = _overconstraining(storey)
+    for stage in spec.stages:
+        chains = _overconstraining(stage)
         if changes := [each for each in _changes(chains) if each.tolerances > _NEGLIGIBLE]:
             yield (
                 "the limbs overconstrain the platform, so their axes were snapped to be exactly parallel or "
@@ -59,14 +59,12 @@ def snap_notes(spec: RigSpec) -> Iterator[str]:
             )
 
 
-def _overconstraining(storey: Storey) -> dict[str, ChainSpec]:
+def _overconstraining(stage: Stage) -> dict[str, ChainSpec]:
     """The chains that impose constraints, if there are more of those than dependent coordinates."""
     chains = {
-        name: limb for name, limb in storey.limbs.items() if isinstance(limb, ChainSpec) and limb.constraints
+        name: limb for name, limb in stage.limbs.items() if isinstance(limb, ChainSpec) and limb.constraints
     }
-    return (
-        chains if sum(each.constraints for each in chains.values()) > len(storey.platform.dependent) else {}
-    )
+    return chains if sum(each.constraints for each in chains.values()) > len(stage.platform.dependent) else {}
 
 
 def _size(chains: dict[str, ChainSpec]) -> float:
@@ -77,10 +75,10 @@ def _tolerance(chains: dict[str, ChainSpec]) -> str:
     return f"{math.degrees(ANGLE):g} deg and {1e3 * LENGTH * _size(chains):.2g} mm"
 
 
-def _aligned(storey: Storey, chains: dict[str, ChainSpec], tolerances: float) -> dict[str, ChainSpec]:
+def _aligned(stage: Stage, chains: dict[str, ChainSpec], tolerances: float) -> dict[str, ChainSpec]:
     """Empty if their geometry is exact already."""
     outlines = {name: chain.outline() for name, chain in chains.items()}
-    slides = [place for place in storey.platform.places.values() if place < 3]
+    slides = [place for place in stage.platform.places.values() if place < 3]
     align(list(outlines.values()), tolerances * ANGLE, tolerances * LENGTH * _size(chains), slides)
     moved = {name: chain.moved_to(outlines[name]) for name, chain in chains.items()}
     return moved if any(each.tolerances > _EXACT for each in _changes(moved)) else {}
@@ -107,11 +105,11 @@ def _with(spec: RigSpec, chains: dict[str, ChainSpec]) -> RigSpec:
 
 def _moves(spec: RigSpec, module: str | None) -> bool:
     """Whether the module can move a little way from home, along each coordinate and along all at once."""
-    (storey,) = [each for each in spec.storeys if each.name == module]
-    alone = spec.alone(storey)
+    (stage,) = [each for each in spec.stages if each.name == module]
+    alone = spec.alone(stage)
     mechanism = assemble(alone, tuple(each.build(name) for name, each in alone.actuators.items()))
-    places = np.array(list(storey.platform.places.values())[: storey.platform.dof])
-    steps = _PROBE * np.where(places < 3, _size(_overconstraining(storey)), 1.0)
+    places = np.array(list(stage.platform.places.values())[: stage.platform.dof])
+    steps = _PROBE * np.where(places < 3, _size(_overconstraining(stage)), 1.0)
     try:
         mechanism.inverse_kinematics(mechanism.home + np.vstack([np.diag(steps), steps, -steps]))
     except KinematicsError:

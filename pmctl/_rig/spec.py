@@ -17,18 +17,18 @@ from pmctl._files.units import ACCELERATION
 from pmctl._linkage.parts import Placement, Z, turn
 from pmctl._motion.toml_file import MotionSpec, Quantities
 from pmctl._rig.actuators import ActuatorSpec
-from pmctl._rig.conduct import HomingSpec, ImpedanceSpec, Limits, ServoSpec, StopSpec
 from pmctl._rig.geometry import Body
 from pmctl._rig.limbs import LIMB_TYPES, AnyLimb
 from pmctl._rig.platforms import ModuleSpec, Name, PlatformSpec
+from pmctl._rig.run_settings import HomingSpec, ImpedanceSpec, LimitsSpec, ServoSpec, StopSpec
 from pmctl._rig.simulation import Simulation
 
 FORMAT = 1
-_MARK_BEYOND = 0.05  # of the travel; homing searches a little further than that
+_MAX_HOME_OVERTRAVEL = 0.05  # of the travel; homing searches a little further than that
 
 
 @dataclass(frozen=True)
-class Storey:
+class Stage:
     """One module of a stack, or all of any other rig."""
 
     name: str | None
@@ -83,7 +83,7 @@ class RigSpec(Table):
     limbs: dict[Name, AnyLimb]
     actuators: dict[Name, ActuatorSpec]
     servo: ServoSpec | None = None
-    limits: Limits = Field(default_factory=Limits)
+    limits: LimitsSpec = Field(default_factory=LimitsSpec)
     homing: HomingSpec = Field(default_factory=HomingSpec)
     stop: StopSpec = Field(default_factory=StopSpec)
     impedance: ImpedanceSpec = Field(default_factory=ImpedanceSpec)
@@ -93,34 +93,32 @@ class RigSpec(Table):
     demo: MotionSpec | None = None
 
     @property
-    def storeys(self) -> list[Storey]:
+    def stages(self) -> list[Stage]:
         """From the lowest up."""
         if self.platform:
-            return [Storey(None, self.platform, self.limbs)]
+            return [Stage(None, self.platform, self.limbs)]
         return [
-            Storey(name, module, {key: limb for key, limb in self.limbs.items() if limb.module == name})
+            Stage(name, module, {key: limb for key, limb in self.limbs.items() if limb.module == name})
             for name, module in self.modules.items()
         ]
 
     @property
     def coordinates(self) -> Coordinates:
         """Of the pose."""
-        each = [storey.platform.coordinates(storey.prefix, storey.platform.dof) for storey in self.storeys]
+        each = [stage.platform.coordinates(stage.prefix, stage.platform.dof) for stage in self.stages]
         return Coordinates({name: unit for one in each for name, unit in one.dimensions.items()})
 
-    def alone(self, storey: Storey) -> "RigSpec":
+    def alone(self, stage: Stage) -> "RigSpec":
         """The kinematics of one module, on a base of its own."""
-        if storey.name is None:
+        if stage.name is None:
             return self
-        grounded = storey.platform.model_copy(update={"origin": (0.0, 0.0, 0.0), "azimuth": 0.0})
-        own = storey.all_coordinates.dimensions
+        grounded = stage.platform.model_copy(update={"origin": (0.0, 0.0, 0.0), "azimuth": 0.0})
+        own = stage.all_coordinates.dimensions
         return self.model_copy(
             update={
-                "modules": {storey.name: grounded},
-                "limbs": storey.limbs,
-                "actuators": {
-                    name: each for name, each in self.actuators.items() if name in storey.actuators
-                },
+                "modules": {stage.name: grounded},
+                "limbs": stage.limbs,
+                "actuators": {name: each for name, each in self.actuators.items() if name in stage.actuators},
                 "home": {name: value for name, value in self.home.items() if name in own},
             }
         )
@@ -145,8 +143,8 @@ class RigSpec(Table):
             raise KeyProblem(("modules",), "a stack has no [platform]; remove one of the two")
         if not (self.platform or self.modules):
             raise KeyProblem(("platform",), "missing; add this key")
-        for storey in self.storeys:
-            _check_limb_types(storey)
+        for stage in self.stages:
+            _check_limb_types(stage)
         return self
 
     @model_validator(mode="after")
@@ -185,19 +183,19 @@ class RigSpec(Table):
                 ("actuators",), f"there are {len(self.actuators)}; use at most {MOST_COORDINATES}"
             )
         listed = iter(self.actuators)
-        for storey in self.storeys:
-            count, platform = len(storey.actuators), storey.platform
+        for stage in self.stages:
+            count, platform = len(stage.actuators), stage.platform
             if not platform.dof <= count <= MOST_AXES:
                 raise KeyProblem(
-                    storey.key if storey.name else ("actuators",),
-                    f"there are {count}{' actuators' * bool(storey.name)}, but a {platform.type} platform "
-                    f"takes {platform.dof} to {MOST_AXES}; change the limbs or {dotted(storey.key)}.type"
-                    + f", or list the coordinates that the limbs fix in {dotted(storey.key)}.dependent"
+                    stage.key if stage.name else ("actuators",),
+                    f"there are {count}{' actuators' * bool(stage.name)}, but a {platform.type} platform "
+                    f"takes {platform.dof} to {MOST_AXES}; change the limbs or {dotted(stage.key)}.type"
+                    + f", or list the coordinates that the limbs fix in {dotted(stage.key)}.dependent"
                     * (count < platform.dof),
                 )
-            if set(islice(listed, count)) != set(storey.actuators):
+            if set(islice(listed, count)) != set(stage.actuators):
                 raise KeyProblem(
-                    ("actuators",), f"those of {storey.name} are out of place; list them module by module"
+                    ("actuators",), f"those of {stage.name} are out of place; list them module by module"
                 )
         return self
 
@@ -209,35 +207,35 @@ class RigSpec(Table):
                 'redundant actuators would fight while they home; use "absolute" encoders',
             )
         for name, actuator in self.actuators.items() if self.homing.seeks else ():
-            at, mark, (lowest, highest) = (
+            at, home_position, (lowest, highest) = (
                 ("actuators", name, "home_position"),
                 actuator.home_position,
                 actuator.travel,
             )
-            if mark is None:
+            if home_position is None:
                 raise KeyProblem(at, "missing; give q at the home switch or the hard stop")
             if (
-                not lowest - _MARK_BEYOND * (highest - lowest)
-                <= mark
-                <= highest + _MARK_BEYOND * (highest - lowest)
+                not lowest - _MAX_HOME_OVERTRAVEL * (highest - lowest)
+                <= home_position
+                <= highest + _MAX_HOME_OVERTRAVEL * (highest - lowest)
             ):
                 raise KeyProblem(
-                    at, f"it is over {_MARK_BEYOND:.0%} of the travel beyond its end; check both"
+                    at, f"it is over {_MAX_HOME_OVERTRAVEL:.0%} of the travel beyond its end; check both"
                 )
         return self
 
 
-def _check_limb_types(storey: Storey) -> None:
-    kind, at = storey.platform.type, (*storey.key, "type")
-    if len(storey.limbs) > MOST_LIMBS:
+def _check_limb_types(stage: Stage) -> None:
+    kind, at = stage.platform.type, (*stage.key, "type")
+    if len(stage.limbs) > MOST_LIMBS:
         raise KeyProblem(
-            ("limbs",), f"there are {len(storey.limbs)} on one platform; use at most {MOST_LIMBS}"
+            ("limbs",), f"there are {len(stage.limbs)} on one platform; use at most {MOST_LIMBS}"
         )
-    guides = sum(limb.type == "passive-guide" for limb in storey.limbs.values())
+    guides = sum(limb.type == "passive-guide" for limb in stage.limbs.values())
     if guides != (kind == "tilt-torsion"):
         raise KeyProblem(
             at, 'a "tilt-torsion" platform goes with one "passive-guide" limb; have both, or neither'
         )
-    for name, limb in storey.limbs.items():
+    for name, limb in stage.limbs.items():
         if limb.type == "double-parallelogram" and kind not in ("translation", "schoenflies", "planar"):
             raise KeyProblem(at, f'limb {name} cannot tilt; use "translation" or "schoenflies"')

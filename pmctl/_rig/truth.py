@@ -43,7 +43,7 @@ def machine_of(rig: Rig) -> Rig:
             raise KeyProblem(("platform",), "the pose has other coordinates than the model's; keep them")
         check_home(machine.mechanism, machine.actuators)
     machine.actuators = tuple(
-        replace(believed, **{key: getattr(true, key) for key in _PHYSICAL})
-        for believed, true in zip(rig.actuators, machine.actuators, strict=True)
+        replace(nominal, **{key: getattr(true, key) for key in _PHYSICAL})
+        for nominal, true in zip(rig.actuators, machine.actuators, strict=True)
     )
     return machine

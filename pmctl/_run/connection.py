@@ -21,12 +21,12 @@ from pmctl._bridge.links.opening import open_port
 from pmctl._bridge.links.port import Port
 from pmctl._errors import InputError, LinkError
 from pmctl._ext.sim.physics import Physics
-from pmctl._plan.enable_sequence import Entry, entry_at_rest, entry_by_homing, homed_pose
+from pmctl._plan.enable_sequence import EnablePlan, homed_pose, plan_enable_in_place, plan_enable_with_homing
 from pmctl._rig.rig import Rig, drive_nodes, needs_homing, require_drivable, spec_of
 from pmctl._run.encoders import check_readings, check_readings_again
-from pmctl._run.interrupts import shielded
+from pmctl._run.interrupts import signals_deferred
 from pmctl._run.options import Options, drive_for
-from pmctl._run.shutdown_sequence import may_switch_off_a_hold
+from pmctl._run.shutdown_sequence import may_switch_off_after_watchdog
 from pmctl._sim.emulated import emulate, link_kinds, link_pair
 from pmctl._sim.simulated import imperfect_copy, simulate, starting_pose
 
@@ -37,8 +37,8 @@ class Connection:
     """Its drives are configured, and not yet enabled. Unless it `may_enable`, it serves only to look."""
 
     backend: Backend
-    entry: Entry
-    doubt: str | None = None
+    enable_plan: EnablePlan
+    encoder_warning: str | None = None
     """Why the readings may not be the true positions."""
 
     def __init__(self, rig: Rig, options: Options, may_enable: bool = True) -> None:
@@ -64,12 +64,15 @@ class Connection:
                 self._emulate()
             q = self._read()
             if self._configured:
-                self.doubt = check_readings(
+                self.encoder_warning = check_readings(
                     rig, q, self._origins(), self._configured[0].absolute_position_hint
                 )
-            self._prepare(q, entry_by_homing(rig, q) if needs_homing(rig) else entry_at_rest(rig, q, start))
-            if self.doubt and may_enable and options.addresses:
-                logging.getLogger("pmctl").warning(self.doubt)
+            self._prepare(
+                q,
+                plan_enable_with_homing(rig, q) if needs_homing(rig) else plan_enable_in_place(rig, q, start),
+            )
+            if self.encoder_warning and may_enable and options.addresses:
+                logging.getLogger("pmctl").warning(self.encoder_warning)
         except BaseException:
             self.close()
             raise
@@ -84,15 +87,15 @@ class Connection:
             check_readings_again(rig, q, self._origins(), halted_at)
         near = _UNMOVED * np.array([each.max_following_error for each in rig.actuators])
         if not needs_homing(rig):
-            self._prepare(q, entry_at_rest(rig, q, guess=guess))
+            self._prepare(q, plan_enable_in_place(rig, q, guess=guess))
         elif offsets is not None and np.all(np.abs(q + offsets - halted_at) < near):
-            self._prepare(q, entry_at_rest(rig, q + offsets, guess=guess))
+            self._prepare(q, plan_enable_in_place(rig, q + offsets, guess=guess))
         else:
-            self._prepare(q, entry_by_homing(rig, q))
+            self._prepare(q, plan_enable_with_homing(rig, q))
 
     def close(self) -> None:
         """Put the drives' settings back, and free the ports."""
-        with shielded(), self._locks, self._undo:
+        with signals_deferred(), self._locks, self._undo:
             drivers, self._configured = self._configured, []
             for driver in drivers:
                 self._restore(driver)
@@ -146,23 +149,23 @@ class Connection:
         }
         return [found[axis] for axis in sorted(found)]
 
-    def _prepare(self, q: Array, entry: Entry) -> None:
+    def _prepare(self, q: Array, enable_plan: EnablePlan) -> None:
         rig, spec = self._rig, spec_of(self._rig)
         if self._options.backend == "sim":
-            self.backend, self.entry = simulate(rig, self._plant, self._options.period), entry
+            self.backend, self.enable_plan = simulate(rig, self._plant, self._options.period), enable_plan
             return
 
-        if entry.moves and not spec.homing.seeks:  # a drive may refuse to start outside its travel
+        if enable_plan.moves and not spec.homing.seeks:  # a drive may refuse to start outside its travel
             self._commission(has_margin=True)
-        self.entry, self.backend = (
-            entry,
+        self.enable_plan, self.backend = (
+            enable_plan,
             DriveBackend(
                 [bus.driver for bus in self._buses],
                 Axes(rig.actuators),
                 q,
                 lag=max(bus.lag for bus in self._buses),
                 max_stall=spec.limits.max_stall,
-                may_drop=may_switch_off_a_hold(rig),
+                may_drop=may_switch_off_after_watchdog(rig),
             ),
         )
 

@@ -11,7 +11,7 @@ from pmctl._errors import KinematicsError, LinkError
 from pmctl._rig.rig import Rig, blaming_key, needs_homing, pose_coordinates, spec_of
 
 Flags = NDArray[np.bool_]
-_WHOLE = 0.05  # of a motor turn: so near a whole number of turns, a difference is taken for one
+_TURN_TOLERANCE = 0.05  # of a motor turn: so near a whole number of turns, a difference is taken for one
 
 
 class UnreadPositionError(LinkError):
@@ -30,28 +30,28 @@ def check_readings(rig: Rig, q: Array, origins: Sequence[str], hint: str) -> str
         )
     if needs_homing(rig):
         return None
-    rest, home = _rest(rig), rig.mechanism.inverse_kinematics(rig.mechanism.home)
+    parked, home = _park_positions(rig), rig.mechanism.inverse_kinematics(rig.mechanism.home)
     if "power-up" in origins or set(origins) == {"zero"}:
-        return _check_power_up(rig, (rest, home), hint, is_certain="power-up" in origins)
+        return _check_power_up(rig, (parked, home), hint, is_certain="power-up" in origins)
 
-    is_open = _has_another_turn(rig, q) & np.not_equal(origins, "output")
-    if not is_open.any():
+    is_ambiguous = _has_another_turn(rig, q) & np.not_equal(origins, "output")
+    if not is_ambiguous.any():
         return None
-    is_vouched_for = "method" in spec_of(rig).homing.model_fields_set
-    for name, known in (("stop.park", rest), ("home", home)):
+    is_declared_absolute = "method" in spec_of(rig).homing.model_fields_set
+    for name, known in (("stop.park", parked), ("home", home)):
         if known is None or (turns := _whole_turns(rig, q - known)) is None:
             continue
         if not turns.any():
             return None
         # A symmetric rig that rests elsewhere can put all its motors whole turns away by chance.
-        if turns[is_open].any() and (not turns.all() or (known is rest and not is_vouched_for)):
-            raise _turns_off(rig, turns * is_open, name)
-    if is_vouched_for:
+        if turns[is_ambiguous].any() and (not turns.all() or (known is parked and not is_declared_absolute)):
+            raise _turn_error(rig, turns * is_ambiguous, name)
+    if is_declared_absolute:
         return None
-    first = int(is_open.argmax())
+    first = int(is_ambiguous.argmax())
     return (
-        f"the encoders of {_names(rig, is_open)} may have woken a motor turn off "
-        f"({_turn_in_words(rig, first)} at {rig.actuators[first].name}), and nothing would show it; "
+        f"the encoders of {_names(rig, is_ambiguous)} may have woken a motor turn off "
+        f"({_describe_turn(rig, first)} at {rig.actuators[first].name}), and nothing would show it; "
         f"check the pose by eye, and start from "
         f'stop.park, or set homing.method: "absolute" says that they count whole turns'
     )
@@ -72,7 +72,7 @@ def check_readings_again(rig: Rig, q: Array, origins: Sequence[str], halted_at: 
     # An axis that has not moved shows that the rig has not fallen.
     turns = _whole_turns(rig, q - halted_at)
     if turns is not None and not turns.all() and (off := turns * np.not_equal(origins, "output")).any():
-        raise _turns_off(rig, off, "where the rig halted")
+        raise _turn_error(rig, off, "where the rig halted")
 
 
 def _check_power_up(rig: Rig, known: Sequence[Array | None], hint: str, is_certain: bool) -> str:
@@ -88,7 +88,7 @@ def _check_power_up(rig: Rig, known: Sequence[Array | None], hint: str, is_certa
     return f"{cause}; see that the rig stood at every actuator's zero then, or set homing.method"
 
 
-def _rest(rig: Rig) -> Array | None:
+def _park_positions(rig: Rig) -> Array | None:
     if (park := spec_of(rig).stop.park) is None:
         return None
     with blaming_key(rig, "stop"):
@@ -99,7 +99,7 @@ def _rest(rig: Rig) -> Array | None:
         return None
 
 
-def _turn(rig: Rig) -> Array:
+def _travel_per_turn(rig: Rig) -> Array:
     """Of each motor, at its actuator. A linear motor has none."""
     return np.array(
         [
@@ -112,34 +112,34 @@ def _turn(rig: Rig) -> Array:
 def _has_another_turn(rig: Rig, q: Array) -> Flags:
     """Whether the travel has room for the same motor angle elsewhere."""
     lowest, highest = np.transpose([each.travel for each in rig.actuators])
-    room: Flags = np.maximum(q - lowest, highest - q) >= _turn(rig)
+    room: Flags = np.maximum(q - lowest, highest - q) >= _travel_per_turn(rig)
     return room
 
 
 def _whole_turns(rig: Rig, difference: Array) -> Array | None:
     """None unless every actuator differs by whole turns."""
-    turns = difference / _turn(rig)
+    turns = difference / _travel_per_turn(rig)
     whole: Array = np.round(turns)
-    return whole if np.all(np.abs(turns - whole) < _WHOLE) else None
+    return whole if np.all(np.abs(turns - whole) < _TURN_TOLERANCE) else None
 
 
 def _is_near(rig: Rig, q: Array, other: Array) -> Flags:
-    near: Flags = np.abs(q - other) < _WHOLE * _turn(rig)
+    near: Flags = np.abs(q - other) < _TURN_TOLERANCE * _travel_per_turn(rig)
     return near
 
 
-def _turns_off(rig: Rig, turns: Array, reference: str) -> LinkError:
+def _turn_error(rig: Rig, turns: Array, reference: str) -> LinkError:
     first = int(np.flatnonzero(turns)[0])
     return LinkError(
         f"the encoders of {_names(rig, turns)} seem to have woken off by whole motor turns: "
-        f"{rig.actuators[first].name} reads {turns[first]:+.0f} x {_turn_in_words(rig, first)} "
+        f"{rig.actuators[first].name} reads {turns[first]:+.0f} x {_describe_turn(rig, first)} "
         f"from {reference}; set the turn in the drive, or home the rig. "
         f"If the rig really is there, move it a little"
     )
 
 
-def _turn_in_words(rig: Rig, i: int) -> str:
-    turn = _turn(rig)[i]
+def _describe_turn(rig: Rig, i: int) -> str:
+    turn = _travel_per_turn(rig)[i]
     return f"{math.degrees(turn):.3g} deg" if rig.actuators[i].revolute else f"{1e3 * turn:.3g} mm"
 
 

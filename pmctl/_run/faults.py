@@ -5,7 +5,7 @@ from pmctl._errors import FaultError
 from pmctl._ext.control.controller import Controller
 from pmctl._rig.rig import Rig
 
-_OF_THE_WIRE = ("link", "drive", "emergency_stop", "stall")  # these explain its trouble
+_BACKEND_FAULTS = ("link", "drive", "emergency_stop", "stall")  # these explain its trouble
 
 
 def fault_of(controller: Controller, rig: Rig, law_error: BaseException | None = None) -> FaultError | None:
@@ -25,7 +25,7 @@ def fault_of(controller: Controller, rig: Rig, law_error: BaseException | None =
         error=law_error,
         problem=problem,
     )
-    if problem and kind.name not in _OF_THE_WIRE:
+    if problem and kind.name not in _BACKEND_FAULTS:
         wording += f". Since then, {problem}"
     if names[1:]:
         wording += f". Also latched: {', '.join(names[1:])}"

@@ -11,9 +11,9 @@ from pmctl._rig.assemble import inertia_at_home
 from pmctl._rig.rig import Rig, blaming_key, pose_coordinates, spec_of
 
 _DAMPING_RATIO = 0.8
-_LEAST_DECAY = 5.0  # 1/s: a platform that is let go coasts to rest
+_MIN_DECAY = 5.0  # 1/s: a platform that is let go coasts to rest
 DRIVE_LAG = 0.5e-3  # s; assumed, for the current loop and the speed estimate
-MOST_PHASE = 0.8  # rad that the damper may lag at its own crossover; it oscillates at pi / 2
+MAX_PHASE = 0.8  # rad that the damper may lag at its own crossover; it oscillates at pi / 2
 
 
 class Gains:
@@ -54,17 +54,17 @@ class Gains:
                     f"{spring:.4g} needs a damping of {2 * spring * self._lag:.4g}; lower the stiffness, or "
                     f"raise the damping or the rate"
                 )
-        if (phase := self._phase(dampers)) > MOST_PHASE:
+        if (phase := self._phase(dampers)) > MAX_PHASE:
             raise InputError(
-                f"the damping is {phase / MOST_PHASE:.3g} times what a delay of {1e3 * self._lag:.3g} ms "
+                f"the damping is {phase / MAX_PHASE:.3g} times what a delay of {1e3 * self._lag:.3g} ms "
                 f"allows; lower the damping or the stiffness, or raise the rate"
             )
         return springs, dampers
 
     def _damping_for(self, stiffness: Array) -> Array:
         mass = np.diag(self._inertia)
-        damping: Array = np.maximum(2 * _DAMPING_RATIO * np.sqrt(stiffness * mass), _LEAST_DECAY * mass)
-        return damping * min(1.0, 0.99 * MOST_PHASE / self._phase(damping))
+        damping: Array = np.maximum(2 * _DAMPING_RATIO * np.sqrt(stiffness * mass), _MIN_DECAY * mass)
+        return damping * min(1.0, 0.99 * MAX_PHASE / self._phase(damping))
 
     def _phase(self, damping: Array) -> float:
         return float(

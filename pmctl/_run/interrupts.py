@@ -12,65 +12,65 @@ from typing import Any
 
 from pmctl._run.listener import SignalListener
 
-_USUAL: dict[int, Any] = {
+_DEFAULT_HANDLERS: dict[int, Any] = {
     signal.SIGINT: signal.default_int_handler,
     signal.SIGTERM: signal.SIG_DFL,
     signal.SIGHUP: signal.SIG_DFL,
 }
-_REPEAT = 0.5  # s: so soon after one signal, another could strike before the way out has begun
+_REPEAT_WINDOW = 0.5  # s: so soon after one signal, another could strike before the way out has begun
 
-_stoppers: list[Callable[[], None]] = []
+_stop_callbacks: list[Callable[[], None]] = []
 _last_signal = -math.inf
-_awake: list[None] = []  # one for each rig that is enabled in real time
+_enabled_rigs: list[None] = []  # one for each rig that is enabled in real time
 _changed: list[int] = []
 
 
 def watch(stop: Callable[[], None]) -> None:
     """Have a signal call `stop`, then raise. Signals that the program handles or ignores are left to it."""
     global _last_signal
-    _stoppers.append(stop)
+    _stop_callbacks.append(stop)
     _listener.start()
     _last_signal = -math.inf
-    for number, usual in _USUAL.items():
-        if _in_main_thread() and signal.getsignal(number) is usual:
+    for number, default in _DEFAULT_HANDLERS.items():
+        if _in_main_thread() and signal.getsignal(number) is default:
             signal.signal(number, _interrupt)
 
 
 def unwatch(stop: Callable[[], None]) -> None:
-    if stop in _stoppers:
-        _stoppers.remove(stop)
-    for number, usual in _USUAL.items():
-        if not _stoppers and _in_main_thread() and signal.getsignal(number) is _interrupt:
-            signal.signal(number, usual)
-    if not _stoppers:
+    if stop in _stop_callbacks:
+        _stop_callbacks.remove(stop)
+    for number, default in _DEFAULT_HANDLERS.items():
+        if not _stop_callbacks and _in_main_thread() and signal.getsignal(number) is _interrupt:
+            signal.signal(number, default)
+    if not _stop_callbacks:
         _listener.end()
 
 
-def catch_up() -> None:
+def process_pending() -> None:
     """Before a new command: an interrupt that came earlier is not meant for it."""
-    _listener.hear()
+    _listener.process_pending()
 
 
 @contextmanager
-def refusing_to_suspend() -> Iterator[None]:
+def suspension_blocked() -> Iterator[None]:
     """A suspended process leaves the rig to its drives' watchdogs, and some of them let go."""
     refusals: dict[int, Any] = {
         signal.SIGTSTP: _refuse_to_suspend,
         signal.SIGTTIN: signal.SIG_IGN,  # a background job that uses its terminal
         signal.SIGTTOU: signal.SIG_IGN,
     }
-    if not _awake:
+    if not _enabled_rigs:
         _changed[:] = [
             each for each in refusals if _in_main_thread() and signal.getsignal(each) is signal.SIG_DFL
         ]
         for number in _changed:
             signal.signal(number, refusals[number])
-    _awake.append(None)
+    _enabled_rigs.append(None)
     try:
         yield
     finally:
-        _awake.pop()
-        if not _awake:
+        _enabled_rigs.pop()
+        if not _enabled_rigs:
             _allow_suspending()
 
 
@@ -85,18 +85,18 @@ def _refuse_to_suspend(number: int, frame: FrameType | None) -> None:
 
 
 @contextmanager
-def shielded() -> Iterator[None]:
+def signals_deferred() -> Iterator[None]:
     """Signals wait until the block has ended. Those that repeat one already acted on are dropped."""
     waiting: list[int] = []
-    is_leaving = time.monotonic() - _last_signal < _REPEAT
-    handlers = {number: signal.getsignal(number) for number in _USUAL if _in_main_thread()}
+    is_shutting_down = time.monotonic() - _last_signal < _REPEAT_WINDOW
+    handlers = {number: signal.getsignal(number) for number in _DEFAULT_HANDLERS if _in_main_thread()}
     handlers = {number: handler for number, handler in handlers.items() if callable(handler)}
     for number in handlers:
         signal.signal(number, lambda number, _: waiting.append(number))
     try:
         yield
     finally:
-        if is_leaving:
+        if is_shutting_down:
             _note_signal()
         for number, handler in handlers.items():
             signal.signal(number, handler)
@@ -105,9 +105,9 @@ def shielded() -> Iterator[None]:
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
-    for stop in list(_stoppers):
+    for stop in list(_stop_callbacks):
         stop()
-    if time.monotonic() - _last_signal < _REPEAT and _stoppers:
+    if time.monotonic() - _last_signal < _REPEAT_WINDOW and _stop_callbacks:
         return
     _note_signal()
     if number == signal.SIGINT:
@@ -115,12 +115,12 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
     raise SystemExit(128 + number)
 
 
-def _overhear(number: int) -> None:
+def _on_wakeup(number: int) -> None:
     """Our own handler waits for a long library call to return, and a notebook replaces it for each cell."""
     handler = signal.getsignal(number)
     in_a_notebook = number == signal.SIGINT and handler in (signal.default_int_handler, signal.SIG_IGN)
     if handler is _interrupt or in_a_notebook:
-        for stop in list(_stoppers):
+        for stop in list(_stop_callbacks):
             stop()
 
 
@@ -134,10 +134,10 @@ def _in_main_thread() -> bool:
 
 
 def _forget_rigs() -> None:
-    for stop in list(_stoppers):
+    for stop in list(_stop_callbacks):
         unwatch(stop)
     _allow_suspending()
 
 
-_listener = SignalListener(_overhear)
+_listener = SignalListener(_on_wakeup)
 os.register_at_fork(after_in_child=_forget_rigs)  # a child has no loop

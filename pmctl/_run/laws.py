@@ -63,7 +63,7 @@ Function = Callable[[Signals], ArrayLike]
 LawLike = str | Function | Law
 
 
-class Responder:
+class PythonLawAdapter:
     """Calls a user's function for the loop. What it raises is kept in `error`."""
 
     def __init__(self, function: Function, mechanism: Mechanism, period: float) -> None:
@@ -72,18 +72,18 @@ class Responder:
         sizes = dict.fromkeys(user_laws.PER_ACTUATOR, count) | dict.fromkeys(user_laws.PER_COORDINATE, dof)
         ends = np.cumsum([len(user_laws.SCALARS), *sizes.values(), 6]).tolist()
         self._places = dict(zip([*sizes, "wrench"], map(slice, ends, ends[1:]), strict=True))
-        self._began, self._previous = -1.0, 0.0
+        self._activation_time, self._previous = -1.0, 0.0
         self.error: BaseException | None = None
 
-    def __call__(self, question: Array) -> Array:
-        (t, began), (count, dof) = question[:2].tolist(), self._shape
+    def __call__(self, inputs: Array) -> Array:
+        (t, activation_time), (count, dof) = inputs[:2].tolist(), self._shape
         try:
-            if began != self._began:
-                self._began, self._previous = began, t - self._period
+            if activation_time != self._activation_time:
+                self._activation_time, self._previous = activation_time, t - self._period
                 getattr(self._function, "reset", lambda: None)()
-            arrays = {name: question[place] for name, place in self._places.items()}
+            arrays = {name: inputs[place] for name, place in self._places.items()}
             signals = Signals(
-                t, t - self._previous, jacobian=question[-count * dof :].reshape(count, dof), **arrays
+                t, t - self._previous, jacobian=inputs[-count * dof :].reshape(count, dof), **arrays
             )
             self._previous = t
             result = self._function(signals)
@@ -106,14 +106,14 @@ def name_of(law: LawLike) -> str:
 
 def build_law(
     law: LawLike, rig: Rig, mechanism: Mechanism, *, period: float, delay: float, is_exact: bool
-) -> tuple[laws.ControlLaw, Responder | None]:
+) -> tuple[laws.ControlLaw, PythonLawAdapter | None]:
     axes, limits = Axes(rig.actuators), rig.limits
     if isinstance(law, Law):
         return user_laws.CompiledLaw(mechanism, axes, law), None
     if not isinstance(law, str):
-        responder, deadline = Responder(law, mechanism, period), max(limits.law_deadline, 2 * period)
+        adapter, deadline = PythonLawAdapter(law, mechanism, period), max(limits.law_deadline, 2 * period)
         timing = {"period": period, "deadline": deadline, "timeout": max(limits.max_stall, deadline)}
-        return user_laws.PythonLaw(mechanism, axes, responder, is_exact=is_exact, **timing), responder
+        return user_laws.PythonLaw(mechanism, axes, adapter, is_exact=is_exact, **timing), adapter
     if law == "impedance":
         gains = Gains(rig, period, delay)
         return laws.Impedance(mechanism, axes, *gains.of_rig_file(), gains.servo_stiffness), None

@@ -11,19 +11,19 @@ from contextlib import suppress
 class SignalListener:
     """It takes Python's one wake-up descriptor, and passes each signal on to whoever had that before."""
 
-    def __init__(self, react: Callable[[int], None]) -> None:
-        self._react, self._hearing = react, threading.Lock()
+    def __init__(self, on_signal: Callable[[int], None]) -> None:
+        self._on_signal, self._lock = on_signal, threading.Lock()
         self._pipe: tuple[int, int] | None = None
-        self._process, self._earlier = 0, -1
+        self._process, self._previous_descriptor = 0, -1
 
     def start(self) -> None:
         """Only the main thread can. Twice is harmless."""
         if self._pipe or threading.current_thread() is not threading.main_thread():
             return
-        self._pipe, self._process, self._hearing = os.pipe(), os.getpid(), threading.Lock()
+        self._pipe, self._process, self._lock = os.pipe(), os.getpid(), threading.Lock()
         for descriptor in self._pipe:
             os.set_blocking(descriptor, False)
-        self._earlier = signal.set_wakeup_fd(self._pipe[1], warn_on_full_buffer=False)
+        self._previous_descriptor = signal.set_wakeup_fd(self._pipe[1], warn_on_full_buffer=False)
         threading.Thread(target=self._listen, args=(self._pipe,), name="pmctl-signals", daemon=True).start()
 
     def end(self) -> None:
@@ -32,23 +32,23 @@ class SignalListener:
         (reader, writer), self._pipe = self._pipe, None
         present = signal.set_wakeup_fd(-1)
         with suppress(OSError, ValueError):  # its owner may have closed it
-            signal.set_wakeup_fd(self._earlier if present == writer else present)
+            signal.set_wakeup_fd(self._previous_descriptor if present == writer else present)
         os.close(writer)
         if os.getpid() != self._process:  # a forked child has no thread to do it
             os.close(reader)
 
-    def hear(self) -> None:
+    def process_pending(self) -> None:
         """React to the signals so far."""
-        with self._hearing, suppress(OSError):
+        with self._lock, suppress(OSError):
             numbers = os.read(self._pipe[0], 256) if self._pipe else b""
             for number in numbers:
-                self._react(number)
-            if numbers and self._earlier >= 0:
-                os.write(self._earlier, numbers)
+                self._on_signal(number)
+            if numbers and self._previous_descriptor >= 0:
+                os.write(self._previous_descriptor, numbers)
 
     def _listen(self, pipe: tuple[int, int]) -> None:
         poll = select.poll()
         poll.register(pipe[0], select.POLLIN)
         while poll.poll() and self._pipe is pipe:
-            self.hear()
+            self.process_pending()
         os.close(pipe[0])

@@ -5,15 +5,15 @@ import numpy as np
 from pmctl._arrays import Array
 from pmctl._errors import FaultError, KinematicsError
 from pmctl._ext.safety.faults import Uncertainty
-from pmctl._plan.enable_sequence import entry_at_rest, entry_by_homing
+from pmctl._plan.enable_sequence import plan_enable_in_place, plan_enable_with_homing
 from pmctl._rig.rig import Rig, needs_homing
 from pmctl._run.connection import Connection
-from pmctl._run.interrupts import shielded
+from pmctl._run.interrupts import signals_deferred
 from pmctl._run.runtime import Runtime
-from pmctl._run.shutdown_sequence import policy_in_place, sink_time
+from pmctl._run.shutdown_sequence import damping_time, policy_without_parking
 
 _STILL = 0.02  # of max_speed
-_LOOK_EVERY, _SETTLING_LOOKS = 0.02, 50  # s, and how often at most
+_POLL_PERIOD, _MAX_POLLS = 0.02, 50  # s, and how often at most
 _SAME_POSE = 1e-4  # m or rad
 _REMEDY = (
     "check the rig by eye once it rests, and put it right; if it is assembled as at home and state.q is "
@@ -28,10 +28,10 @@ class Recovery:
         self._rig, self._runtime, self._connection = rig, runtime, connection
         self._controller = runtime.controller
         self._tolerance = np.array([each.max_following_error for each in rig.actuators])
-        self._last_q = connection.entry.q
+        self._last_q = connection.enable_plan.q
         self._has_confirmed = self._moved_unseen = False
 
-    def restart(self, forgiven: int, has_confirmed: bool) -> None:
+    def restart(self, acknowledged_aborts: int, has_confirmed: bool) -> None:
         """Drives that hold stay on. Those that went off are configured and enabled again.
 
         If the user `has_confirmed` the pose, no doubt counts, unless the rig then moves.
@@ -39,13 +39,13 @@ class Recovery:
         self._has_confirmed = has_confirmed
         if self._runtime.is_running:
             self._last_q = self._runtime.latest()["q"]
-            self._let_settle()
+            self._wait_until_still()
             self._note_position(self._runtime.latest()["q"])
         self._require_known_pose()
         if self._runtime.is_running and self._controller.holds:
-            self._restart_held(forgiven)
+            self._restart_held(acknowledged_aborts)
         else:
-            self._enable_again(forgiven)
+            self._enable_again(acknowledged_aborts)
         self._moved_unseen = False
 
     @property
@@ -59,34 +59,34 @@ class Recovery:
         """The pose that the loop has followed."""
         return None if self._uncertainty == Uncertainty.POSE else self._runtime.latest()["pose"]
 
-    def _let_settle(self) -> None:
+    def _wait_until_still(self) -> None:
         still = _STILL * np.array([each.max_speed for each in self._rig.actuators])
-        for _ in range(_SETTLING_LOOKS):
-            self._runtime.pass_ticks(self._runtime.ticks_in(_LOOK_EVERY))
+        for _ in range(_MAX_POLLS):
+            self._runtime.wait_ticks(self._runtime.ticks_in(_POLL_PERIOD))
             if np.all(np.abs(self._runtime.latest()["qd"]) < still):
                 return
 
-    def _restart_held(self, forgiven: int) -> None:
+    def _restart_held(self, acknowledged_aborts: int) -> None:
         rig, homing, q = self._rig, self._controller.homing, self._runtime.latest()["q"]
         is_lost = self._uncertainty >= Uncertainty.COUNT or not homing.has_offsets
         if needs_homing(rig) and is_lost and np.isfinite(q).all():
-            self._controller.enter(entry_by_homing(rig, q - homing.offsets), forgiven)
+            self._controller.enter(plan_enable_with_homing(rig, q - homing.offsets), acknowledged_aborts)
         else:
-            self._controller.enter(entry_at_rest(rig, q, guess=self._guess), forgiven)
+            self._controller.enter(plan_enable_in_place(rig, q, guess=self._guess), acknowledged_aborts)
 
-    def _enable_again(self, forgiven: int) -> None:
+    def _enable_again(self, acknowledged_aborts: int) -> None:
         runtime, connection, homing = self._runtime, self._connection, self._controller.homing
         halted_at, offsets = runtime.latest()["q_reference"], np.array(homing.offsets)
         if runtime.is_running:
-            with shielded():
-                runtime.end(sink_time(self._rig, policy_in_place(self._rig)))
+            with signals_deferred():
+                runtime.end(damping_time(self._rig, policy_without_parking(self._rig)))
             self._note_position(runtime.latest()["q"])
             self._require_known_pose()
 
         trusts_count = homing.has_offsets and self._uncertainty < Uncertainty.COUNT_IF_OFF
         connection.reconnect(offsets if trusts_count else None, halted_at, self._guess)
         if not runtime.has_brakes:
-            q = connection.entry.q + offsets * connection.entry.seeks
+            q = connection.enable_plan.q + offsets * connection.enable_plan.seeks
             self._moved_unseen |= self._note_position(q)
             if self._moved_unseen or (self._uncertainty >= Uncertainty.MOTION and self._differ(q, halted_at)):
                 self._refuse(
@@ -94,7 +94,7 @@ class Recovery:
                     f"perhaps through a singularity"
                 )
         self._controller.attach(connection.backend)
-        self._controller.enter(connection.entry, forgiven)
+        self._controller.enter(connection.enable_plan, acknowledged_aborts)
         runtime.launch()
 
     def _differ(self, q: Array, other: Array) -> bool:

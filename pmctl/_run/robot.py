@@ -18,7 +18,7 @@ from pmctl._ext.control.sequencer import STATE_NAMES
 from pmctl._motion.motion import LONGEST, Motion
 from pmctl._motion.shapes import point_to_point
 from pmctl._plan.plan import gentle_move, plan_motion
-from pmctl._plan.preflight import require_pose, require_remainder
+from pmctl._plan.preflight import require_feasible_remainder, require_pose
 from pmctl._rig.geometry import body_from
 from pmctl._rig.rig import (
     MotionLike,
@@ -35,7 +35,7 @@ from pmctl._run.impedance import Gains
 from pmctl._run.laws import LawLike
 from pmctl._run.options import Options
 from pmctl._run.session import Session
-from pmctl._run.shutdown_sequence import SINKING, may_sink_unawares
+from pmctl._run.shutdown_sequence import NO_BRAKES_WARNING, may_fall_at_shutdown
 from pmctl._run.state import State
 from pmctl._run.stream import Stream
 
@@ -59,7 +59,7 @@ class Robot:
 
     def __init__(self, session: Session) -> None:
         self._session, self._stream = session, Stream(session)
-        self._process, self._mover = os.getpid(), threading.Lock()
+        self._process, self._command_lock = os.getpid(), threading.Lock()
         self._fault_raised = False
         self.rig = session.rig
         """The `Rig` that this robot controls."""
@@ -114,7 +114,9 @@ class Robot:
         target = vector("pose", pose, len(self.rig.mechanism.pose_names))
         if duration is None:
             return self._perform(
-                lambda start: gentle_move(self._session.laden, start, target, "the move"), None, wait
+                lambda start: gentle_move(self._session.rig_with_payload, start, target, "the move"),
+                None,
+                wait,
             )
         return self._perform(lambda start: point_to_point(start, target, duration), None, wait)
 
@@ -136,7 +138,7 @@ class Robot:
         with self._command():
             if not self._stream.is_current:
                 self._require_rest()
-            self._stream.aim(target)
+            self._stream.set_target(target)
 
     def wait(self) -> bool:
         """Wait for the current move or the last target. Return False if `stop` or `reset` cancelled it."""
@@ -159,10 +161,10 @@ class Robot:
             )
 
         try:
-            while is_fast and self._stream.is_behind and runtime.loop.ticks < end:
-                runtime.pass_ticks(1)
-                self._stream.catch_up()
-            runtime.pass_ticks(end - runtime.loop.ticks, is_over)
+            while is_fast and self._stream.has_pending_target and runtime.loop.ticks < end:
+                runtime.wait_ticks(1)
+                self._stream.plan_pending()
+            runtime.wait_ticks(end - runtime.loop.ticks, is_over)
         except BaseException:
             self._stop()
             raise
@@ -190,7 +192,7 @@ class Robot:
         self._require_own_process()
         session = self._session
         session.pause(True)
-        session.runtime.wait_for_rest(lambda: session.path.at_rest or not self._is_paused)
+        session.runtime.wait_for_rest(lambda: session.trajectory.at_rest or not self._is_paused)
 
     def resume(self) -> None:
         """Continue after `pause`."""
@@ -201,7 +203,7 @@ class Robot:
     def set_speed(self, share: float) -> None:
         """Set the speed override: this move and all later ones run at `share` (0.01 to 1) of their speed."""
         self._require_own_process()
-        self._session.path.set_speed(within("share", share, 0.01, 1))
+        self._session.trajectory.set_speed(within("share", share, 0.01, 1))
 
     # ---- The model ----
 
@@ -219,14 +221,17 @@ class Robot:
             PreflightError: The rig cannot hold the load, which is then not set. Or the rest of the current
                 move fails with it: the load is then set, and the rig stops.
         """
-        self._load(with_payload(self._session.laden, body_from(mass, center_of_mass, inertia)), "the payload")
+        self._set_load(
+            with_payload(self._session.rig_with_payload, body_from(mass, center_of_mass, inertia)),
+            "the payload",
+        )
 
     def set_wrench(self, wrench: ArrayLike) -> None:
         """Set the expected external `wrench`, for the feedforward and preflight check.
 
         It has the form of `State.wrench`. The errors are those of `set_payload`.
         """
-        self._load(with_wrench(self._session.laden, vector("wrench", wrench, 6)), "the wrench")
+        self._set_load(with_wrench(self._session.rig_with_payload, vector("wrench", wrench, 6)), "the wrench")
 
     def set_impedance(self, stiffness: ArrayLike, damping: ArrayLike | None = None) -> None:
         """Set the gains of the `impedance` law: one value for all pose coordinates, or one for each.
@@ -242,7 +247,7 @@ class Robot:
         self._require_open()
         if not isinstance(controller.law, Impedance):
             raise InputError('the control law has no impedance; connect with controller="impedance"')
-        gains = Gains(session.laden, session.options.period, controller.backend.delay)
+        gains = Gains(session.rig_with_payload, session.options.period, controller.backend.delay)
         controller.law.set(*gains.checked(stiffness, damping))
 
     # ---- Faults and the end ----
@@ -258,7 +263,7 @@ class Robot:
         runtime = self._session.runtime
         if runtime.fault or runtime.sequencer.aborted:
             self._fault_raised = True
-            with self._mover:
+            with self._command_lock:
                 self._session.reset(bool(confirm_pose))
             self._fault_raised = False
             self._raise_latched()
@@ -268,7 +273,7 @@ class Robot:
         if os.getpid() != self._process:  # a forked child that exits leaves the rig to its parent
             return
         try:
-            with interrupts.shielded():
+            with interrupts.signals_deferred():
                 if not self._stream.is_current:  # a stream has no end to fall short of
                     self._stop()
                 self._session.close()
@@ -280,7 +285,11 @@ class Robot:
 
     @property
     def _is_busy(self) -> bool:
-        return self._mover.locked() or self._stream.is_behind or not self._session.path.idle
+        return (
+            self._command_lock.locked()
+            or self._stream.has_pending_target
+            or not self._session.trajectory.idle
+        )
 
     @property
     def _is_paused(self) -> bool:
@@ -290,7 +299,7 @@ class Robot:
 
     def _interrupt(self) -> None:
         if self._is_busy:
-            self._session.ask_to_stop()
+            self._session.request_stop()
 
     def _stop(self) -> None:
         if self._is_busy:
@@ -299,14 +308,14 @@ class Robot:
     @contextmanager
     def _command(self) -> Iterator[None]:
         self._require_open()
-        interrupts.catch_up()
-        if not self._mover.acquire(blocking=False):
+        interrupts.process_pending()
+        if not self._command_lock.acquire(blocking=False):
             raise InputError("the rig is already moving for another thread; wait for it, or call stop()")
         try:
             self._raise_latched()
             yield
         finally:
-            self._mover.release()
+            self._command_lock.release()
 
     def _perform(
         self, motion_from: Callable[[Array], Motion], duration: float | None, wait: bool
@@ -319,10 +328,12 @@ class Robot:
                 raise InputError(_PAUSED)
             job, start = session.begin_job(), session.resting_pose
             job.is_stopped |= earlier.is_stopped and not was_stopped  # that stop was meant for this move too
-            laden = None
-            while laden is not session.laden:  # another thread may change the payload meanwhile
-                laden = session.laden
-                moves = plan_motion(laden, motion_from(start), start, duration, session.heat).moves
+            rig_with_payload = None
+            while (
+                rig_with_payload is not session.rig_with_payload
+            ):  # another thread may change the payload meanwhile
+                rig_with_payload = session.rig_with_payload
+                moves = plan_motion(rig_with_payload, motion_from(start), start, duration, session.heat).moves
             session.submit(moves, job)
             if wait:
                 return self._wait()
@@ -332,7 +343,7 @@ class Robot:
     def _require_rest(self) -> None:
         """A stream, or a stop, ends soon by itself. A move in the background may not."""
         session = self._session
-        if session.path.idle and not self._stream.is_behind:
+        if session.trajectory.idle and not self._stream.has_pending_target:
             return
         if not ((self._stream.is_current and not self._is_paused) or session.job.is_stopped):
             raise InputError("the rig has not finished its last move; call wait() or stop() first")
@@ -342,9 +353,9 @@ class Robot:
         session = self._session
         job, aborts = session.job, session.runtime.sequencer.abort_count
         try:
-            while self._stream.is_behind and session.runtime.is_running:
-                session.runtime.pass_ticks(1)
-                self._stream.catch_up()
+            while self._stream.has_pending_target and session.runtime.is_running:
+                session.runtime.wait_ticks(1)
+                self._stream.plan_pending()
             session.wait()
         except BaseException:
             session.stop()
@@ -353,18 +364,21 @@ class Robot:
         self._stream.raise_refusal()
         return not (job.is_stopped or job.is_reset)
 
-    def _load(self, laden: Rig, what: str) -> None:
+    def _set_load(self, rig_with_payload: Rig, what: str) -> None:
         """The load is there whether the move can bear it or not, so it stays, and the move gives way."""
         session = self._session
         self._require_open()
-        require_pose(laden, self.state.pose_reference, what)
-        session.laden = laden
-        session.runtime.controller.payload.set(laden.mechanism, expected_wrench(laden))
+        require_pose(rig_with_payload, self.state.pose_reference, what)
+        session.rig_with_payload = rig_with_payload
+        session.runtime.controller.payload.set(rig_with_payload.mechanism, expected_wrench(rig_with_payload))
         if session.job.is_stopped:
             return
         try:
-            require_remainder(
-                laden, *session.path.remainder, f"with {what}, the rest of the move", session.heat
+            require_feasible_remainder(
+                rig_with_payload,
+                *session.trajectory.remainder,
+                f"with {what}, the rest of the move",
+                session.heat,
             )
         except PreflightError as refusal:
             session.stop()
@@ -437,8 +451,8 @@ def connect(
     options = Options(backend=backend, drive=drive, controller=controller, rate=rate, fast=bool(fast))
     robot = Robot(Session(as_rig(rig), options, log, overwrite))
     try:
-        if may_sink_unawares(robot.rig, options):
-            warnings.warn(SINKING, stacklevel=2)
+        if may_fall_at_shutdown(robot.rig, options):
+            warnings.warn(NO_BRAKES_WARNING, stacklevel=2)
         robot._session.start()
         robot._raise_fault()
     except BaseException:

@@ -16,7 +16,7 @@ from pmctl._ext.realtime.clock import MonotonicClock, VirtualClock
 from pmctl._ext.realtime.system import claim_real_time, leave_signals_to_main_thread
 from pmctl._log.layout import Layout
 from pmctl._rig.assemble import assemble
-from pmctl._rig.gains import breakaway_forces, felt_masses
+from pmctl._rig.gains import apparent_masses, breakaway_forces
 from pmctl._rig.rig import Rig, spec_of
 from pmctl._run.connection import Connection
 from pmctl._run.faults import fault_of
@@ -35,7 +35,7 @@ class Runtime:
     def __init__(self, rig: Rig, options: Options, connection: Connection, ring_size: int) -> None:
         self._rig, self._options, spec = rig, options, spec_of(rig)
         mechanism, period = assemble(spec, rig.actuators), options.period
-        law, self._responder = build_law(
+        law, self._adapter = build_law(
             options.controller,
             rig,
             mechanism,
@@ -53,11 +53,11 @@ class Runtime:
             limits=spec.limits,
             homing=spec.homing,
             home_positions=home_positions,
-            masses=felt_masses(rig.mechanism, rig.actuators).tolist(),
+            masses=apparent_masses(rig.mechanism, rig.actuators).tolist(),
             breakaways=breakaway_forces(rig.mechanism, rig.actuators, spec.limits.blocked_force).tolist(),
             has_brakes=self.has_brakes,
         )
-        self.path, self.sequencer = self.controller.trajectory, self.controller.sequencer
+        self.trajectory, self.sequencer = self.controller.trajectory, self.controller.sequencer
         companion = connection.emulator.advance if connection.emulator else None
         clock = VirtualClock(companion) if options.fast else MonotonicClock(period)
         self.loop = Loop(self.controller, clock, ring_size, connection.plant)
@@ -67,11 +67,11 @@ class Runtime:
         self._ended = threading.Event()
         self._ended.set()
         self.controller.attach(connection.backend)
-        self.controller.enter(connection.entry)
+        self.controller.enter(connection.enable_plan)
 
     @property
     def fault(self) -> FaultError | None:
-        return fault_of(self.controller, self._rig, self._responder.error if self._responder else None)
+        return fault_of(self.controller, self._rig, self._adapter.error if self._adapter else None)
 
     @property
     def time(self) -> float:
@@ -90,25 +90,25 @@ class Runtime:
         self._ended = threading.Event()
         threading.Thread(target=self._run_loop, args=(self._ended,), name="pmctl-loop", daemon=True).start()
 
-    def end(self, sink_time: float) -> None:
+    def end(self, damping_time: float) -> None:
         """Returns once the drives are off."""
-        self.sequencer.close(sink_time)
+        self.sequencer.close(damping_time)
         self._ended.wait()
 
-    def wait_until(self, done: Callable[[], bool], meanwhile: Callable[[], None] = nothing) -> None:
+    def wait_until(self, done: Callable[[], bool], on_poll: Callable[[], None] = nothing) -> None:
         while not done() and self.is_running:
-            meanwhile()
+            on_poll()
             time.sleep(_POLL)
 
-    def wait_for_rest(self, done: Callable[[], bool], meanwhile: Callable[[], None] = nothing) -> None:
+    def wait_for_rest(self, done: Callable[[], bool], on_poll: Callable[[], None] = nothing) -> None:
         """Meanwhile, the virtual clock runs for as long as the reference moves."""
         self.loop.await_rest(+1)
         try:
-            self.wait_until(done, meanwhile)
+            self.wait_until(done, on_poll)
         finally:
             self.loop.await_rest(-1)
 
-    def pass_ticks(self, count: int, is_over: Callable[[], bool] = lambda: False) -> None:
+    def wait_ticks(self, count: int, is_over: Callable[[], bool] = lambda: False) -> None:
         end = self.loop.ticks + count
         self._awaited.append(end)
         self.loop.await_tick(max(self._awaited))

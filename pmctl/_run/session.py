@@ -19,11 +19,11 @@ from pmctl._plan.parking import parking_pose
 from pmctl._plan.plan import Move, gentle_move
 from pmctl._rig.rig import Rig, document_of, overrides_of, with_control_law
 from pmctl._run.connection import Connection
-from pmctl._run.interrupts import refusing_to_suspend, shielded
+from pmctl._run.interrupts import signals_deferred, suspension_blocked
 from pmctl._run.options import Options
 from pmctl._run.recovery import Recovery
 from pmctl._run.runtime import Runtime, nothing
-from pmctl._run.shutdown_sequence import policy_in_place, sink_time
+from pmctl._run.shutdown_sequence import damping_time, policy_without_parking
 from pmctl._run.summary import fall, figures
 
 _RING_SECONDS = 8  # how long the disk may stall before the log loses rows
@@ -42,15 +42,15 @@ class Job:
 class Session:
     """Once created, it knows where the rig rests. From `start` until `close`, the loop runs and holds it.
 
-    `laden` is the rig with its present payload and expected wrench, for preflight.
+    `rig_with_payload` is the rig with its present payload and expected wrench, for preflight.
     """
 
     def __init__(
         self, rig: Rig, options: Options, log: str | os.PathLike[str] | None = None, overwrite: bool = False
     ) -> None:
-        self.rig, self.laden = rig, with_control_law(rig, options.controller)
+        self.rig, self.rig_with_payload = rig, with_control_law(rig, options.controller)
         self.options = options.completed(rig)
-        self._park = parking_pose(self.laden)
+        self._park = parking_pose(self.rig_with_payload)
         self.connection = Connection(rig, self.options)
         try:
             ring_size = 0 if log is None else int(np.clip(_RING_SECONDS * options.rate, *_RING_ROWS))
@@ -58,20 +58,20 @@ class Session:
         except BaseException:
             self.connection.close()
             raise
-        self.path, self.layout = self.runtime.path, self.runtime.layout
+        self.trajectory, self.layout = self.runtime.trajectory, self.runtime.layout
         self.closed = False
         self._recovery = Recovery(rig, self.runtime, self.connection)
         self.job = Job()
         self.paused_by: threading.Thread | None = None
         self._faults_reset: list[str] = []
-        self._ending: str | None = None
+        self._applied_policy: str | None = None
         self._log_path, self._overwrite = log, overwrite
         self._log: LogWriter | None = None
         self._undo = ExitStack()
-        self._queueing = threading.RLock()
-        self._switching = threading.RLock()  # the drives on or off
+        self._queue_lock = threading.RLock()
+        self._power_lock = threading.RLock()  # the drives on or off
 
-    def start(self, gives_up: Callable[[], bool] = lambda: False) -> None:
+    def start(self, should_stop: Callable[[], bool] = lambda: False) -> None:
         """Enable the drives, and home. If enabling fails, the session is closed."""
         try:
             if self._log_path is not None:
@@ -84,9 +84,9 @@ class Session:
                     run={"rig": self.rig.name, "overrides": overrides_of(self.rig), **self.options.report()},
                 )
             if not self.options.fast:
-                self._undo.enter_context(refusing_to_suspend())
+                self._undo.enter_context(suspension_blocked())
             self.runtime.launch()
-            self.runtime.wait_until(lambda: self.runtime.sequencer.started or gives_up())
+            self.runtime.wait_until(lambda: self.runtime.sequencer.started or should_stop())
             if self.runtime.fault and not self.connection.was_enabled:
                 raise LinkError(f"the rig could not be enabled: {self.runtime.fault}")
         except BaseException:
@@ -95,7 +95,7 @@ class Session:
 
     @property
     def resting_pose(self) -> Array:
-        return np.array(self.path.resting_pose)
+        return np.array(self.trajectory.resting_pose)
 
     @property
     def heat(self) -> Array:
@@ -116,63 +116,63 @@ class Session:
 
     def submit(self, moves: Sequence[Move], job: Job) -> None:
         """Those of a job that has ended meanwhile are dropped."""
-        with self._queueing:
+        with self._queue_lock:
             if self.is_live(job):
-                self.path.submit(moves)
-                self._heed_stop(job)
+                self.trajectory.submit(moves)
+                self._cancel_if_stopped(job)
 
-    def turn_into(self, move: Move, job: Job, joins_at: float) -> bool:
+    def switch_to(self, move: Move, job: Job, joins_at: float) -> bool:
         """Leave the last move so many seconds along it. False if it is too late."""
-        with self._queueing:
+        with self._queue_lock:
             if not self.is_live(job):
                 return False
-            self.path.offer(move, joins_at)
-            with shielded():
-                self.runtime.wait_until(lambda: not self.path.has_offer)
-                self._heed_stop(job)
-            return self.path.took_offer
+            self.trajectory.offer(move, joins_at)
+            with signals_deferred():
+                self.runtime.wait_until(lambda: not self.trajectory.has_offer)
+                self._cancel_if_stopped(job)
+            return self.trajectory.took_offer
 
-    def _heed_stop(self, job: Job) -> None:
+    def _cancel_if_stopped(self, job: Job) -> None:
         """A signal handler may have stopped the job just before its move was in the queue."""
         if job.is_stopped:
-            self.path.cancel()
+            self.trajectory.cancel()
 
-    def wait(self, meanwhile: Callable[[], None] = nothing) -> None:
+    def wait(self, on_poll: Callable[[], None] = nothing) -> None:
         """Return once the queue of moves is done. An exception stops the rig first."""
         try:
-            self.runtime.wait_for_rest(lambda: self.path.idle, meanwhile)
+            self.runtime.wait_for_rest(lambda: self.trajectory.idle, on_poll)
         except BaseException:
             self.stop()
             raise
 
     def perform(
-        self, moves: Sequence[Move], gives_up: Callable[[], bool], watch: Callable[[], None] = nothing
+        self, moves: Sequence[Move], should_stop: Callable[[], bool], watch: Callable[[], None] = nothing
     ) -> None:
-        """Submit and wait, for a command. It stops the rig once it `gives_up`."""
+        """Submit and wait, for a command. It stops the rig once it `should_stop`."""
 
-        def meanwhile() -> None:
-            if gives_up():
-                self.ask_to_stop()
+        def on_poll() -> None:
+            if should_stop():
+                self.request_stop()
             watch()
 
         job = self.begin_job()
-        meanwhile()
+        on_poll()
         self.submit(moves, job)
-        self.wait(meanwhile)
+        self.wait(on_poll)
 
     # ---- Stopping: safe from any thread, and from a signal handler ----
 
-    def ask_to_stop(self) -> None:
-        with self._queueing:
+    def request_stop(self) -> None:
+        with self._queue_lock:
             if not self.closed:  # the way out is not a job
                 self.job.is_stopped = True
-                self.path.cancel()
+                self.trajectory.cancel()
 
     def stop(self) -> None:
         job = self.job
-        self.ask_to_stop()
-        with shielded():
-            self.runtime.wait_for_rest(lambda: self.path.idle or self.job is not job)
+        self.request_stop()
+        with signals_deferred():
+            self.runtime.wait_for_rest(lambda: self.trajectory.idle or self.job is not job)
 
     def abort(self) -> None:
         """This also ends homing, parking and the user's control law."""
@@ -181,23 +181,23 @@ class Session:
             self.stop()
 
     def pause(self, is_paused: bool) -> None:
-        with self._queueing:
+        with self._queue_lock:
             if not self.closed:
                 self.paused_by = threading.current_thread() if is_paused else None
-                self.path.pause(is_paused)
+                self.trajectory.pause(is_paused)
 
     # ---- After a fault or an abort ----
 
     def reset(self, has_confirmed: bool) -> None:
         """Start afresh from where the rig is. An abort that comes meanwhile stands."""
         runtime = self.runtime
-        with self._switching:
-            forgiven = runtime.sequencer.abort_count
+        with self._power_lock:
+            acknowledged_aborts = runtime.sequencer.abort_count
             self.stop()
             if self.paused_by is threading.current_thread():
                 self.pause(False)
             fault = runtime.fault
-            self._recovery.restart(forgiven, has_confirmed)
+            self._recovery.restart(acknowledged_aborts, has_confirmed)
             self.job = Job(is_reset=True)
             self._faults_reset += [str(fault)] if fault else []
         try:
@@ -209,36 +209,36 @@ class Session:
     # ---- The way out ----
 
     def close(self) -> None:
-        with shielded(), self._switching:
-            with self._queueing:
+        with signals_deferred(), self._power_lock:
+            with self._queue_lock:
                 if self.closed:
                     return
                 self.closed = True
             with self._undo, closing(self.connection):
                 if self.runtime.is_running:
-                    self._ending = policy_in_place(self.rig)
+                    self._applied_policy = policy_without_parking(self.rig)
                     try:
-                        self._come_to_rest()
+                        self._stop_and_park()
                     finally:
-                        self.runtime.end(sink_time(self.rig, self._ending))
+                        self.runtime.end(damping_time(self.rig, self._applied_policy))
             if self._log is not None:
                 self._log.close(self.summary)
 
-    def _come_to_rest(self) -> None:
+    def _stop_and_park(self) -> None:
         runtime, sequencer = self.runtime, self.runtime.sequencer
-        self.path.cancel()
-        runtime.wait_for_rest(lambda: self.path.idle)
+        self.trajectory.cancel()
+        runtime.wait_for_rest(lambda: self.trajectory.idle)
         if self._park is None or not (sequencer.started and sequencer.is_running):
             return
         sequencer.park()
-        runtime.pass_ticks(2)
+        runtime.wait_ticks(2)
         with suppress(PreflightError):
-            way = gentle_move(self.laden, self.resting_pose, self._park, "the way to stop.park")
-            self.path.set_speed(1.0)
-            self.path.pause(False)
-            self.path.submit([Move(spline_of(way))])
-            runtime.wait_for_rest(lambda: self.path.idle)
-            self._ending = self._ending if runtime.fault or sequencer.aborted else "park"
+            way = gentle_move(self.rig_with_payload, self.resting_pose, self._park, "the way to stop.park")
+            self.trajectory.set_speed(1.0)
+            self.trajectory.pause(False)
+            self.trajectory.submit([Move(spline_of(way))])
+            runtime.wait_for_rest(lambda: self.trajectory.idle)
+            self._applied_policy = self._applied_policy if runtime.fault or sequencer.aborted else "park"
 
     def summary(self) -> dict[str, Any]:
         fault, log, law = self.runtime.fault, self._log, self.runtime.controller.law
@@ -250,7 +250,7 @@ class Session:
             "faults": list(fault.faults) if fault else [],
             "aborted": aborted,
             "faults_reset": list(self._faults_reset),
-            "ending": self._ending,
+            "ending": self._applied_policy,
             "fall": fall(self.rig, self.runtime.loop.last_held_pose, self.latest().get("true_pose")),
             "rig": self.rig.name,
             **self.options.report(),

@@ -3,11 +3,11 @@
 from pmctl._rig.rig import Rig, spec_of
 from pmctl._run.options import Options
 
-SINKING = (
+NO_BRAKES_WARNING = (
     "The drives switch off when the run ends: a platform without brakes will sink, or fall. "
     'Set stop.policy in the rig file: "brake" if the rig has brakes, or else "park" or "damp".'
 )
-_BRIEFLY = 1e-9  # s: no longer than the force takes to fade
+_RAMP_DOWN_ONLY = 1e-9  # s: no longer than the force takes to fade
 
 
 def has_brakes(rig: Rig, options: Options) -> bool:
@@ -17,12 +17,12 @@ def has_brakes(rig: Rig, options: Options) -> bool:
     return spec_of(rig).simulation.brakes and (is_stated or not options.addresses)
 
 
-def may_sink_unawares(rig: Rig, options: Options) -> bool:
+def may_fall_at_shutdown(rig: Rig, options: Options) -> bool:
     """Whether the drives will switch off under load, though nothing is known to hold the rig then."""
     return spec_of(rig).stop.policy == "brake" and not has_brakes(rig, options)
 
 
-def may_switch_off_a_hold(rig: Rig) -> bool:
+def may_switch_off_after_watchdog(rig: Rig) -> bool:
     """Whether the rig file says that the rig stays up when a drive whose watchdog holds is switched off."""
     stop = spec_of(rig).stop
     is_stated = "policy" in stop.model_fields_set
@@ -31,11 +31,16 @@ def may_switch_off_a_hold(rig: Rig) -> bool:
     )
 
 
-def policy_in_place(rig: Rig) -> str:
+def policy_without_parking(rig: Rig) -> str:
     """For a rig that may not or cannot move."""
     return "damp" if spec_of(rig).stop.policy == "park" else spec_of(rig).stop.policy
 
 
-def sink_time(rig: Rig, policy: str) -> float:
+def damping_time(rig: Rig, policy: str) -> float:
     """How long the rig may sink against its drives' damping before they go off."""
-    return {"brake": 0.0, "damp": spec_of(rig).stop.damp_time, "release": _BRIEFLY, "park": _BRIEFLY}[policy]
+    return {
+        "brake": 0.0,
+        "damp": spec_of(rig).stop.damp_time,
+        "release": _RAMP_DOWN_ONLY,
+        "park": _RAMP_DOWN_ONLY,
+    }[policy]

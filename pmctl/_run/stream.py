@@ -17,14 +17,14 @@ from pmctl._run.session import Job, Session
 
 # A move outlasts the wait for the next target, so that the rig does not stop at each.
 _OVERLAP = 2.5
-_SHORTEST = (0.06, 0.5)  # s: the bounds on that
-_LEAST_NOTICE = 0.004  # s that planning is given on the real clock
-_RAPID = 0.005  # s: a caller that comes back so soon is not kept waiting for the planning
+_DURATION_BOUNDS = (0.06, 0.5)  # s: the bounds on that
+_MIN_PLANNING_TIME = 0.004  # s that planning is given on the real clock
+_ASYNC_INTERVAL = 0.005  # s: a caller that comes back so soon is not kept waiting for the planning
 _POLL = 0.001  # s
 
 
 @dataclass
-class _Wish:
+class _Request:
     target: Array
     time: float
     shortest: float
@@ -38,12 +38,12 @@ class Stream:
     def __init__(self, session: Session) -> None:
         self._session, self._job = session, Job()
         self._motion: Motion | None = None
-        self._wish: _Wish | None = None
-        self._served: _Wish | None = None
+        self._request: _Request | None = None
+        self._planned: _Request | None = None
         self._refusal: PreflightError | None = None
-        self._notice = 0.0 if session.options.fast else _LEAST_NOTICE
+        self._planning_time = 0.0 if session.options.fast else _MIN_PLANNING_TIME
         self._planning = threading.Lock()
-        self._news = threading.Event()
+        self._wake = threading.Event()
         self._worker: threading.Thread | None = None
 
     @property
@@ -52,30 +52,30 @@ class Stream:
         return self._session.is_live(self._job)
 
     @property
-    def is_behind(self) -> bool:
+    def has_pending_target(self) -> bool:
         """Whether a target still waits to be planned."""
         has_fault = self._session.runtime.controller.supervisor.has_fault
-        return self._wish is not self._served and self.is_current and not has_fault
+        return self._request is not self._planned and self.is_current and not has_fault
 
-    def aim(self, target: Array) -> None:
-        session, earlier = self._session, self._wish
+    def set_target(self, target: Array) -> None:
+        session, earlier = self._session, self._request
         self.raise_refusal()
         if self.is_current and earlier and np.array_equal(target, earlier.target) and not earlier.was_refused:
             return
-        require_pose(session.laden, target, "the target")
+        require_pose(session.rig_with_payload, target, "the target")
 
         now = session.runtime.time
         interval = now - earlier.time if earlier and self.is_current else math.inf
-        overlap = _OVERLAP * interval if interval < _SHORTEST[1] else 0.0
-        wish = _Wish(target, now, min(max(overlap, _SHORTEST[0]), _SHORTEST[1]))
+        overlap = _OVERLAP * interval if interval < _DURATION_BOUNDS[1] else 0.0
+        request = _Request(target, now, min(max(overlap, _DURATION_BOUNDS[0]), _DURATION_BOUNDS[1]))
         if self.is_current:
-            self._wish = wish
+            self._request = request
         else:
             with self._planning:
-                self._job, self._motion, self._wish = session.begin_job(), None, wish
-        if session.options.fast or interval > _RAPID:
-            self.catch_up()
-        if self.is_behind and not session.options.fast:
+                self._job, self._motion, self._request = session.begin_job(), None, request
+        if session.options.fast or interval > _ASYNC_INTERVAL:
+            self.plan_pending()
+        if self.has_pending_target and not session.options.fast:
             self._wake_worker()
         self.raise_refusal()
 
@@ -84,54 +84,58 @@ class Stream:
         if refusal:
             raise refusal
 
-    def catch_up(self) -> None:
+    def plan_pending(self) -> None:
         """Plan the target that waits, if the loop is ready for a turn."""
-        path = self._session.path
+        trajectory = self._session.trajectory
         if not self._planning.acquire(blocking=False):
             return
         try:
-            while self.is_behind and (path.idle or (self._motion and path.progress is not None)):
-                wish = self._wish
-                assert wish is not None
+            while self.has_pending_target and (
+                trajectory.idle or (self._motion and trajectory.progress is not None)
+            ):
+                request = self._request
+                assert request is not None
                 try:
-                    if not self._head_for(wish.target, wish.shortest):
+                    if not self._plan_move_to(request.target, request.shortest):
                         continue
                 except PreflightError as refusal:
-                    self._refusal, wish.was_refused = refusal, True
-                self._served = wish
+                    self._refusal, request.was_refused = refusal, True
+                self._planned = request
                 break
         finally:
             self._planning.release()
 
-    def _head_for(self, target: Array, shortest: float) -> bool:
+    def _plan_move_to(self, target: Array, shortest: float) -> bool:
         """False if it must be tried again."""
-        session, path = self._session, self._session.path
-        began, progress, heat = time.monotonic(), path.progress, session.heat
+        session, trajectory = self._session, self._session.trajectory
+        began, progress, heat = time.monotonic(), trajectory.progress, session.heat
         if self._motion is None or progress is None:
-            if not path.idle:
+            if not trajectory.idle:
                 return False
             self._motion = move_to_rest(
-                session.laden, at_rest(session.resting_pose), target, shortest, heat=heat
+                session.rig_with_payload, at_rest(session.resting_pose), target, shortest, heat=heat
             )
             session.submit([_tracked(self._motion)], self._job)
             return True
 
-        joins_at = min(progress + path.lead + self._notice, self._motion.duration)
+        joins_at = min(progress + trajectory.lead + self._planning_time, self._motion.duration)
         knot = np.array(self._motion.sample(joins_at))
         try:
             motion = move_to_rest(
-                session.laden, knot, target, shortest, self._motion.duration - joins_at, heat
+                session.rig_with_payload, knot, target, shortest, self._motion.duration - joins_at, heat
             )
         except PreflightError:  # the turn swings too wide: come to rest first, and go straight from there
-            move_to_rest(session.laden, at_rest(knot[0]), target, shortest, heat=heat)
+            move_to_rest(session.rig_with_payload, at_rest(knot[0]), target, shortest, heat=heat)
             self._motion = None
             if self.is_current:
-                path.cancel()
+                trajectory.cancel()
             return False
 
-        is_taken = session.turn_into(_tracked(motion), self._job, joins_at)
+        is_taken = session.switch_to(_tracked(motion), self._job, joins_at)
         if not session.options.fast:
-            self._notice = max(_LEAST_NOTICE, min(1.5 * (time.monotonic() - began), 4 * self._notice))
+            self._planning_time = max(
+                _MIN_PLANNING_TIME, min(1.5 * (time.monotonic() - began), 4 * self._planning_time)
+            )
         if is_taken:
             self._motion = motion
         elif joins_at == self._motion.duration or session.options.fast:
@@ -142,13 +146,13 @@ class Stream:
         if self._worker is None:
             self._worker = threading.Thread(target=self._work, name="pmctl-stream", daemon=True)
             self._worker.start()
-        self._news.set()
+        self._wake.set()
 
     def _work(self) -> None:
         while not self._session.closed:
-            self._news.wait(_POLL if self.is_behind else 0.1)
-            self._news.clear()
-            self.catch_up()
+            self._wake.wait(_POLL if self.has_pending_target else 0.1)
+            self._wake.clear()
+            self.plan_pending()
 
 
 def _tracked(motion: Motion) -> Move:

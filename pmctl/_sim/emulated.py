@@ -51,11 +51,11 @@ def emulate(rig: Rig, drive: str, links: Sequence[Link]) -> Emulator:
         ("emulator", spec.emulator.start) if spec.emulator.start else ("simulation", spec.simulation.start)
     )
     machine = Machine(imperfect_copy(rig, starting_pose(rig, table, start)))
-    dice, segments = random.Random(spec.simulation.seed), []
+    rng, segments = random.Random(spec.simulation.seed), []
     for link, nodes in zip(links, nodes_by_bus(drive_nodes(rig, drive), len(links)), strict=True):
         medium = Medium(spec.link, isinstance(link, SerialLink))
         context = EmulatorContext(machine, medium, spec.emulator.of_drive(drive), spec.simulation.speed_lag)
         segments.append(
-            Segment(link, Cable(medium, spec.emulator, dice), device_class(drive).install(context, nodes))
+            Segment(link, Cable(medium, spec.emulator, rng), device_class(drive).install(context, nodes))
         )
     return Emulator(machine, segments, spec.emulator)

@@ -18,7 +18,7 @@ from pmctl._linkage.layout import Layout
 from pmctl._linkage.mujoco_physics import in_mujoco
 from pmctl._rig.assemble import assemble
 from pmctl._rig.drawing import draw
-from pmctl._rig.gains import felt_masses
+from pmctl._rig.gains import apparent_masses
 from pmctl._rig.rig import Rig, blaming_key, needs_homing, pose_coordinates, require_drivable, spec_of
 from pmctl._rig.truth import machine_of
 
@@ -50,41 +50,39 @@ def imperfect_copy(rig: Rig, pose: Array) -> Physics:
     """At rest at `pose`. The seed decides which masses and frictions are too high and which too low."""
     require_drivable(rig)
     model, rig = rig, machine_of(rig)
-    offsets = [
-        believed.zero - true.zero for believed, true in zip(model.actuators, rig.actuators, strict=True)
-    ]
+    offsets = [nominal.zero - true.zero for nominal, true in zip(model.actuators, rig.actuators, strict=True)]
     if rig is not model and not needs_homing(rig):
         pose = _true_pose(model, rig, offsets, pose)
     settings = spec_of(rig).simulation
-    dice = random.Random(settings.seed)  # its `random` stream is the same in every Python version
+    rng = random.Random(settings.seed)  # its `random` stream is the same in every Python version
 
-    def off_by(share: float) -> float:
-        return 1 + share if dice.random() < 0.5 else 1 - share
+    def error_factor(share: float) -> float:
+        return 1 + share if rng.random() < 0.5 else 1 - share
 
     actuators = [
         replace(
             actuator,
-            rotor_inertia=actuator.rotor_inertia * off_by(settings.mass_error),
+            rotor_inertia=actuator.rotor_inertia * error_factor(settings.mass_error),
             coulomb_friction=actuator.coulomb_friction
             * settings.friction_scale
-            * off_by(settings.friction_error),
+            * error_factor(settings.friction_error),
             viscous_friction=actuator.viscous_friction
             * settings.friction_scale
-            * off_by(settings.friction_error),
+            * error_factor(settings.friction_error),
             encoder_step=actuator.encoder_step * settings.encoder_scale,
             max_force=actuator.max_force * settings.force_scale,
         )
         for actuator in rig.actuators
     ]
-    before_masses = dice.getstate()
-    truth = spec_of(rig), rig.actuators, lambda: off_by(settings.mass_error), settings.payload
+    before_masses = rng.getstate()
+    truth = spec_of(rig), rig.actuators, lambda: error_factor(settings.mass_error), settings.payload
     mechanism, armature = assemble(*truth), {actuator.name: actuator.armature for actuator in actuators}
     weight = mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)
     bodies: Integrator
     if settings.physics == "kernels":
         bodies = Leapfrog(mechanism, list(armature.values()), pose)
     else:
-        dice.setstate(before_masses)  # so that every physics has the same errors
+        rng.setstate(before_masses)  # so that every physics has the same errors
         with blaming_key(rig):
             layout = Layout(draw(*truth))
         solver = layout.solver(armature)
@@ -113,23 +111,23 @@ def _true_pose(model: Rig, machine: Rig, offsets: list[float], pose: Array) -> A
 
 def _injector(rig: Rig, pose: Array, offsets: list[float]) -> FaultInjector:
     mechanism, method, settings = rig.mechanism, spec_of(rig).homing.method, spec_of(rig).simulation
-    masses = felt_masses(mechanism, rig.actuators)
+    masses = apparent_masses(mechanism, rig.actuators)
     mountings = []
-    for actuator, mass, q, misreading in zip(
+    for actuator, mass, q, zero_error in zip(
         rig.actuators, masses, mechanism.inverse_kinematics(pose), offsets, strict=True
     ):
-        (lowest, highest), mark = actuator.travel, actuator.home_position
+        (lowest, highest), home_position = actuator.travel, actuator.home_position
         room = _OVERTRAVEL * actuator.max_following_error
         stops = [lowest - room, highest + room]
-        if method != "absolute" and mark is not None:
-            is_upper = 2 * mark > lowest + highest
+        if method != "absolute" and home_position is not None:
+            is_upper = 2 * home_position > lowest + highest
             behind = _BEHIND_SWITCH * (highest - lowest) * (1 if is_upper else -1)
-            outermost = (max if is_upper else min)(stops[is_upper], mark + behind)
-            stops[is_upper] = mark if method == "hard-stop" else outermost
+            outermost = (max if is_upper else min)(stops[is_upper], home_position + behind)
+            stops[is_upper] = home_position if method == "hard-stop" else outermost
 
         # An incremental encoder starts at the motor's zero, wherever that is switched on.
-        offset = misreading + (0.0 if method == "absolute" else actuator.zero - q)
-        mountings.append((stops, mass, mark if method == "switch" else None, offset))
+        offset = zero_error + (0.0 if method == "absolute" else actuator.zero - q)
+        mountings.append((stops, mass, home_position if method == "switch" else None, offset))
 
     injector = FaultInjector(Axes(rig.actuators), mountings)
     if push := settings.push:

@@ -22,7 +22,11 @@ class Bench:
         self.rig = rig
         self.connection = Connection(rig, options)
         self.runtime = Runtime(rig, options, self.connection, ring_size)
-        self.loop, self.controller, self.path = self.runtime.loop, self.runtime.controller, self.runtime.path
+        self.loop, self.controller, self.path = (
+            self.runtime.loop,
+            self.runtime.controller,
+            self.runtime.trajectory,
+        )
         self.backend, self.emulator = self.connection.backend, self.connection.emulator
 
     def enable(self) -> Self:

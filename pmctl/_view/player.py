@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-_MOST_LAG = 0.6  # s behind a live run, whose log grows in steps of 0.25 s
+_MAX_LAG = 0.6  # s behind a live run, whose log grows in steps of 0.25 s
 
 
 @dataclass
@@ -16,8 +16,8 @@ class Player:
     def advance(self, elapsed: float, start: float, end: float) -> None:
         if self.is_live:
             self.time += elapsed
-            if self.time < end - _MOST_LAG:
-                self.time = end - _MOST_LAG / 2
+            if self.time < end - _MAX_LAG:
+                self.time = end - _MAX_LAG / 2
         elif self.is_playing:
             self.time = start if self.time >= end else self.time + self.speed * elapsed
         self.time = min(max(self.time, start), end)

@@ -12,7 +12,7 @@ from pmctl._arrays import Array
 from pmctl._errors import PmctlError
 from pmctl._linkage.parts import Z, unit
 from pmctl._rig.rig import Rig
-from pmctl._view.shapes import Shapes, Stance
+from pmctl._view.shapes import BodyPoses, Shapes
 
 _TRAILS = {"measured": ((214, 36, 110), 2.5), "reference": ((31, 41, 51), 1.0)}  # colour, and pixels
 _TRAIL_POINTS = 400  # at most
@@ -27,8 +27,10 @@ class Scene:
         shapes, home = self._shapes, self._shapes.home
         scene.reset()
         scene.configure_default_lights(cast_shadow=False)  # they would cost a PC without a GPU dearly
-        self._rods = _batch(scene, "/rods", _cylinder(), [rod.colour for rod in shapes.rods])
-        self._balls = _batch(scene, "/balls", trimesh.creation.icosphere(2), [b.colour for b in shapes.balls])
+        self._rods = _add_batched_mesh(scene, "/rods", _cylinder(), [rod.colour for rod in shapes.rods])
+        self._balls = _add_batched_mesh(
+            scene, "/balls", trimesh.creation.icosphere(2), [b.colour for b in shapes.balls]
+        )
         self._balls.batched_scales = np.array([ball.radius for ball in shapes.balls], np.float32)
         self._plates = [
             scene.add_mesh_simple(
@@ -50,13 +52,13 @@ class Scene:
         scene.add_frame("/base", axes_length=8 * shapes.radius, axes_radius=shapes.radius / 4)
         self._tip = scene.add_frame("/tip", axes_length=8 * shapes.radius, axes_radius=shapes.radius / 4)
         self._place(home)
-        self._set_the_stage(server, home.place([end for rod in shapes.rods for end in (rod.start, rod.end)]))
+        self._set_up_view(server, home.place([end for rod in shapes.rods for end in (rod.start, rod.end)]))
 
     def show(self, pose: Array) -> bool:
         """False if the rig cannot stand so. It then stays as it was."""
-        if stance := self._shapes.stance(pose):
-            self._place(stance)
-        return stance is not None
+        if body_poses := self._shapes.body_poses(pose):
+            self._place(body_poses)
+        return body_poses is not None
 
     def trace(self, *paths: Array) -> None:
         """The tip's way along the measured poses, and along the reference."""
@@ -67,21 +69,26 @@ class Scene:
                 points = self._mechanism.tip_pose(poses)[:, :3] if len(poses) > 1 else points
             trail.points = np.stack([points[:-1], points[1:]], axis=1).astype(np.float32)
 
-    def _place(self, stance: Stance) -> None:
+    def _place(self, body_poses: BodyPoses) -> None:
         shapes = self._shapes
-        starts = stance.place([rod.start for rod in shapes.rods])
-        along = stance.place([rod.end for rod in shapes.rods]) - starts
+        starts = body_poses.place([rod.start for rod in shapes.rods])
+        along = body_poses.place([rod.end for rod in shapes.rods]) - starts
         radii, lengths = [rod.radius for rod in shapes.rods], np.linalg.norm(along, axis=1)
         self._rods.batched_positions = (starts + along / 2).astype(np.float32)
         self._rods.batched_wxyzs = _from_z(along).astype(np.float32)
         self._rods.batched_scales = np.column_stack([radii, radii, lengths + 1e-9]).astype(np.float32)
-        self._balls.batched_positions = stance.place([ball.at for ball in shapes.balls]).astype(np.float32)
+        self._balls.batched_positions = body_poses.place([ball.at for ball in shapes.balls]).astype(
+            np.float32
+        )
         for handle, plate in zip(self._plates, shapes.plates, strict=True):
-            handle.wxyz, handle.position = _wxyz(stance.rotations[plate.node]), stance.shifts[plate.node]
-        self._tip.position = stance.place([shapes.tip])[0]
-        self._tip.wxyz = _wxyz(stance.rotations[shapes.tip[0]] @ shapes.tip_at_home.rotation)
+            handle.wxyz, handle.position = (
+                _wxyz(body_poses.rotations[plate.node]),
+                body_poses.shifts[plate.node],
+            )
+        self._tip.position = body_poses.place([shapes.tip])[0]
+        self._tip.wxyz = _wxyz(body_poses.rotations[shapes.tip[0]] @ shapes.tip_at_home.rotation)
 
-    def _set_the_stage(self, server: viser.ViserServer, points: Array) -> None:
+    def _set_up_view(self, server: viser.ViserServer, points: Array) -> None:
         """Gravity points down the screen, the whole rig is in view, and a grid lies under it."""
         up = -unit(self._shapes.gravity) if self._shapes.gravity.any() else Z
         middle = (points.min(axis=0) + points.max(axis=0)) / 2
@@ -113,7 +120,7 @@ class Scene:
             camera.fov, camera.near = 0.6, reach / 100
 
 
-def _batch(
+def _add_batched_mesh(
     scene: viser.SceneApi, name: str, mesh: trimesh.Trimesh, colours: list[tuple[int, int, int]]
 ) -> viser.BatchedMeshHandle:
     count = len(colours)
@@ -132,8 +139,8 @@ def _batch(
 def _cylinder() -> trimesh.Trimesh:
     """Of unit radius and length, along z. Its ends have vertices of their own, so that its rims are sharp."""
     whole = trimesh.creation.cylinder(1.0, 1.0, sections=20)
-    parted: trimesh.Trimesh = trimesh.graph.smooth_shade(whole, facet_minarea=None)
-    return parted
+    split: trimesh.Trimesh = trimesh.graph.smooth_shade(whole, facet_minarea=None)
+    return split
 
 
 def _from_z(directions: Array) -> Array:

@@ -50,7 +50,7 @@ class Plate:
 
 
 @dataclass(frozen=True)
-class Stance:
+class BodyPoses:
     """Each node's rotation and shift from the drawing."""
 
     rotations: Array
@@ -70,7 +70,7 @@ class Shapes:
         self._solver = self._layout.solver(dict.fromkeys(rig.mechanism.actuator_names, 0.0))
         self.radius, self.gravity = _ROD * linkage.size, linkage.gravity
         nodes = 1 + len(self._layout.freedoms)
-        self.home = Stance(np.tile(np.eye(3), (nodes, 1, 1)), np.zeros((nodes, 3)))
+        self.home = BodyPoses(np.tile(np.eye(3), (nodes, 1, 1)), np.zeros((nodes, 3)))
         self.rods: list[Rod] = []
         self.balls: list[Ball] = []
         self.plates: list[Plate] = []
@@ -78,58 +78,63 @@ class Shapes:
         self.tip: Anchor = self._layout.node[top], self.tip_at_home.shift
 
         # Where each body is held. A platform's own freedoms are no joint that anyone builds.
-        self._holds: dict[Part, list[Array]] = {part: [] for part in self._layout.node}
-        self._decks = {linkage.ground: _FRAME} | {part: _PLATFORM for part, _ in linkage.platforms}
+        self._joint_points: dict[Part, list[Array]] = {part: [] for part in self._layout.node}
+        self._plate_colours = {linkage.ground: _FRAME} | {part: _PLATFORM for part, _ in linkage.platforms}
         self._has_rails = False
         joints = [joint for joint in linkage.joints if joint.pair.kind not in ("free", "guide")]
         for joint in joints:
             self._add_joint(joint)
         for part, at in linkage.platforms:  # a stalk leads to an origin that is off the platform
-            node, middle = self._layout.node[part], np.mean(self._holds[part] or [at.shift], axis=0)
+            node, middle = self._layout.node[part], np.mean(self._joint_points[part] or [at.shift], axis=0)
             self.rods.append(Rod((node, middle), (node, at.shift), 0.7 * self.radius, _PLATFORM))
         driven = {joint.child for joint in joints if joint.pair.actuator and joint.pair.kind == "R"}
-        for part in self._holds:
-            if part in self._decks:
-                self._add_deck(part)
+        for part in self._joint_points:
+            if part in self._plate_colours:
+                self._add_base_or_platform(part)
             else:
                 self._add_link(part, _DRIVEN if part in driven else _LINK)
 
-    def stance(self, pose: Array) -> Stance | None:
+    def body_poses(self, pose: Array) -> BodyPoses | None:
         """None if the loops do not close there."""
         still = np.zeros(len(pose))
         if not (np.isfinite(pose).all() and self._solver.follow(np.array(pose, float), still, still)):
             return None
-        return Stance(*self._layout.tree.snapshot()[:2])
+        return BodyPoses(*self._layout.tree.snapshot()[:2])
 
     def _add_joint(self, joint: Joint) -> None:
         pair, point, radius = joint.pair, joint.pair.point, self.radius
         parent, child = self._layout.node[joint.parent], self._layout.node[joint.child]
         colour = _DRIVEN if pair.actuator else _JOINT
-        self._holds[joint.child].append(point)
-        if pair.kind == "P" and joint.parent in self._decks:  # a carriage on a rail
+        self._joint_points[joint.child].append(point)
+        if pair.kind == "P" and joint.parent in self._plate_colours:  # a carriage on a rail
             axis, reach = pair.axes[0], 8 * radius
             travel = (
                 np.subtract(self._travel[pair.actuator], pair.drawn[0]) if pair.actuator else (-reach, reach)
             )
             ends = [point + each * axis for each in travel]
             self.rods.append(Rod((parent, ends[0]), (parent, ends[1]), 0.8 * radius, _FRAME))
-            self.rods.append(self._stub(child, point, axis, 3.0, 2.2, colour))
-            self._holds[joint.parent] += ends
+            self.rods.append(self._short_cylinder(child, point, axis, 3.0, 2.2, colour))
+            self._joint_points[joint.parent] += ends
             self._has_rails = True
         elif pair.kind == "P":  # a telescope
-            foot = (parent, self._holds[joint.parent][0] if self._holds[joint.parent] else point)
+            foot = (
+                parent,
+                self._joint_points[joint.parent][0] if self._joint_points[joint.parent] else point,
+            )
             self.rods.append(Rod(foot, (child, point), radius, _LINK))
             for start, end in _rods_of(joint.parent):
                 self.rods.append(Rod((parent, start), (parent, end), 1.7 * radius, colour))
         else:
-            self._holds[joint.parent].append(point)
+            self._joint_points[joint.parent].append(point)
             if pair.kind == "R":
                 size = (3.0, 2.8) if pair.actuator else (1.9, 1.5)
-                self.rods.append(self._stub(parent, point, pair.axes[0], *size, colour))
+                self.rods.append(self._short_cylinder(parent, point, pair.axes[0], *size, colour))
             elif pair.kind != "weld":
                 self.balls.append(Ball((parent, point), 2 * radius, colour))
 
-    def _stub(self, node: int, middle: Array, axis: Array, half: float, radius: float, colour: Colour) -> Rod:
+    def _short_cylinder(
+        self, node: int, middle: Array, axis: Array, half: float, radius: float, colour: Colour
+    ) -> Rod:
         """Its sizes are in links' radii."""
         reach = half * self.radius * axis
         return Rod((node, middle - reach), (node, middle + reach), radius * self.radius, colour)
@@ -137,16 +142,20 @@ class Shapes:
     def _add_link(self, part: Part, colour: Colour) -> None:
         """Its own rods, and a spur to each joint that lies off them."""
         node, rods = self._layout.node[part], list(_rods_of(part))
-        spine = rods or [(point, point) for point in self._holds[part][:1]]
-        for point in self._holds[part]:
+        spine = rods or [(point, point) for point in self._joint_points[part][:1]]
+        for point in self._joint_points[part]:
             nearest = min((_nearest(point, *rod) for rod in spine), key=lambda at: np.linalg.norm(at - point))
             if np.linalg.norm(nearest - point) > self.radius:
                 rods.append((nearest, point))
         self.rods += [Rod((node, start), (node, end), self.radius, colour) for start, end in rods]
 
-    def _add_deck(self, part: Part) -> None:
+    def _add_base_or_platform(self, part: Part) -> None:
         """The hull of its joints. A base that is not flat would hide the rig: it is bars."""
-        node, colour, points = self._layout.node[part], self._decks[part], np.array(self._holds[part])
+        node, colour, points = (
+            self._layout.node[part],
+            self._plate_colours[part],
+            np.array(self._joint_points[part]),
+        )
         if not len(points):
             return
         spread = np.linalg.svd(np.pad(points - points.mean(axis=0), ((0, 2), (0, 0))), compute_uv=False)
@@ -155,7 +164,7 @@ class Shapes:
             rounded = points[:, None] + self.radius * corners / np.linalg.norm(corners, axis=1)[:, None]
             self.plates.append(Plate(node, *_hull(rounded.reshape(-1, 3)), colour))
         else:
-            bars = _cage(points) if self._has_rails else _shortest_tree(points)
+            bars = _hull_edges(points) if self._has_rails else _shortest_tree(points)
             self.rods += [Rod((node, a), (node, b), 0.5 * self.radius, colour) for a, b in bars]
 
 
@@ -183,7 +192,7 @@ def _shortest_tree(points: Array) -> list[tuple[Array, Array]]:
     return [(points[first], points[second]) for first, second in np.argwhere(tree.toarray())]
 
 
-def _cage(points: Array) -> list[tuple[Array, Array]]:
+def _hull_edges(points: Array) -> list[tuple[Array, Array]]:
     """The edges of the points' hull, less the diagonals of its flat sides."""
     hull = ConvexHull(points)
     edges = {

@@ -12,7 +12,7 @@ import viser
 from pmctl._report.markup import tag
 from pmctl._report.sections import POSITION
 from pmctl._rig.rig import pose_coordinates
-from pmctl._view.film import Film, Follower
+from pmctl._view.playback import LogFollower, Playback
 from pmctl._view.player import Player
 from pmctl._view.scene import Scene
 
@@ -25,11 +25,11 @@ _STYLE = "padding: 2px 12px 8px; font-size: 13px; font-variant-numeric: tabular-
 class Viewer:
     """viser calls back on threads of its own. They only queue what is asked for; `serve` does it."""
 
-    def __init__(self, server: viser.ViserServer, source: Film | Follower) -> None:
+    def __init__(self, server: viser.ViserServer, source: Playback | LogFollower) -> None:
         self._server, self._source, gui = server, source, server.gui
-        self._player = Player(is_live=isinstance(source, Follower))
+        self._player = Player(is_live=isinstance(source, LogFollower))
         self._requests: queue.SimpleQueue[Callable[[], object]] = queue.SimpleQueue()
-        self._film: Film | None = None
+        self._playback: Playback | None = None
         self._scene: Scene | None = None
         self._shown: object = None
 
@@ -60,53 +60,58 @@ class Viewer:
         return on_event
 
     def _step(self, elapsed: float) -> None:
-        film = self._source.poll() if isinstance(self._source, Follower) else self._source
-        if not film:
+        playback = self._source.poll() if isinstance(self._source, LogFollower) else self._source
+        if not playback:
             return
-        if film is not self._film or self._scene is None:
-            self._film, self._scene, self._shown = film, Scene(self._server, film.rig), None
-            self._player.time = film.start
+        if playback is not self._playback or self._scene is None:
+            self._playback, self._scene, self._shown = playback, Scene(self._server, playback.rig), None
+            self._player.time = playback.start
         while not self._requests.empty():
             self._requests.get()()
         player = self._player
-        player.advance(elapsed, film.start, film.end)
-        heading = self._heading_of(film)
-        if self._shown != (now := (player.time, player.is_playing, player.is_live, film.end, heading)):
+        player.advance(elapsed, playback.start, playback.end)
+        heading = self._heading_of(playback)
+        if self._shown != (now := (player.time, player.is_playing, player.is_live, playback.end, heading)):
             with self._server.atomic():
                 self._heading.content, self._shown = heading, now
-                self._show(film, self._scene)
+                self._show(playback, self._scene)
 
-    def _show(self, film: Film, scene: Scene) -> None:
+    def _show(self, playback: Playback, scene: Scene) -> None:
         player = self._player
-        t, state, pose = film.at(player.time)
-        stands = scene.show(pose)
-        scene.trace(*film.between(player.time - _TRAIL, player.time))
+        t, state, pose = playback.at(player.time)
+        is_assembled = scene.show(pose)
+        scene.trace(*playback.between(player.time - _TRAIL, player.time))
         self._button.label = "Pause" if player.is_playing or player.is_live else "Play"
-        self._slider.min, self._slider.max = round(film.start, 3), round(max(film.end, film.start + 1e-3), 3)
+        self._slider.min, self._slider.max = (
+            round(playback.start, 3),
+            round(max(playback.end, playback.start + 1e-3), 3),
+        )
         self._slider.value = round(player.time, 3)  # type: ignore[misc]  # mypy misses the setter
         self._live.value = player.is_live  # type: ignore[misc]
 
         rows = {"t": f"{t:.3f} s"} | ({"state": state} if state else {})
-        for (name, dimension), value in zip(pose_coordinates(film.rig).dimensions.items(), pose, strict=True):
+        for (name, dimension), value in zip(
+            pose_coordinates(playback.rig).dimensions.items(), pose, strict=True
+        ):
             unit, scale = POSITION[dimension.si]
             rows[name] = f"{round(scale * value, 2) + 0:.2f} {unit}" if np.isfinite(value) else "unknown"
         lines = (
             tag("div", tag("span", name), " ", tag("span", text, style="float: right"))
             for name, text in rows.items()
         )
-        doubt = "" if stands and state != "homing" else "The pose is not known here."
-        self._readout.content = _box("readout", *lines, tag("b", doubt))
+        warning = "" if is_assembled and state != "homing" else "The pose is not known here."
+        self._readout.content = _box("readout", *lines, tag("b", warning))
 
-    def _heading_of(self, film: Film) -> str:
-        log, fault = film.log, None
+    def _heading_of(self, playback: Playback) -> str:
+        log, fault = playback.log, None
         if log is None:
-            what = "its demo, as planned" if len(film) > 1 else "at home"
+            what = "its demo, as planned" if len(playback) > 1 else "at home"
         elif log.complete:
             what, fault = f"{log.path.name}, ended", (log.summary or {}).get("fault_message")
         else:
-            what = f"{log.path.name}, {'following' if isinstance(self._source, Follower) else 'cut short'}"
+            what = f"{log.path.name}, {'following' if isinstance(self._source, LogFollower) else 'cut short'}"
         alarm = [tag("div", str(fault), style="color: #d1242f")] if fault else []
-        return _box("heading", tag("b", film.rig.name), f": {what}", *alarm)
+        return _box("heading", tag("b", playback.rig.name), f": {what}", *alarm)
 
 
 def _box(name: str, *children: str) -> str:

@@ -83,8 +83,8 @@ def decoupling(rig: str, q: ArrayLike) -> NDArray[np.bool_]:
     """
     here = forward(rig, q)
     branch = here["misfit"].argmin()
-    nudged = [forward(rig, np.add(q, step))["balls"][branch] for step in 1e-6 * np.eye(6)]
-    moves: NDArray[np.bool_] = np.abs(nudged - here["balls"][branch]).max(axis=-1).T > 1e-12
+    perturbed = [forward(rig, np.add(q, step))["balls"][branch] for step in 1e-6 * np.eye(6)]
+    moves: NDArray[np.bool_] = np.abs(perturbed - here["balls"][branch]).max(axis=-1).T > 1e-12
     return moves
 
 

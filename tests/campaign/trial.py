@@ -54,7 +54,7 @@ class Trial:
         self.tap, self.truth = Tap(self.rig, self.connection.emulator), Truth(self.rig, case.rate)
         self.user = User(self.robot, case, self.dice, self._expect)
         self._struck_at = self._watched_until = None
-        self._stalls, self._has_moved_in = False, self.connection.entry.moves
+        self._stalls, self._has_moved_in = False, self.connection.enable_plan.moves
 
     def run(self):
         with self._folder:
@@ -185,7 +185,7 @@ class Trial:
         self._pass(0.1, until_fault=False)
         self._expect(was_on or emulator.state != "enabled", "the drives came on again")
         self._expect(robot.state.faults[: len(faults)] == faults, "a fault did not stay")
-        self._expect(self.session.path.idle, "it did not come to rest")
+        self._expect(self.session.trajectory.idle, "it did not come to rest")
 
     def _mend(self):
         self._stalls = False
@@ -211,7 +211,7 @@ class Trial:
                     continue
                 break
             finally:
-                self._has_moved_in |= self.connection.entry.moves or not self.truth.is_in_travel(
+                self._has_moved_in |= self.connection.enable_plan.moves or not self.truth.is_in_travel(
                     self.robot.state.q
                 )
             self.outcome.reset = self.outcome.reset or way

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
+from pmctl._fit.dynamic_parameters import DynamicParameters
 from pmctl._fit.estimate import Estimate
-from pmctl._fit.inertias import Inertias
 from support import rig
 
 
@@ -16,7 +16,7 @@ def test_bounds_give_what_scipy_finds():
 
 
 def test_data_that_ask_for_an_impossible_body_get_a_possible_one():
-    unknowns = Inertias(rig("stewart"))
+    unknowns = DynamicParameters(rig("stewart"))
     wish = 3 * np.random.default_rng(1).normal(size=len(unknowns))
     wish[0] = 0
     values = dict(

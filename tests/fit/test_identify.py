@@ -10,9 +10,9 @@ from fit.machines import command, setting, tracking, unknown_load, with_force_no
 
 import pmctl
 from pmctl._cli.main import main
-from pmctl._fit.excitation import exciting_motion, validating_motion
+from pmctl._fit.excitation import excitation_trajectory, validation_trajectory
 from pmctl._fit.identification import identify
-from pmctl._fit.samples import stretches_of
+from pmctl._fit.samples import segments_of
 from pmctl._rig.rig import stages_of
 from pmctl._run.session import Session
 from support import mishap, rig, source
@@ -39,7 +39,7 @@ def temporary_files_here(tmp_path, monkeypatch):
 def known_log(tmp_path_factory):
     path, machine = tmp_path_factory.mktemp("known") / "known.mcap", pmctl.load_rig("stewart", KNOWN)
     with pmctl.connect(machine, fast=True, log=path) as robot:
-        robot.follow(exciting_motion(machine, 0.6, 0.5))
+        robot.follow(excitation_trajectory(machine, 0.6, 0.5))
     return path
 
 
@@ -67,7 +67,7 @@ def test_tracking_on_the_demo_improves_five_times(name, options):
 @pytest.mark.parametrize("noise", [0, 0.02])
 def test_it_finds_the_true_values(known_log, noise):
     log = with_force_noise(pmctl.read_log(known_log), rig("stewart"), noise, seed=0)
-    report = identify(rig("stewart"), stretches_of(rig("stewart"), log, "log")).report
+    report = identify(rig("stewart"), segments_of(rig("stewart"), log, "log")).report
     for name, true, tolerance in (
         ("leg1.coulomb_friction", 2, 0.2),
         ("leg2.coulomb_friction", 5, 0.2),
@@ -88,7 +88,7 @@ def test_it_finds_the_true_values(known_log, noise):
 
 def test_drives_with_other_gains_are_taken_at_their_word(known_log):
     believed = pmctl.load_rig("stewart", {"defaults.actuator.kp": "6000 N/m"})
-    report = identify(believed, stretches_of(believed, pmctl.read_log(known_log), "log")).report
+    report = identify(believed, segments_of(believed, pmctl.read_log(known_log), "log")).report
     assert report["payload"]["mass"] == pytest.approx(2, abs=0.15)
 
 
@@ -96,11 +96,9 @@ def test_gaps_in_a_log_are_bridged_or_cut_out(known_log):
     log = pmctl.read_log(known_log)
     kept = np.random.default_rng(0).random(len(log["t"])) > 0.05
     kept[4000:4300] = False
-    stretches = stretches_of(
-        rig("stewart"), replace(log, _arrays={k: v[kept] for k, v in log.items()}), "log"
-    )
-    assert len(stretches) == 2
-    assert identify(rig("stewart"), stretches).report["payload"]["mass"] == pytest.approx(2, abs=0.15)
+    segments = segments_of(rig("stewart"), replace(log, _arrays={k: v[kept] for k, v in log.items()}), "log")
+    assert len(segments) == 2
+    assert identify(rig("stewart"), segments).report["payload"]["mass"] == pytest.approx(2, abs=0.15)
 
 
 def test_a_log_is_fitted_without_moving_and_what_it_cannot_show_is_named(capsys):
@@ -120,14 +118,14 @@ def test_a_force_that_the_model_lacks_is_reported(known_log):
     log = pmctl.read_log(known_log)
     hum = 8 * np.sin(17 * log["t"])[:, None] * np.eye(6)[2]
     noisy = replace(log, _arrays=dict(log) | {"tau": log["tau"] + hum})
-    warning = identify(rig("stewart"), stretches_of(rig("stewart"), noisy, "log")).report["warnings"][0]
+    warning = identify(rig("stewart"), segments_of(rig("stewart"), noisy, "log")).report["warnings"][0]
     assert "force of leg3 unexplained" in warning
 
 
 def test_a_fit_that_does_worse_on_unseen_forces_is_not_written():
     pushed = {"simulation.push": {"force": "[0, 0, -10] N", "at": "0 s", "until": "2.8 s"}}
     with pmctl.connect(pmctl.load_rig("delta", pushed), fast=True, log="run.mcap") as robot:
-        robot.follow(validating_motion(rig("delta"), 0.6, 0.5))
+        robot.follow(validation_trajectory(rig("delta"), 0.6, 0.5))
     status, report, _ = command("identify", "delta", "--from-log", "run.mcap")
     assert status == 2
     assert "nothing touches the rig" in report["error"]
@@ -136,7 +134,7 @@ def test_a_fit_that_does_worse_on_unseen_forces_is_not_written():
 
 @pytest.mark.parametrize("name", ["delta", "3rpapar", "4sps-sp", "linear_delta"])
 def test_the_motion_suits_a_heavier_rig(name):
-    motion, top = exciting_motion(rig(name), 1.0, 0.5), stages_of(rig(name))[-1]
+    motion, top = excitation_trajectory(rig(name), 1.0, 0.5), stages_of(rig(name))[-1]
     heavier = pmctl.load_rig(source(name), {f"{'.'.join(top.key)}.mass": f"{2.2 * top.platform.mass} kg"})
     needs = pmctl.check(heavier, motion)["actuators"]
     for actuator in heavier.actuators:
@@ -148,7 +146,7 @@ def test_the_motion_suits_a_heavier_rig(name):
 def test_the_motion_keeps_clear_of_where_a_soft_rig_would_buckle():
     machine = pmctl.load_rig("6dof-3a", unknown_load("6dof-3a", seed=1))
     with pmctl.connect(machine, fast=True) as robot:
-        robot.follow(exciting_motion(machine, 0.6, 0.5))
+        robot.follow(excitation_trajectory(machine, 0.6, 0.5))
     assert robot.summary["state"] == "done"
 
 

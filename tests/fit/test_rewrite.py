@@ -5,8 +5,8 @@ import pytest
 from fit.machines import unknown_load
 
 import pmctl
-from pmctl._fit.dimensions import Dimensions
-from pmctl._fit.inertias import Inertias
+from pmctl._fit.dynamic_parameters import DynamicParameters
+from pmctl._fit.geometry_parameters import GeometryParameters
 from pmctl._fit.rewrite import revised
 from pmctl._rig.rig import document_of, linkage_of, spec_of, stages_of
 from support import HERE, source
@@ -30,7 +30,7 @@ def encoders(machine):
 @pytest.mark.parametrize("name", ["delta", "stewart", "2t1r", "4sps-sp-x3", "6dof-1a2c", "3-rrr", "hexa"])
 def test_comments_stay_and_so_does_the_simulated_rig(name):
     old = pmctl.load_rig(source(name), unknown_load(name, seed=3))
-    new = shifted(shifted(old, Inertias, "first.toml"), Inertias)
+    new = shifted(shifted(old, DynamicParameters, "first.toml"), DynamicParameters)
     assert document_of(new).text.count("[simulation.truth]") == 1
     for line in document_of(old).text.splitlines():
         assert line.partition("# ")[2] in document_of(new).text
@@ -41,7 +41,7 @@ def test_comments_stay_and_so_does_the_simulated_rig(name):
 
 @pytest.mark.parametrize("name", ["delta", "linear_delta", "3rpapar", "4puu"])
 def test_a_calibrated_rig_can_still_be_drawn(name):
-    new = shifted(pmctl.load_rig(source(name)), Dimensions)
+    new = shifted(pmctl.load_rig(source(name)), GeometryParameters)
     assert linkage_of(new).joints
     assert "# " in document_of(new).text.partition("\n")[2]
 
@@ -52,7 +52,7 @@ def test_overrides_become_part_of_the_file():
         "demo.segments.2.duration": "2 s",
         "stop.policy": "damp",
     }
-    new = shifted(pmctl.load_rig("delta", overrides), Inertias)
+    new = shifted(pmctl.load_rig("delta", overrides), DynamicParameters)
     assert (new.actuators[1].kp, new.demo.duration, spec_of(new).stop.policy) == (70, 2.5, "damp")
     assert "# the hip" in document_of(new).text
 
@@ -71,8 +71,10 @@ def test_overrides_become_part_of_the_file():
 )
 def test_other_layouts_give_the_same_rig(change):
     Path("old.toml").write_text(change((HERE.parent / "config" / "delta.toml").read_text()))
-    new = shifted(shifted(pmctl.load_rig("old.toml"), Inertias, "first.toml"), Inertias)
-    usual = shifted(shifted(pmctl.load_rig("delta"), Inertias, "second.toml"), Inertias, "usual.toml")
+    new = shifted(shifted(pmctl.load_rig("old.toml"), DynamicParameters, "first.toml"), DynamicParameters)
+    usual = shifted(
+        shifted(pmctl.load_rig("delta"), DynamicParameters, "second.toml"), DynamicParameters, "usual.toml"
+    )
     assert (new.actuators, spec_of(new).limbs, spec_of(new).simulation.seed) == (
         usual.actuators,
         spec_of(usual).limbs,
@@ -86,7 +88,7 @@ def test_files_that_the_rig_names_are_still_found_from_another_folder():
     Path("rigs/path.csv").write_text("t,x,y,z\n0,0,0,-0.38\n3,0.01,0,-0.38\n")
     text = (HERE.parent / "config" / "delta.toml").read_text().partition("[demo]")[0]
     Path("rigs/old.toml").write_text(text + '[[demo.segments]]\ntype = "waypoints"\nfile = "path.csv"\n')
-    assert shifted(pmctl.load_rig("rigs/old.toml"), Inertias).demo.duration == 3
+    assert shifted(pmctl.load_rig("rigs/old.toml"), DynamicParameters).demo.duration == 3
 
 
 @pytest.mark.parametrize(

@@ -158,7 +158,9 @@ def test_a_long_turn_that_the_rig_can_make_is_kept():
 
 
 def test_a_heading_is_unwrapped_even_if_the_limbs_would_reach_all_the_way_round(monkeypatch):
-    monkeypatch.setattr("pmctl._motion.setting.Setting.first_stray", lambda *_: None)  # as with cables
+    monkeypatch.setattr(
+        "pmctl._motion.context.MotionContext.first_infeasible", lambda *_: None
+    )  # as with cables
     motion = load("stewart", "t,gamma [deg]", [[0, 3], [1, 357], [2, 2]])
     assert motion.sample([0, 1, 2])[0][:, 5] == pytest.approx(np.array([3, -3, 2]) * DEGREE)
 

@@ -12,7 +12,7 @@ import pytest
 from pmctl import papers
 from pmctl._cli.main import main
 from pmctl._reproduce import du, hu
-from pmctl._reproduce.ledger import Ledger, agrees
+from pmctl._reproduce.comparisons import Comparisons, agrees
 from pmctl._rig.rig import load_rig
 from support import HERE
 
@@ -20,13 +20,13 @@ from support import HERE
 @pytest.fixture(scope="module")
 def run():
     """The rows, and the call that made each checked one."""
-    calls, claim = [], Ledger.claim
+    calls, claim = [], Comparisons.claim
 
-    def recorded(ledger, *arguments, **options):
+    def recorded(comparisons, *arguments, **options):
         calls.append((arguments, options))
-        claim(ledger, *arguments, **options)
+        claim(comparisons, *arguments, **options)
 
-    with mock.patch.object(Ledger, "claim", recorded), redirect_stdout(io.StringIO()) as output:
+    with mock.patch.object(Comparisons, "claim", recorded), redirect_stdout(io.StringIO()) as output:
         assert main(["reproduce", "--json"]) == 0
     return json.loads(output.getvalue()), calls
 
@@ -70,7 +70,7 @@ def test_differences_are_counted_by_kind_and_cause(run):
 def test_every_row_tests_the_value_that_it_shows(run):
     rows, calls = run
     assert len(calls) == sum(row["verdict"] != "unchecked" for row in rows)
-    ledger = Ledger("")
+    comparisons = Comparisons("")
     for (item, printed, computed, holds), options in calls:
         if isinstance(computed, str):
             wrong = [f"{computed}?"]
@@ -81,8 +81,8 @@ def test_every_row_tests_the_value_that_it_shows(run):
         else:
             wrong = [computed + 0.2 * abs(computed) + 0.11, math.nan]
         for value in wrong:
-            ledger.claim(item, printed, value, holds, **options)
-    assert [row.item for row in ledger.rows if row.verdict != "differs"] == []
+            comparisons.claim(item, printed, value, holds, **options)
+    assert [row.item for row in comparisons.rows if row.verdict != "differs"] == []
 
 
 def test_a_wrong_correction_differs_though_the_papers_slip_is_still_borne_out(monkeypatch):
@@ -94,11 +94,11 @@ def test_a_wrong_correction_differs_though_the_papers_slip_is_still_borne_out(mo
 
     monkeypatch.setattr(papers.du, "forward", shifted)
     monkeypatch.setitem(du._CENTERS, "PM3", (302.14, 275.61, 283.92))
-    ledger = Ledger("Du")
-    du._forward(ledger, "IV", "PM3", 16, du._FORWARD["IV", "PM3", 16])
-    assert [row.verdict for row in ledger.rows if "x [mm]" in row.item] == 4 * ["differs"]
-    du._inverse(ledger, "V", "PM3", du._INVERSE["V", "PM3"])
-    assert {row.verdict for row in ledger.rows if "theta1" in row.item} == {"differs"}
+    comparisons = Comparisons("Du")
+    du._forward(comparisons, "IV", "PM3", 16, du._FORWARD["IV", "PM3", 16])
+    assert [row.verdict for row in comparisons.rows if "x [mm]" in row.item] == 4 * ["differs"]
+    du._inverse(comparisons, "V", "PM3", du._INVERSE["V", "PM3"])
+    assert {row.verdict for row in comparisons.rows if "theta1" in row.item} == {"differs"}
 
 
 def test_a_wrong_model_differs_even_where_the_paper_has_a_misprint(monkeypatch, capsys):

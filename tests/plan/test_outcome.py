@@ -12,7 +12,7 @@ import pmctl
 from pmctl import motions
 from pmctl._motion.motion import spline_of
 from pmctl._plan.plan import Move, plan_motion
-from pmctl._plan.preflight import require_pose, require_remainder
+from pmctl._plan.preflight import require_feasible_remainder, require_pose
 from pmctl._plan.sag import SagCheck
 from pmctl._plan.stiffness import Stiffness, servo_gains
 from pmctl._rig.rig import with_control_law
@@ -148,8 +148,10 @@ def test_repeats_add_up_and_warm_motors_count():
 
     warm = np.full(3, 3.9**2)
     assert refusal(plan_motion, machine, lap, home, heat=warm).limit == "continuous_force"
-    assert refusal(require_remainder, machine, moves, 0.3, "the rest", warm).limit == "continuous_force"
-    require_remainder(machine, moves, 0.3, "the rest")
+    assert (
+        refusal(require_feasible_remainder, machine, moves, 0.3, "the rest", warm).limit == "continuous_force"
+    )
+    require_feasible_remainder(machine, moves, 0.3, "the rest")
 
 
 def test_a_weight_above_continuous_force_is_refused_however_brief_the_move():
@@ -163,9 +165,10 @@ def test_only_the_remainder_is_checked():
     home = rig("delta").mechanism.home
     there = home + np.array([0.1, 0, 0])
     dash = motions.sequence(motions.point_to_point(home, there, 0.01), standing(there))
-    require_remainder(rig("delta"), [Move(spline_of(dash))], 0.5, "the rest")
+    require_feasible_remainder(rig("delta"), [Move(spline_of(dash))], 0.5, "the rest")
     assert (
-        refusal(require_remainder, rig("delta"), [Move(spline_of(dash), 2)], 0.5, "the rest").limit == "speed"
+        refusal(require_feasible_remainder, rig("delta"), [Move(spline_of(dash), 2)], 0.5, "the rest").limit
+        == "speed"
     )
 
 

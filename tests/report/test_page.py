@@ -104,7 +104,7 @@ def test_a_log_cut_after_its_fault_still_shows_it(capsys):
     with connect("delta", mishap("collision", "theta1", 0.6), log="run.mcap") as robot:
         with pytest.raises(pmctl.FaultError) as caught:
             robot.follow(robot.rig.demo)
-        robot._session.runtime.pass_ticks(1500)
+        robot._session.runtime.wait_ticks(1500)
     data = Path("run.mcap").read_bytes()
     Path("cut.mcap").write_bytes(data[: data.index(b"pmctl.summary") - 20])
     assert main(["report", "cut.mcap", "--json"]) == 0

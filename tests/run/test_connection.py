@@ -5,7 +5,7 @@ import pytest
 
 import pmctl
 from pmctl._bridge.drives.mit.emulator import EmulatedMit
-from pmctl._plan.enable_sequence import entry_at_rest
+from pmctl._plan.enable_sequence import plan_enable_in_place
 from support import CATALOGUE, HERE, OTHERS, Bench, source
 
 EXAMPLES = sorted((HERE.parent / "config" / "examples").glob("*.toml"))
@@ -73,7 +73,7 @@ def test_corruption_on_our_protocol_is_counted_and_harmless():
 def test_readings_that_fit_no_pose_are_refused(name, q, message):
     rig = pmctl.load_rig(source(name))
     with pytest.raises(pmctl.LinkError, match=message):
-        entry_at_rest(rig, np.array(q))
+        plan_enable_in_place(rig, np.array(q))
 
 
 def test_a_rate_too_slow_for_the_watchdog_is_refused():

@@ -15,10 +15,10 @@ PARKED = {"stop.park": {"z": "-450 mm"}}
 ASIDE = {"emulator.start": {"x": "30 mm"}}
 
 
-def doubt(overrides=None, drive="odrive"):
+def encoder_warning(overrides=None, drive="odrive"):
     options = Options(fast=True, backend="emulator", drive=drive, rate=250)
     with closing(Connection(pmctl.load_rig("delta", overrides), options)) as connection:
-        return connection.doubt
+        return connection.encoder_warning
 
 
 def woken(turns, z):
@@ -33,17 +33,17 @@ def woken(turns, z):
 @pytest.mark.parametrize("drive", ["pmctl", "odrive", "cia402", "mit"])
 def test_a_turn_off_at_home_is_refused(drive):
     with pytest.raises(pmctl.LinkError, match=r"theta2 reads \+1 x 36 deg from home"):
-        doubt(woken([0, 1, 0], -0.38), drive)
+        encoder_warning(woken([0, 1, 0], -0.38), drive)
 
 
 @pytest.mark.parametrize("turns", [(-1, 0, 0), (-1, -1, -1)])
 def test_turns_off_at_the_parking_pose_are_refused(turns):
     with pytest.raises(pmctl.LinkError, match=r"theta1 reads -1 x 36 deg from stop\.park"):
-        doubt(PARKED | woken(turns, -0.45))
+        encoder_warning(PARKED | woken(turns, -0.45))
 
 
 def test_away_from_both_the_doubt_is_told():
-    assert "may have woken a motor turn off (36 deg at theta1)" in doubt(PARKED | ASIDE)
+    assert "may have woken a motor turn off (36 deg at theta1)" in encoder_warning(PARKED | ASIDE)
 
 
 @pytest.mark.parametrize(
@@ -56,13 +56,13 @@ def test_away_from_both_the_doubt_is_told():
     ],
 )
 def test_there_is_no_doubt_where_the_turn_is_known(overrides, drive):
-    assert doubt(overrides, drive) is None
+    assert encoder_warning(overrides, drive) is None
 
 
 def test_counts_from_power_up_serve_where_the_zeros_are_the_resting_pose(alter):
     alter(EmulatedODrive, lambda drive: drive.config.update({"absolute_setpoints": False}))
     q = rig("delta").mechanism.inverse_kinematics([0, 0, -0.38])
-    assert "see that the rig stood at" in doubt({"defaults.actuator.zero": f"{q[0]} rad"})
+    assert "see that the rig stood at" in encoder_warning({"defaults.actuator.zero": f"{q[0]} rad"})
 
 
 @pytest.mark.parametrize(

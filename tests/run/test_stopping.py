@@ -126,7 +126,7 @@ def test_a_pause_between_moves_holds_the_next_until_resume(order, button):
 def test_a_blocking_move_waits_for_another_threads_resume_but_not_for_its_own(button):
     with connect("delta") as robot:
         button(robot.pause).result()
-        button(robot.resume, lambda: robot._session.path.progress is not None)
+        button(robot.resume, lambda: robot._session.trajectory.progress is not None)
         assert robot.move_to(TARGET)
         robot.pause()
         with pytest.raises(pmctl.InputError, match="paused"):

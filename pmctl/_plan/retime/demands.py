@@ -9,43 +9,49 @@ import numpy as np
 
 from pmctl._arrays import Array
 from pmctl._motion.motion import Motion
-from pmctl._plan.forces import own_forces
+from pmctl._plan.forces import rotor_and_friction_forces
 from pmctl._plan.retime.grid import Grid
-from pmctl._plan.retime.uniform import Allowance
+from pmctl._plan.retime.uniform import UsableLimits
 from pmctl._rig.rig import expected_wrench
 
-_NUDGE = 1e-3  # of a span, for the third derivative
+_PERTURBATION = 1e-3  # of a span, for the third derivative
 _SHORTEST_SPAN = 1e-4  # s; it bounds x where the path all but stands still
 
 
-class Demands:
+class Constraints:
     """Each is a share of its limit. Along the last axis: speed, then each actuator's acceleration, each
     one's force, and each one's jerk. Before it: the span, and the point in it."""
 
-    def __init__(self, allowance: Allowance, path: Motion, grid: Grid, count: int, jerk_time: float) -> None:
-        rig, fractions = allowance.rig, np.linspace(0, 1, count)
+    def __init__(self, usable: UsableLimits, path: Motion, grid: Grid, count: int, jerk_time: float) -> None:
+        rig, fractions = usable.rig, np.linspace(0, 1, count)
         mechanism, shape = rig.mechanism, (len(grid.starts), count, len(rig.actuators))
         self.basis, self._terms = grid.basis(fractions), grid.terms
         self.weights = grid.widths[:, None] * np.convolve(np.ones(count - 1), [0.5, 0.5]) / (count - 1)
 
-        pose, tangent, bend = path.sample(grid.places(fractions).ravel())
-        _, q1, q2 = mechanism.actuator_motion(pose, tangent, bend)
-        inward = np.where(fractions < 0.5, _NUDGE, -_NUDGE)
-        nudged = mechanism.actuator_motion(*path.sample(grid.places(fractions + inward).ravel()))[2]
-        q3 = (nudged - q2) / (grid.widths[:, None] * inward).reshape(-1, 1)
+        pose, tangent, curvature = path.sample(grid.places(fractions).ravel())
+        _, q1, q2 = mechanism.actuator_motion(pose, tangent, curvature)
+        inward = np.where(fractions < 0.5, _PERTURBATION, -_PERTURBATION)
+        perturbed = mechanism.actuator_motion(*path.sample(grid.places(fractions + inward).ravel()))[2]
+        q3 = (perturbed - q2) / (grid.widths[:, None] * inward).reshape(-1, 1)
 
         still, armature = np.zeros_like(pose), np.array([each.armature for each in rig.actuators])
         holding = mechanism.inverse_dynamics(pose, still, still, expected_wrench(rig))
-        by_x = mechanism.inverse_dynamics(pose, tangent, bend, expected_wrench(rig)) - holding + armature * q2
+        by_x = (
+            mechanism.inverse_dynamics(pose, tangent, curvature, expected_wrench(rig))
+            - holding
+            + armature * q2
+        )
         by_slope = (
             mechanism.inverse_dynamics(pose, still, tangent, expected_wrench(rig)) - holding + armature * q1
         ) / 2
         viscous = q1 * [each.viscous_friction for each in rig.actuators]
-        coulomb = own_forces(rig, q1, np.zeros_like(q1)) - viscous  # it hardly depends on the pace
+        coulomb = (
+            rotor_and_friction_forces(rig, q1, np.zeros_like(q1)) - viscous
+        )  # it hardly depends on the pace
 
         q1, q2, q3 = (each.reshape(shape) for each in (q1, q2, q3))
-        most, force = allowance.of("max_acceleration"), allowance.of("max_force")
-        speed = (q1**2 / allowance.of("max_speed") ** 2).max(axis=2)
+        most, force = usable.of("max_acceleration"), usable.of("max_force")
+        speed = (q1**2 / usable.of("max_speed") ** 2).max(axis=2)
         self._speed = np.maximum(speed, np.minimum((_SHORTEST_SPAN / grid.widths[:, None]) ** 2, 0.25))
         self._acceleration = np.array([q2, q1 / 2]) / most
         self._force = np.reshape([by_x, by_slope, viscous, holding + coulomb], (4, *shape)) / force
@@ -58,7 +64,7 @@ class Demands:
         self.limited = slice(1 + 2 * actuators)
         """All but the jerk, which is only a wish."""
 
-    def spread(self, law: Array) -> Array:
+    def evaluate(self, law: Array) -> Array:
         """x, x' and x'' at each point."""
         state: Array = np.einsum("snik,sk->sni", self.basis, law[self._terms])
         return state

@@ -17,21 +17,21 @@ _CLOSEST = 0.02  # of a span: closer knots would make accelerations out of round
 class Grid:
     """Spans over the stretches between rests. At a rest x may jump, since nothing moves."""
 
-    def __init__(self, stretches: Sequence[Array]) -> None:
+    def __init__(self, segments: Sequence[Array]) -> None:
         """Each stretch is given by the edges of its spans."""
         from scipy.interpolate import BSpline  # slow to import
 
-        self.stretches = stretches
-        self.starts = np.concatenate([edges[:-1] for edges in stretches])
-        self.widths = np.concatenate([np.diff(edges) for edges in stretches])
-        self.owners = np.repeat(np.arange(len(stretches)), [len(edges) - 1 for edges in stretches])
-        self.size = len(self.starts) + 3 * len(stretches)
+        self.segments = segments
+        self.starts = np.concatenate([edges[:-1] for edges in segments])
+        self.widths = np.concatenate([np.diff(edges) for edges in segments])
+        self.owners = np.repeat(np.arange(len(segments)), [len(edges) - 1 for edges in segments])
+        self.size = len(self.starts) + 3 * len(segments)
         self.terms = (np.arange(len(self.starts)) + 3 * self.owners)[:, None] + np.arange(4)
         """The four coefficients that act on each span."""
 
         # With every fourth coefficient set to one, a spline is a single basis function on each span.
         edges = np.concatenate([[0], np.cumsum(self.widths)])
-        repeats = 1 + 3 * np.diff(self.owners, prepend=-1, append=len(stretches))
+        repeats = 1 + 3 * np.diff(self.owners, prepend=-1, append=len(segments))
         combs = BSpline(np.repeat(edges, repeats), np.eye(4)[np.arange(self.size) % 4], 3)
         self._taylor = np.stack(
             [
@@ -67,9 +67,9 @@ class Grid:
 
         # Each stretch's end, and then the dwell up to the next.
         ends = np.flatnonzero(np.diff(self.owners[span], append=-1))
-        end_u = np.array([edges[-1] for edges in self.stretches])
+        end_u = np.array([edges[-1] for edges in self.segments])
         end_x, end_slope = _values(cubics[ends], self.widths[span[ends]])
-        waits = np.append([edges[0] for edges in self.stretches[1:]], path.duration) - end_u
+        waits = np.append([edges[0] for edges in self.segments[1:]], path.duration) - end_u
         u, x, slope, steps = (
             np.concatenate([[head], np.insert(inner, ends + 1, last), [tail]])
             for head, inner, last, tail in (
@@ -82,8 +82,8 @@ class Grid:
         kept = steps > 0
         kept[-2] = True
         u, x, slope = (each[kept, None] for each in (u, x, slope))
-        pose, tangent, bend = path.sample(u[:, 0])
-        knots = np.stack([pose, tangent * np.sqrt(x), bend * x + tangent * slope / 2], axis=1)
+        pose, tangent, curvature = path.sample(u[:, 0])
+        knots = np.stack([pose, tangent * np.sqrt(x), curvature * x + tangent * slope / 2], axis=1)
         return Motion(np.concatenate([[0], np.cumsum(steps[kept][:-1])]), knots)
 
     def _cubics(self, law: Array) -> Array:

@@ -10,22 +10,22 @@ from numpy.typing import ArrayLike, NDArray
 
 from pmctl._arrays import Array, vector, within
 from pmctl._motion.motion import Motion, are_at_rest, last_knot, spline_of, with_retiming
-from pmctl._plan.preflight import GEOMETRY, OF_THE_PATH, Survey, require_pose
-from pmctl._plan.retime.demands import Demands
+from pmctl._plan.preflight import GEOMETRY, PATH_LIMITS, LimitCheck, require_pose
+from pmctl._plan.retime.demands import Constraints
 from pmctl._plan.retime.grid import Grid
-from pmctl._plan.retime.optimiser import Heat, least_time
-from pmctl._plan.retime.uniform import Allowance, dwelling, paced
+from pmctl._plan.retime.optimiser import ThermalConstraint, least_time
+from pmctl._plan.retime.uniform import UsableLimits, dwell_mask, time_scaled
 from pmctl._rig.rig import MotionLike, RigLike, as_motion, as_rig, expected_wrench, with_wrench
 
 RESERVE = 0.1
 JERK_TIME = 0.01  # s, from no acceleration to the most allowed
 
 _SPAN_TIME = 4e-3  # s
-_FEWEST_SPANS = (8, 100)  # in a stretch, and in all
-_MOST_WORK = 100_000  # spans times actuators
+_MIN_SPANS = (8, 100)  # in a stretch, and in all
+_MAX_WORK = 100_000  # spans times actuators
 _POINTS, _FINE_POINTS = 4, 13  # in a span: those that are constrained, and those that are checked
 _OVERSHOOT = 2e-3  # of a limit, between the constrained points
-_MOST_ROUGH_LAWS, _MOST_TIGHTENINGS = 6, 3
+_MAX_ROUGH_LAWS, _MAX_TIGHTENINGS = 6, 3
 
 
 def retime(
@@ -52,20 +52,22 @@ def retime(
     rig = as_rig(rig)
     motion = as_motion(rig, motion)
     rig = rig if wrench is None else with_wrench(rig, vector("wrench", wrench, 6))
-    allowance = Allowance(rig, 1 - within("reserve", reserve, 0, 0.9), bool(repeated))
-    survey = Survey(rig, motion)
-    survey.require_pass("the motion", GEOMETRY)
-    allowance.require_holding(survey)
-    survey.require_pass("the motion", OF_THE_PATH)
+    usable = UsableLimits(rig, 1 - within("reserve", reserve, 0, 0.9), bool(repeated))
+    limit_check = LimitCheck(rig, motion)
+    limit_check.require_pass("the motion", GEOMETRY)
+    usable.require_holding(limit_check)
+    limit_check.require_pass("the motion", PATH_LIMITS)
 
-    dwells = dwelling(motion)
-    best = uniform = paced(motion, 1.0, dwells) if dwells.all() else allowance.fastest(motion, survey, dwells)
+    dwells = dwell_mask(motion)
+    best = uniform = (
+        time_scaled(motion, 1.0, dwells) if dwells.all() else usable.fastest(motion, limit_check, dwells)
+    )
     require_pose(rig, last_knot(motion)[0], "the motion's end")
-    if stretches := _stretches(uniform, dwells):
-        grid, law = optimise(allowance, uniform, stretches, JERK_TIME)
+    if segments := _segments(uniform, dwells):
+        grid, law = optimise(usable, uniform, segments, JERK_TIME)
         shaped = grid.follow(uniform, law)
         # The optimiser sees the limits at points. Preflight's own survey has the last word.
-        shaped = allowance.fastest(shaped, Survey(rig, shaped), dwelling(shaped))
+        shaped = usable.fastest(shaped, LimitCheck(rig, shaped), dwell_mask(shaped))
         best = min(uniform, shaped, key=lambda each: each.duration)
 
     figures = {
@@ -73,14 +75,14 @@ def retime(
         "uniform_duration": uniform.duration,
         "original_duration": motion.duration,
         "reserve": float(reserve),
-        "repeated": allowance.repeated,
+        "repeated": usable.repeated,
     }
     notes = [
         f"Retimed from {motion.duration:.4g} s to {best.duration:.4g} s; uniform scaling gives "
         f"{uniform.duration:.4g} s. Both leave {reserve:.0%} of each limit for feedback.",
-        *survey.remarks(_time_scale(motion, uniform)),
+        *limit_check.remarks(_time_scale(motion, uniform)),
     ]
-    if not repeated and replace(allowance, repeated=True).heat(best).max() > 1:
+    if not repeated and replace(usable, repeated=True).heat(best).max() > 1:
         notes.append("The motors could not keep this up; with --duration it is retimed to repeat for ever.")
     return with_retiming(best, figures, notes)
 
@@ -89,7 +91,7 @@ def _time_scale(motion: Motion, uniform: Motion) -> float:
     return float((np.diff(spline_of(motion).times) / np.diff(spline_of(uniform).times)).max())
 
 
-def _stretches(path: Motion, dwells: NDArray[np.bool_]) -> list[tuple[float, float]]:
+def _segments(path: Motion, dwells: NDArray[np.bool_]) -> list[tuple[float, float]]:
     """The start and end of each part between rests."""
     times, rests = spline_of(path).times, are_at_rest(spline_of(path).knots)
     # Knots that crowd round one rest are no further rests.
@@ -102,35 +104,37 @@ def _stretches(path: Motion, dwells: NDArray[np.bool_]) -> list[tuple[float, flo
 
 
 def optimise(
-    allowance: Allowance, path: Motion, stretches: list[tuple[float, float]], jerk_time: float
+    usable: UsableLimits, path: Motion, segments: list[tuple[float, float]], jerk_time: float
 ) -> tuple[Grid, Array]:
     """The fastest time law for a path that is feasible as it stands."""
-    most = _MOST_WORK // len(allowance.rig.actuators)
+    most = _MAX_WORK // len(usable.rig.actuators)
 
     # A rough law shows where the time goes, and the next grid is even in that time.
-    places = clocks = [np.array(each) for each in stretches]
-    for _ in range(_MOST_ROUGH_LAWS):
-        grid = _grid(places, clocks, 4 * _SPAN_TIME, most // 8)
-        demands = Demands(allowance, path, grid, _POINTS, jerk_time)
+    places = timings = [np.array(each) for each in segments]
+    for _ in range(_MAX_ROUGH_LAWS):
+        grid = _grid(places, timings, 4 * _SPAN_TIME, most // 8)
+        constraints = Constraints(usable, path, grid, _POINTS, jerk_time)
         durations = grid.durations(
-            _solve(allowance, path, grid, demands, np.ones(1), _guess(grid, places, clocks))
+            _solve(usable, path, grid, constraints, np.ones(1), _guess(grid, places, timings))
         )
-        before = sum(clock[-1] - clock[0] for clock in clocks)
-        places = list(grid.stretches)
-        clocks = [
+        before = sum(timing[-1] - timing[0] for timing in timings)
+        places = list(grid.segments)
+        timings = [
             np.cumsum([0, *each]) for each in np.split(durations, np.flatnonzero(np.diff(grid.owners)) + 1)
         ]
         if durations.sum() > 0.6 * before:
             break
 
-    grid = _grid(places, clocks, _SPAN_TIME, most)
-    law = _guess(grid, places, clocks)
-    demands, fine = (Demands(allowance, path, grid, count, jerk_time) for count in (_POINTS, _FINE_POINTS))
-    bounds = np.ones((len(grid.starts), 1, 1 + 3 * len(allowance.rig.actuators)))
-    for _ in range(1 + _MOST_TIGHTENINGS):
-        law = _solve(allowance, path, grid, demands, bounds, law)
+    grid = _grid(places, timings, _SPAN_TIME, most)
+    law = _guess(grid, places, timings)
+    constraints, fine = (
+        Constraints(usable, path, grid, count, jerk_time) for count in (_POINTS, _FINE_POINTS)
+    )
+    bounds = np.ones((len(grid.starts), 1, 1 + 3 * len(usable.rig.actuators)))
+    for _ in range(1 + _MAX_TIGHTENINGS):
+        law = _solve(usable, path, grid, constraints, bounds, law)
         seen, true = (
-            np.abs(each.at(each.spread(law))[0]).max(axis=1, keepdims=True) for each in (demands, fine)
+            np.abs(each.at(each.evaluate(law))[0]).max(axis=1, keepdims=True) for each in (constraints, fine)
         )
         if true[..., fine.limited].max() < 1 + _OVERSHOOT:
             break
@@ -139,21 +143,21 @@ def optimise(
     return grid, law
 
 
-def _grid(places: Sequence[Array], clocks: Sequence[Array], span_time: float, most: int) -> Grid:
-    """Spans of about `span_time`, where each stretch passes its `places` at its `clocks`."""
-    total = sum(clock[-1] - clock[0] for clock in clocks)
-    span_time = max(min(span_time, total / _FEWEST_SPANS[1]), total / most)
-    stretches = []
-    for u, t in zip(places, clocks, strict=True):
-        count = max(_FEWEST_SPANS[0], math.ceil((t[-1] - t[0]) / span_time))
-        stretches.append(np.interp(np.linspace(t[0], t[-1], count + 1), t, u))
-    return Grid(stretches)
+def _grid(places: Sequence[Array], timings: Sequence[Array], span_time: float, most: int) -> Grid:
+    """Spans of about `span_time`, where each stretch passes its `places` at its `timings`."""
+    total = sum(timing[-1] - timing[0] for timing in timings)
+    span_time = max(min(span_time, total / _MIN_SPANS[1]), total / most)
+    segments = []
+    for u, t in zip(places, timings, strict=True):
+        count = max(_MIN_SPANS[0], math.ceil((t[-1] - t[0]) / span_time))
+        segments.append(np.interp(np.linspace(t[0], t[-1], count + 1), t, u))
+    return Grid(segments)
 
 
-def _guess(grid: Grid, places: Sequence[Array], clocks: Sequence[Array]) -> Array:
+def _guess(grid: Grid, places: Sequence[Array], timings: Sequence[Array]) -> Array:
     """A law that about keeps these clocks, and is rather too slow than too fast."""
     steps = [
-        np.diff(np.interp(edges, u, t)) for edges, u, t in zip(grid.stretches, places, clocks, strict=True)
+        np.diff(np.interp(edges, u, t)) for edges, u, t in zip(grid.segments, places, timings, strict=True)
     ]
     law = np.full(grid.size, np.inf)
     np.minimum.at(law, grid.terms, (grid.widths / np.concatenate(steps))[:, None] ** 2)
@@ -161,23 +165,23 @@ def _guess(grid: Grid, places: Sequence[Array], clocks: Sequence[Array]) -> Arra
 
 
 def _solve(
-    allowance: Allowance, path: Motion, grid: Grid, demands: Demands, bounds: Array, guess: Array
+    usable: UsableLimits, path: Motion, grid: Grid, constraints: Constraints, bounds: Array, guess: Array
 ) -> Array:
     # An end that is under way keeps its speed and acceleration: its run-up fits, and a loop stays closed.
     pinned = np.zeros(grid.size, bool)
     pinned[:2], pinned[-2:] = ~are_at_rest(spline_of(path).knots[[0, -1]])
-    return least_time(grid, demands, bounds, _heat(allowance, path, grid), pinned, 0.9 * guess)
+    return least_time(grid, constraints, bounds, _heat(usable, path, grid), pinned, 0.9 * guess)
 
 
-def _heat(allowance: Allowance, path: Motion, grid: Grid) -> Heat | None:
-    rig, most = allowance.rig, allowance.of("max_force")
+def _heat(usable: UsableLimits, path: Motion, grid: Grid) -> ThermalConstraint | None:
+    rig, most = usable.rig, usable.of("max_force")
     # From cold, a steady force has warmed the motors only so far by the end.
-    warmed = 1.0 if allowance.repeated else -math.expm1(-path.duration / rig.limits.thermal_time)
-    allowed = np.minimum(allowance.of("continuous_force") / most / math.sqrt(warmed), 2.0)
+    warmed = 1.0 if usable.repeated else -math.expm1(-path.duration / rig.limits.thermal_time)
+    allowed = np.minimum(usable.of("continuous_force") / most / math.sqrt(warmed), 2.0)
     if allowed.min() >= 1:
         return None
-    begins = np.array([0, *(edges[-1] for edges in grid.stretches)])
-    waits = np.array([*(edges[0] for edges in grid.stretches), path.duration]) - begins
+    begins = np.array([0, *(edges[-1] for edges in grid.segments)])
+    waits = np.array([*(edges[0] for edges in grid.segments), path.duration]) - begins
     pose = path.sample(begins)[0]
     holding = rig.mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose, expected_wrench(rig)) / most
-    return Heat(allowed, waits @ (holding**2 - allowed**2))
+    return ThermalConstraint(allowed, waits @ (holding**2 - allowed**2))

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from pmctl._arrays import Array
 from pmctl._errors import PreflightError, Violation
 from pmctl._motion.motion import LONGEST, Motion, are_at_rest, first_knot, last_knot, spline_of
-from pmctl._plan.plan import ramp_of
-from pmctl._plan.preflight import Survey
+from pmctl._plan.plan import ramp_at
+from pmctl._plan.preflight import LimitCheck
 from pmctl._plan.sampling import Span
 from pmctl._plan.thermal import heat_after, heating
 from pmctl._rig.rig import Rig
@@ -21,7 +21,7 @@ _PRECISION = 2e-4  # of the pace
 _HALVINGS = 10
 
 
-def dwelling(motion: Motion) -> NDArray[np.bool_]:
+def dwell_mask(motion: Motion) -> NDArray[np.bool_]:
     """Which of its pieces are part of a dwell."""
     times, knots = spline_of(motion).times, spline_of(motion).knots
     rests = are_at_rest(knots)
@@ -31,15 +31,15 @@ def dwelling(motion: Motion) -> NDArray[np.bool_]:
     return np.asarray(still & (lengths >= _SHORTEST_DWELL * (1 - 1e-6)))
 
 
-def paced(motion: Motion, pace: float, dwells: NDArray[np.bool_]) -> Motion:
+def time_scaled(motion: Motion, speed_factor: float, dwells: NDArray[np.bool_]) -> Motion:
     """So many times as fast. Dwells keep their length: a gripper or a process needs it."""
-    steps = np.diff(spline_of(motion).times) / np.where(dwells, 1.0, pace)
-    knots = spline_of(motion).knots * (pace ** np.arange(3))[:, None]
+    steps = np.diff(spline_of(motion).times) / np.where(dwells, 1.0, speed_factor)
+    knots = spline_of(motion).knots * (speed_factor ** np.arange(3))[:, None]
     return Motion(np.concatenate([[0], np.cumsum(steps)]), knots)
 
 
 @dataclass(frozen=True)
-class Allowance:
+class UsableLimits:
     rig: Rig
     share: float
     """Of each limit."""
@@ -56,38 +56,40 @@ class Allowance:
             allowed *= 1 - (1 - self.share) * np.minimum(friction, 1)
         return allowed
 
-    def require_holding(self, survey: Survey) -> None:
-        shares = survey.peak["holding"] / self.of("max_force")
+    def require_holding(self, limit_check: LimitCheck) -> None:
+        shares = limit_check.peak["holding"] / self.of("max_force")
         if shares.max() >= 1:
             actuator = self.rig.actuators[int(shares.argmax())]
             raise _refusal(
                 actuator.name,
-                f"even at rest {actuator.name} needs {survey.peak['holding'][shares.argmax()]:.4g} "
+                f"even at rest {actuator.name} needs {limit_check.peak['holding'][shares.argmax()]:.4g} "
                 f"{actuator.force_unit}, which leaves too little of max_force = "
                 f"{actuator.max_force:.6g} {actuator.force_unit} for feedback",
             )
 
-    def fastest(self, motion: Motion, survey: Survey, dwells: NDArray[np.bool_]) -> Motion:
+    def fastest(self, motion: Motion, limit_check: LimitCheck, dwells: NDArray[np.bool_]) -> Motion:
         """The motion scaled uniformly up to the first limit that it meets."""
         from scipy.optimize import brentq  # slow to import
 
         @cache
-        def excess(log_pace: float) -> float:
-            return self._usage(paced(motion, math.exp(log_pace), dwells)) - 1
+        def excess(log_factor: float) -> float:
+            return self._usage(time_scaled(motion, math.exp(log_factor), dwells)) - 1
 
         # Speed grows with the pace, and acceleration with its square. The other limits need a search.
-        needs = max(survey.usage("speed") / self.share, math.sqrt(survey.usage("acceleration") / self.share))
+        needs = max(
+            limit_check.usage("speed") / self.share, math.sqrt(limit_check.usage("acceleration") / self.share)
+        )
         fast = slow = -math.log(max(needs, 1 / LONGEST)) - _PRECISION
         for step in (4 * _PRECISION, 0.02, *[math.log(2)] * _HALVINGS):
             if excess(slow) <= 0 or motion.duration * math.exp(step - slow) > LONGEST:
                 break
             fast, slow = slow, slow - step
         if excess(slow) > 0:
-            raise self._hopeless(paced(motion, math.exp(slow), dwells))
+            raise self._infeasible(time_scaled(motion, math.exp(slow), dwells))
         if fast - slow > 5 * _PRECISION:
             found = brentq(excess, slow, fast, xtol=_PRECISION / 2)
             slow = next(each for each in (found, found - _PRECISION, slow) if excess(each) <= 0)
-        return paced(motion, math.exp(slow), dwells)
+        return time_scaled(motion, math.exp(slow), dwells)
 
     def heat(self, motion: Motion) -> Array:
         """Each actuator's highest lagged RMS force, as the supervisor finds it, over what is allowed.
@@ -105,13 +107,13 @@ class Allowance:
         return shares
 
     def _usage(self, motion: Motion) -> float:
-        survey = Survey(self.rig, motion)
+        limit_check = LimitCheck(self.rig, motion)
         usage = max(
-            survey.usage("speed") / self.share,
-            survey.usage("acceleration") / self.share,
-            float((survey.peak["force"] / self.of("max_force")).max()),
+            limit_check.usage("speed") / self.share,
+            limit_check.usage("acceleration") / self.share,
+            float((limit_check.peak["force"] / self.of("max_force")).max()),
             float(self.heat(motion).max()),
-            survey.servos.moving_usage,
+            limit_check.servos.moving_usage,
         )
         try:
             if usage <= 1:
@@ -121,14 +123,14 @@ class Allowance:
         return usage
 
     def _require_ramps(self, motion: Motion) -> None:
-        ramp_of(self.rig, first_knot(motion), -1)
-        ramp_of(self.rig, last_knot(motion), +1)
+        ramp_at(self.rig, first_knot(motion), -1)
+        ramp_at(self.rig, last_knot(motion), +1)
 
-    def _hopeless(self, slowest: Motion) -> PreflightError:
+    def _infeasible(self, slowest: Motion) -> PreflightError:
         self._require_ramps(slowest)
-        survey = Survey(self.rig, slowest)
-        survey.require_pass("even slowed down, the motion", ["following_error"])
-        heat, force = self.heat(slowest), survey.peak["force"] / self.of("max_force")
+        limit_check = LimitCheck(self.rig, slowest)
+        limit_check.require_pass("even slowed down, the motion", ["following_error"])
+        heat, force = self.heat(slowest), limit_check.peak["force"] / self.of("max_force")
         key, shares = ("max_force", force) if force.max() > 1 else ("continuous_force", heat)
         name = self.rig.actuators[int(shares.argmax())].name
         return _refusal(name, f"at any pace {name} needs more than {self.share:.0%} of its {key}")

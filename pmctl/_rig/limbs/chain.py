@@ -12,7 +12,7 @@ from pmctl._ext.model.limbs.limb import Limb
 from pmctl._files.schema import Angle, Key, KeyProblem, Offset, Table
 from pmctl._files.units import ANGLE, LENGTH
 from pmctl._linkage.alignment import Outline
-from pmctl._linkage.draft import Draft, rod
+from pmctl._linkage.limb_builder import LimbBuilder, rod
 from pmctl._linkage.parts import Pair, Placement, Solid, X, Z, point_mass, turn, unit
 from pmctl._linkage.serial import Serial
 from pmctl._rig.geometry import Direction, Inertia, Mass, MassScale, Point
@@ -90,7 +90,7 @@ class _ByAxes(_Joint):
                 )
         return self
 
-    def lay(self, frame: Placement) -> tuple[Pair, Placement]:
+    def place_after(self, frame: Placement) -> tuple[Pair, Placement]:
         axes = tuple(np.array(axis) for axis in (self.axis, self.second_axis) if axis)
         return Pair("", self.type, np.array(self.point), axes, (self.coordinate("value", 0.0), 0, 0)), frame
 
@@ -103,7 +103,7 @@ class _DhRow(_Joint):
     a: Offset = 0.0
     alpha: Angle = 0.0
 
-    def lay(self, frame: Placement) -> tuple[Pair, Placement]:
+    def place_after(self, frame: Placement) -> tuple[Pair, Placement]:
         at = frame.then(Placement(turn(Z, self.theta), self.d * Z))
         axes = (at.rotation[:, 2], at.rotation[:, 0])[: _AXES[self.type]]
         after = Placement(turn(X, self.alpha), self.a * X)
@@ -153,7 +153,7 @@ class ChainSpec(LimbSpec):
 
     @property
     def length(self) -> float:
-        return self._written(lambda: 1.0).reach
+        return self._as_written(lambda: 1.0).reach
 
     @property
     def _names(self) -> list[str]:
@@ -181,7 +181,7 @@ class ChainSpec(LimbSpec):
                 "the last link is the platform; give its mass there. "
                 f"If it is a link of the limb, {_ADD_BALL}",
             )
-        if problem := self._written(lambda: 1.0).problem():
+        if problem := self._as_written(lambda: 1.0).problem():
             raise KeyProblem((key,), problem)
         return self
 
@@ -195,7 +195,7 @@ class ChainSpec(LimbSpec):
         return dict(zip(keys, zip(self._names, kinds, strict=True), strict=True))
 
     def build(self, at: Mounting) -> Limb:
-        chain = self._posed(
+        chain = self._at_home(
             at.home, at.scale, {each.name: at.mid_travel(k) for k, each in enumerate(at.actuators)}
         )
         pairs = chain.pairs[:-1] if chain.ends_in_ball else chain.pairs
@@ -215,14 +215,14 @@ class ChainSpec(LimbSpec):
             reach=chain.reach,
         )
 
-    def draw(self, draft: Draft, scale: MassScale) -> None:
-        chain, part = self._posed(draft.pose, scale, draft.q), draft.base
+    def draw(self, builder: LimbBuilder, scale: MassScale) -> None:
+        chain, part = self._at_home(builder.pose, scale, builder.q), builder.base
         for k, (pair, link) in enumerate(zip(chain.pairs[:-1], chain.links, strict=False), start=1):
-            part = draft.add(f"link{k}", part, pair, link)
-        draft.close(part, chain.pairs[-1], draft.platform)
+            part = builder.add(f"link{k}", part, pair, link)
+        builder.close(part, chain.pairs[-1], builder.platform)
 
     def fixed_point(self) -> Array | None:
-        pairs = self._written(lambda: 1.0).pairs
+        pairs = self._as_written(lambda: 1.0).pairs
         is_fixed = all(pair.kind != "P" and np.allclose(pair.point, pairs[-1].point) for pair in pairs)
         return pairs[-1].point if is_fixed else None
 
@@ -234,7 +234,7 @@ class ChainSpec(LimbSpec):
         return f". A chain's last joint is at its attachment: if the limb ends in a link, {_ADD_BALL}"
 
     def outline(self) -> Outline:
-        pairs = self._written(lambda: 1.0).pairs
+        pairs = self._as_written(lambda: 1.0).pairs
         axes = [[*pair.axes, np.zeros(3), np.zeros(3)][:2] for pair in pairs]
         points = np.array([pair.point for pair in pairs])
         return Outline([pair.kind for pair in pairs], points, np.array(axes), self._attachment)
@@ -255,12 +255,12 @@ class ChainSpec(LimbSpec):
             Outline(new.kinds, new.points - old.points, new.axes - old.axes, new.attachment - old.attachment)
         )
 
-    def _written(self, scale: MassScale) -> Serial:
+    def _as_written(self, scale: MassScale) -> Serial:
         y = unit(np.cross(self.axis, self.zero_direction))
         frame = Placement(np.column_stack([np.cross(y, self.axis), y, self.axis]), np.array(self.origin))
         pairs, frames, names = [], [], iter(self._names)
         for k, row in enumerate(self._rows, start=1):
-            pair, frame = row.lay(frame)
+            pair, frame = row.place_after(frame)
             pairs.append(replace(pair, name=f"joint{k}", actuator=next(names) if row.driven else None))
             frames.append(frame)
 
@@ -276,9 +276,9 @@ class ChainSpec(LimbSpec):
             ]
         return Serial(pairs, links)
 
-    def _posed(self, platform: Placement, scale: MassScale, near: dict[str, float]) -> Serial:
+    def _at_home(self, platform: Placement, scale: MassScale, near: dict[str, float]) -> Serial:
         """At home, with each driven angle within half a turn of `near`."""
-        chain = self._written(scale)
+        chain = self._as_written(scale)
         guess = [
             row.coordinate("home", pair.drawn[0]) for row, pair in zip(self._rows, chain.pairs, strict=True)
         ]

@@ -7,7 +7,7 @@ from pydantic import model_validator
 from pmctl._ext.model.limbs.crank_link import CrankLink
 from pmctl._ext.model.limbs.limb import Limb
 from pmctl._files.schema import Key, KeyProblem, Length
-from pmctl._linkage.draft import Draft, idle_ball, rod
+from pmctl._linkage.limb_builder import LimbBuilder, idle_ball, rod
 from pmctl._linkage.parts import Pair
 from pmctl._rig.geometry import Link, MassScale
 from pmctl._rig.limbs.limb import BRANCH, Branch, LimbSpec, Mounting, Shaft, require_slender
@@ -52,14 +52,14 @@ class CrankLinkSpec(LimbSpec, Shaft):
             is_hinged=self.ends == "hinge",
         )
 
-    def draw(self, draft: Draft, scale: MassScale) -> None:
+    def draw(self, builder: LimbBuilder, scale: MassScale) -> None:
         hip, axis = self.vector(self.pivot), self.vector(self.axis)
-        knee = hip + self.crank.length * self.vector(self.direction(draft.q[self.actuator]))
-        motor = draft.driven("hip", False, hip, axis, self.actuator)
-        crank = draft.add("crank", draft.base, motor, rod(self.crank.build(scale), hip, knee, axis))
+        knee = hip + self.crank.length * self.vector(self.direction(builder.q[self.actuator]))
+        motor = builder.driven("hip", False, hip, axis, self.actuator)
+        crank = builder.add("crank", builder.base, motor, rod(self.crank.build(scale), hip, knee, axis))
         spacing = None if self.spacing is None else self.spacing * axis
-        for suffix, link, start, end in rods(self.link.build(scale), knee, draft.attachment, spacing):
+        for suffix, link, start, end in rods(self.link.build(scale), knee, builder.attachment, spacing):
             name = f"knee{suffix}"
             joint = Pair(name, "R", start, (axis,)) if self.ends == "hinge" else idle_ball(name, start, end)
-            part = draft.add(f"link{suffix}", crank, joint, rod(link, start, end))
-            draft.close(part, Pair(f"ankle{suffix}", "S", end), draft.platform)
+            part = builder.add(f"link{suffix}", crank, joint, rod(link, start, end))
+            builder.close(part, Pair(f"ankle{suffix}", "S", end), builder.platform)

@@ -10,7 +10,7 @@ from pmctl._arrays import Array
 from pmctl._ext.model.limbs.double_parallelogram import DoubleParallelogram
 from pmctl._ext.model.limbs.limb import Limb
 from pmctl._files.schema import Key, KeyProblem, Length, Offset, Table
-from pmctl._linkage.draft import Draft, rod
+from pmctl._linkage.limb_builder import LimbBuilder, rod
 from pmctl._linkage.parts import Pair, Part, unit
 from pmctl._rig.geometry import Direction, Hinged, Link, MassScale, Point
 from pmctl._rig.limbs.limb import LimbSpec, Mounting
@@ -73,25 +73,25 @@ class DoubleParallelogramSpec(LimbSpec):
             piston=self.piston.build(at.scale),
         )
 
-    def draw(self, draft: Draft, scale: MassScale) -> None:
+    def draw(self, builder: LimbBuilder, scale: MassScale) -> None:
         pivot, axis = self.vector(self.pivot), self.vector(self.axis)
-        hinge = unit(np.cross(pivot - draft.attachment, axis))
+        hinge = unit(np.cross(pivot - builder.attachment, axis))
         outward = np.cross(axis, hinge)
 
         # The hip's strut gives the upper links' slope, by the law of cosines.
-        base, side, strut = self.outer_hinge - self.strut_foot, self.strut_head, draft.q[self.actuator]
+        base, side, strut = self.outer_hinge - self.strut_foot, self.strut_head, builder.q[self.actuator]
         cosine = (strut**2 - base**2 - side**2) / (2 * base * side)
         slope = cosine * outward + math.sqrt(1 - cosine**2) * axis
         hips = pivot + np.outer([self.outer_hinge, self.inner_hinge], outward)
         knees = hips + self.upper.length * slope
-        ankles = knees + draft.attachment - knees.mean(axis=0)
+        ankles = knees + builder.attachment - knees.mean(axis=0)
 
         def pin(name: str, point: Array) -> Pair:
             return Pair(name, "R", point, (hinge,))
 
         swivel = Pair("swivel", "R", pivot, (axis,))
         tip = pivot + self.strut_head / 10 * axis
-        yoke = draft.add("yoke", draft.base, swivel, rod(self.yoke.over(0.0, scale), pivot, tip, hinge))
+        yoke = builder.add("yoke", builder.base, swivel, rod(self.yoke.over(0.0, scale), pivot, tip, hinge))
         upper, lower, *halves = (
             link.build(scale) for link in (self.upper, self.lower, self.cylinder, self.piston)
         )
@@ -99,25 +99,25 @@ class DoubleParallelogramSpec(LimbSpec):
         lowers: list[Part] = []
         for name, hip, knee, ankle in zip(("outer", "inner"), hips, knees, ankles, strict=True):
             uppers += [
-                draft.add(f"{name}_upper", yoke, pin(f"{name}_hip", hip), rod(upper, hip, knee, hinge))
+                builder.add(f"{name}_upper", yoke, pin(f"{name}_hip", hip), rod(upper, hip, knee, hinge))
             ]
             lowers += [
-                draft.add(
+                builder.add(
                     f"{name}_lower", uppers[-1], pin(f"{name}_knee", knee), rod(lower, knee, ankle, hinge)
                 )
             ]
-        knee_bar = draft.add("knee_bar", uppers[0], pin("knee_bar_outer", knees[0]))
-        draft.close(knee_bar, pin("knee_bar_inner", knees[1]), uppers[1])
-        ankle_bar = draft.add("ankle_bar", lowers[0], pin("outer_ankle", ankles[0]))
-        draft.close(lowers[1], pin("inner_ankle", ankles[1]), ankle_bar)
-        draft.close(ankle_bar, Pair("wrist", "R", draft.attachment, (axis,)), draft.platform)
-        draft.keep_level(uppers[0], knee_bar)
-        draft.keep_level(uppers[0], lowers[0], ankle_bar)
+        knee_bar = builder.add("knee_bar", uppers[0], pin("knee_bar_outer", knees[0]))
+        builder.close(knee_bar, pin("knee_bar_inner", knees[1]), uppers[1])
+        ankle_bar = builder.add("ankle_bar", lowers[0], pin("outer_ankle", ankles[0]))
+        builder.close(lowers[1], pin("inner_ankle", ankles[1]), ankle_bar)
+        builder.close(ankle_bar, Pair("wrist", "R", builder.attachment, (axis,)), builder.platform)
+        builder.keep_level(uppers[0], knee_bar)
+        builder.keep_level(uppers[0], lowers[0], ankle_bar)
 
         def span(name: str, actuator: str, start: Part, foot: Array, end: Part, head: Array) -> None:
-            slide = draft.driven(f"{name}slide", True, head, unit(head - foot), actuator)
-            piston = draft.telescope(name, pin(f"{name}foot", foot), head, slide, halves, start)
-            draft.close(piston, pin(f"{name}head", head), end)
+            slide = builder.driven(f"{name}slide", True, head, unit(head - foot), actuator)
+            piston = builder.telescope(name, pin(f"{name}foot", foot), head, slide, halves, start)
+            builder.close(piston, pin(f"{name}head", head), end)
 
         span(
             "hip_", self.actuator, yoke, pivot + self.strut_foot * outward, uppers[0], hips[0] + side * slope

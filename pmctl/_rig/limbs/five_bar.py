@@ -10,7 +10,7 @@ from pmctl._arrays import Array
 from pmctl._ext.model.limbs.five_bar import FiveBar
 from pmctl._ext.model.limbs.limb import Limb
 from pmctl._files.schema import Key, KeyProblem, Length, Triple
-from pmctl._linkage.draft import Draft, LinkInertia, rod
+from pmctl._linkage.limb_builder import LimbBuilder, LinkInertia, rod
 from pmctl._linkage.parts import Pair, Part
 from pmctl._rig.geometry import Link, MassScale
 from pmctl._rig.limbs.limb import BRANCH, Branch, LimbSpec, Mounting, Shaft, require_slender
@@ -70,31 +70,31 @@ class FiveBarSpec(LimbSpec):
             wrist=self.wrist.build(at.scale),
         )
 
-    def draw(self, draft: Draft, scale: MassScale) -> None:
+    def draw(self, builder: LimbBuilder, scale: MassScale) -> None:
         def crank(name: str, each: _Crank) -> tuple[Part, Array]:
             pivot, shaft = self.vector(each.pivot), self.vector(each.axis)
-            tip = pivot + each.crank.length * self.vector(each.direction(draft.q[each.actuator]))
-            motor = draft.driven(f"{name}_motor", False, pivot, shaft, each.actuator)
-            return draft.add(
-                f"{name}_crank", draft.base, motor, rod(each.crank.build(scale), pivot, tip, shaft)
+            tip = pivot + each.crank.length * self.vector(each.direction(builder.q[each.actuator]))
+            motor = builder.driven(f"{name}_motor", False, pivot, shaft, each.actuator)
+            return builder.add(
+                f"{name}_crank", builder.base, motor, rod(each.crank.build(scale), pivot, tip, shaft)
             ), tip
 
         (first, elbow), (second, knee) = crank("first", self.first), crank("second", self.second)
 
         # In the plane, the link and the wrist are the legs of a right triangle.
-        axis, reach = self.vector(self.first.axis), draft.attachment - elbow
+        axis, reach = self.vector(self.first.axis), builder.attachment - elbow
         reach = reach - reach @ axis * axis
         aside = BRANCH[self.wrist_branch] * math.sqrt(reach @ reach - self.link.length**2)
         along = (self.link.length * reach + aside * np.cross(axis, reach)) / (reach @ reach)
         end, tied = elbow + self.link.length * along, elbow + self.tie_at * along
 
-        link = draft.add(
+        link = builder.add(
             "link", first, Pair("elbow", "R", elbow, (axis,)), rod(self.link.build(scale), elbow, end)
         )
-        tie = draft.add(
+        tie = builder.add(
             "tie", second, Pair("knee", "R", knee, (axis,)), rod(self.tie.build(scale), knee, tied)
         )
-        draft.close(tie, Pair("tie", "R", tied, (axis,)), link)
+        builder.close(tie, Pair("tie", "R", tied, (axis,)), link)
         turn = Pair("wrist", "R", end, (along,))
-        wrist = draft.add("wrist", link, turn, rod(self.wrist.build(scale), end, draft.attachment))
-        draft.close(wrist, Pair("ball", "S", draft.attachment), draft.platform)
+        wrist = builder.add("wrist", link, turn, rod(self.wrist.build(scale), end, builder.attachment))
+        builder.close(wrist, Pair("ball", "S", builder.attachment), builder.platform)

@@ -10,7 +10,7 @@ from pydantic import model_validator
 from pmctl._ext.model.limbs.four_bar import FourBar
 from pmctl._ext.model.limbs.limb import Limb
 from pmctl._files.schema import Key, KeyProblem, Offset
-from pmctl._linkage.draft import Draft, rod
+from pmctl._linkage.limb_builder import LimbBuilder, rod
 from pmctl._linkage.parts import Pair
 from pmctl._rig.geometry import Link, MassScale
 from pmctl._rig.limbs.limb import BRANCH, Branch, LimbSpec, Mounting, Shaft, require_slender
@@ -77,10 +77,10 @@ class FourBarSpec(LimbSpec, Shaft):
             branch=-BRANCH[self.branch],
         )
 
-    def draw(self, draft: Draft, scale: MassScale) -> None:
+    def draw(self, builder: LimbBuilder, scale: MassScale) -> None:
         pivot, axis = self.vector(self.pivot), self.vector(self.axis)
-        radial, angle = self.vector(self.direction(draft.q[self.actuator])), draft.q[self.crank_actuator]
-        hinge, apex = np.cross(radial, axis), draft.attachment
+        radial, angle = self.vector(self.direction(builder.q[self.actuator])), builder.q[self.crank_actuator]
+        hinge, apex = np.cross(radial, axis), builder.attachment
         hip, heel = pivot + self.crank_height * axis, pivot + self.rocker_height * axis
         knee = hip + self.crank.length * (math.sin(angle) * radial - math.cos(angle) * axis)
         ratio = self.coupler.length / self._apex
@@ -90,11 +90,13 @@ class FourBarSpec(LimbSpec, Shaft):
         crank, near, rocker, far, base = (
             rod(getattr(self, key).build(scale), *each) for key, each in zip(_RODS, ends, strict=True)
         )
-        turret = draft.add("turret", draft.base, draft.driven("turret", False, pivot, axis, self.actuator))
-        driver = draft.add(
-            "crank", turret, draft.driven("hip", False, hip, hinge, self.crank_actuator), crank
+        turret = builder.add(
+            "turret", builder.base, builder.driven("turret", False, pivot, axis, self.actuator)
         )
-        coupler = draft.add("coupler", driver, Pair("knee", "R", knee, (hinge,)), near, far, base)
-        follower = draft.add("rocker", turret, Pair("heel", "R", heel, (hinge,)), rocker)
-        draft.close(follower, Pair("ankle", "R", ankle, (hinge,)), coupler)
-        draft.close(coupler, Pair("ball", "S", apex), draft.platform)
+        driver = builder.add(
+            "crank", turret, builder.driven("hip", False, hip, hinge, self.crank_actuator), crank
+        )
+        coupler = builder.add("coupler", driver, Pair("knee", "R", knee, (hinge,)), near, far, base)
+        follower = builder.add("rocker", turret, Pair("heel", "R", heel, (hinge,)), rocker)
+        builder.close(follower, Pair("ankle", "R", ankle, (hinge,)), coupler)
+        builder.close(coupler, Pair("ball", "S", apex), builder.platform)

@@ -12,7 +12,7 @@ from pmctl._arrays import Array
 from pmctl._bridge.actuator import Actuator
 from pmctl._ext.model.limbs.limb import Limb
 from pmctl._files.schema import Angle, Key, KeyProblem, Table, Triple
-from pmctl._linkage.draft import Draft
+from pmctl._linkage.limb_builder import LimbBuilder
 from pmctl._linkage.parts import Placement, turn, unit
 from pmctl._rig.geometry import Direction, Link, MassScale, Point, turned
 
@@ -48,7 +48,7 @@ class LimbSpec(Table):
     def build(self, at: Mounting) -> Limb: ...
 
     @abstractmethod
-    def draw(self, draft: Draft, scale: MassScale) -> None:
+    def draw(self, builder: LimbBuilder, scale: MassScale) -> None:
         """It asks for the scales in the same order as `build`."""
 
     def fixed_point(self) -> Array | None:

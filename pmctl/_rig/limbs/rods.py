@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pmctl._arrays import Array
 from pmctl._files.schema import KeyProblem
-from pmctl._linkage.draft import LinkInertia
+from pmctl._linkage.limb_builder import LinkInertia
 from pmctl._rig.geometry import Link
 
 

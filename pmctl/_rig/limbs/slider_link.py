@@ -8,8 +8,8 @@ from pydantic import model_validator
 from pmctl._ext.model.limbs.limb import Limb
 from pmctl._ext.model.limbs.slider_link import SliderLink
 from pmctl._files.schema import Key
-from pmctl._linkage.draft import Draft, idle_ball, rod
-from pmctl._linkage.parts import Pair, point_mass, squares, unit
+from pmctl._linkage.limb_builder import LimbBuilder, idle_ball, rod
+from pmctl._linkage.parts import Pair, perpendiculars, point_mass, unit
 from pmctl._rig.geometry import Direction, Link, Mass, MassScale, Point
 from pmctl._rig.limbs.limb import BRANCH, Branch, LimbSpec, Mounting
 from pmctl._rig.limbs.rods import require_pair, rods
@@ -47,16 +47,16 @@ class SliderLinkSpec(LimbSpec):
             link=self.link.build(at.scale),
         )
 
-    def draw(self, draft: Draft, scale: MassScale) -> None:
+    def draw(self, builder: LimbBuilder, scale: MassScale) -> None:
         rail = self.vector(self.rail)
-        at = self.vector(self.origin) + draft.q[self.actuator] * rail
-        slide = draft.driven("rail", True, at, rail, self.actuator)
-        slider = draft.add("slider", draft.base, slide, point_mass(self.slider_mass * scale(), at))
+        at = self.vector(self.origin) + builder.q[self.actuator] * rail
+        slide = builder.driven("rail", True, at, rail, self.actuator)
+        slider = builder.add("slider", builder.base, slide, point_mass(self.slider_mass * scale(), at))
 
-        across = np.cross(rail, draft.attachment - at)
-        hinge = unit(across) if np.linalg.norm(across) > 1e-9 * self.link.length else squares(rail)[0]
+        across = np.cross(rail, builder.attachment - at)
+        hinge = unit(across) if np.linalg.norm(across) > 1e-9 * self.link.length else perpendiculars(rail)[0]
         spacing = None if self.spacing is None else self.vector(self.spacing)
-        for suffix, link, start, end in rods(self.link.build(scale), at, draft.attachment, spacing):
+        for suffix, link, start, end in rods(self.link.build(scale), at, builder.attachment, spacing):
             foot, head = Pair(f"foot{suffix}", "U", start, (rail, hinge)), Pair(f"head{suffix}", "S", end)
             if self.ends == "hinge":
                 foot, head = Pair(foot.name, "R", start, (hinge,)), Pair(head.name, "R", end, (hinge,))
@@ -64,6 +64,8 @@ class SliderLinkSpec(LimbSpec):
                 head = Pair(head.name, "U", end, (hinge, rail))
             elif self.link.slender:
                 foot = idle_ball(foot.name, start, end)
-            draft.close(
-                draft.add(f"link{suffix}", slider, foot, rod(link, start, end, hinge)), head, draft.platform
+            builder.close(
+                builder.add(f"link{suffix}", slider, foot, rod(link, start, end, hinge)),
+                head,
+                builder.platform,
             )

@@ -8,7 +8,7 @@ from pmctl._ext.model.limbs.limb import Limb
 from pmctl._ext.model.limbs.strut import Strut
 from pmctl._files.schema import Key, KeyProblem, Positive, scalar
 from pmctl._files.units import BENDING_RIGIDITY, FORCE
-from pmctl._linkage.draft import Draft, idle_ball
+from pmctl._linkage.limb_builder import LimbBuilder, idle_ball
 from pmctl._linkage.parts import Pair, unit
 from pmctl._rig.geometry import Link, MassScale, Point
 from pmctl._rig.limbs.limb import LimbSpec, Mounting, require_slender
@@ -44,12 +44,12 @@ class StrutSpec(_Telescope):
     def driven_by(self) -> dict[Key, tuple[str, str]]:
         return {("actuator",): (self.actuator, "prismatic")}
 
-    def draw(self, draft: Draft, scale: MassScale) -> None:
-        foot, head = self.vector(self.foot), draft.attachment
-        slide = draft.driven("slide", True, head, unit(head - foot), self.actuator)
+    def draw(self, builder: LimbBuilder, scale: MassScale) -> None:
+        foot, head = self.vector(self.foot), builder.attachment
+        slide = builder.driven("slide", True, head, unit(head - foot), self.actuator)
         halves = [self.cylinder.build(scale), self.piston.build(scale)]
-        piston = draft.telescope("", idle_ball("foot", foot, head), head, slide, halves, draft.base)
-        draft.close(piston, Pair("head", "S", head), draft.platform)
+        piston = builder.telescope("", idle_ball("foot", foot, head), head, slide, halves, builder.base)
+        builder.close(piston, Pair("head", "S", head), builder.platform)
 
 
 class PassiveGuideSpec(_Telescope):
@@ -69,9 +69,9 @@ class PassiveGuideSpec(_Telescope):
     def driven_by(self) -> dict[Key, tuple[str, str]]:
         return {}
 
-    def draw(self, draft: Draft, scale: MassScale) -> None:
-        foot, head = self.vector(self.foot), draft.attachment
+    def draw(self, builder: LimbBuilder, scale: MassScale) -> None:
+        foot, head = self.vector(self.foot), builder.attachment
         slide = Pair("slide", "P", head, (unit(head - foot),))
         halves = [self.cylinder.build(scale), self.piston.build(scale)]
-        piston = draft.telescope("", Pair("foot", "S", foot), head, slide, halves, draft.base)
-        draft.close(piston, Pair("head", "weld", head), draft.platform)
+        piston = builder.telescope("", Pair("foot", "S", foot), head, slide, halves, builder.base)
+        builder.close(piston, Pair("head", "weld", head), builder.platform)

@@ -77,8 +77,8 @@ def test_the_search_is_bounded_where_nothing_is_met():
     bench = Bench("stewart", {"homing.method": "switch"} | near)
     other = Bench("stewart")  # it has no switches, and its stops are far away
     bench.controller.attach(other.backend)
-    bench.connection.entry.q[:] = other.plant.readings
-    bench.controller.homing.prepare(bench.connection.entry)
+    bench.connection.enable_plan.q[:] = other.plant.readings
+    bench.controller.homing.prepare(bench.connection.enable_plan)
     start = other.true_q
     bench.enable().step(100)
     assert "without finding its switch" in bench.words

@@ -19,9 +19,11 @@ def demo_error(overrides, prepare):
 
 
 def test_a_payload_that_is_told_costs_no_accuracy():
-    laden = {"simulation.payload": PAYLOAD}
-    told = demo_error(laden, lambda robot: robot.set_payload(4, [0.03, 0, 0.05], [0.02, 0.03, 0.04]))
-    assert told < 1.2 * demo_error({}, lambda _: None) < demo_error(laden, lambda _: None) / 20
+    rig_with_payload = {"simulation.payload": PAYLOAD}
+    told = demo_error(
+        rig_with_payload, lambda robot: robot.set_payload(4, [0.03, 0, 0.05], [0.02, 0.03, 0.04])
+    )
+    assert told < 1.2 * demo_error({}, lambda _: None) < demo_error(rig_with_payload, lambda _: None) / 20
 
 
 def test_an_expected_wrench_costs_no_accuracy():

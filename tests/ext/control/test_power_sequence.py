@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pmctl
-from pmctl._plan.enable_sequence import entry_at_rest
+from pmctl._plan.enable_sequence import plan_enable_in_place
 from support import PERFECT, connect, connect_without_brakes, mishap, rig, true_pose
 
 NO_BRAKES = {"simulation.brakes": False}
@@ -49,7 +49,7 @@ def test_a_rig_that_rests_just_outside_its_travel_is_moved_in_without_a_jump(bac
 
 def test_an_encoder_that_wakes_a_turn_off_is_refused():
     with pytest.raises(pmctl.LinkError, match=r'theta2 reads 6.5.* woke 1 turn.* zero = "-360 deg"'):
-        entry_at_rest(rig("delta"), np.array([0.24, 0.24 + 2 * np.pi, 0.24]))
+        plan_enable_in_place(rig("delta"), np.array([0.24, 0.24 + 2 * np.pi, 0.24]))
 
 
 @pytest.mark.parametrize(("backend", "drive"), WIRES)

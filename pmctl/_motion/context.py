@@ -20,25 +20,25 @@ class PlatformAxes:
 
 
 @dataclass(frozen=True)
-class Setting:
+class MotionContext:
     mechanism: Mechanism
     pose: Coordinates
     platforms: Sequence[PlatformAxes]
     actuators: Coordinates
     travel: Array
     """Each actuator's lowest and highest position."""
-    least_margin: float
+    min_margin: float
     gravity: Array
-    here: Array
+    current_pose: Array
     folder: Path = Path()
 
-    def first_stray(self, poses: Array) -> int | None:
+    def first_infeasible(self, poses: Array) -> int | None:
         """The first pose that is out of reach or travel, or too near a singularity."""
         try:
             q, margin = self.mechanism.inverse_kinematics(poses), self.mechanism.singularity_margin(poses)
         except KinematicsError as error:
-            earlier = self.first_stray(poses[: error.sample]) if error.sample else None
+            earlier = self.first_infeasible(poses[: error.sample]) if error.sample else None
             return error.sample or 0 if earlier is None else earlier
         lowest, highest = self.travel.T
-        strays = ((q < lowest) | (q > highest)).any(axis=1) | (margin < self.least_margin)
+        strays = ((q < lowest) | (q > highest)).any(axis=1) | (margin < self.min_margin)
         return int(strays.argmax()) if strays.any() else None

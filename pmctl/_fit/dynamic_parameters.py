@@ -12,16 +12,25 @@ from pmctl._ext.model.mechanism import modules_of
 from pmctl._files import units
 from pmctl._files.document import dotted
 from pmctl._files.schema import Key
-from pmctl._fit.parameters import EXACT, Block, Edits, Parameters, plain_block, quantity, tables_in, trial
-from pmctl._fit.samples import Stretch
-from pmctl._plan.forces import own_forces
+from pmctl._fit.parameters import (
+    EXACT,
+    Block,
+    Edits,
+    Parameters,
+    edited_rig,
+    plain_block,
+    quantity,
+    tables_in,
+)
+from pmctl._fit.samples import LogSegment
+from pmctl._plan.forces import rotor_and_friction_forces
 from pmctl._rig.geometry import Body
 from pmctl._rig.rig import Rig, spec_of, stages_of
 
-_MASS_SPREAD = 0.3  # of a link's mass, or a rotor's inertia
-_FRICTION_SPREAD = 0.05  # of max_force, unless the file has more friction than that
+_MASS_PRIOR_STD = 0.3  # of a link's mass, or a rotor's inertia
+_FRICTION_PRIOR_STD = 0.05  # of max_force, unless the file has more friction than that
 _LIGHTEST = 0.05  # of what the file says: no body may vanish
-_MOST_CUTS = 60
+_MAX_CUTS = 60
 
 # A platform's ten unknowns are entries of the integral of [r, 1] [r, 1]^T dm, with r from its old centre of
 # mass. They belong to a real body exactly if that matrix is positive semidefinite (Wensing's pseudo-inertia).
@@ -31,16 +40,16 @@ _ROWS, _COLUMNS = np.transpose(_ENTRIES)
 _PROBES = np.array([a + b for a, b in combinations_with_replacement(np.eye(4, 3), 2)]) / 2
 
 
-class Inertias(Parameters):
+class DynamicParameters(Parameters):
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
         self._floors: dict[Block, float] = {}
-        self._effects: dict[Block, Callable[[Stretch], Array]] = {}
+        self._effects: dict[Block, Callable[[LogSegment], Array]] = {}
         self._platforms: dict[Block, float] = {}  # with their radii
         bodies = list(_bodies(rig))
         moving = sum(mass for _, mass, _ in bodies)
-        for storey, module in zip(stages_of(rig), modules_of(rig.mechanism), strict=True):
-            self._add_platform(storey.key, storey.platform, module.radius, moving)
+        for stage, module in zip(stages_of(rig), modules_of(rig.mechanism), strict=True):
+            self._add_platform(stage.key, stage.platform, module.radius, moving)
         for key, mass, inertia in bodies:
             self._add_body(key, mass, inertia)
         for axis in range(len(rig.actuators)):
@@ -52,13 +61,15 @@ class Inertias(Parameters):
         values = super().at(steps)
         for block, floor in self._floors.items():
             first = self.places[block].start
-            if values[first] < floor + 1e-9 * self.spreads[first]:
+            if values[first] < floor + 1e-9 * self.prior_stds[first]:
                 values[first] = floor
         return values
 
-    def regressor(self, stretch: Stretch) -> Array:
+    def regressor(self, segment: LogSegment) -> Array:
         """Samples by actuators by unknowns: the force that one step of each adds."""
-        return np.concatenate([effect(stretch) for effect in self._effects.values()], axis=2) * self.spreads
+        return (
+            np.concatenate([effect(segment) for effect in self._effects.values()], axis=2) * self.prior_stds
+        )
 
     def physical(self, solve: Callable[[Array, Array], Array]) -> Array:
         """The steps that `solve(normals, bounds)` finds once every body is possible; it may append its own.
@@ -67,10 +78,12 @@ class Inertias(Parameters):
         """
         places = [self.places[block].start for block in self._floors]
         normals, floors = list(np.eye(len(self))[places]), list(self._floors.values())
-        for _ in range(_MOST_CUTS):
+        for _ in range(_MAX_CUTS):
             planes = np.array(normals)
-            lengths = np.linalg.norm(planes * self.spreads, axis=1)
-            steps = solve(planes * self.spreads / lengths[:, None], (floors - planes @ self.values) / lengths)
+            lengths = np.linalg.norm(planes * self.prior_stds, axis=1)
+            steps = solve(
+                planes * self.prior_stds / lengths[:, None], (floors - planes @ self.values) / lengths
+            )
             cuts = list(self._cuts(self.at(steps[: len(self)])))
             if not cuts:
                 break
@@ -84,7 +97,7 @@ class Inertias(Parameters):
         first = self.places[block].start
         return {
             "mass": mass - top.mass,
-            "deviation": float(np.sqrt(covariance[first, first]) * self.spreads[first]),
+            "deviation": float(np.sqrt(covariance[first, first]) * self.prior_stds[first]),
             "with_platform": {
                 "mass": mass,
                 "center_of_mass": (center + top.center_of_mass).tolist(),
@@ -126,7 +139,7 @@ class Inertias(Parameters):
             [dotted((*key, name)) for name in _MOMENTS],
             [("kg", "kg m", "kg m^2")[power] for power in powers],
             pseudo[_ROWS, _COLUMNS],
-            max(body.mass, _MASS_SPREAD * links) * (radius / 2) ** powers,
+            max(body.mass, _MASS_PRIOR_STD * links) * (radius / 2) ** powers,
             edits,
         )
 
@@ -134,10 +147,12 @@ class Inertias(Parameters):
         points = np.column_stack([radius * _PROBES, np.ones(len(_PROBES))])
         to_moments = np.linalg.inv(points[:, _ROWS] * points[:, _COLUMNS]).T
         probes = [
-            trial(rig, {(*key, "carries", " "): {"mass": "1 kg", "center_of_mass": f"{point.tolist()} m"}})
+            edited_rig(
+                rig, {(*key, "carries", " "): {"mass": "1 kg", "center_of_mass": f"{point.tolist()} m"}}
+            )
             for point in old_center + points[:, :3]
         ]
-        self._effects[block] = lambda stretch: self._added_by(probes, stretch) @ to_moments
+        self._effects[block] = lambda segment: self._added_by(probes, segment) @ to_moments
         self._floors[block], self._platforms[block] = _LIGHTEST * body.mass, radius
 
     def _add_body(self, key: Key, mass: float, inertia: Array | None) -> None:
@@ -153,14 +168,14 @@ class Inertias(Parameters):
                 )
             return written
 
-        block = replace(plain_block(rig, key, units.MASS, mass, _MASS_SPREAD * mass), edits=edits)
-        doubled = trial(rig, edits(2 * block.values, EXACT))
-        self._effects[block] = lambda stretch: self._added_by([doubled], stretch) / mass
+        block = replace(plain_block(rig, key, units.MASS, mass, _MASS_PRIOR_STD * mass), edits=edits)
+        doubled = edited_rig(rig, edits(2 * block.values, EXACT))
+        self._effects[block] = lambda segment: self._added_by([doubled], segment) / mass
         self._floors[block] = _LIGHTEST * mass
 
     def _add_actuator(self, axis: int) -> None:
         rig, actuator = self._rig, self._rig.actuators[axis]
-        friction = _FRICTION_SPREAD * actuator.max_force
+        friction = _FRICTION_PRIOR_STD * actuator.max_force
         unknowns = {
             "coulomb_friction": (units.TORQUE if actuator.revolute else units.FORCE, friction),
             "viscous_friction": (
@@ -170,33 +185,35 @@ class Inertias(Parameters):
         }
         if actuator.revolute or actuator.screw_lead:
             guess = actuator.max_force / actuator.max_acceleration / actuator.ratio**2
-            unknowns["rotor_inertia"] = units.INERTIA, _MASS_SPREAD * (actuator.rotor_inertia or guess)
+            unknowns["rotor_inertia"] = units.INERTIA, _MASS_PRIOR_STD * (actuator.rotor_inertia or guess)
 
         bare = replace(actuator, rotor_inertia=0.0, coulomb_friction=0.0, viscous_friction=0.0)
-        for name, (dimension, spread) in unknowns.items():
+        for name, (dimension, prior_std) in unknowns.items():
             value, is_rotor = getattr(actuator, name), name == "rotor_inertia"
             key = ("actuators", actuator.name, name)
-            block = plain_block(rig, key, dimension, value, spread if is_rotor else max(spread, value))
+            block = plain_block(rig, key, dimension, value, prior_std if is_rotor else max(prior_std, value))
             alone = copy(rig)
             alone.actuators = (replace(bare, **{name: 1.0}),)  # type: ignore[arg-type]
 
-            def effect(stretch: Stretch, alone: Rig = alone) -> Array:
-                forces = np.zeros((*stretch.tau.shape, 1))
-                forces[:, axis] = own_forces(alone, stretch.qd[:, [axis]], stretch.qdd[:, [axis]])
+            def effect(segment: LogSegment, alone: Rig = alone) -> Array:
+                forces = np.zeros((*segment.tau.shape, 1))
+                forces[:, axis] = rotor_and_friction_forces(
+                    alone, segment.qd[:, [axis]], segment.qdd[:, [axis]]
+                )
                 return forces
 
             self._effects[block], self._floors[block] = effect, _LIGHTEST * value * is_rotor
 
-    def _added_by(self, others: list[Rig], stretch: Stretch) -> Array:
-        state = stretch.pose, stretch.velocity, stretch.acceleration
-        return np.stack([rig.mechanism.inverse_dynamics(*state) - stretch.rigid for rig in others], axis=2)
+    def _added_by(self, others: list[Rig], segment: LogSegment) -> Array:
+        state = segment.pose, segment.velocity, segment.acceleration
+        return np.stack([rig.mechanism.inverse_dynamics(*state) - segment.rigid for rig in others], axis=2)
 
 
 def _bodies(rig: Rig) -> Iterator[tuple[Key, float, Array | None]]:
     """The key of each mass but the platforms' own, its value, and its inertia as a file would list it."""
     tables = [each for name, limb in spec_of(rig).limbs.items() for each in tables_in(limb, ("limbs", name))]
-    for storey in stages_of(rig):
-        tables += [((*storey.key, "carries", name), body) for name, body in storey.platform.carries.items()]
+    for stage in stages_of(rig):
+        tables += [((*stage.key, "carries", name), body) for name, body in stage.platform.carries.items()]
     for key, table in tables:
         inertia = getattr(table, "inertia", None) if "inertia" in table.model_fields_set else None
         if inertia is not None:

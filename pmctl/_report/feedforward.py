@@ -9,7 +9,7 @@ from pmctl._arrays import Array
 from pmctl._errors import PmctlError
 from pmctl._ext.control.sequencer import STATE_NAMES
 from pmctl._log.stream import Block
-from pmctl._plan.forces import own_forces
+from pmctl._plan.forces import rotor_and_friction_forces
 from pmctl._rig.rig import Rig, spec_of
 
 _HOLDING, _MOVING, _STOPPING, _FAULT, _DISABLED = map(
@@ -67,7 +67,9 @@ class Feedforward:
         mechanism = self._rig.mechanism
         try:
             _, qd, qdd = mechanism.actuator_motion(pose, velocity, acceleration)
-            return mechanism.inverse_dynamics(pose, velocity, acceleration) + own_forces(self._rig, qd, qdd)
+            return mechanism.inverse_dynamics(pose, velocity, acceleration) + rotor_and_friction_forces(
+                self._rig, qd, qdd
+            )
         except PmctlError:
             if len(pose) <= 1:
                 return np.full((len(pose), len(self._rig.actuators)), np.nan)

@@ -9,8 +9,8 @@ import pytest
 import pmctl
 from pmctl._log.stream import LogStream
 from pmctl._report import figures
-from pmctl._report.digest import Digest
-from pmctl._report.effort import Feedforward
+from pmctl._report.feedforward import Feedforward
+from pmctl._report.run_data import RunData
 from support import HERE, PERFECT, connect, homing, mishap, push, rig
 
 
@@ -21,7 +21,7 @@ def recorded(name, overrides=None, **options):
 
 
 def digest():
-    run = Digest(LogStream(Path("run.mcap")))
+    run = RunData(LogStream(Path("run.mcap")))
     run.take(run.log.blocks())
     return run
 

@@ -16,19 +16,19 @@ class Erratum:
     """A known cause of a difference from the paper. Rows with the same `reason` share one cause.
 
     It explains a row only if the computed value is the `expected` one: exactly for a count, or else to
-    `digits` units of the last digit. `is_borne_out` is any further evidence for the reason.
+    `digits` units of the last digit. `is_confirmed` is any further evidence for the reason.
     """
 
     kind: Kind
     reason: str
     expected: str | int
-    is_borne_out: bool = True
+    is_confirmed: bool = True
     digits: float = 1.0
 
     def explains(self, computed: complex) -> bool:
         if isinstance(self.expected, int):
-            return self.is_borne_out and computed == self.expected
-        return self.is_borne_out and agrees(self.expected, computed, self.digits)
+            return self.is_confirmed and computed == self.expected
+        return self.is_confirmed and agrees(self.expected, computed, self.digits)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def _plain(value: complex | str) -> Value:
     return [float(value.real), float(value.imag)] if abs(value.imag) > 1e-12 else float(value.real)
 
 
-class Ledger:
+class Comparisons:
     def __init__(self, paper: str) -> None:
         self._paper = paper
         self.rows: list[Row] = []

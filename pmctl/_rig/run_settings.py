@@ -8,23 +8,23 @@ from pmctl._files.schema import Delay, Duration, KeyProblem, Length, Positive, T
 from pmctl._files.units import ANGLE, FREQUENCY
 from pmctl._motion.toml_file import Quantities
 
-Portion = Annotated[float, Field(gt=0, le=1)]
+Fraction = Annotated[float, Field(gt=0, le=1)]
 
 
-class Limits(Table):
+class LimitsSpec(Table):
     min_singularity_margin: Annotated[float, Field(ge=1e-6, lt=1)] = 0.05
     stop_time: Annotated[Duration, Field(ge=0.01, le=60)] = 0.25
     ramp_time: Annotated[Delay, Field(le=60)] = 0.1
     max_saturation: Delay = 0.05
     max_stall: Duration = 0.1
     thermal_time: Duration = 30.0
-    blocked_force: Portion = 0.1
+    blocked_force: Fraction = 0.1
     max_disagreement: Length | None = None
     law_deadline: Duration = 0.01
     model_error: Annotated[float, Field(ge=0, lt=1)] = 0.05
     max_sag: Length | None = None
     max_angular_sag: Annotated[Positive, scalar(ANGLE)] | None = None
-    stream_share: Portion = 0.5
+    stream_share: Fraction = 0.5
     jerk_time: Annotated[Duration, Field(le=10)] = 0.05
 
 

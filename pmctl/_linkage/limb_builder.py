@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmctl._arrays import Array
-from pmctl._linkage.parts import Joint, Linkage, Pair, Part, Placement, Solid, squares, unit
+from pmctl._linkage.parts import Joint, Linkage, Pair, Part, Placement, Solid, perpendiculars, unit
 
 LinkInertia = tuple[float, float, tuple[float, float, float]]
 """Mass, distance of the centre of mass, and principal inertia about length, normal and hinge."""
@@ -15,18 +15,18 @@ def rod(link: LinkInertia, start: Array, end: Array, hinge: Array | None = None)
     """A link that points from `start` to `end`. Without `hinge` it must be slender."""
     mass, center, principal = link
     along = unit(end - start)
-    hinge = squares(along)[0] if hinge is None else hinge
+    hinge = perpendiculars(along)[0] if hinge is None else hinge
     axes = np.column_stack([along, np.cross(hinge, along), hinge])
     return Solid(mass, start + center * along, axes * principal @ axes.T, (start, end))
 
 
 def idle_ball(name: str, point: Array, towards: Array) -> Pair:
     """A ball joint under a slender link, less the link's idle spin."""
-    return Pair(name, "U", point, squares(unit(towards - point)))
+    return Pair(name, "U", point, perpendiculars(unit(towards - point)))
 
 
 @dataclass(frozen=True)
-class Draft:
+class LimbBuilder:
     """The limb draws in its own base's axes."""
 
     linkage: Linkage

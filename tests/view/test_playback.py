@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pmctl
-from pmctl._view.film import Film, Follower
+from pmctl._view.playback import LogFollower, Playback
 from pmctl._view.player import Player
 from support import connect, rig
 
@@ -19,41 +19,41 @@ def logged(name):
 
 def test_a_follower_waits_for_the_log_reads_on_and_begins_again_with_the_next_run():
     (data, log), path = logged("delta"), Path("run.mcap")
-    follower, ends = Follower(path), []
+    follower, ends = LogFollower(path), []
     assert follower.poll() is None
     for cut in (0, 5, 100, *range(20_000, len(data), 20_000), len(data)):
         path.write_bytes(data[:cut])
-        if film := follower.poll():
-            ends.append(film.end)
-            assert np.array_equal(film.at(film.end).pose, log["pose"][round(1000 * film.end)])
+        if playback := follower.poll():
+            ends.append(playback.end)
+            assert np.array_equal(playback.at(playback.end).pose, log["pose"][round(1000 * playback.end)])
     assert ends == sorted(ends)
     assert len(set(ends)) > 4
-    assert (ends[-1], film.log.cycles) == (log["t"][-1], len(log["t"]))
+    assert (ends[-1], playback.log.cycles) == (log["t"][-1], len(log["t"]))
 
     for name in ("delta", "stewart"):  # of the same size, then larger
         path.write_bytes(logged(name)[0])
-        before, film = film, follower.poll()
-        assert film is not before
-        assert film.rig.name == name
+        before, playback = playback, follower.poll()
+        assert playback is not before
+        assert playback.rig.name == name
 
 
 def test_a_follower_refuses_another_kind_of_file():
     Path("run.mcap").write_text("t,x\n")
     with pytest.raises(pmctl.InputError, match="not a pmctl log"):
-        Follower(Path("run.mcap")).poll()
+        LogFollower(Path("run.mcap")).poll()
 
 
-def test_a_film_keeps_the_cycle_of_a_fault_and_thins_out_rather_than_grow(monkeypatch):
-    monkeypatch.setattr("pmctl._view.film._MOST_FRAMES", 1000)
-    film = Film(rig("delta"))
+def test_a_playback_keeps_the_cycle_of_a_fault_and_thins_out_rather_than_grow(monkeypatch):
+    monkeypatch.setattr("pmctl._view.playback._MAX_SNAPSHOTS", 1000)
+    playback = Playback(rig("delta"))
     for second in range(60):
         t = second + np.arange(1000) / 1000
         pose = np.column_stack([t, t, t])
-        film.add({"t": t, "state": np.where(t > 59.5025, 3, 1), "pose": pose, "pose_reference": pose})
-    assert len(film) <= 1000
-    assert (film.start, film.end) == (0, 59.999)
-    assert film.at(30).pose[0] == pytest.approx(30, abs=0.2)
-    before, fault = film.at(59.502), film.at(59.504)
+        playback.add({"t": t, "state": np.where(t > 59.5025, 3, 1), "pose": pose, "pose_reference": pose})
+    assert len(playback) <= 1000
+    assert (playback.start, playback.end) == (0, 59.999)
+    assert playback.at(30).pose[0] == pytest.approx(30, abs=0.2)
+    before, fault = playback.at(59.502), playback.at(59.504)
     assert (before.state, fault.state, fault.t, fault.pose[0]) == ("moving", "fault", 59.503, 59.503)
 
 

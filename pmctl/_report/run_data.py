@@ -10,8 +10,8 @@ from pmctl._errors import InputError
 from pmctl._ext.control.sequencer import STATE_NAMES
 from pmctl._log.origin import rig_of, units_of
 from pmctl._log.stream import Block, LogStream
-from pmctl._report.effort import Feedforward
 from pmctl._report.envelope import CloseUp, Envelope
+from pmctl._report.feedforward import Feedforward
 
 LIMITS = {"travel": "travel", "speed": "speed", "force": "force", "following": "following error"}
 """Signals that are an actuator's share of a limit, and their words."""
@@ -22,7 +22,7 @@ _AVERAGED = ("error", "pose_error", "tau", "feedforward", "feedback")
 _HUGE = 1e100  # beyond it, a number is as good as infinite, and its square may be
 
 
-class Digest:
+class RunData:
     """`whole` has the signals over the run, and `motion` those of `_AVERAGED` over the motion itself."""
 
     def __init__(self, log: LogStream) -> None:

@@ -27,7 +27,7 @@ _GROWTH, _MAX_GROWTHS, _COARSE_CELLS = 1.3, 6, (21, 7)
 
 
 class Space:
-    """The coordinates that a rig is swept in: its pose's, or a stack's tip's."""
+    """The coordinates of a sweep: the pose coordinates, or for a stack, the tip's six coordinates."""
 
     def __init__(self, rig: Rig, by_tip: bool = True) -> None:
         self.rig, mechanism = rig, rig.mechanism
@@ -44,7 +44,7 @@ class Space:
         return self.names.index(name)
 
     def poses(self, points: Array) -> tuple[Array, NDArray[np.bool_]]:
-        """And whether there is one. A stack has one only within its limits."""
+        """The pose for each point, and whether it exists. For a stack, it must also be within the limits."""
         if self.is_stack:
             return TipSolver(self.rig).solve(points, self.rig.mechanism.home)
         return points, margins_and_q(self.rig.mechanism, points)[0].min(axis=1) >= -1
@@ -111,7 +111,7 @@ class Grid:
         return result.reshape(*shape, *result.shape[1:])
 
     def about_home(self, inside: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Those cells that connect to `at`, or all if it is outside."""
+        """The cells that are connected to `at`, or all cells if `at` is outside the workspace."""
         center = self.at[self._axes]
         is_swept = ((self.ranges[:, 0] <= center) & (center <= self.ranges[:, 1])).all()
         if not (is_swept and inside.any() and self.space.contains(self.at[None])[0]):
@@ -125,7 +125,7 @@ class Grid:
         return connected
 
     def widen(self, inside: NDArray[np.bool_]) -> bool:
-        """On each side that these cells touch, unless its range was given. False if nothing has changed."""
+        """Widen each automatic range on the sides that these cells touch. False if nothing has changed."""
         before = self.ranges.copy()
         touched = np.array([[inside.take(side, k).any() for side in (0, -1)] for k in range(inside.ndim)])
         self.ranges[self._open] += ((_GROWTH - 1) / 2 * touched * np.diff(before) * [-1, 1])[self._open]
@@ -176,7 +176,7 @@ class Grid:
                 break
 
     def _clip(self) -> None:
-        """So that no orientation comes twice."""
+        """Limit the ranges of the angles, so that no orientation occurs twice."""
         is_angle = self.space.is_angle[self._axes]
         half = np.where(is_angle, math.pi, np.inf) / ([1, 2, 1] if is_angle.sum() == 3 else 1)
         center = self.at[self._axes] * (half == math.pi)

@@ -68,7 +68,7 @@ def workspace(
         inside, margin = within_limits(space.rig, poses, 0.0)
         return np.float32(margin * (inside & found))
 
-    for tries_left in reversed(range(_MAX_SWEEPS)):  # a thin spur can escape the coarse scouting
+    for tries_left in reversed(range(_MAX_SWEEPS)):  # the coarse search can miss a thin part of the workspace
         margin = grid.sweep(margin_within, progress)
         margin *= grid.about_home(margin > 0)
         if not (tries_left and grid.widen(margin > 0)):
@@ -236,7 +236,7 @@ def _slice(
 
 
 def _locus(grid: Grid, margin: Array) -> Array:
-    """By bisection, between each two neighbours of which one is on home's side and the other across."""
+    """The singular points, found by bisection between neighbouring cells whose margins differ in sign."""
     cells = np.stack(np.meshgrid(*grid.ticks, indexing="ij"), axis=-1)
     pairs = []
     for k in range(margin.ndim):

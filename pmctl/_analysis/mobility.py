@@ -59,7 +59,7 @@ def mobility(rig: RigLike, pose: ArrayLike | None = None) -> Analysis:
             (name, wrench) for name, each in own.items() for wrench in _normalized(each * length_scale, 0)
         ]
 
-    # Gruebler and Kutzbach count every tie as independent.
+    # The Gruebler-Kutzbach formula counts every closure equation as independent.
     count = len(layout.freedoms) - len(layout.closures)
     freedoms = len(null_space(equilibrium.rows))
     summary: dict[str, Any] = {
@@ -115,7 +115,7 @@ def _constraints(equilibrium: ReactionSolver, limbs: list[str], platform: Part) 
 
 
 def _basis(screws: Array) -> Array:
-    """Independent rows with the same span, in reduced echelon form: those with no first half come last."""
+    """A basis of the rows, in reduced echelon form. Rows whose first three entries are zero come last."""
     rows, rank = screws.copy(), 0
     for column in range(6):
         if rank < len(rows) and np.abs(rows[rank:, column]).max() > RANK_TOLERANCE:
@@ -127,7 +127,7 @@ def _basis(screws: Array) -> Array:
 
 
 def _normalized(screws: Array, first: int) -> Array:
-    """With a unit direction in the three entries from `first`, or if those are zero, in the others."""
+    """Scale the three entries from `first` to unit length. If they are zero, scale the other three."""
     lengths = np.linalg.norm(screws[:, first : first + 3], axis=1)
     scaled: Array = (
         screws / np.where(lengths > RANK_TOLERANCE, lengths, np.linalg.norm(screws, axis=1))[:, None]

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 
 _BATCH, _MAX_STEPS, _MAX_MODES = 250, 120, 1000
 _ENOUGH_HITS, _MAX_STARTS_FACTOR = 10, 10
-_CLOSED, _SAME = 1e-10, 1e-4  # shares of the linkage's size
-_DISAGREEMENT = 1e-4  # m that redundant actuators may leave open
+_CLOSED, _SAME = 1e-10, 1e-4  # fractions of the linkage's size
+_DISAGREEMENT = 1e-4  # m: the closure error that redundant actuators may leave
 
 
 def assembly_modes(
@@ -147,7 +147,7 @@ class _Search:
         return np.hstack([residuals, turns]), np.concatenate([rows, level], axis=1)[..., self._free]
 
     def _solve(self, angles: Array) -> Array:
-        """Levenberg-Marquardt, with a damping that fades with the gaps. Returns those that have closed."""
+        """Levenberg-Marquardt, with damping that falls with the residual. Returns the converged solutions."""
         active = np.arange(len(angles))
         for _ in range(_MAX_STEPS):
             residuals, rows = self._residuals(angles[active])
@@ -162,7 +162,11 @@ class _Search:
         return closed
 
     def _platforms(self, solutions: Array) -> Iterator[Placement]:
-        """A hinge's or a weld's ties also hold with one side turned over, which no real joint allows."""
+        """The platform's placement in each solution that is physically possible.
+
+        The closure equations of a hinge or a weld also hold with one body flipped. Such solutions are
+        skipped.
+        """
         layout, (top, home) = self._layout, self._layout.linkage.platforms[-1]
         closing = [joint for joint in layout.linkage.joints if joint.closes and joint.pair.kind != "S"]
         for angles in solutions:

@@ -1,4 +1,4 @@
-"""The general multibody solver, as users see it."""
+"""The public interface of the general multibody solver."""
 
 import math
 from collections.abc import Callable
@@ -161,8 +161,11 @@ class Multibody:
             )
 
     def _waypoints(self, pose: Array, closes: bool) -> list[Array]:
-        """None, if the straight way from home has led to the rig's own posture. If it was blocked, or an
-        elbow has changed sides, the poses on the actuators' straight way."""
+        """Intermediate poses that lead the solver into the rig's working mode.
+
+        Empty if the straight line from home has done so. Otherwise they lie on a straight line in actuator
+        space.
+        """
         mechanism = self._mechanism
         try:
             q = mechanism.inverse_kinematics(pose)

@@ -1,4 +1,4 @@
-"""What the analyses' plots share."""
+"""Plotting helpers for the analyses."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SHOWN = {"m": ("mm", 1e3), "rad": ("deg", 180 / math.pi)}
-"""The unit in which people read each SI one, and the factor to it."""
+"""For each SI unit: the unit used in plots, and the conversion factor."""
 
 
 def panels(figure: "Figure", count: int) -> list["Axes"]:
@@ -32,7 +32,7 @@ def shown(grid: Grid, k: int) -> tuple[str, Any]:
 def heat_map(
     panel: "Axes", grid: Grid, values: Any, label: str, axes: Sequence[int] = (0, 1), **style: Any
 ) -> None:
-    """A line, if the grid has one axis."""
+    """Draw a heat map, or a line if the grid has one axis."""
     across, x = shown(grid, axes[0])
     if values.ndim == 1:
         panel.plot(x, values)

@@ -1,4 +1,4 @@
-"""The wrench in every joint, by Newton and Euler, wherever rigid bodies determine it."""
+"""Joint reaction wrenches, from the Newton-Euler equations, where they are statically determinate."""
 
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -24,7 +24,7 @@ _NEGLIGIBLE = 1e-7  # of a unit self-stress
 
 
 def about(point: Array, wrenches: Array) -> Array:
-    """From about the origin to about a point. The wrenches are columns."""
+    """Change the reference point of wrenches from the origin to `point`. The wrenches are columns."""
     force = wrenches[:3]
     return np.vstack([force, wrenches[3:] - np.cross(point, force.T).T])
 
@@ -37,7 +37,7 @@ class ReactionSolver:
         self.layout = layout = layout_of(self._multibody)
         self.joints = {joint.pair.name: joint for joint in layout.linkage.joints if joint.pair.kind != "free"}
 
-        # beyond[a, b]: node b is a, or hangs on it.
+        # subtree[a, b] is 1 if node b is node a or one of its descendants.
         self._subtree = np.eye(layout.tree.size + 1)
         for node, parent in enumerate(layout.parents, start=1):
             self._subtree[:, node] += self._subtree[:, parent]
@@ -52,7 +52,7 @@ class ReactionSolver:
         self.rows = self.layout.closure(joint_positions(self._multibody))[1][0]
 
     def place(self, name: str) -> tuple[Array, Array]:
-        """A joint's point, and its child's axes: the platform's own, if it is one."""
+        """A joint's position, and the rotation of its child. For a platform, this is the platform frame."""
         joint = self.joints[name]
         node, own = self.layout.node[joint.child], dict(self.layout.linkage.platforms).get(joint.child)
         rotation = self.rotations[node]
@@ -64,7 +64,7 @@ class ReactionSolver:
         return point
 
     def under_unit_wrenches(self, pose: Array) -> dict[str, Array]:
-        """Each joint's wrench for a unit of each entry of the tip's, at rest and without gravity."""
+        """Each joint's wrench for each unit wrench at the tip, at rest and without gravity."""
         self.set_state(pose, 0 * pose, 0 * pose, np.zeros(6))
         top = self.layout.node[self.layout.linkage.platforms[-1][0]]
         return self._solve(-self._subtree[:, top, None, None] * about(-self.tip(), np.eye(6)))[0]
@@ -89,13 +89,16 @@ class ReactionSolver:
         return np.ma.array(rows)
 
     def guide_wrenches(self, guide: Joint) -> Array:
-        """The wrenches that a guide can bear, as columns about the origin."""
+        """The wrenches that a guide can transmit, as columns about the origin."""
         span = self.layout.span[guide]
         return null_space(self.screws[span.start + 1 : span.stop + 1]).T
 
     def _shared_by_guide(self, joint: Joint) -> Array:
-        """A guide stands in for joints of the limbs that it meets. So they bear unknown shares of its wrench,
-        though none that would load their actuators."""
+        """The part of a guide's wrench that this joint may carry.
+
+        A guide replaces joints of the limbs that it meets. These carry unknown parts of its wrench, but no
+        part that would load their actuators.
+        """
         joints = self.layout.linkage.joints
         limb = [each for each in joints if each.limb == joint.limb]
         held = {each.child for each in limb if each.closes}
@@ -105,11 +108,11 @@ class ReactionSolver:
         return about(self.place(joint.pair.name)[0], self.reciprocal_part(wrenches, driven))
 
     def reciprocal_part(self, wrenches: Array, nodes: list[int]) -> Array:
-        """The blends of these wrenches that do no work on these nodes' joints."""
+        """The combinations of these wrenches that do no work on the joints of these nodes."""
         return wrenches @ null_space(self.screws[nodes] @ wrenches).T
 
     def _solve(self, net_wrenches: NDArray[Any]) -> tuple[dict[str, Array], dict[str, Array]]:
-        """For load cases along the last axis of what each node needs; and for each unit self-stress."""
+        """Each joint's wrench for each load case (the last axis), and for each unit self-stress."""
         layout, driven = self.layout, list(self.layout.driven.values())
         forces = np.einsum("ji,jik->jk", self.screws[1:], net_wrenches[1:]) / layout.length_scale[:, None]
         left, sizes, right = np.linalg.svd(self.rows)

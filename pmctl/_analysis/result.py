@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Progress = Callable[[float], None]
-"""Called now and then with the share of the work that is done."""
+"""Called from time to time with the fraction of the work that is done."""
 
 Column = tuple[str, str, Any]
 """Name, unit and values."""

@@ -1,4 +1,4 @@
-"""What a motion asks of each actuator."""
+"""Actuator sizing: the force, speed and power that a motion requires."""
 
 from typing import TYPE_CHECKING
 
@@ -88,7 +88,7 @@ def sizing(
 
 
 def regular_states(rig: Rig, motion: Motion, t: Array) -> tuple[Array, Array, Array]:
-    """The motion's samples, if all are in reach and on home's side."""
+    """Sample the motion. Raise an error if it is out of reach, or crosses a singularity."""
     state = motion.sample(t)
     try:
         is_across = rig.mechanism.singularity_margin(state[0]) < 1e-9

@@ -1,4 +1,4 @@
-"""Statics and stiffness: how the tip gives under a wrench, without gravity or preload."""
+"""Statics and stiffness: the deflection of the tip under a wrench, without gravity or preload."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
@@ -29,7 +29,10 @@ _RIGID = 1e-12  # of the largest compliance
 
 @dataclass(frozen=True)
 class SpringLoads:
-    """Each spring's force for a unit wrench, and its compliance: the actuators', then two for each guide."""
+    """Each spring's force under a unit wrench, and its compliance.
+
+    The actuators come first, and then two springs for each guide.
+    """
 
     forces: Array
     compliances: Array
@@ -61,7 +64,7 @@ class ElasticModel:
         q, jacobian = mechanism.inverse_kinematics(pose), mechanism.jacobian(pose)
         springs = np.divide(self._rigidity, q, out=self._kp.copy(), where=is_rod)
 
-        # Redundant actuators share the load by their stiffness.
+        # Redundant actuators share the load in proportion to their stiffness.
         deflection = np.linalg.solve(jacobian.T * springs @ jacobian, mechanism.tip_jacobian(pose).T)
         forces, compliances = [-springs[:, None] * jacobian @ deflection], [1 / springs]
         if self._equilibrium:
@@ -76,7 +79,7 @@ class ElasticModel:
         return SpringLoads(np.vstack(forces), np.concatenate(compliances))
 
     def along(self, compliance: Array) -> Any:
-        """The stiffness against a load in each direction alone; masked where the joints bear it."""
+        """The stiffness against a load in each single direction. Rigid directions are masked."""
         own = np.diag(compliance)
         return 1 / np.ma.array(
             own, mask=own * self.length_scale**2 < _RIGID * (own * self.length_scale**2).max()
@@ -104,7 +107,7 @@ def stiffness(
     mechanism, springs = rig.mechanism, ElasticModel(rig, bending)
     pose = mechanism.home if pose is None else vector("pose", pose, len(mechanism.home))
     load = np.zeros(6) if wrench is None else vector("wrench", wrench, 6)
-    mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)  # it words the error for a singular pose
+    mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)  # this raises a clear error at a singular pose
 
     loading, count = springs.at(pose), len(rig.actuators)
     compliance, forces = loading.compliance, loading.forces @ load

@@ -1,4 +1,4 @@
-"""From a target for the tip to a pose. A stack has many, and gets one that keeps clear of its limits."""
+"""Inverse kinematics for the tip. For a stack, the redundancy is used to keep clear of the limits."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from pmctl._errors import InputError, KinematicsError
 from pmctl._ext.model.mechanism import margins_and_q, modules_of, pose_scale
 from pmctl._rig.rig import Rig, RigLike, as_rig
 
-# Lengths are shares of the platforms' radius.
+# Lengths are fractions of the platforms' radius.
 _MAX_STEPS, _HALVINGS = 80, 6
 _LONGEST_STEP, _LAST_STEP, _PROBE = 0.2, 1e-5, 1e-6
 _TOLERANCE, _RELATIVE_DAMPING = 1e-9, 1e-12
@@ -63,7 +63,10 @@ def within_limits(rig: Rig, poses: Array, min_margin: float) -> tuple[NDArray[np
 
 
 class TipSolver:
-    """Gauss-Newton on a whole batch: the target weighs much, and the wishes little."""
+    """Weighted Gauss-Newton on a batch.
+
+    The tip error has a large weight, secondary objectives a small one.
+    """
 
     def __init__(self, rig: Rig) -> None:
         self._rig, self._mechanism, modules = rig, rig.mechanism, modules_of(rig.mechanism)
@@ -72,7 +75,7 @@ class TipSolver:
         self._travel = np.array([actuator.travel for actuator in rig.actuators])
         self._home_margins = margins_and_q(self._mechanism, self._mechanism.home)[0]
 
-        # A wish depends on one module alone, so one probe serves a coordinate of each.
+        # Each objective depends on one module, so one finite difference serves a coordinate of every module.
         levels = np.arange(len(modules))
         of_coordinate = np.repeat(levels, [module.dof for module in modules])
         of_objective = np.concatenate(
@@ -82,14 +85,15 @@ class TipSolver:
         self._place = np.concatenate([np.arange(module.dof) for module in modules])
 
     def solve(self, targets: Array, start: Array) -> tuple[Array, NDArray[np.bool_]]:
-        """The poses, and whether each fits."""
+        """The poses, and whether each reaches its target within the limits."""
         poses, active = np.tile(start, (len(targets), 1)), np.arange(len(targets))
         for _ in range(_MAX_STEPS):
             error, rows = self._tip_error(poses[active], targets[active])
             objectives, gradients = self._linearized_objectives(poses[active])
             system = np.concatenate([_TARGET_WEIGHT * rows, gradients], axis=1)
             wanted = np.concatenate([_TARGET_WEIGHT * error, -objectives], axis=1)[..., None]
-            # At the edge of reach the slopes are so steep that a constant damping would be rounded away.
+            # Near the workspace boundary the gradients are so large that rounding would lose a constant
+            # damping.
             normal = system.swapaxes(1, 2) @ system
             normal += (_DAMPING + _RELATIVE_DAMPING * normal) * np.eye(len(start))
             moved = self._line_search(
@@ -99,7 +103,7 @@ class TipSolver:
             if not len(active):
                 break
 
-        for _ in range(3):  # the wishes have pulled it a little off the target
+        for _ in range(3):  # remove the small error that the objectives have caused
             error, rows = self._tip_error(poses, targets)
             self._line_search(
                 poses, np.arange(len(poses)), (np.linalg.pinv(rows, 1e-9) @ error[..., None])[..., 0]
@@ -108,7 +112,7 @@ class TipSolver:
         return poses, fits & within_limits(self._rig, poses, self._rig.limits.min_singularity_margin)[0]
 
     def _tip_error(self, poses: Array, targets: Array) -> tuple[Array, Array]:
-        """From the tip to the target, and the tip's Jacobian."""
+        """The error from the tip to the target, and the tip's Jacobian."""
         tip, width = self._mechanism.tip_pose(poses), targets.shape[1]
         error = targets - tip[:, :width]
         if width == 6 and len(poses):
@@ -121,7 +125,10 @@ class TipSolver:
         return error / scale, self._mechanism.tip_jacobian(poses)[:, :width] * self._unit / scale[:, None]
 
     def _objectives(self, poses: Array) -> Array:
-        """Each is zero at best."""
+        """The secondary objectives: near home, near mid-travel, far from singularities.
+
+        Each is best at zero.
+        """
         margins, q = margins_and_q(self._mechanism, poses)
         used = (2 * q - self._travel.sum(axis=1)) / np.diff(self._travel)[:, 0]
         lost = np.maximum(0, self._home_margins / np.maximum(margins, 1e-6) - 1)
@@ -139,7 +146,7 @@ class TipSolver:
         return objectives, gradients[..., self._place] * self._depends
 
     def _line_search(self, poses: Array, active: NDArray[np.intp], steps: NDArray[Any]) -> Array:
-        """Take as much of each step as stays on home's side, and return its length."""
+        """Shorten each step until it crosses no singularity, take it, and return its length."""
         lengths = np.abs(steps).max(axis=1, initial=1e-300)
         shares = np.minimum(1, _LONGEST_STEP / lengths)
         left = np.arange(len(active))

@@ -1,1 +1,1 @@
-"""What the model costs on this PC, and how small a step its loop holds."""
+"""Benchmarks: the computing time of the model on this PC, and the shortest period that the loop keeps."""

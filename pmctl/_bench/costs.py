@@ -26,12 +26,12 @@ MOTION_TIME = 10.0  # s, as in Table 2 of Wang et al. (2022)
 STEPS_MS = (10, 5, 4, 1, 0.5, 0.1, 0.05, 0.01)
 _PERIOD = 1e-3  # s between the kernels' samples
 CALLS = 10_000  # of each kernel
-_AT_A_TIME = 20_000  # steps between two looks for Ctrl-C
+_AT_A_TIME = 20_000  # steps between two checks for Ctrl-C
 
 
 @contextmanager
 def stopwatch(rig: Rig, motion: Motion) -> Iterator[Stopwatch]:
-    """It encodes in the pmctl protocol, for a link that leads nowhere."""
+    """A timer for the kernels. It encodes in the pmctl protocol, and discards the bytes."""
     axes, q = Axes(rig.actuators), rig.mechanism.inverse_kinematics(rig.mechanism.home)
     driver = driver_class(DEFAULT_DRIVE)(
         drive_nodes(rig, DEFAULT_DRIVE), Medium(spec_of(rig).link, True), _PERIOD, False
@@ -43,7 +43,7 @@ def stopwatch(rig: Rig, motion: Motion) -> Iterator[Stopwatch]:
 
 
 def kernel_costs(watch: Stopwatch, calls: int) -> dict[str, dict[str, float]]:
-    """In microseconds, less what it takes to read the clock."""
+    """In microseconds, minus the time to read the clock."""
     seconds = watch.time_kernels(_PERIOD, calls)
     net = np.maximum(0.0, 1e6 * (seconds[:, 1:] - np.median(seconds[:, 0])))
     return {
@@ -53,7 +53,7 @@ def kernel_costs(watch: Stopwatch, calls: int) -> dict[str, dict[str, float]]:
 
 
 def step_cost(rig: Rig, motion: Motion, controller: str, encode: float) -> dict[str, float]:
-    """Of the loop itself on the virtual clock, plus the median microseconds to `encode`."""
+    """The time for one control step on the virtual clock, plus the median time to `encode`, in us."""
     trial = Trial(rig, Options(controller=controller, rate=1 / _PERIOD, fast=True))
     trial.run(motion, CALLS * _PERIOD)
     trial.raise_fault()

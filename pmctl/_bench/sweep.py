@@ -1,4 +1,4 @@
-"""The real loop at ever smaller steps, and what ends the descent."""
+"""Runs the real-time loop at ever shorter periods, and finds what limits it."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -30,7 +30,7 @@ def sweep(
     duration: float,
     should_stop: Callable[[], bool],
 ) -> Iterator[Row]:
-    """It ends after two steps in a row that do not hold, and on a real link at the first fault."""
+    """Stop after two consecutive periods that fail, or on a real link, at the first fault."""
     failures = 0
     with TemporaryDirectory() as folder:
         for count, step_ms in enumerate(sorted(set(steps_ms), reverse=True)):
@@ -38,7 +38,7 @@ def sweep(
                 trial = Trial(rig, replace(options, rate=1e3 / step_ms), Path(folder, "sweep.mcap"))
                 trial.run(motion, duration, should_stop)
             except (InputError, LinkError) as error:
-                if not count:  # nothing has moved, and the step may not be to blame
+                if not count:  # nothing has moved, and the cause may not be the period
                     raise
                 cause = "link" if options.addresses else "model"
                 yield {"step_ms": step_ms, "state": "refused", "limit": cause, "reason": str(error)}
@@ -64,7 +64,7 @@ def _measured(step_ms: float, trial: Trial) -> Row:
 
 
 def judge(row: Row, is_simulated: bool) -> Row:
-    """`limit` is None for a step that holds."""
+    """Find what limited a run. `limit` is None if the loop kept its period."""
     missed = row["missed"] / max(1, row["missed"] + row["cycles"])
     late = row["late"] / max(1, row["cycles"])
     if not row["fault"] and max(missed, late) <= MAX_LOST:
@@ -92,12 +92,12 @@ def judge(row: Row, is_simulated: bool) -> Row:
 
 
 def _stalled(row: Row) -> bool:
-    """For so long that a rig can fall behind."""
+    """Whether the loop stalled long enough to cause a following error."""
     return bool(row["missed"] and row["lateness_us"]["max"] > 10_000)
 
 
 def conclude(rows: Sequence[Row]) -> Row:
-    """The smallest step that held, and what stopped the next. Without one, `limit` is None."""
+    """The shortest period that passed, and what limited the next one. `limit` is None if none was tried."""
     smallest = min((row["step_ms"] for row in rows if not row["limit"]), default=None)
     beyond = next((row for row in rows if smallest is None or row["step_ms"] < smallest), None)
     return {

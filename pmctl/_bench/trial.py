@@ -13,7 +13,7 @@ from pmctl._run.session import Session
 
 
 class Trial:
-    """Its drives are configured when it is made, and off again when `run` returns."""
+    """The drives are configured on construction, and are off again when `run` returns."""
 
     summary: dict[str, Any]
 

@@ -138,7 +138,7 @@ def _show_entry(key: str, value: Any, indent: str = "") -> None:
 
 
 def _cleaned(values: list[Any]) -> list[Any]:
-    """With rounding errors as zeros."""
+    """Replace rounding errors with zero."""
     least = 1e-12 * max((abs(each) for each in values if isinstance(each, float)), default=0)
     return [0.0 if isinstance(each, float) and abs(each) < least else each for each in values]
 

@@ -30,7 +30,8 @@ def execute(arguments: Namespace) -> int:
     path = fresh_path(arguments.output or f"{rig.name}-calibrated.toml", arguments.overwrite, read)
     fit = calibrate(rig, read_measurements(rig, Path(arguments.measurements)))
 
-    # Redundant actuators would fight in a simulated rig with the old geometry, so there it follows the model.
+    # With the old geometry, redundant actuators would oppose each other. So such a simulated rig follows the
+    # new model.
     is_redundant = len(rig.actuators) > len(rig.mechanism.home)
     origin = "Geometry and encoder zeros were fitted by pmctl calibrate."
     write_text(path, document_of(revised(rig, fit.edits, path, origin, keeps_machine=not is_redundant)).text)

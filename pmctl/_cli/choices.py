@@ -1,4 +1,4 @@
-"""What both the parser and a command need to know."""
+"""Constants that both the parser and the commands need."""
 
 PAPERS = ("zhao", "hu", "du", "wang", "ruggiu")
 
@@ -13,4 +13,4 @@ ANALYSES = {
     "sizing": ("motion", "force", "moment"),
     "reactions": ("motion", "force", "moment", "frame"),
 }
-"""With the options that each takes."""
+"""Each analysis, and the options that it takes."""

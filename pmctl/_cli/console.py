@@ -1,4 +1,4 @@
-"""The look that all commands share."""
+"""Console output that all commands share."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -31,7 +31,10 @@ def table(first: str, *others: str) -> Table:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Yields the function that takes the share done. It shows only on a terminal, on standard error."""
+    """Yield a function that takes the fraction done.
+
+    The bar shows on standard error, if that is a terminal.
+    """
     errors = Console(stderr=True)
     with Progress(
         console=errors, transient=True, disable=not errors.is_terminal, redirect_stdout=False

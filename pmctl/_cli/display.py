@@ -1,4 +1,4 @@
-"""What the commands show to a person."""
+"""Tables and progress lines for the terminal."""
 
 import math
 import time
@@ -18,10 +18,10 @@ from pmctl._files.units import ANGLE, Dimension
 from pmctl._plan.preflight import RATES, limit_of
 from pmctl._rig.rig import Rig, pose_coordinates
 
-if TYPE_CHECKING:  # `pmctl check` needs neither the log nor the wire
+if TYPE_CHECKING:  # `pmctl check` needs neither the log nor the drives
     from pmctl._run.session import Session
 
-_NOTABLE_FALL = 0.002  # m: more than while brakes close
+_NOTABLE_FALL = 0.002  # m: more than the rig moves while brakes close
 _REFRESH = 0.1  # s
 _MISHAPS = {"dropped": "frames not sent", "rejected": "frames damaged", "clipped": "values clipped"}
 _STATE_STYLES = {"done": "bold green", "stopped": "bold yellow", "fault": "bold red"}
@@ -154,7 +154,7 @@ def _pose_range(lowest: float, highest: float, dimension: Dimension) -> str:
 
 
 def _decimals(actuator: Actuator, kind: str) -> int:
-    """The same down a column."""
+    """The number of decimals, which is the same for a whole column."""
     return max(0, 2 - math.floor(math.log10(limit_of(actuator, kind)[0]))) + (kind == "force")
 
 

@@ -36,7 +36,7 @@ def execute(arguments: Namespace) -> int:
         emulator = emulate(rig, drive, links)
         emulator.on_state = lambda state: say(f"{emulator.now():9.3f} s  {state}", state=state)
 
-        # A pause of this process is one of the whole rig, which no real rig has.
+        # A pause of this process would freeze the whole rig, which cannot happen on hardware.
         gc.freeze()
         with suppress(OSError, AttributeError):
             os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
@@ -54,7 +54,7 @@ def execute(arguments: Namespace) -> int:
 
 
 def _open(kind: str, rig: Rig, drive: str, undo: ExitStack) -> tuple[str, Link]:
-    """The backend that reaches it, and the emulator's end."""
+    """The host's `--backend` for this link, and the emulator's end of it."""
     if kind.startswith("can:"):
         uses_fd = driver_class(drive).uses_fd(Medium(spec_of(rig).link, is_serial=False))
         return kind, open_port(Address.parse(kind), spec_of(rig).link, uses_fd, undo).link

@@ -86,7 +86,7 @@ def _seal(content: bytes) -> bytes:
 
 
 def _is_untouched_export(path: Path) -> bool:
-    """Nothing is lost by replacing one."""
+    """Whether the file is an unedited export, which can be replaced without loss."""
     try:
         content, length = path.read_bytes() if path.is_file() else b"", len(_seal(b""))
     except OSError:

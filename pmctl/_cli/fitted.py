@@ -14,7 +14,7 @@ _MARKS = {"determined": "", "weak": "weak", "combined": "combined"}
 
 
 def fresh_path(given: str | Path, overwrite: bool, others: Iterable[str | Path]) -> Path:
-    """A file to write that is none of the `others`, whatever --overwrite says."""
+    """Check that the output path is none of the `others`, even with --overwrite."""
     path = Path(given)
     for other in map(Path, others):
         if path.resolve() == other.resolve() or (path.exists() and other.exists() and path.samefile(other)):

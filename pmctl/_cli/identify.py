@@ -36,7 +36,7 @@ _ORIGIN = "Masses and friction were fitted by pmctl identify."
 
 
 class _StoppedError(Exception):
-    """By a signal."""
+    """A signal has stopped the experiment."""
 
 
 class _RunError(PmctlError):
@@ -74,7 +74,7 @@ def execute(arguments: Namespace) -> int:
 
 
 class _Experiment:
-    """Three runs: the exciting motion, then another before and after the fit."""
+    """Three runs: the excitation trajectory, and the validation trajectory before and after the fit."""
 
     def __init__(self, rig: Rig, options: Options, log: Path | None, caught: list[int]) -> None:
         self._rig, self._options, self._caught = rig, options, caught
@@ -83,7 +83,7 @@ class _Experiment:
         self._runs = 0  # that have begun
 
     def conclude(self, arguments: Namespace, path: Path, exciting: Motion, other: Motion) -> int:
-        """Unless all goes well, the logs are kept."""
+        """Run the experiment, and return the exit status. After any failure, the logs are kept."""
         try:
             report = self._perform(path, exciting, other)
         except (PmctlError, _StoppedError) as error:

@@ -23,7 +23,7 @@ _HELP = "up, down: coordinate   left, right (- +): move   [ ]: step   h: home   
 _ARROWS = {b"A": "up", b"B": "down", b"C": "+", b"D": "-"}
 _STEPS = (0.01, 0.1, 1.0, 5.0)  # mm or deg
 _MAX_LEAD = 2  # steps ahead of the rig, so that a key that was held down leaves no backlog
-_SPEED = 0.5  # of a streamed move's
+_SPEED = 0.5  # the speed override
 _POLL = 0.02  # s
 
 
@@ -106,7 +106,7 @@ class Jog:
             self._halt()
             self._robot.move_to(self._robot.rig.mechanism.home, wait=False)
             self._goes_home = True
-        elif key not in (None, "h", "\n"):  # in a fright, any key will do
+        elif key not in (None, "h", "\n"):  # in an emergency, any key stops the rig
             self._halt()
 
     def _move(self, direction: int) -> None:

@@ -1,4 +1,4 @@
-"""A rig that a person at the keyboard works with."""
+"""Helpers for the commands that a user controls from the keyboard."""
 
 import os
 import select
@@ -37,7 +37,7 @@ def typed(seconds: float) -> bytes | None:
 
 
 def agrees(question: str, should_stop: Callable[[], bool]) -> bool | None:
-    """Only a typed yes counts. None if nobody answers."""
+    """Ask a question. Only a typed yes gives True. None if there is no answer."""
     print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
     answer = b""
     while not should_stop() and (byte := typed(0.05)) != b"" and byte != b"\n":

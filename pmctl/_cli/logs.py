@@ -14,7 +14,7 @@ from pmctl._log.stream import Block, LogStream
 
 
 def read_through(log: LogStream) -> Iterator[Block]:
-    """With a progress bar, and a remark if the log ends early."""
+    """Read a log with a progress bar, and warn if it is truncated."""
     with progress_bar("reading") as show:
         for block in log.blocks():
             show(log.offset / max(log.offset, log.path.stat().st_size))
@@ -35,5 +35,5 @@ def refuse_overrides(arguments: Namespace) -> None:
 
 
 def announce(arguments: Namespace, path: Path, **fields: object) -> None:
-    name = os.fsencode(path).decode(errors="replace")  # a terminal takes no stray bytes
+    name = os.fsencode(path).decode(errors="replace")  # a terminal cannot show undecodable bytes
     print(json.dumps({**fields, "file": str(path)}) if arguments.json else f"wrote {name}")

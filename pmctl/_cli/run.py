@@ -86,7 +86,7 @@ def _remarks(session: Session) -> Iterator[str]:
 
 
 def _fresh_log(rig_name: str) -> Path:
-    """The process id keeps apart runs that start in the same second."""
+    """An unused path for a log. The process id separates runs that start in the same second."""
     stem = f"{re.sub(r'[^A-Za-z0-9_.-]', '_', rig_name)}-{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}"
     names = (f"{stem}{f'-{count}' if count else ''}.mcap" for count in itertools.count())
     return next(path for name in names if not (path := Path("logs", name)).exists())

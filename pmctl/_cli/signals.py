@@ -1,4 +1,4 @@
-"""Signals that ask for an end."""
+"""Handling of the signals that end a command."""
 
 import signal
 from collections.abc import Iterator
@@ -17,4 +17,5 @@ def caught_signals() -> Iterator[list[int]]:
         yield caught
     finally:
         for number, handler in before.items():
-            signal.signal(number, signal.SIG_IGN if caught else handler)  # a repeat must not spoil the exit
+            # A repeated signal must not interrupt the exit.
+            signal.signal(number, signal.SIG_IGN if caught else handler)

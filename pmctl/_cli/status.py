@@ -2,4 +2,4 @@
 
 REFUSED = 2
 FAULTED = 3
-DIFFERS = 1  # from a paper, for no known reason
+DIFFERS = 1  # a result differs from a paper, for no known reason

@@ -17,7 +17,7 @@ from pmctl._log.stream import LogStream, is_log
 from pmctl._rig.rig import load_rig
 from pmctl._view.playback import LogFollower, Playback
 
-_PORTS = range(1024, 64_000)  # viser tries a thousand more
+_PORTS = range(1024, 64_000)  # viser may try the next thousand ports
 _NICENESS = 10
 
 
@@ -27,7 +27,7 @@ def execute(arguments: Namespace) -> int:
     require_extra("view", "viser", "the viewer")
     source = _source(arguments)
     if arguments.follow:
-        os.nice(_NICENESS)  # a run on this PC, and the thread that writes its log, go first
+        os.nice(_NICENESS)  # give priority to a run on this PC, and to its log
 
     from pmctl._view.server import Server
     from pmctl._view.viewer import Viewer

@@ -1,1 +1,1 @@
-"""What is wrong with a PC, a rig file, a link or the wiring, and how to mend it."""
+"""Diagnosis of the PC, a rig file, the link and the wiring, with a remedy for each problem."""

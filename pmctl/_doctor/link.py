@@ -1,4 +1,4 @@
-"""The link and the drives, which are found and checked but never enabled."""
+"""Checks of the link and the drives. The drives are never enabled."""
 
 from collections.abc import Iterator
 from contextlib import closing

@@ -33,7 +33,7 @@ def with_tighter_following_error(rig: Rig) -> Rig:
 
 
 def nudge_all(robot: Robot, ask_user: AskUser, should_stop: Callable[[], bool]) -> Iterator[Finding]:
-    """A fault raises."""
+    """Move each axis in turn, and report on it. A fault raises its error."""
     rig, start, is_unconfirmed = robot.rig, robot.state.pose_reference, False
     for i, actuator in enumerate(rig.actuators):
         before = robot.state.q
@@ -83,7 +83,7 @@ def nudge_all(robot: Robot, ask_user: AskUser, should_stop: Callable[[], bool]) 
 
 
 def _move_aside(robot: Robot, start: Array, i: int) -> Array | None:
-    """Redundant actuators cannot move alone, so the others follow as they must."""
+    """Move actuator i a little, and return the pose, or None. Redundant actuators move with it."""
     mechanism, (lowest, highest) = robot.rig.mechanism, robot.rig.actuators[i].travel
     jacobian = mechanism.jacobian(start)
     way = np.linalg.pinv(jacobian)[:, i]

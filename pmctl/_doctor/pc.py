@@ -1,4 +1,4 @@
-"""The PC: its kernel, our rights, its latency and its ports."""
+"""Checks of the PC: its kernel, the user's permissions, its latency and its ports."""
 
 import os
 import platform
@@ -63,7 +63,7 @@ def timing(summary: dict[str, Any]) -> Iterator[Finding]:
 
 
 def ports() -> Iterator[Finding]:
-    """USB ones. None is opened, since that restarts some boards."""
+    """Check the USB serial ports. None is opened, because that restarts some boards."""
     from serial.tools.list_ports import comports
 
     for port in sorted(each.device for each in comports() if each.vid is not None):

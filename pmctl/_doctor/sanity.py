@@ -1,4 +1,4 @@
-"""A rig file that loads, and may still be wrong."""
+"""Plausibility checks for a rig file that is valid, but may still be wrong."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -20,7 +20,7 @@ from pmctl._run.options import Options
 
 _RADII = (0.002, 5.0)  # m; a platform beyond them was likely given in the wrong unit
 _MIN_DAMPING_RATIO = 0.3
-_UNKNOWN_LOAD = 0.2  # of the weight, which the servos must bear before the rig is identified
+_UNKNOWN_LOAD = 0.2  # of the weight: the servos must carry this error before identification
 _LONGEST_TRIAL = 10.0  # s
 
 

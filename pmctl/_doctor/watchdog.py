@@ -23,7 +23,7 @@ def check_watchdog(rig: Rig, options: Options) -> Iterator[Finding]:
         speed, servoed, unservoed = stopping_distances(rig, drive, options.period)
         holds = all(node.capabilities.watchdog_holds for node in drive_nodes(rig, drive))
     except PmctlError as error:
-        if spec_of(rig).demo is None:  # else the check of the demo has said why
+        if spec_of(rig).demo is None:  # otherwise the check of the demo has already reported it
             yield from_error("watchdog", error)
         return
     unit, scale = ("mm", 1e3) if _lengths(rig).any() else ("deg", 180 / np.pi)
@@ -42,7 +42,7 @@ def check_watchdog(rig: Rig, options: Options) -> Iterator[Finding]:
 
 
 def stopping_distances(rig: Rig, drive: str, period: float) -> tuple[float, float, float]:
-    """The tool's top speed; and its largest overrun with the drives' servos, and with the last force alone.
+    """The tool's top speed, its longest stopping distance with the drives' servos, and with torque control.
 
     These are linear estimates along the demo, up to the moment when the watchdog acts.
     """
@@ -54,7 +54,8 @@ def stopping_distances(rig: Rig, drive: str, period: float) -> tuple[float, floa
     force = mechanism.inverse_dynamics(pose, velocity, acceleration) + rotor_and_friction_forces(rig, qd, qdd)
     weight = mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)
 
-    # The goal moves on until the first axis is max_following_error away, within these bounds.
+    # The drive extrapolates the setpoint until one axis has moved by max_following_error, within these
+    # bounds.
     until_error = 1 / np.maximum((np.abs(qd) / max_error).max(axis=1, keepdims=True), 1e-9)
     until_error = np.maximum(until_error, 3 * period)
     extrapolation_time = np.minimum(until_error, watchdog / 2)
@@ -65,9 +66,9 @@ def stopping_distances(rig: Rig, drive: str, period: float) -> tuple[float, floa
     elif protocol.extrapolates:
         servoed = qd * extrapolation_time + (force - weight) / kp
         coast += (force - weight) / kp
-    else:  # the goal stands, but its speed goes on pushing through kd
+    else:  # the position setpoint stops, but the velocity setpoint still acts through kd
         servoed = qd * period + (kd * qd + force - weight) / kp
-    servoed, unservoed = servoed + qd * period, coast + qd * period  # the setpoint that is on its way
+    servoed, unservoed = servoed + qd * period, coast + qd * period  # the setpoint in transit
 
     chosen = _lengths(rig) if _lengths(rig).any() else slice(None)
     inverse = np.linalg.pinv(jacobian)[:, chosen]
@@ -76,7 +77,10 @@ def stopping_distances(rig: Rig, drive: str, period: float) -> tuple[float, floa
 
 
 def _states(rig: Rig) -> tuple[Array, Array, Array]:
-    """Along the demo. Without one: at home, along each coordinate, with some actuator at max_speed."""
+    """States along the demo.
+
+    Without a demo: at home, along each coordinate, with an actuator at max_speed.
+    """
     if spec_of(rig).demo is not None:
         pose, velocity, acceleration = rig.demo.sample(np.linspace(0, rig.demo.duration, _SAMPLES))
         return pose, velocity, acceleration

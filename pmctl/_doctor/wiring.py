@@ -1,7 +1,7 @@
-"""Which mistake in the wiring explains how a rig escaped from its servos.
+"""Finds the wiring mistake that explains a runaway.
 
-A wiring is two signed permutations: from the drives' forces to the joints', and from the readings to the
-joints' motion. The right one makes the last moments before the fault obey the rig's dynamics.
+A wiring is two signed permutations: from the drives' forces to the joints' forces, and from the readings to
+the joints' motion. With the right one, the last moments before the fault obey the rig's dynamics.
 """
 
 import itertools
@@ -21,8 +21,8 @@ from pmctl._rig.rig import Rig
 
 _LOOK_BACK = 0.15  # s
 _SMOOTHING = 0.008  # s
-_MAX_RESIDUAL_RATIO = 0.5  # the most of the misfit that a true mistake leaves
-_AMBIGUITY_RATIO = 1.3  # another mistake whose misfit is within this factor may be the true one
+_MAX_RESIDUAL_RATIO = 0.5  # correcting a true mistake leaves at most this fraction of the residual
+_AMBIGUITY_RATIO = 1.3  # another mistake whose residual is within this factor may be the true one
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class _Mistake:
     part: str
     """"motor" or "encoder"."""
     axes: tuple[int, ...]
-    """One that is reversed, or two that are swapped."""
+    """One axis that is reversed, or two that are swapped."""
 
     def corrected(self, values: Array) -> Array:
         changed = values.copy()
@@ -53,7 +53,7 @@ class _Mistake:
 
 
 def explain(rig: Rig, log: Log) -> Iterator[Finding]:
-    """Nothing, if no mistake fits."""
+    """Yield the mistakes that explain the fault in the log, if there are any."""
     runaway, count = _Runaway(rig, log), len(rig.actuators)
     places = [*((i,) for i in range(count)), *itertools.combinations(range(count), 2)]
     candidates = [_Mistake(part, axes) for part in ("motor", "encoder") for axes in places]
@@ -73,7 +73,7 @@ def explain(rig: Rig, log: Log) -> Iterator[Finding]:
 
 
 class _Runaway:
-    """The motion is small, so the dynamics at home serve."""
+    """The last moments before the fault. The motion is small, so the dynamics at home are used."""
 
     def __init__(self, rig: Rig, log: Log) -> None:
         t, mechanism, home = log["t"], rig.mechanism, rig.mechanism.home

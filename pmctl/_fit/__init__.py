@@ -1,1 +1,1 @@
-"""Fitting a rig file to measurements: its masses and friction, and its geometry."""
+"""Fitting a rig file to measurements: dynamic identification and kinematic calibration."""

@@ -1,4 +1,4 @@
-"""Geometry from measured poses, by Gauss-Newton steps with a prior."""
+"""Kinematic calibration from measured poses, by the Gauss-Newton method with a prior."""
 
 import math
 from dataclasses import dataclass
@@ -18,14 +18,14 @@ from pmctl._fit.parameters import Edits
 from pmctl._rig.rig import Rig
 
 _DIGITS = 7
-_PERTURBATION = 1e-4  # of a spread, for derivatives
+_PERTURBATION = 1e-4  # of a prior standard deviation, for finite differences
 _CONVERGED = 0.02  # of the noise
 _MAX_STEPS = 25
 _MIN_NOISE = 1e-6  # of the rig's size; for angles, in radians
-_FALSE_ALARM = 1e-5  # the chance that a sound row is called an outlier
+_FALSE_ALARM = 1e-5  # the probability that a good row is taken for an outlier
 _MAX_OUTLIERS = 0.2  # of the rows
 _IMPLAUSIBLE = 0.1  # of the rig's size, between a measured position and the model's; for angles, 3 times that
-_MIN_REDUNDANCY = 1.25  # measured numbers for each that they must determine
+_MIN_REDUNDANCY = 1.25  # measured values for each identifiable parameter
 _SUSPICIOUS_STEP = 4.0  # spreads
 
 Mask = NDArray[np.bool_]
@@ -38,9 +38,9 @@ class Calibrated:
 
 
 class Sensitivity:
-    """How far the measurements are from the model at `steps`, and how that changes with each unknown.
+    """The residual of the measurements at `steps`, and the identification Jacobian (`slopes`).
 
-    The columns are the measured coordinates, then what redundant actuators disagree by.
+    The columns are the measured coordinates, and then the inconsistency between redundant actuators.
     """
 
     def __init__(self, unknowns: GeometryParameters, data: Measurements, steps: Array, guess: Array) -> None:
@@ -49,7 +49,8 @@ class Sensitivity:
         poses = best_fit_poses(mechanism, observed, q, data.measured, guess)
         self.steps, self.poses, spare = steps, poses, q.shape[1] - poses.shape[1]
 
-        # A gap between the readings and the pose's q moves the pose by J^+ gap. No motion closes the rest.
+        # A gap between the readings and the pose's q moves the pose by J^+ gap. The rest of the gap is an
+        # inconsistency.
         jacobian = mechanism.jacobian(poses) * scale[:, None]
         null_space = np.linalg.svd(jacobian)[0][:, :, poses.shape[1] :].swapaxes(1, 2)
         sensitivity = np.hstack([observed.slopes(mechanism, poses) @ np.linalg.pinv(jacobian), null_space])
@@ -84,7 +85,7 @@ class _LinearFit:
                 self._scaled.reshape(-1, len(at.steps)), (right_side / self.noise).ravel()
             )
             self.residual = right_side - slopes @ self.estimate.best
-            # I - H, for each row: the covariance of its misfit, in units of the noise.
+            # I - H for each row: the covariance of its residual, in units of the noise.
             self._left = np.eye(len(least)) - self._scaled @ self.estimate.covariance @ self._scaled.swapaxes(
                 1, 2
             )
@@ -95,17 +96,20 @@ class _LinearFit:
             self.noise = np.maximum(least, np.sqrt(squares / freedoms))
 
     def held_out(self) -> Array:
-        """Each row's misfit in a fit to all the others."""
+        """The leave-one-out residual of each row."""
         whitened = (self.residual * self._weights)[..., None]
         residual: Array = np.linalg.solve(self._left, whitened)[..., 0] / self._weights
         return residual
 
     def worst(self) -> int | None:
-        """The row that noise explains least, if it clearly does not. Outliers swell a mean, not a median."""
+        """The worst row, if it is clearly an outlier.
+
+        The scale is a median, which outliers do not inflate.
+        """
         scores = (self.held_out() * self.residual * self._weights**2).sum(1)
         width, worst = self.residual.shape[1], int(scores.argmax())
         usual = max(np.median(scores) / chdtri(width, 0.5), 1e-12)
-        # The noise, had that row not been there.
+        # The noise level without that row.
         freedoms = np.einsum("nii->", self._left) - width
         others = (((self.residual * self._weights) ** 2).sum() - scores[worst]) / max(freedoms, 1.0)
         threshold = chdtri(width, _FALSE_ALARM) * (1 + 20 / max(freedoms, 1.0))
@@ -163,7 +167,7 @@ def calibrate(rig: Rig, given: Measurements) -> Calibrated:
 
 
 def _plausible(rig: Rig, data: Measurements, poses: Array, size: float) -> Mask:
-    """The rows that no error in the geometry could explain are dropped first. Many of them are a refusal."""
+    """The rows that an error in the geometry could explain. If too many others exist, raise an error."""
     mechanism, observed, limits = (
         rig.mechanism,
         data.observed,
@@ -200,7 +204,7 @@ def _plausible(rig: Rig, data: Measurements, poses: Array, size: float) -> Mask:
 
 
 def _require_enough(at: Sensitivity, data: Measurements, size: float) -> None:
-    """With no numbers to spare, any noise would be fitted and pass for geometry."""
+    """Require more measurements than parameters. Otherwise noise would be fitted as geometry."""
     scaled = at.slopes / np.where(at.kinds == 1, 1.0, size)[:, None]
     information = np.linalg.svd(scaled.reshape(-1, scaled.shape[-1]), compute_uv=False)
     rank, width = int((information > 1e-5 * information[0]).sum()), len(at.kinds)
@@ -245,5 +249,5 @@ def _warnings(rig: Rig, unknowns: GeometryParameters, steps: Array, report: dict
 
 
 def _rms(residual: Array, columns: Mask) -> float | None:
-    """Of each row's distance."""
+    """The RMS over the rows of the norm of these columns."""
     return float(np.sqrt((residual[:, columns] ** 2).sum(1).mean())) if columns.any() else None

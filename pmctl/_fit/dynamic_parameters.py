@@ -1,4 +1,4 @@
-"""The masses and friction of a rig file, as unknowns in which its forces are linear."""
+"""The dynamic parameters of a rig: its masses, inertias and friction. The forces are linear in them."""
 
 from collections.abc import Callable, Iterator
 from copy import copy
@@ -57,7 +57,10 @@ class DynamicParameters(Parameters):
         super().__init__(list(self._effects))
 
     def at(self, steps: Array) -> Array:
-        """A value that rounding has left next to its floor is put on it."""
+        """The values at `steps`.
+
+        One that is within rounding error of its lower bound is set to that bound.
+        """
         values = super().at(steps)
         for block, floor in self._floors.items():
             first = self.places[block].start
@@ -66,15 +69,16 @@ class DynamicParameters(Parameters):
         return values
 
     def regressor(self, segment: LogSegment) -> Array:
-        """Samples by actuators by unknowns: the force that one step of each adds."""
+        """The regressor, shape (samples, actuators, parameters): the force that a unit step of each adds."""
         return (
             np.concatenate([effect(segment) for effect in self._effects.values()], axis=2) * self.prior_stds
         )
 
     def physical(self, solve: Callable[[Array, Array], Array]) -> Array:
-        """The steps that `solve(normals, bounds)` finds once every body is possible; it may append its own.
+        """The steps that `solve(normals, bounds)` finds when every body is physically consistent.
 
-        v^T P v >= 0 is linear in a pseudo-inertia P, so each v that breaks it is added as a cutting plane.
+        v^T P v >= 0 is linear in a pseudo-inertia P, so each v that violates it is added as a cutting plane.
+        `solve` may append unknowns of its own.
         """
         places = [self.places[block].start for block in self._floors]
         normals, floors = list(np.eye(len(self))[places]), list(self._floors.values())
@@ -91,7 +95,10 @@ class DynamicParameters(Parameters):
         return steps
 
     def payload(self, steps: Array, covariance: Array) -> dict[str, object]:
-        """What the top platform has gained. No motion can tell that from an error in its own mass."""
+        """The mass that the top platform has gained.
+
+        No motion separates this from an error in its own mass.
+        """
         block, top = list(self._platforms)[-1], stages_of(self._rig)[-1].platform
         mass, center, inertia = _solid(self.at(steps)[self.places[block]])
         first = self.places[block].start
@@ -143,7 +150,7 @@ class DynamicParameters(Parameters):
             edits,
         )
 
-        # Ten point masses span all that a body can do.
+        # Ten point masses span the space of a rigid body's inertial parameters.
         points = np.column_stack([radius * _PROBES, np.ones(len(_PROBES))])
         to_moments = np.linalg.inv(points[:, _ROWS] * points[:, _COLUMNS]).T
         probes = [
@@ -156,7 +163,7 @@ class DynamicParameters(Parameters):
         self._floors[block], self._platforms[block] = _LIGHTEST * body.mass, radius
 
     def _add_body(self, key: Key, mass: float, inertia: Array | None) -> None:
-        """Its shape is trusted, so its inertia goes with its mass."""
+        """Add a link's mass. Its shape is assumed correct, so its inertia scales with its mass."""
         rig, beside = self._rig, (*key[:-1], "inertia")
 
         def edits(values: Array, digits: int) -> Edits:
@@ -210,7 +217,7 @@ class DynamicParameters(Parameters):
 
 
 def _bodies(rig: Rig) -> Iterator[tuple[Key, float, Array | None]]:
-    """The key of each mass but the platforms' own, its value, and its inertia as a file would list it."""
+    """For each body except the platforms: the key of its mass, the mass, and the inertia as in a file."""
     tables = [each for name, limb in spec_of(rig).limbs.items() for each in tables_in(limb, ("limbs", name))]
     for stage in stages_of(rig):
         tables += [((*stage.key, "carries", name), body) for name, body in stage.platform.carries.items()]

@@ -1,4 +1,4 @@
-"""Least squares with a prior, and what its data leave open.
+"""Linear least squares with a Gaussian prior, and an analysis of which parameters are identifiable.
 
 Every unknown has a prior of zero mean and unit variance, and every row is divided by its noise.
 """
@@ -12,18 +12,18 @@ from scipy.sparse.csgraph import connected_components
 from pmctl._arrays import Array
 from pmctl._fit.parameters import Parameters
 
-_DETERMINED = 0.2  # of the prior's standard deviation is left, at most
-_UNSEEN = 0.98  # or at least
+_DETERMINED = 0.2  # the largest ratio of posterior to prior deviation, for a determined parameter
+_UNSEEN = 0.98  # the smallest such ratio, for a parameter that the data do not affect
 _COUPLED = 0.3  # the correlation from which two unknowns are named together
 
 
 class Estimate:
-    """Minimises |rows x - sides|^2 + |x|^2."""
+    """Minimises |rows x - right_side|^2 + |x|^2."""
 
     def __init__(self, rows: Array, right_side: Array) -> None:
         eigenvalues, directions = np.linalg.eigh(rows.T @ rows)
         self.information = eigenvalues.clip(0)
-        """Along each direction, how many times more the data know than the prior."""
+        """The eigenvalues of the information matrix, relative to the prior."""
         self._root = directions / np.sqrt(1 + self.information)
         self.covariance = self._root @ self._root.T
         self.best: Array = self._root @ (self._root.T @ (rows.T @ right_side))
@@ -42,7 +42,10 @@ class Estimate:
         return constrained
 
     def findings(self, parameters: Parameters, steps: Array) -> dict[str, Any]:
-        """For the report. Unknowns beyond the `parameters` are nuisances, and left out."""
+        """The entries for the report.
+
+        Unknowns after the `parameters` are nuisance parameters, and are omitted.
+        """
         count, names = len(parameters), parameters.names
         covariance = self.covariance[:count, :count]
         left = np.sqrt(np.diag(covariance))

@@ -1,4 +1,4 @@
-"""A motion that shows a rig's masses and friction, and is safe although they are not yet known."""
+"""Excitation trajectories for identification, which are safe although the masses are not yet known."""
 
 from dataclasses import replace
 
@@ -24,20 +24,20 @@ _KNOTS_A_LAP = 160
 _LAP_TIMES = 1.8 * 1.08 ** np.arange(32)  # s: nothing is faster than 5 Hz
 _SIZES = 0.93 ** np.arange(64)
 
-# The rig may be this much heavier than its file, and carry its platform's mass once more.
+# The rig may be this much heavier than its model, and may carry a payload equal to its platform.
 _HEAVIER = 1.3
-_LAG = 0.5  # of max_following_error, for the force that the feedforward may then lack
-_SOFTER = 0.12  # of kp: how much more stiffness the load may take than at home
+_LAG = 0.5  # of max_following_error, for the resulting error in the feedforward
+_SOFTER = 0.12  # of kp: the extra loss of stiffness that is allowed, compared with home
 _PERTURBATION = 1e-6  # m or rad
 
 
 def excitation_trajectory(rig: Rig, reach: float, effort: float) -> Motion:
-    """It spans `reach` of the room round home, with at most `effort` of the actuators' limits."""
+    """It covers `reach` of the workspace around home, and uses at most `effort` of the actuators' limits."""
     return _motion(rig, 6, 0, reach, effort)
 
 
 def validation_trajectory(rig: Rig, reach: float, effort: float) -> Motion:
-    """A shorter one, with other frequencies and phases."""
+    """A shorter trajectory, with other frequencies and phases."""
     return _motion(rig, 2, 1, reach, effort)
 
 
@@ -82,7 +82,7 @@ def _waves(times: Array, width: int, seed: int) -> Array:
 
 
 class _ExcitationLimits:
-    """What a motion may ask, if the rig is heavier than its file says."""
+    """The limits on the trajectory, with a margin for a rig that is heavier than its model."""
 
     def __init__(self, rig: Rig, effort: float) -> None:
         self._rig = rig
@@ -111,7 +111,8 @@ class _ExcitationLimits:
             ]
         ).T
 
-        # A rig that bears its load at home is granted a little beyond that, whatever the guess at its weight.
+        # A rig that can hold its load at home is always allowed a little more, even if the heavy model could
+        # not.
         self._at_home = self._forces(at_rest(rig.mechanism.home)[None])
         room = np.maximum(
             self._limits - self._at_home, (self._limits - self._at_home[0] + self._at_home[2]) / 4
@@ -120,7 +121,7 @@ class _ExcitationLimits:
         self._softening_at_home = self._softening(at_rest(rig.mechanism.home)[None])
 
     def can_hold(self, poses: Array) -> bool:
-        """With some room left for moving."""
+        """Whether the rig can hold these poses, with some force left for moving."""
         return self._is_within_limits(np.stack([poses, 0 * poses, 0 * poses], axis=1), 0.7)
 
     def can_follow(self, knots: Array) -> bool:
@@ -132,7 +133,7 @@ class _ExcitationLimits:
         return within_limits and self._softening(knots) - self._softening_at_home <= share * _SOFTER
 
     def _forces(self, knots: Array) -> Array:
-        """For each actuator: the heavy rig's peak force, its RMS force, and the most that the model lacks."""
+        """For each actuator: the heavy rig's peak force, its RMS force, and the largest feedforward error."""
         state = knots.swapaxes(0, 1)
         _, qd, qdd = self._rig.mechanism.actuator_motion(*state)
         light, heavy = (
@@ -142,9 +143,10 @@ class _ExcitationLimits:
         return np.array([np.abs(heavy).max(0), np.sqrt((heavy**2).mean(0)), np.abs(heavy - light).max(0)])
 
     def _softening(self, knots: Array) -> float:
-        """The largest share of the servos' stiffness that the load takes away in kp + dtau/dq.
+        """The largest fraction of the servo stiffness that the load cancels in kp + dtau/dq.
 
-        Towards a singularity the load grows as the rig gives way, so it can buckle on a clear path.
+        Near a singularity the load grows as the rig deflects, so it can buckle on a path that is otherwise
+        clear.
         """
         mechanism, (pose, *rates) = self._heavy.mechanism, knots[::3].swapaxes(0, 1)
         tau, perturbations = mechanism.inverse_dynamics(pose, *rates), _PERTURBATION * np.eye(pose.shape[1])

@@ -1,4 +1,4 @@
-"""The geometry of a rig file, as unknowns: joints' places, links' lengths, axes and encoder zeros."""
+"""The geometric parameters of a rig: joint positions, link lengths, axes and encoder offsets."""
 
 from collections.abc import Iterator
 
@@ -47,7 +47,8 @@ class GeometryParameters(Parameters):
             key, dimension = ("actuators", actuator.name), ANGLE if actuator.revolute else LENGTH
             prior_std = 2 * _PRIOR_STD * size_of(rig) / length
             zeros.append(plain_block(rig, (*key, datum), dimension, getattr(actuator, datum), prior_std))
-        # A limb's type may tie some down, as it does a planar linkage's pivots to its plane.
+        # A limb's type may fix some parameters. For example, the pivots of a planar linkage stay in its
+        # plane.
         free = {block: [_may_move(rig, block, k) for k in range(len(block.names))] for block in blocks}
         super().__init__([block for block in blocks if any(free[block])] + zeros)
         self.free = np.array([each for block in self.blocks for each in free.get(block, [True])])
@@ -59,7 +60,7 @@ class GeometryParameters(Parameters):
         return edited_rig(self._rig, self.edits(steps))
 
     def perturbed(self, steps: Array, size: float) -> Iterator[tuple[int, Array, Rig]]:
-        """For each free unknown: its place, the steps with `size` added there, and their rig."""
+        """For each free parameter: its index, the steps with `size` added there, and the resulting rig."""
         base = self.rig_at(steps)
         for block, place in self.places.items():
             for k in np.flatnonzero(self.free[place]) + place.start:
@@ -67,7 +68,7 @@ class GeometryParameters(Parameters):
                 yield k, moved, edited_rig(base, block.edits(self.at(moved)[place], EXACT))
 
     def shifts(self, steps: Array) -> Array:
-        """From the old file's readings to q."""
+        """The offsets that convert the old file's readings to q."""
         return (steps * self.prior_stds)[-len(self._rig.actuators) :]
 
 
@@ -100,7 +101,7 @@ def _of_limb(rig: Rig, name: str, prior_std: float) -> Iterator[Block]:
     for at, value in _places(limb, key):
         yield plain_block(rig, at, LENGTH, value, prior_std)
 
-    # Only between ball joints can an axis lean without jamming the limb.
+    # An axis can tilt without jamming the limb only if the link has ball joints.
     if isinstance(limb, CrankLinkSpec) and limb.ends == "ball":
         yield _axis_tilt(key, {"axis": limb.axis, "zero_direction": limb.direction()})
     if isinstance(limb, SliderLinkSpec) and limb.ends == "ball":
@@ -108,7 +109,7 @@ def _of_limb(rig: Rig, name: str, prior_std: float) -> Iterator[Block]:
 
 
 def _axis_tilt(key: Key, directions: dict[str, tuple[float, float, float]]) -> Block:
-    """Two small turns of the first direction, about axes square to it. The others go along."""
+    """Two small rotations of the first direction, about perpendicular axes. The others rotate with it."""
     name = next(iter(directions))
     first, second = perpendiculars(unit(directions[name]))
 

@@ -1,4 +1,4 @@
-"""Masses and friction from the forces along a motion: tau = Y(x, v, a) theta."""
+"""Dynamic identification from the forces along a motion: tau = Y(x, v, a) theta."""
 
 import math
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _SKEW_PRIOR_STD = 3e-3  # s, between a drive's position and its force
 _SPEED_LAG = 0.3e-3  # s, typically
 _HELD_OUT = 0.25  # of the rows, if there is no other motion
 _ROUNDS = 4  # of weighting the actuators by their noise
-_UNMODELLED = 2e-3  # of an actuator's RMS force: no rig obeys its model better, however little noise it has
+_UNMODELLED = 2e-3  # of an actuator's RMS force: the model error that remains without any noise
 _POOR = 0.25  # of the force's own variation is left unexplained
 _SUSPICIOUS_STEP = 3.0  # spreads
 
@@ -32,18 +32,21 @@ class Identified:
 
     @property
     def is_worse(self) -> bool:
-        """Than the old model, clearly, on forces that the fit has not seen."""
+        """Whether the fit is clearly worse than the old model, on the validation data."""
         errors = self.report["force_error"]
         return bool(errors["after"] > 1.2 * errors["before"] + _UNMODELLED * errors["rms_force"])
 
 
 @dataclass(frozen=True, eq=False)
 class _Equations:
-    """Rows by actuators. `regressor` has a last axis: the unknowns, then the skew in time."""
+    """Arrays of shape (samples, actuators).
+
+    The last axis of `regressor` has the parameters, then the time skew.
+    """
 
     regressor: Array
     unexplained_force: Array
-    """The measured force less the old model's."""
+    """The measured force minus the old model's force."""
     measured: Array
 
     def __getitem__(self, rows: slice) -> "_Equations":
@@ -55,7 +58,7 @@ class _Equations:
 
 
 def identify(rig: Rig, fitted: Sequence[LogSegment], others: Sequence[LogSegment] = ()) -> Identified:
-    """The fit is judged on `others`. Without any, a first fit is judged on the last rows, which it lacks."""
+    """Fit on `fitted`, and validate on `others`. Without those, validate a first fit on held-out rows."""
     unknowns = DynamicParameters(rig)
     equations = _equations(rig, unknowns, fitted)
     estimate, steps = _solve(rig, unknowns, equations)
@@ -91,7 +94,7 @@ def _equations(rig: Rig, unknowns: DynamicParameters, segments: Sequence[LogSegm
         )
         columns = np.dstack([unknowns.regressor(segment), skew, unexplained_force, segment.tau])
         if len(rig.actuators) > segment.pose.shape[1]:
-            # Only J^T tau moves a redundant rig. The rest is the actuators' fight among themselves.
+            # Only J^T tau moves a redundant rig. The rest is internal force.
             jacobian = rig.mechanism.jacobian(segment.pose)
             columns = jacobian @ (np.linalg.pinv(jacobian) @ columns)
         parts.append(segment.in_band(columns))
@@ -116,7 +119,7 @@ def _solve(rig: Rig, unknowns: DynamicParameters, equations: _Equations) -> tupl
 
 
 def _noise(residual: Array) -> Array:
-    """Each actuator's, raised for the likeness of neighbouring rows, which then tell less."""
+    """Each actuator's noise level, increased for the autocorrelation of neighbouring rows."""
     power = (residual**2).mean(0)
     autocorrelation = ((residual[1:] * residual[:-1]).mean(0) / np.maximum(power, 1e-300)).clip(0, 0.95)
     noise: Array = np.sqrt(power * (1 + autocorrelation) / (1 - autocorrelation))
@@ -124,7 +127,10 @@ def _noise(residual: Array) -> Array:
 
 
 def _allow_for_lag(rig: Rig, found: dict[str, Any]) -> None:
-    """A drive whose speed estimate lags adds kd lag qdd to its force, which passes for less inertia."""
+    """Widen the uncertainty of the rotor inertias.
+
+    A drive whose speed estimate lags adds kd lag qdd to its force, which looks like less inertia.
+    """
     for actuator in rig.actuators:
         if rotor := found.get(f"actuators.{actuator.name}.rotor_inertia"):
             rotor["deviation"] = math.hypot(rotor["deviation"], actuator.kd * _SPEED_LAG / actuator.ratio**2)

@@ -15,7 +15,7 @@ from pmctl._rig.rig import Rig, pose_coordinates, spec_of
 
 MAX_ROWS = 5000
 _TIP = ("x", "y", "z", "alpha", "beta", "gamma")
-_MEASUREMENT_WEIGHT = 10.0  # in a measurement, over a reading
+_MEASUREMENT_WEIGHT = 10.0  # of a measured pose, relative to an encoder reading
 _LONGEST_STEP = 0.5  # of the platform's radius
 _MIN_MARGIN = 1e-3
 _PERTURBATION = 1e-6  # m or rad
@@ -25,7 +25,7 @@ _MAX_STEPS = 60
 
 @dataclass(frozen=True, eq=False)
 class MeasuredCoordinates:
-    """Coordinates that can be measured: places in the pose, or beyond it in the tip's six."""
+    """The coordinates that can be measured, by their index in the pose followed by the tip's six."""
 
     places: dict[str, int]
     dimensions: dict[str, Dimension]
@@ -54,7 +54,7 @@ class MeasuredCoordinates:
         return np.hstack([poses, mechanism.tip_pose(poses)])[:, list(self.places.values())]
 
     def slopes(self, mechanism: Mechanism, poses: Array) -> Array:
-        """By the pose's coordinates, along the last axis."""
+        """The derivatives with respect to the pose coordinates, along the last axis."""
         here, perturbations = self.read(mechanism, poses), _PERTURBATION * np.eye(poses.shape[1])
         return (
             np.dstack([self.difference(self.read(mechanism, poses + each), here) for each in perturbations])
@@ -62,7 +62,7 @@ class MeasuredCoordinates:
         )
 
     def difference(self, first: Array, second: Array) -> Array:
-        """An instrument may give 359 degrees for -1."""
+        """Subtract, and wrap the angles: an instrument may give 359 degrees for -1."""
         change = first - second
         return change - self.is_angle * 2 * np.pi * np.round(change / (2 * np.pi))
 
@@ -83,7 +83,7 @@ class Measurements:
 
 
 def actuator_columns(rig: Rig) -> dict[str, Dimension]:
-    """An actuator with a coordinate's name has q_ before it."""
+    """The headings of the actuators' columns. One that has a coordinate's name gets the prefix q_."""
     taken = {name.lower() for name in MeasuredCoordinates.of(rig).places}
     return {
         "q_" * (each.name.lower() in taken) + each.name: ANGLE if each.revolute else LENGTH
@@ -110,9 +110,9 @@ def read_measurements(rig: Rig, path: Path) -> Measurements:
 def best_fit_poses(
     mechanism: Mechanism, observed: MeasuredCoordinates, q: Array, measured: Array, guess: Array
 ) -> Array:
-    """The reachable poses that agree with the measurements, and in all else with the readings.
+    """The reachable poses that best match the measurements, and in other directions, the readings.
 
-    Forward kinematics would not do: with the geometry still wrong, it may have no answer.
+    Forward kinematics cannot be used: while the geometry is still wrong, it may have no solution.
     """
     poses, scale, weights = (
         guess.copy(),

@@ -1,4 +1,4 @@
-"""Numbers in a rig file that a fit may move, and the file with other values for them."""
+"""The parameters of a fit, and how their values are written to a rig file."""
 
 import copy
 import re
@@ -31,13 +31,13 @@ class Block:
     units: Sequence[str]
     values: Array
     prior_stds: Array
-    """How far off each may be before the fit, as a standard deviation."""
+    """The prior standard deviation of each."""
     edits: Callable[[Array, int], Edits]
-    """For other values, to so many digits."""
+    """A function from new values and a number of digits to the edits of the file."""
 
 
 def quantity(rig: Rig, key: Key, dimension: Dimension, values: ArrayLike, digits: int) -> str:
-    """In the unit that the file has there."""
+    """Format a quantity in the unit that the file uses at `key`."""
     unit = re.sub(r"^\s*(\[.*\]|[-+]?[\d.]+([eE][-+]?\d+)?)\s*", "", str(lookup(document_of(rig).data, key)))
     try:
         factor = dimension.factor(unit)
@@ -88,7 +88,7 @@ def edited(data: dict[str, Any], edits: Edits) -> dict[str, Any]:
 
 
 def edited_rig(rig: Rig, edits: Edits) -> Rig:
-    """A fit needs hundreds, so only the platforms, limbs and actuators that change are read again."""
+    """The rig with these edits. A fit needs hundreds, so only the changed tables are validated again."""
     document, tables = (
         replace(document_of(rig), data=edited(document_of(rig).data, edits)),
         dict(spec_of(rig)),
@@ -103,7 +103,10 @@ def edited_rig(rig: Rig, edits: Edits) -> Rig:
 
 
 class Parameters:
-    """Blocks, end to end. A fit works in `steps`: each number's change, in units of its spread."""
+    """A list of blocks.
+
+    A fit works in `steps`: each value's change, divided by its prior standard deviation.
+    """
 
     def __init__(self, blocks: Sequence[Block]) -> None:
         self.blocks = blocks
@@ -124,7 +127,7 @@ class Parameters:
         return values
 
     def edits(self, steps: Array, digits: int = EXACT) -> Edits:
-        """Of the blocks that move."""
+        """The edits for the blocks that have changed."""
         values, least = self.at(steps), 10.0**-digits
         return {
             key: value

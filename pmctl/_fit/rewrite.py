@@ -62,7 +62,7 @@ def _outside_lists(key: Key) -> Key:
 
 
 def _moved_files(rig: Rig, folder: Path) -> Iterator[tuple[Key, str]]:
-    """The files that a rig file names are found from its own folder."""
+    """Adjust the relative paths in a rig file for its new folder."""
     data, old_folder = document_of(rig).data, rig.path.parent
     keys: list[Key] = [
         ("actuators", name, drive, key)
@@ -84,7 +84,7 @@ def _without_truth(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def _keeping_layout(old: Document, changes: Edits, new: dict[str, Any]) -> str | None:
-    """None unless the result reads back as `new`, in its order: TOML has more layouts than tomlkit edits."""
+    """Edit the old text. None unless the result reads back as `new`: tomlkit cannot edit every layout."""
     with suppress(TOMLKitError, ValueError):
         text = old.text.replace(_TRUTH, "")
         document, data = tomlkit.parse(text), tomllib.loads(text)

@@ -17,8 +17,8 @@ BAND = 12.0  # Hz: forces are compared below this, where a rig is rigid and its 
 MIN_RATE = 100.0  # Hz
 _SMOOTHING = 60.0  # Hz, before the pose is differentiated; well above the band
 _RATE = 500.0  # Hz, at most, of the samples that are kept
-_LONGEST_GAP = 0.02  # s, that is bridged
-_EDGE = 0.15  # s at each end of a stretch, where the filters ring
+_LONGEST_GAP = 0.02  # s: the longest gap that is interpolated
+_EDGE = 0.15  # s at each end of a segment, where the filters ring
 _AGREEMENT = 0.05  # of the force's variation
 _SHORTEST = 1.0  # s
 _LONGEST = 120.0  # s of each log
@@ -26,7 +26,7 @@ _LONGEST = 120.0  # s of each log
 
 @dataclass(frozen=True, eq=False)
 class LogSegment:
-    """A spell of motion without a gap."""
+    """A period of motion without a gap."""
 
     rate: float
     pose: Array
@@ -35,7 +35,7 @@ class LogSegment:
     qd: Array
     qdd: Array
     tau: Array
-    """The drives' mean over each period."""
+    """The mean force of each drive over each period."""
     rigid: Array
     """The inverse dynamics of the rig file."""
 
@@ -47,13 +47,16 @@ class LogSegment:
         return self.rate * np.asarray(np.gradient(signal, axis=0))
 
     def in_band(self, signal: Array) -> Array:
-        """Filtered and thinned. Both sides of the dynamics pass through this, so it biases neither."""
+        """Low-pass filter and decimate.
+
+        Both sides of the equation pass through this, so it causes no bias.
+        """
         edge, stride = round(_EDGE * self.rate), int(self.rate / (2.5 * BAND))
         return _low_pass(signal, BAND, self.rate)[edge:-edge:stride]
 
 
 def segments_of(rig: Rig, log: Log, name: str) -> list[LogSegment]:
-    """Where the rig was moving, with its drives on and answering."""
+    """The segments in which the rig was moving, with its drives enabled and responding."""
     mechanism, rate = rig.mechanism, float(log.run["rate"])
     if (log.pose_names, log.actuator_names) != (mechanism.pose_names, mechanism.actuator_names):
         raise InputError(
@@ -99,7 +102,7 @@ def _resampled(rig: Rig, log: Log, rows: NDArray[np.intp]) -> LogSegment:
         filled = np.column_stack([np.interp(ticks, t, each) for each in signal[rows].T])
         return _low_pass(filled, cutoff, rate)[::stride]
 
-    # Over a gap, a line will do for a force. The pose needs a spline, as it is differentiated.
+    # Across a gap, forces are interpolated linearly. The pose needs a spline, because it is differentiated.
     path = CubicSpline(ticks, _low_pass(CubicSpline(t, log["pose"][rows])(ticks), cutoff, rate))
     pose, velocity, acceleration = (path(ticks[::stride], order) for order in range(3))
     _, qd, qdd = rig.mechanism.actuator_motion(pose, velocity, acceleration)
@@ -112,15 +115,16 @@ def _resampled(rig: Rig, log: Log, rows: NDArray[np.intp]) -> LogSegment:
 
 
 def _mean_force(rig: Rig, segment: LogSegment, feedforward: Array, error: Array, period: float) -> Array:
-    """Over each period, where the drives close the loop.
+    """The mean force over each period, when the drives close the loop.
 
-    A drive reports at one instant, and some only now and then. Its servo law gives the mean, so that is taken
-    if the reports bear it out. They do not if the drive has other gains, or an integrator, or saturates.
+    A drive reports its force at one instant, and some do so only occasionally. Its servo law gives the mean,
+    which is used if the reports confirm it. They do not if the drive has other gains or an integrator, or
+    saturates.
     """
     kp, kd = np.transpose([(actuator.kp, actuator.kd) for actuator in rig.actuators])
     servo = kp * error + kd * segment.slope(error)
 
-    # The commanded speed is held, so within a period the force ripples by this. Delays explain a gap too.
+    # The commanded speed is held, which causes this ripple within a period. Delays also explain a difference.
     ripple = kd * segment.qdd * period
     causes = [ripple, segment.slope(segment.tau), kp * segment.qd]
     columns = segment.in_band(np.dstack([feedforward + servo - segment.tau, *causes])).swapaxes(0, 1)
@@ -134,6 +138,6 @@ def _mean_force(rig: Rig, segment: LogSegment, feedforward: Array, error: Array,
 
 
 def _low_pass(signal: Array, cutoff: float, rate: float) -> Array:
-    """Forwards and backwards, so without a lag."""
+    """A zero-phase filter: it runs forwards and backwards."""
     sections = butter(4, cutoff, fs=rate, output="sos")
     return np.asarray(sosfiltfilt(sections, signal, axis=0, padlen=round(3 * rate / cutoff)), dtype=float)

@@ -1,4 +1,4 @@
-"""Poses that are worth measuring: each in turn is the one that tells most about the geometry."""
+"""Chooses the poses to measure for calibration, each for the most information about the geometry."""
 
 from pathlib import Path
 
@@ -19,7 +19,7 @@ _SHARES = np.linspace(0, 1, 41)[1:]
 
 
 def suggested_poses(rig: Rig, count: int, reach: float) -> Array:
-    """A greedy D-optimal design. The way to each is clear from home, and if it can be from the last."""
+    """A greedy D-optimal design. The path to each pose is clear from home, and if possible from the last."""
     mechanism, observed, unknowns = rig.mechanism, MeasuredCoordinates.of(rig), GeometryParameters(rig)
     poses = _candidates(rig, max(200, _CANDIDATES * count), reach)
     if len(poses) < count:
@@ -52,7 +52,7 @@ def _candidates(rig: Rig, count: int, reach: float) -> Array:
     along = home + _SHARES[:, None, None] * rays
     clear = is_well_inside(rig, along.reshape(-1, len(home))).reshape(len(_SHARES), count)
     furthest = np.logical_and.accumulate(clear).mean(0)
-    # Some stay well inside, as the rim alone would not tell a length from an offset.
+    # Some poses are well inside, because the boundary alone cannot separate a length from an offset.
     poses: Array = home + (reach * furthest * rng.choice([0.5, 1.0, 1.0], count))[:, None] * rays
     return np.compress(furthest > 0, poses, axis=0)
 

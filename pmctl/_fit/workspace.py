@@ -1,4 +1,4 @@
-"""The room round home in which a rig can be moved with a margin."""
+"""The part of the workspace around home that is well clear of the limits."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +28,7 @@ def is_well_inside(rig: Rig, poses: Array) -> NDArray[np.bool_]:
 
 
 def reach_from_home(rig: Rig) -> tuple[Array, Array]:
-    """How far each coordinate can go by itself: down, which is negative, and up."""
+    """The range of each coordinate alone, relative to home: the negative end, and the positive end."""
     home, shares = rig.mechanism.home, np.append(0, np.geomspace(1e-5, 1, 250))
     reach = np.zeros((2, len(home)))
     for k, dimension in enumerate(pose_coordinates(rig).dimensions.values()):

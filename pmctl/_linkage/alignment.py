@@ -17,13 +17,13 @@ _EXACT = 1e-12
 
 @dataclass(eq=False)
 class Outline:
-    """A chain's joints in base axes, in a posture that leaves the platform unturned."""
+    """A chain's joints in base axes, in a posture in which the platform is not rotated."""
 
     kinds: list[str]
     points: Array
     """A row for each joint."""
     axes: Array
-    """Two rows for each joint. Those that it lacks are zero."""
+    """Two rows for each joint. Unused rows are zero."""
     attachment: Array
 
     def directions(self, kinds: str) -> list[Array]:
@@ -106,7 +106,7 @@ def _make_spherical(chains: Sequence[Outline], length: float) -> None:
 
 
 def _projectors(chain: Outline) -> Array:
-    """For each joint, on to the directions in which it can miss a point. A hinge is a line."""
+    """For each joint, the projector onto the directions in which it can miss a point. A hinge is a line."""
     is_hinge = np.array([kind == "R" for kind in chain.kinds])[:, None]
     lines = chain.axes[:, 0] * is_hinge
     projectors: Array = np.eye(3) - lines[:, :, None] * lines[:, None, :]

@@ -1,4 +1,4 @@
-"""A linkage in numbers: the general solver's coordinates and equations."""
+"""A linkage as the general solver sees it: a spanning tree, and loop-closure equations."""
 
 from collections.abc import Mapping
 
@@ -10,7 +10,7 @@ from pmctl._ext.model.multibody.tree import Tree
 from pmctl._linkage.parts import Freedom, Joint, Linkage, X, Y, Z, perpendiculars
 
 RANK_TOLERANCE = 1e-8
-"""For singular values, with angles scaled to arcs."""
+"""For singular values, with angles scaled by a characteristic length."""
 
 
 def null_space(matrix: Array) -> Array:
@@ -28,7 +28,7 @@ class Layout:
         self.parents: list[int] = []
         self.node = {linkage.ground: 0}
         self.span: dict[Joint, slice] = {}
-        """A joint's coordinates; or if it closes a loop, its ties."""
+        """The indices of a joint's coordinates, or if it closes a loop, of its closure equations."""
         self.closures: list[tuple[int, int, bool, Array, Array]] = []
         for joint in linkage.joints:
             (self._add_loop_closure if joint.closes else self._add_tree_joint)(joint)
@@ -43,7 +43,7 @@ class Layout:
             joint.pair.actuator: self.span[joint].start for joint in linkage.joints if joint.pair.actuator
         }
 
-        # Metres for a unit of each coordinate and of each gap.
+        # Characteristic lengths: metres per unit of each coordinate, and of each closure equation.
         self.length_scale = np.array([1.0 if freedom.slides else linkage.size for freedom in self.freedoms])
         self.closure_scale = np.array(
             [linkage.size if closure_row[2] else 1.0 for closure_row in self.closures]
@@ -57,7 +57,7 @@ class Layout:
         return Solver(self.tree, servos, [self.driven[name] for name in armature], list(armature.values()))
 
     def closure(self, angles: Array) -> tuple[Array, Array]:
-        """The gaps in metres, and their Jacobian in metres per metre, for each row of `angles`."""
+        """The closure errors in m, and their dimensionless Jacobian, for each row of `angles`."""
         gaps, rows = self.tree.closure(angles)
         return gaps * self.closure_scale, rows * self.closure_scale[:, None] / self.length_scale
 

@@ -1,4 +1,4 @@
-"""What a limb lists its bodies and joints on."""
+"""The interface through which a limb adds its bodies and joints to a linkage."""
 
 from dataclasses import dataclass, replace
 
@@ -21,13 +21,13 @@ def rod(link: LinkInertia, start: Array, end: Array, hinge: Array | None = None)
 
 
 def idle_ball(name: str, point: Array, towards: Array) -> Pair:
-    """A ball joint under a slender link, less the link's idle spin."""
+    """A ball joint at the end of a slender link, as a U joint: the link's idle spin is omitted."""
     return Pair(name, "U", point, perpendiculars(unit(towards - point)))
 
 
 @dataclass(frozen=True)
 class LimbBuilder:
-    """The limb draws in its own base's axes."""
+    """All points and directions are in the frame of the limb's own base."""
 
     linkage: Linkage
     limb: str
@@ -48,7 +48,10 @@ class LimbBuilder:
         return part
 
     def close(self, first: Part, pair: Pair, second: Part) -> None:
-        """With any joint. All its freedoms but a last hinge or ball go into the tree, on a massless part."""
+        """Close a loop with any joint.
+
+        Only a final hinge or ball is cut; the rest joins the tree, without mass.
+        """
         if pair.kind in ("U", "P"):
             inner = replace(pair, name=f"{pair.name}_cross", kind="R" if pair.kind == "U" else "P")
             first = self.add(inner.name, first, replace(inner, axes=pair.axes[:1]))
@@ -59,14 +62,14 @@ class LimbBuilder:
         self._join(pair, first, second, closes=True)
 
     def keep_level(self, *parts: Part) -> None:
-        """The last of these stays parallel to the parent of the first."""
+        """Mark a parallelogram: the last part stays parallel to the parent of the first."""
         joints = self.linkage.joints
         self.linkage.level.append([joint for joint in joints if joint.child in parts and not joint.closes])
 
     def telescope(
         self, name: str, foot: Pair, head: Array, slide: Pair, halves: list[LinkInertia], parent: Part
     ) -> Part:
-        """A cylinder and a piston, which is returned."""
+        """Add a cylinder and a piston, and return the piston."""
         hinge = foot.axes[0] if foot.kind == "R" else None
         middle = (foot.point + head) / 2
         cylinder = self.add(f"{name}cylinder", parent, foot, rod(halves[0], foot.point, middle, hinge))

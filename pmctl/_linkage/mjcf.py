@@ -15,11 +15,11 @@ TIMESTEP = 125e-6  # s
 # MuJoCo's constraints are soft. These are as stiff as the step allows.
 _CLOSURE = {"solref": f"{4 * TIMESTEP:g} 1", "solimp": "0.9999 0.9999 0.001"}
 
-# It refuses bodies without mass or inertia. They get these shares of the whole mass, and of its inertia.
+# MuJoCo refuses bodies without mass or inertia. They get these fractions of the total mass and inertia.
 _MIN_MASS, _MIN_INERTIA = 1e-6, 1e-8
-_PIN, _ROD = 0.1, 0.012  # shares of the linkage's size: half a closing hinge's length, and a rod's radius
+_PIN, _ROD = 0.1, 0.012  # fractions of the linkage's size: half a closing hinge's length, and a rod's radius
 
-_NOT_XML = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]")  # which no escape can write
+_NOT_XML = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]")  # characters that XML cannot represent
 
 
 def mjcf(name: str, linkage: Linkage, motors: Mapping[str, Mapping[str, ArrayLike]]) -> str:
@@ -46,7 +46,7 @@ def joint_names(joint: Joint) -> list[str]:
 
 
 class _Bodies:
-    """Each body's frame stands at its joint, with the base's axes."""
+    """Each body's frame is at its joint, parallel to the base frame."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Bodies and joints, all drawn at home, in the axes of the lowest base."""
+"""Bodies and joints, all given at the home pose, in the frame of the lowest base."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -13,7 +13,7 @@ from pmctl._pickles import PickledByName
 X, Y, Z = np.eye(3)
 
 Kind = Literal["R", "P", "U", "S", "weld", "free", "guide"]
-"""A free joint holds nothing: it gives a platform its six coordinates. A guide leaves it fewer."""
+"""A free joint constrains nothing: it gives a platform its six coordinates. A guide leaves it fewer."""
 
 
 def unit(vector: ArrayLike) -> Array:
@@ -30,7 +30,7 @@ def turn(axis: ArrayLike, angle: float) -> Array:
 
 
 def perpendiculars(direction: Array) -> tuple[Array, Array]:
-    """Two unit vectors that make a right-handed frame with a unit direction."""
+    """Two unit vectors that complete a right-handed frame with a unit direction."""
     first = unit(np.cross(np.eye(3)[np.abs(direction).argmin()], direction))
     return first, np.cross(direction, first)
 
@@ -61,7 +61,7 @@ class Solid(PickledByName):
     inertia: Array
     """About the centre."""
     ends: tuple[Array, ...] = ()
-    """Of a rod, to draw it."""
+    """The end points of a rod, for drawing it."""
 
     def placed(self, at: Placement) -> "Solid":
         inertia = at.rotation @ self.inertia @ at.rotation.T
@@ -93,7 +93,7 @@ class Freedom(PickledByName):
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """A joint, apart from the bodies that it joins."""
+    """A kinematic pair: a joint, without the bodies that it connects."""
 
     name: str
     kind: Kind
@@ -129,7 +129,7 @@ class Joint:
     parent: Part
     child: Part
     closes: bool = False
-    """If it closes a loop, it is an S, an R or a weld. If not, it brings its child into the tree."""
+    """Whether it is a cut joint (S, R or weld), which closes a loop. Otherwise it is part of the tree."""
     limb: str | None = None
 
 
@@ -151,7 +151,7 @@ class Linkage:
     platforms: list[tuple[Part, Placement]] = field(default_factory=list)
     """From the lowest up."""
     level: list[list[Joint]] = field(default_factory=list)
-    """Hinges whose turns add up to zero, unless a parallelogram has crossed over."""
+    """Groups of hinges whose angles add up to zero, unless a parallelogram has crossed over."""
 
     @property
     def size(self) -> float:

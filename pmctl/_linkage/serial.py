@@ -1,4 +1,4 @@
-"""A serial chain of joints, and how it is brought to home."""
+"""A serial chain of joints, and its numerical inverse kinematics."""
 
 import math
 from collections.abc import Mapping
@@ -57,14 +57,17 @@ class Serial:
         return replace(self, pairs=pairs)
 
     def reaching(self, target: Placement, guess: list[float], near: Mapping[str, float]) -> "Serial":
-        """Drawn again with its end nearest to the target. `guess` has each pair's first coordinate."""
+        """The chain with its end as near as possible to the target.
+
+        `guess` has each pair's first coordinate.
+        """
         freedoms = [freedom for pair in self.pairs for freedom in pair.freedoms]
         firsts = np.cumsum([0, *(len(pair.freedoms) for pair in self.pairs)])
         length_scale = np.array([1.0 if freedom.slides else self.reach for freedom in freedoms])
         travel = np.zeros(len(freedoms))
         travel[firsts[:-1]] = [value - pair.drawn[0] for value, pair in zip(guess, self.pairs, strict=True)]
         if self.ends_in_ball:
-            length_scale[-3:] = np.inf  # it has no say
+            length_scale[-3:] = np.inf  # the ball joint does not affect the position of the end
 
         for _ in range(_MAX_STEPS):
             frames = _frames(freedoms, travel)
@@ -105,7 +108,10 @@ class Serial:
     def _gap(
         self, freedoms: list[Freedom], frames: list[Placement], target: Placement
     ) -> tuple[Array, Array]:
-        """From the end to the target, and the end's twist for a unit of each freedom; turns count as arcs."""
+        """The error from the end to the target, and the Jacobian.
+
+        Rotations are scaled by the chain's length.
+        """
         end = frames[-1].of(self.pairs[-1].point)
         weight = 0.0 if self.ends_in_ball else self.reach
         twist = (
@@ -120,7 +126,7 @@ class Serial:
 
 
 def _frames(freedoms: list[Freedom], travel: Array) -> list[Placement]:
-    """The base's, then the one beyond each freedom."""
+    """The frame of the base, and then the frame after each degree of freedom."""
     frames = [Placement()]
     for freedom, amount in zip(freedoms, travel, strict=True):
         if freedom.slides:

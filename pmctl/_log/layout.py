@@ -63,10 +63,10 @@ class Layout:
 
 
 class Codec:
-    """Rows to messages and back, many at a time, for whatever columns a schema has.
+    """Converts batches of rows to messages and back, for the columns of any schema.
 
-    A protobuf double is eight bytes at a fixed place. So the library encodes one message, and the places of
-    its values serve for all others.
+    A protobuf double is eight bytes at a fixed offset. So the library encodes one message, and the offsets of
+    its values are used for all others.
     """
 
     def __init__(self, schema: bytes) -> None:
@@ -110,7 +110,7 @@ class Codec:
 
 
 def _columns(widths: dict[str, int | None]) -> dict[str, int | slice]:
-    """Where each field stands in a row. A width of None is a scalar."""
+    """The index or slice of each field in a row. A width of None means a scalar."""
     columns: dict[str, int | slice] = {}
     start = 0
     for name, width in widths.items():

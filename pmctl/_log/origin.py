@@ -12,7 +12,7 @@ from pmctl._rig.spec import FORMAT
 
 
 def rig_of(log: LogStream) -> Rig:
-    """From the log's own rig file and overrides, whatever has become of the file on disk."""
+    """Rebuild the rig from the rig file and overrides in the log. The file on disk is not used."""
     members, path = log.open().members, Path(f"{log.path} (its rig file)")
     try:
         data = toml.loads(log.rig_file)
@@ -30,7 +30,7 @@ def rig_of(log: LogStream) -> Rig:
 
 
 def units_of(rig: Rig) -> dict[str, list[str]]:
-    """For each of a field's columns. A field that is not here is a pure number."""
+    """The unit of each column of each field. A field that is not listed is dimensionless."""
     pose = [dimension.si for dimension in pose_coordinates(rig).dimensions.values()]
     q, tau = [each.unit for each in rig.actuators], [each.force_unit for each in rig.actuators]
     return {

@@ -1,4 +1,4 @@
-"""Reads a log a block at a time, so that neither its length matters nor that it is still being written."""
+"""Reads a log in blocks, so that it may have any length, and may still be growing."""
 
 import io
 import json
@@ -19,7 +19,7 @@ from pmctl._files.document import check_format
 from pmctl._log.layout import FORMAT, MESSAGE, RIG_FILE, RUN, SUMMARY, TOPIC, Codec
 
 Block = dict[str, Array]
-"""Some cycles in a row, by the log's names."""
+"""Consecutive cycles, as one array for each field."""
 
 MAGIC = b"\x89MCAP0\r\n"
 
@@ -67,7 +67,7 @@ class LogStream:
         return True
 
     def blocks(self) -> Iterator[Block]:
-        """Up to the file's present end, or its first damage. Another call goes on from there."""
+        """Read up to the current end of the file, or its first damage. Another call continues from there."""
         for _ in self._advance():
             if len(self._messages) >= _BATCH:
                 yield self._decode()
@@ -76,7 +76,7 @@ class LogStream:
 
     @property
     def damage(self) -> str:
-        """In words, for a log that is not complete."""
+        """The message for a log that is not complete."""
         return f"{self.path}: the log is cut short or damaged after {self.cycles} cycles"
 
     def _advance(self) -> Iterator[bool]:
@@ -114,7 +114,7 @@ class LogStream:
         return None
 
     def _take_cycles(self, chunk: Chunk) -> bool:
-        """All chunks but the first hold cycles alone. These are of one size, so none needs parsing."""
+        """A fast path for chunks that hold only cycles. These have a fixed size, so they need no parsing."""
         if self.codec is None or self._channel is None:
             return False
         stream, length = get_chunk_data_stream(chunk, validate_crc=True)

@@ -22,8 +22,8 @@ from pmctl._version import VERSION
 
 _BATCH = 2048  # rows
 _LARGEST_CHUNK = 2**24  # bytes
-_PAUSE = 0.02  # s between looks at the ring
-_CHUNK_TIME = 0.25  # s of the run: a cut loses the chunk that was being gathered
+_PAUSE = 0.02  # s between polls of the ring buffer
+_CHUNK_TIME = 0.25  # s of the run: a crash loses the chunk that was being collected
 
 
 class LogWriter:
@@ -74,7 +74,10 @@ class LogWriter:
         return self._recorder.lost + (self._taken - self._safe if self.error else 0)
 
     def close(self, summary: Callable[[], Mapping[str, object]]) -> None:
-        """Once the loop has ended. The log's own thread finishes the file, where no Ctrl-C can cut in."""
+        """Call this after the loop has ended.
+
+        The log's thread finishes the file, so Ctrl-C cannot interrupt it.
+        """
         self._summary = summary
         self._closing.set()
         self._closed.wait()
@@ -125,7 +128,7 @@ class LogWriter:
 
 
 class _Spool:
-    """Stands in for the list in which mcap keeps each chunk's index, so that memory does not grow."""
+    """Replaces the list in which mcap keeps each chunk's index, so that memory does not grow."""
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(max_size=4096)  # noqa: SIM115
@@ -145,7 +148,7 @@ class _Spool:
 
 
 def _create(path: Path, overwrite: bool) -> BinaryIO:
-    """An empty file, as a script may have reserved, holds no earlier run and is used."""
+    """Open the log. An existing empty file, which a script may have reserved, is accepted."""
     try:
         if not path.parent.exists():
             path.parent.mkdir(parents=True, exist_ok=True)

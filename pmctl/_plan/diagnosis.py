@@ -1,4 +1,4 @@
-"""Faults of a table whose symptoms alone preflight sees: a missing unit or --relative, and rough rows."""
+"""Finds the errors in a table that cause limit violations: a missing unit or --relative, and noise."""
 
 import itertools
 import math
@@ -26,14 +26,14 @@ _WORDS = {
 }
 _MAX_ROWS = 2000  # tried in each unit
 _IMPLAUSIBLE_SIZE = 20  # times the rig's size
-_ORDER = 8  # of the differences that tell scatter from motion
+_ORDER = 8  # of the differences that separate noise from motion
 _MIN_ROWS = 24
 _MIN_BURSTS = 4
-_NEAR = 2000  # rows on each side of a breach
+_NEAR = 2000  # rows on each side of a violation
 
 
 def missing_unit(rig: Rig, source: Source) -> str | None:
-    """The cause and remedy, if the rig cannot stand at the rows, but could if bare columns were not SI."""
+    """The cause and remedy, if the rows are infeasible, but would be feasible with non-SI units."""
     pose, first_infeasible = pose_coordinates(rig), motion_context(rig).first_infeasible
     origin = source.relative * rig.mechanism.home
     names, points = list(pose.dimensions), source.points - origin
@@ -80,7 +80,7 @@ def missing_unit(rig: Rig, source: Source) -> str | None:
 
 
 def missing_time_unit(source: Source) -> str | None:
-    """Many rows, whole seconds apart, are more likely samples in milliseconds."""
+    """Warn of many rows that are whole seconds apart. They are probably samples in milliseconds."""
     steps = np.diff(source.times[:_NEAR])
     if "t" not in source.bare or len(steps) < 4 * _MIN_ROWS or steps.min() < 1:
         return None
@@ -92,7 +92,7 @@ def missing_time_unit(source: Source) -> str | None:
 
 
 def missing_relative(rig: Rig, source: Source) -> str | None:
-    """The cause and remedy, if the rig cannot stand at the rows, but could with or without home added."""
+    """The cause and remedy, if the rows are infeasible, but would be feasible with home added or removed."""
     context, rows = motion_context(rig), source.points[_sample_rows(source.points)]
     home = rig.mechanism.home * ~(rows == rig.mechanism.home).all(axis=0)  # these may have no column
     other = rows - home if source.relative else rows + home
@@ -123,7 +123,7 @@ def _sample_rows(points: Array) -> NDArray[np.intp]:
 
 
 def roughness(rig: Rig, source: Source, time: float, min_fraction: float) -> str | None:
-    """The cause and remedy, if the rows' scatter near `time` takes that share of an acceleration limit."""
+    """The cause and remedy, if noise near `time` uses `min_fraction` of an acceleration limit or more."""
     row = source.row_at(time)
     near = slice(max(0, row - _NEAR), row + _NEAR)
     t, points = source.times[near], source.points[near]
@@ -187,7 +187,7 @@ def _noise_level(t: Array, points: Array) -> Array:
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
     rows = np.lib.stride_tricks.sliding_window_view(points, _ORDER + 1, axis=0)
     residuals = np.abs(np.einsum("nk,nck->nc", weights, rows - rows[:, :, :1]))
-    # A quantile, so that a few true corners do not count; nor do rows that stand still.
+    # A quantile, so that a few true corners do not count. Rows at rest are also excluded.
     deviation = [
         np.quantile(each[each > 0], 0.68) if (each > 0).sum() > 2 * _ORDER else 0 for each in residuals.T
     ]

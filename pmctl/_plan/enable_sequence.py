@@ -1,4 +1,4 @@
-"""How the rig gets from where it rests to holding a pose: at once, by a short way in, or by homing."""
+"""Plans how the rig is enabled: in place, with a short move clear of its limits, or with homing."""
 
 import math
 from dataclasses import dataclass
@@ -13,18 +13,18 @@ from pmctl._files.schema import KeyProblem
 from pmctl._rig.rig import Rig, blaming_key, spec_of
 
 _REMEDY = "check each actuator's node, sign, zero and gear_ratio, or set homing.method"
-_MIN_CLEARANCE = 0.05  # of max_following_error: so near an end of its travel, an actuator is moved in
-_TARGET_CLEARANCE = 0.5  # and this is how far
-_HARD_STOP_FORCE_RATIO = 1.5  # between the weight and the force that tells of a hard stop
+_MIN_CLEARANCE = 0.05  # of max_following_error: an actuator this near an end of its travel is moved inwards
+_TARGET_CLEARANCE = 0.5  # of max_following_error: how far inwards
+_HARD_STOP_FORCE_RATIO = 1.5  # the smallest ratio of the homing force to the weight and friction
 
 
 @dataclass(frozen=True)
 class EnablePlan:
     q: Array
-    """Where the actuators rest. If it `seeks`, these are bare readings."""
+    """Where the actuators rest. With homing (`seeks`), these are raw encoder readings."""
     end: Array
     pose: Array
-    """What the rig holds in the end, with the actuators at `end`."""
+    """The pose that the rig holds afterwards, with the actuators at `end`."""
     seeks: bool = False
 
     @property
@@ -35,7 +35,7 @@ class EnablePlan:
 def plan_enable_in_place(
     rig: Rig, q: Array, known_pose: Array | None = None, guess: Array | None = None
 ) -> EnablePlan:
-    """For a rig whose positions are known."""
+    """Plan for a rig whose actuator positions are known."""
     for actuator, position in zip(rig.actuators, q, strict=True):
         if not _clearance(actuator, position) >= -1:
             raise LinkError(_out_of_travel_message(actuator, position))
@@ -63,7 +63,7 @@ def plan_enable_with_homing(rig: Rig, readings: Array) -> EnablePlan:
 
 
 def homed_pose(rig: Rig) -> Array:
-    """Where homing leaves the rig. This refuses a rig file with which it cannot work."""
+    """The pose at which homing ends. Raise an error if homing cannot work with this rig file."""
     mechanism, homing = rig.mechanism, spec_of(rig).homing
     with blaming_key(rig):
         try:
@@ -76,7 +76,7 @@ def homed_pose(rig: Rig) -> Array:
                 f"the rig cannot stand at its actuators' home_position: {without_remedy(error)}; move them",
             ) from None
 
-        # The pose is unknown while it homes, so the servos bear the weight.
+        # During homing the pose is unknown, so there is no feedforward and the servos carry the weight.
         weights = np.abs(mechanism.inverse_dynamics([pose, mechanism.home], 0 * pose, 0 * pose)).max(0)
         for actuator, weight in zip(rig.actuators, weights, strict=True):
             force, unit = homing.force * actuator.max_force, actuator.force_unit
@@ -93,7 +93,7 @@ def homed_pose(rig: Rig) -> Array:
 
 
 def _clearance(actuator: Actuator, position: float) -> float:
-    """To the nearer end of its travel, in units of max_following_error."""
+    """The distance to the nearer end of the travel, in units of max_following_error."""
     return min(position - actuator.travel[0], actuator.travel[1] - position) / actuator.max_following_error
 
 

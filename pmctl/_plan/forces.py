@@ -8,13 +8,13 @@ from pmctl._rig.rig import Rig, expected_wrench
 
 
 def rotor_and_friction_forces(rig: Rig, qd: Array, qdd: Array) -> Array:
-    """What the actuators spend on their rotors and friction. A tall stack has more than one loop takes."""
+    """The forces for rotor inertia and friction. A tall stack is split, as `Axes` has a maximum size."""
     groups = [slice(first, first + MOST_AXES) for first in range(0, len(rig.actuators), MOST_AXES)]
     return np.hstack([Axes(rig.actuators[each]).own_forces(qd[:, each], qdd[:, each]) for each in groups])
 
 
 def holding_forces(rig: Rig, pose: Array) -> Array:
-    """At rest, with the payload and the expected wrench."""
+    """The forces that hold the pose at rest, with the payload and the expected wrench."""
     still = np.zeros(pose.shape[-1])
     return rig.mechanism.inverse_dynamics(pose, still, still, expected_wrench(rig))
 

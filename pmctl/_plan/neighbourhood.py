@@ -1,7 +1,7 @@
-"""A quick, cautious test of stiffness and sag, for streamed targets.
+"""A fast, conservative bound on stiffness and sag, for streamed targets.
 
-The full test costs more than all the rest of a target's planning. But targets lie close together, so a pose
-that passes with half of every limit to spare also clears the poses around it.
+The full check costs more than all the rest of a target's planning. But targets lie close together, so a pose
+that uses at most half of every limit also clears the poses around it.
 """
 
 from weakref import WeakKeyDictionary
@@ -15,7 +15,7 @@ from pmctl._plan.stiffness import servo_gains
 from pmctl._rig.rig import Rig, control_law_of
 
 _RESERVE = 2.0  # the factor by which sag, and the loss of stiffness, may grow within a neighbourhood
-# Its extent, in shares of each travel, of the singularity margin, and of the largest holding force.
+# Its extent, as fractions of each travel, of the singularity margin, and of the largest holding force.
 _TRAVEL_RADIUS, _MARGIN_RADIUS, _FORCE_RADIUS = 0.05, 0.08, 0.25
 _CACHE_SIZE = 3  # for each rig
 
@@ -31,7 +31,7 @@ class _Neighbourhood:
         self._holding, check = holding_forces(rig, pose), SagCheck(rig)
         self._force_radius = _FORCE_RADIUS * check.force_scale(self._holding)
         at = check.check_at_rest(pose, q)
-        # It bounds each actuator's deflection, for the size of each load.
+        # Multiplied by the magnitudes of the loads, this bounds each actuator's deflection.
         self._compliance: Array | None = None
         if at and _RESERVE * check.pose_usage <= 1:
             jacobian, of_servos = at.jacobian[0], np.diag(1 / servo_gains(rig))

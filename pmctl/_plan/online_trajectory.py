@@ -1,6 +1,6 @@
-"""The move to a streamed target, from any state.
+"""Online trajectory generation: the move from any state to a streamed target.
 
-Its limits are the actuators', which no generator in pose coordinates knows, so durations are tried out.
+The limits apply to the actuators, not to the pose coordinates, so a list of durations is tested.
 """
 
 import math
@@ -15,7 +15,7 @@ from pmctl._plan.preflight import LimitCheck
 from pmctl._rig.rig import Rig
 
 _DURATIONS = 1.15 ** np.arange(48)  # as multiples of the shortest
-_BATCHES = (2, 8, 20)  # where that list is cut: one of the first nearly always serves
+_BATCHES = (2, 8, 20)  # where that list is split: one of the first nearly always passes
 _SAMPLES = np.linspace(0, 1, 33)
 _SPACING, _MIN_SAMPLES = 2e-3, 65  # s, for preflight
 
@@ -23,11 +23,11 @@ _SPACING, _MIN_SAMPLES = 2e-3, 65  # s, for preflight
 def move_to_rest(
     rig: Rig, knot: Array, target: Array, shortest: float, remaining: float = 0.0, heat: Array | None = None
 ) -> Motion:
-    """The quintic of least jerk from `knot`, in the least time that keeps within the stream's limits.
+    """The minimum-jerk quintic from `knot`, with the shortest duration within the limits for streaming.
 
-    Where the start is already beyond those, the one that exceeds them least. Either must pass preflight.
-    `remaining` is what is left of the move before, which fits if the target has hardly changed.
-    `heat` is as in `LimitCheck`.
+    If the start already exceeds them, it is the one that exceeds them least. It must also pass preflight.
+    `remaining` is the rest of the previous move, which fits if the target has hardly changed. `heat` is as in
+    `LimitCheck`.
     """
     durations = np.sort(np.append(shortest * _DURATIONS, [remaining] if remaining > shortest else []))
     best, least = 1.0, math.inf
@@ -49,19 +49,19 @@ def move_to_rest(
 
 
 def _usages(rig: Rig, knot: Array, target: Array, durations: Array) -> Array:
-    """For each duration, the largest share of a limit on speed, acceleration or jerk that it needs."""
+    """For each duration, the largest fraction of a limit on speed, acceleration or jerk that it needs."""
     limits, shape = rig.limits, (len(durations), len(_SAMPLES), -1)
     speed, acceleration = np.transpose([(each.max_speed, each.max_acceleration) for each in rig.actuators])
     try:
         _, qd, qdd = (
             each.reshape(shape) for each in rig.mechanism.actuator_motion(*_states(knot, target, durations))
         )
-    except KinematicsError as error:  # longer moves swing wider yet
+    except KinematicsError as error:  # longer moves overshoot even further
         fit = (error.sample or 0) // len(_SAMPLES)
         usages = _usages(rig, knot, target, durations[:fit]) if fit else np.empty(0)
         return np.concatenate([usages, np.full(len(durations) - fit, np.inf)])
 
-    # The jerk peaks at the ends, half a step beyond what a difference sees.
+    # The jerk peaks at the ends, half a step beyond the finite differences, so it is extrapolated.
     jerk = (qdd[:, 1:] - qdd[:, :-1]) / (durations * _SAMPLES[1])[:, None, None]
     jerk[:, [0, -1]] = 1.5 * jerk[:, [0, -1]] - 0.5 * jerk[:, [1, -2]]
     shares = (
@@ -74,7 +74,7 @@ def _usages(rig: Rig, knot: Array, target: Array, durations: Array) -> Array:
 
 
 def _states(knot: Array, target: Array, durations: Array) -> Array:
-    """Pose, velocity and acceleration along each move in turn. Each in its own time, they are one spline."""
+    """Pose, velocity and acceleration along each move in turn. In normalised time, they form one spline."""
     scales = durations[:, None] ** np.arange(3)[:, None, None]
     ends = np.array([knot, at_rest(target)])[:, :, None] * scales
     states = (

@@ -8,7 +8,7 @@ from pmctl._rig.rig import Rig, blaming_key, pose_coordinates, spec_of
 
 
 def parking_pose(rig: Rig) -> Array | None:
-    """This refuses a policy that the rig cannot follow."""
+    """None unless `stop.policy` is "park". Raise an error if the rig cannot follow its policy."""
     stop = spec_of(rig).stop
     with blaming_key(rig, "stop"):
         if stop.policy in ("damp", "park") and not all(each.kd for each in rig.actuators):

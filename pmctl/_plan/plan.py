@@ -1,4 +1,4 @@
-"""All that the rig does to perform a motion: the way to its start, its repeats, and coming to rest."""
+"""Plans all the moves for a motion: the approach to its start, its repeats, and the final stop."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -22,7 +22,7 @@ from pmctl._plan.preflight import PATH_LIMITS, LimitCheck, require_no_overheatin
 from pmctl._plan.sampling import Move as Move
 from pmctl._rig.rig import Rig
 
-# Moves that pmctl times by itself are gentle: they use this share of the speed and acceleration limits.
+# Moves that pmctl times automatically use this fraction of the speed and acceleration limits.
 _LIMIT_FRACTION = 0.25
 _SHORTEST_TRAVEL = 0.2  # s
 _RAMP_TIMES = (0.2, 0.1, 0.4, 0.05, 0.8, 0.02)  # s, in order of preference
@@ -33,9 +33,9 @@ class Plan:
     moves: list[Move]
     duration: float
     limit_check: LimitCheck
-    """Of the user's motion alone."""
+    """The check of the user's motion alone."""
     notes: list[str]
-    """What was added to it, and what is doubtful in it, in words."""
+    """Remarks for the user: what was added to the motion, and what may be wrong in it."""
 
 
 def plan_motion(
@@ -53,7 +53,7 @@ def plan_motion(
     first_rest, last_rest = first_knot([*run_up, motion][0])[0], last_knot([motion, *run_out][-1])[0]
     approach = _move_between(rig, start, first_rest, "the way to the motion's start")
 
-    # A motion that does not end as it starts needs a way back for each repeat.
+    # A motion that ends in another state than it starts needs return moves for each repeat.
     repeated = duration is not None and duration > motion.duration * (1 + 1e-9)
     return_moves: list[Motion] = []
     if repeated and first_jump(last_knot(motion), first_knot(motion)) is not None:
@@ -113,7 +113,7 @@ def _move_between(rig: Rig, start: Array, end: Array, what: str) -> list[Motion]
 
 
 def ramp_at(rig: Rig, knot: Array, side: int) -> list[Motion]:
-    """From rest up to a moving `knot` (side -1), or from it down to rest (+1). Nothing if it is at rest."""
+    """A ramp from rest to a moving `knot` (side -1), or from it to rest (+1). Empty if it is at rest."""
     pose, velocity, acceleration = knot
     if first_jump(knot, at_rest(pose)) is None:
         return []
@@ -130,7 +130,7 @@ def ramp_at(rig: Rig, knot: Array, side: int) -> list[Motion]:
 
 
 def _first_to_pass(rig: Rig, shape: Callable[[float], Motion], times: Iterable[float], what: str) -> Motion:
-    """If none passes preflight, the refusal of the first is raised."""
+    """The shape with the first of `times` that passes preflight. Otherwise raise the first one's error."""
     refused = []
     for time in times:
         motion = shape(time)

@@ -23,11 +23,11 @@ from pmctl._plan.sampling import Move, Span, sample_times, spans_of
 from pmctl._plan.thermal import continuous_forces, overload_along, overload_at_rest
 from pmctl._rig.rig import Rig, expected_wrench
 
-_ROUGH = 0.2  # of the acceleration limit, and of the peak: scatter that takes more is named
+_ROUGH = 0.2  # of the acceleration limit, and of the peak: noise above this is reported
 
 GEOMETRY = ("reach", "singularity", "travel")
 PATH_LIMITS = (*GEOMETRY, "stiffness", "sag")
-"""No timing cures these."""
+"""These limits depend on the path alone, so no change of timing can help."""
 RATES = ("speed", "acceleration", "force")
 _KINDS = (*GEOMETRY, *RATES, "stiffness", "sag", "following_error", "continuous_force")
 
@@ -42,10 +42,10 @@ def limit_of(actuator: Actuator, kind: str) -> tuple[float, str]:
 
 
 class LimitCheck:
-    """What a motion asks of a rig, and the first breach of each kind of limit.
+    """The peak demands of a motion on a rig, and the first violation of each kind of limit.
 
-    `heat` is each actuator's mean squared force at the start. By default the motors are cold.
-    With `verdict_only`, the figures for `report` may be left out, which is quicker for a short move.
+    `heat` is each actuator's mean squared force at the start. By default the motors are cold. With
+    `verdict_only`, the figures for `report` may be left out, which is faster for a short move.
     """
 
     def __init__(
@@ -69,7 +69,7 @@ class LimitCheck:
         self._servos: SagCheck | None = None
         self._peak_acceleration = (0.0, 0.0)  # the largest share of an acceleration limit, and its time
         self._found: dict[str, Violation] = {}
-        # The time and actuator of each, worded once the peaks are known.
+        # The time and actuator of each violation. The message is written once the peaks are known.
         self._first_exceeded: dict[str, tuple[float, int]] = {}
 
         chunks = iter(sample_times(spline_of(motion)) if times is None else times)
@@ -85,12 +85,15 @@ class LimitCheck:
         return self._servos
 
     def usage(self, kind: str) -> float:
-        """The largest share of a speed, acceleration or force limit that any actuator needs."""
+        """The largest fraction of a speed, acceleration or force limit that any actuator needs."""
         return float((self.peak[kind] / self.bound[kind]).max())
 
     @cached_property
     def violations(self) -> list[Violation]:
-        """The gravest first. Rates soar near a singularity, so there they are left out as mere symptoms."""
+        """The most serious first.
+
+        Near a singularity, violations of the rates are only symptoms, and are omitted.
+        """
         kinds = ("travel",) if self._found else ("travel", *RATES)
         found = self._found | {kind: self._describe(kind) for kind in kinds if kind in self._first_exceeded}
         of_servos = self._servos.violations if self._servos else {}
@@ -111,7 +114,7 @@ class LimitCheck:
         return {found.limit: replace(found, time=found.time + self._start)} if found else {}
 
     def remarks(self, pace: float = 1.0) -> list[str]:
-        """On rows that pass, but are doubtful, or would shake the rig at this multiple of their own pace."""
+        """Warnings on tables that pass but may be wrong, or are too noisy for `pace` times their speed."""
         doubts = [*map(missing_time_unit, sources_of(self._motion)), self._roughness(pace)]
         doubts += [f"Doubtful: {doubt}" for source in sources_of(self._motion) for doubt in source.doubts]
         doubts += [note for source in sources_of(self._motion) for note in source.notes]
@@ -125,7 +128,7 @@ class LimitCheck:
         return f"{source.place(time)}: " if source else ""
 
     def _cause(self, violations: list[Violation]) -> str | None:
-        """What is wrong with a CSV file, where the violations are only its symptoms."""
+        """The error in a table that causes these violations, if one is found."""
         if violations[0].limit in RATES:
             return self._roughness()
         source = self._source(violations[0].time)
@@ -272,7 +275,7 @@ def widen(bounds: Array, values: Array) -> None:
 
 
 def require_pose(rig: Rig, pose: Array, what: str, for_ever: bool = True) -> None:
-    """That the rig can stand there. Streams ask at kilohertz rates, so only a doubt gets the full survey."""
+    """Require that the rig can hold a pose. Streams call this at kHz rates, so cheap tests come first."""
     mechanism = rig.mechanism
     violations: list[Violation] | None = None
     with suppress(KinematicsError):
@@ -299,11 +302,11 @@ def require_pose(rig: Rig, pose: Array, what: str, for_ever: bool = True) -> Non
 def require_feasible_remainder(
     rig: Rig, moves: Sequence[Move], start_time: float, what: str, heat: Array | None = None
 ) -> None:
-    """That `rig` can do what is left of `moves`, from `start_time` seconds into the first, with its repeats.
+    """Require that the rest of `moves` is feasible, from `start_time` seconds into the first.
 
-    `heat` is as in `LimitCheck`, at that moment.
+    This includes its repeats. `heat` is as in `LimitCheck`, at that moment.
     """
-    # A stop that the limits slow down goes further than planned, so the whole stop_time is tested.
+    # A stop that the limits lengthen goes further than planned, so the whole stop_time is tested.
     for span in spans_of(moves, start_time, 2 * rig.limits.stop_time):
         motion = Motion(span.spline.times, span.spline.knots)
         limit_check = LimitCheck(rig, motion, sample_times(span.spline, span.start, span.end))
@@ -314,7 +317,7 @@ def require_feasible_remainder(
 def require_no_overheating(
     rig: Rig, moves: Sequence[Move], start_time: float, what: str, heat: Array | None
 ) -> None:
-    """That no motor overheats along moves that pass their surveys, nor where they leave the rig."""
+    """Require that no motor overheats along these otherwise feasible moves, or at the final pose."""
     if spans := list(spans_of(moves, start_time, rig.limits.stop_time)):
         end = sum(span.repeats * (span.end - span.start) for span in spans)
         holding = holding_forces(rig, spans[-1].spline.sample([spans[-1].end])[0, 0])

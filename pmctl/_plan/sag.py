@@ -1,4 +1,4 @@
-"""Preflight of the outcome: whether the servos keep the rig near its reference, at rest and under way.
+"""Predicts whether the servos keep the rig near its reference, at rest and in motion.
 
 After any fault the drives' servos hold the rig, so this applies to every control law.
 """
@@ -17,18 +17,18 @@ from pmctl._plan.stiffness import Equilibrium, Stiffness, servo_gains, times
 from pmctl._rig.rig import Rig, control_law_of, pose_coordinates, spec_of
 
 _MIN_RATIO = 0.35  # of the servos' stiffness; with less, an error of 5 % in the load can tip the rig over
-_ANGULAR_SAG = (0.025, 0.1)  # rad: the least default limit, with a model and under pd
+_ANGULAR_SAG = (0.025, 0.1)  # rad: the smallest default limit, with feedforward and under pd
 FRICTION_ERROR = 2  # times limits.model_error, for rotors and friction
-_START_ALLOWANCE = 1.05  # than where the rig stands
+_START_ALLOWANCE = 1.05  # times the usage at the starting pose
 
-# The stiffness is found wherever an actuator has moved by this share of its travel, or the singularity
-# margin or the holding forces have changed by these shares of themselves.
+# The stiffness is evaluated whenever an actuator has moved by this fraction of its travel, or the singularity
+# margin or the holding forces have changed by these fractions.
 _TRAVEL_STEP, _MARGIN_STEP, _FORCE_STEP = 0.02, 0.025, 0.1
 _NO_LOAD = 1e-3  # of max_force
 _MAX_POSES = 1000  # in a chunk of samples
 _MAX_VALUES = 200_000  # in a batch of Jacobians
 
-# Each test: its kind of violation.
+# The kind of violation for each test.
 _KINDS = {
     "buckling": "stiffness",
     "pose": "sag",
@@ -40,7 +40,7 @@ _KINDS = {
 
 
 class SagCheck:
-    """Give it a motion's samples in order. Each test is a usage: a share of its limit, for each sample."""
+    """Takes a motion's samples in order. Each test gives a usage for each sample: a fraction of its limit."""
 
     def __init__(self, rig: Rig) -> None:
         self._rig, self._kp = rig, servo_gains(rig)
@@ -53,14 +53,14 @@ class SagCheck:
         self._applies = uses_kp or all(each.kp for each in rig.actuators)
         self.min_ratio, self.sag = 1.0, np.zeros(len(self._is_angle))
         self.pose_usage = self.moving_usage = 0.0
-        """The largest usage of the limits on stiffness and on the pose's sag; and of those under way."""
+        """The largest usage of the limits on stiffness and on the pose's sag, and of the limits in motion."""
         self._allowed: dict[str, Array] = {}
         self._lagged: tuple[float, Array] | None = None
         self._worst: dict[str, tuple[float, Violation]] = {}
 
     @property
     def violations(self) -> dict[str, Violation]:
-        """By kind, and only the gravest: the others follow from it."""
+        """Only the most serious violation, by its kind. The others follow from it."""
         return next(
             ({kind: self._worst[test][1]} for test, kind in _KINDS.items() if test in self._worst), {}
         )
@@ -99,7 +99,7 @@ class SagCheck:
         return scale
 
     def _lag(self, t: Array, force: Array) -> Array:
-        """A servo gives way to a force with the time constant kd / kp."""
+        """Filter the force: a servo deflects under it with the time constant kd / kp."""
         before, start = self._lagged or (t[0], force[0])
         lags = np.maximum([each.kd for each in self._rig.actuators] / self._kp, 1e-9)
         lagged = first_order_lag(force, np.exp(-np.diff(t, prepend=before)[:, None] / lags), start)
@@ -107,7 +107,7 @@ class SagCheck:
         return lagged
 
     def _select_samples(self, q: Array, margin: Array, holding: Array, force: Array) -> NDArray[np.intp]:
-        """The stiffness costs far more than a sample, and depends on the pose alone."""
+        """Choose where to evaluate the stiffness, which is expensive and depends only on the pose."""
         steps = np.abs(q[1:] - q[:-1]) @ (1 / (_TRAVEL_STEP * (self._highest - self._lowest)))
         changes = np.abs(holding[1:] - holding[:-1]) / self.force_scale(holding[1:])
         steps = (steps + changes.sum(1) / _FORCE_STEP) / math.sqrt(q.shape[1])
@@ -122,7 +122,7 @@ class SagCheck:
     ) -> Stiffness | None:
         try:
             rest = Equilibrium.of(self._rig, pose, self._kp)
-        except KinematicsError as error:  # within a hair of a singularity
+        except KinematicsError as error:  # extremely near a singularity
             time = float(t[min((error.sample or 0) // (pose.shape[1] + 1), len(t) - 1)])
             message = "the servos cannot hold the rig at the edge of its reach; stay nearer home"
             self._worst.setdefault("buckling", (math.inf, Violation("stiffness", time, None, message)))
@@ -154,7 +154,7 @@ class SagCheck:
 
         for test, value in values.items():
             usage = value / limits[test]
-            # A rig that stands beyond a limit, but stably, may leave by a way that is no worse.
+            # A rig that starts beyond a limit, but is stable, may move away on a path that is no worse.
             if test not in self._allowed:
                 self._allowed[test] = (
                     np.maximum(1, _START_ALLOWANCE * usage[0]) if rest.ratio[0] > 0 else np.ones(1)
@@ -174,7 +174,7 @@ class SagCheck:
         return at
 
     def _pose_limits(self) -> Array:
-        """By default, the pose may be as far off as an actuator may."""
+        """The limits on sag. By default they follow from the actuators' max_following_error."""
         rig, limits, is_pd = self._rig, self._rig.limits, control_law_of(self._rig) == "pd"
         length = limits.max_sag or (1 + is_pd) * (self._max_error * actuator_scale(rig.mechanism)).min()
         turns = [each.max_following_error for each in rig.actuators if each.unit == "rad"]
@@ -184,7 +184,7 @@ class SagCheck:
     def _describe(
         self, test: str, rest: Equilibrium, n: int, k: int, value: float, limit: float
     ) -> tuple[str, str]:
-        """The actuator to blame, and the message, for column k of sample n."""
+        """The responsible actuator, and the message, for column k of sample n."""
         rig, at = self._rig, rest.stiffness
         i = k % len(rig.actuators)
         if test in ("buckling", "pose"):  # the servo that stores the most energy in this deflection

@@ -9,7 +9,7 @@ import numpy as np
 from pmctl._arrays import Array
 from pmctl._ext.math.spline import Spline
 
-# Each quintic piece is sampled every _SPACING, but no less or more often than _PER_PIECE.
+# Each quintic piece is sampled every _SPACING, with a number of samples within _PER_PIECE.
 _SPACING = 0.5e-3  # s
 _PER_PIECE = (4, 4096)
 _CHUNK_VALUES = 120_000  # samples times coordinates in memory at a time
@@ -29,7 +29,7 @@ class Move:
 
 @dataclass(frozen=True)
 class Span:
-    """The part of a spline from `start` to `end`, so many times in a row."""
+    """The part of a spline from `start` to `end`, which runs `repeats` times."""
 
     spline: Spline
     start: float
@@ -38,7 +38,7 @@ class Span:
 
 
 def spans_of(moves: Sequence[Move], start_time: float, stop_time: float) -> Iterator[Span]:
-    """What the rig passes from `start_time` into the first move, until it is at rest."""
+    """The spans that the rig follows from `start_time` into the first move, until it is at rest."""
     for move in moves:
         lap, length = move.spline.duration, move.spline.duration * move.repeats
         # Braking over stop_time covers half as much of the path's own time.
@@ -62,7 +62,7 @@ def chunk_size(spline: Spline) -> int:
 
 
 def sample_times(spline: Spline, start: float = 0.0, end: float = math.inf) -> Iterator[Array]:
-    """Rising times from `start` to `end`, with both, and with every knot between them."""
+    """Chunks of increasing times from `start` to `end`. They include both, and every knot between them."""
     pieces, size, end = len(spline.times) - 1, chunk_size(spline), min(end, spline.duration)
     # Short pieces would be sampled coarsely for their shape, and few of them cost little.
     fewest = min(max(_FEW_SAMPLES // pieces, _PER_PIECE[0]), 64)

@@ -17,10 +17,10 @@ from pmctl._plan.forces import holding_forces
 from pmctl._rig.rig import Rig, control_law_of
 
 _PERTURBATION = 1e-7  # m or rad
-_SOFTEST = 1e-9  # of max_force / max_following_error: it stands in for a kp of zero
-_MIN_EIGENVALUE = 1e-3  # in the compliance, which so stays finite where the rig buckles
+_SOFTEST = 1e-9  # of max_force / max_following_error: it replaces a kp of zero
+_MIN_EIGENVALUE = 1e-3  # this keeps the compliance finite where the rig buckles
 _NEWTON_STEPS = 2
-_LINEAR = 0.02  # a load that changes the stiffness by less than this share needs no Newton step
+_LINEAR = 0.02  # a load that changes the stiffness by less than this fraction needs no Newton step
 
 
 def servo_gains(rig: Rig) -> Array:
@@ -30,7 +30,7 @@ def servo_gains(rig: Rig) -> Array:
 
 
 class Stiffness:
-    """At a batch of poses."""
+    """The stiffness of the loaded rig, at a batch of poses."""
 
     def __init__(self, rig: Rig, poses: Array, kp: Array) -> None:
         count, dof = poses.shape
@@ -46,9 +46,9 @@ class Stiffness:
         modes = unscale @ vectors
 
         self.ratio: Array = 1 + changes[:, 0]
-        """The least lambda."""
+        """The smallest lambda."""
         self.overshoot: Array = np.clip(2 - self.ratio, 1, 2)[:, None]
-        """A factor on the linear deflection: a softened rig softens more as it gives way, and rings."""
+        """A factor on the linear deflection: a softened rig softens further as it sags, and overshoots."""
         self.weakest_mode: Array = modes[:, :, 0]
         self.is_linear = bool(np.abs(changes).max() < _LINEAR)
         self.compliance = modes / np.maximum(1 + changes, _MIN_EIGENVALUE)[:, None] @ modes.swapaxes(1, 2)
@@ -80,11 +80,11 @@ class Equilibrium:
     """Where the rig settles when the reference stands at each of a batch of poses."""
 
     stiffness: Stiffness
-    """Where it settles."""
+    """The stiffness at the pose where it settles."""
     ratio: Array
     """The least stiffness ratio on the way there; minus infinity if it passes a singularity."""
     offset: Array
-    """Of the pose, by the load that the control law does not feed forward."""
+    """The deflection of the pose, caused by the load that the control law does not feed forward."""
     q_offset: Array
 
     @classmethod

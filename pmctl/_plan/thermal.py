@@ -19,12 +19,12 @@ from pmctl._plan.sampling import Span, chunk_size
 from pmctl._rig.rig import Rig, expected_wrench
 
 _STEP = 1e-3  # s
-_STEPS = (200, 5_000_000)  # the fewest and the most in one span
+_STEPS = (200, 5_000_000)  # the minimum and maximum in one span
 
 
 @dataclass(frozen=True)
 class Heating:
-    """Of one pass along a span."""
+    """The heat during one pass along a span."""
 
     final: Array
     peak: Array
@@ -63,14 +63,14 @@ def heating(rig: Rig, span: Span, heat: Array) -> Heating:
 
 
 def heat_after(rig: Rig, span: Span, heat: Array, once: Array, repeats: float) -> Array:
-    """After so many passes from `heat`, of which the first left `once`: a geometric series."""
+    """The heat after `repeats` passes from `heat`, if the first ended at `once`: a geometric series."""
     exponent = (span.start - span.end) / rig.limits.thermal_time
     after: Array = heat + (once - heat) * math.expm1(repeats * exponent) / math.expm1(exponent)
     return after
 
 
 def overload_along(rig: Rig, spans: Iterable[Span], heat: Array | None) -> Violation | None:
-    """Its time counts from the start of the first span. Without `heat`, the motors start cold."""
+    """The first overload, timed from the start of the first span. Without `heat`, the motors start cold."""
     if np.isinf(continuous_forces(rig)).all():
         return None
     now, elapsed = np.zeros(len(rig.actuators)) if heat is None else np.asarray(heat, float), 0.0
@@ -84,7 +84,7 @@ def overload_along(rig: Rig, spans: Iterable[Span], heat: Array | None) -> Viola
 
 
 def _repeat(rig: Rig, span: Span, heat: Array, elapsed: float) -> tuple[Array, Violation | None]:
-    """Each actuator's heat changes one way from repeat to repeat, so the first or the last is the worst."""
+    """The heat changes monotonically from repeat to repeat, so the first or the last repeat is the worst."""
     first = heating(rig, span, heat)
 
     def repeat(number: int) -> Heating:
@@ -108,7 +108,7 @@ def _repeat(rig: Rig, span: Span, heat: Array, elapsed: float) -> tuple[Array, V
 
 
 def overload_at_rest(rig: Rig, holding: Array, time: float) -> Violation | None:
-    """A pose that is held for ever must leave room for the model's error."""
+    """Check a pose that is held indefinitely, with a margin for the model error."""
     error = rig.limits.model_error
     shares = [
         abs(force) / _continuous(each) for force, each in zip(holding.tolist(), rig.actuators, strict=True)

@@ -156,7 +156,7 @@ def _shade(axes: Axes, envelope: Envelope) -> None:
 
 
 def _trimmed(text: str) -> str:
-    """To stand in a page: no prologue, no names that repeat, the page's font, and tenths of a pixel."""
+    """Prepare SVG for a page: remove the prologue, repeated ids and fonts, and round to 0.1 pixel."""
     text = text[text.index("<svg") :]
     text = re.sub(r"<svg[^>]*(viewBox=\"[^\"]*\")[^>]*>", r'<svg \1 role="img">', text, count=1)
     text = re.sub(r'<g id="[^"]*"', "<g", text)

@@ -1,4 +1,4 @@
-"""Signals of any length in a fixed space, with none of their peaks lost."""
+"""Min-max decimation: signals of any length in fixed memory, with all their peaks."""
 
 import numpy as np
 
@@ -9,9 +9,9 @@ BINS = 1024
 
 
 class Envelope:
-    """Each signal's least and greatest value in bins of so many cycles. When the bins run out, pairs merge.
+    """Each signal's minimum and maximum in bins of `width` cycles. When the bins run out, pairs merge.
 
-    NaN is passed over: only a bin that has nothing else is NaN.
+    NaN is ignored, unless a bin has no other value.
     """
 
     def __init__(self) -> None:
@@ -44,7 +44,7 @@ class Envelope:
         return np.asarray(np.fmax.reduce(self.high(name)))
 
     def peak(self, name: str) -> Array:
-        """Of the magnitude."""
+        """The largest magnitude."""
         return np.asarray(np.fmax(np.abs(self.least(name)), np.abs(self.greatest(name))))
 
     @property
@@ -60,7 +60,7 @@ class Envelope:
 
 
 class CloseUp:
-    """Every cycle around the one with the highest score; of equals, the first."""
+    """Every cycle around the first one with the highest score."""
 
     BEFORE, AFTER = 300, 200
 

@@ -19,16 +19,16 @@ _PAST = 32  # cycles; more than any delay
 
 
 class Feedforward:
-    """For each cycle, the feedforward of the period that ends there: what its measured force answers.
+    """For each cycle, the feedforward that acted during the period before it, to compare with its force.
 
-    Where the drives close the loop, that is the force that was sent. Where the host does, the log has only
-    the sum, so it is computed again: the model's force along the logged reference.
+    If the drives close the loop, that is the force that was sent. If the host does, the log has only the
+    total, so the feedforward is recomputed from the model along the logged reference.
     """
 
     def __init__(self, rig: Rig, run: Mapping[str, object]) -> None:
         self._rig = rig
         self.is_recomputed = run.get("controller") not in ("feedforward", "pd")
-        # Cycles until a command acts. A link's are not logged, and most links have one.
+        # Cycles until a command acts. The delay of a link is not logged; it is usually one cycle.
         self._delay = spec_of(rig).simulation.delay_cycles if run.get("backend") == "sim" else 1
         self._past: Block = {}
         self._enabled_at = 0.0
@@ -54,7 +54,10 @@ class Feedforward:
         return force
 
     def _law_runs(self, cycles: Block) -> NDArray[np.bool_]:
-        """At other times the drives servo, whatever the law: while enabled, homed, let go, or in a fault."""
+        """The cycles in which the control law runs.
+
+        The drives' servos act during enabling, homing, shutdown and faults.
+        """
         state, t = cycles["state"], cycles["t"]
         is_on = np.isin(state, (_HOLDING, _MOVING, _STOPPING))
         enabled_at = np.maximum.accumulate(np.where(is_on, self._enabled_at, np.fmax(t, self._enabled_at)))
@@ -63,7 +66,7 @@ class Feedforward:
         return np.asarray(holds | (state == _MOVING) | ((state == _STOPPING) & (cycles["tracked"] > 0)))
 
     def _model(self, pose: Array, velocity: Array, acceleration: Array) -> Array:
-        """NaN where the model has no answer."""
+        """The model's forces, with NaN where it has no solution."""
         mechanism = self._rig.mechanism
         try:
             _, qd, qdd = mechanism.actuator_motion(pose, velocity, acceleration)

@@ -1,4 +1,4 @@
-"""A run in words and numbers."""
+"""The text and key figures of a run."""
 
 import json
 import math
@@ -19,7 +19,7 @@ _QUANTILES = [0.5, 0.99, 1.0]
 class Cell:
     text: str
     share: float | None = None
-    """Of a limit, to be drawn as a bar."""
+    """A fraction of a limit, to be drawn as a bar."""
 
 
 def number(value: float, unit: str = "") -> str:

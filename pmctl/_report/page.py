@@ -18,7 +18,7 @@ _WIDTH = 1200  # px
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _NEAR = 0.9  # of a limit
 _FLAT = 0.1  # of a panel's height
-_TILES = 4  # of the headlines stand out, for a single run
+_TILES = 4  # headline figures that are enlarged, for a single run
 
 
 def page(runs: Sequence[RunData]) -> str:
@@ -101,7 +101,7 @@ def _badge(run: RunData) -> Markup:
 
 
 def _notes(runs: Sequence[RunData], names: list[str]) -> Iterator[Markup]:
-    """Faults first. What holds for several runs is said once."""
+    """Faults come first. A note that applies to several runs appears once."""
     for kind, notes_on in (("note alarm", figures.alarms), ("note", figures.remarks)):
         whose: dict[str, list[str]] = {}
         for run, name in zip(runs, names, strict=True):

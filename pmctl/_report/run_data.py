@@ -14,12 +14,12 @@ from pmctl._report.envelope import CloseUp, Envelope
 from pmctl._report.feedforward import Feedforward
 
 LIMITS = {"travel": "travel", "speed": "speed", "force": "force", "following": "following error"}
-"""Signals that are an actuator's share of a limit, and their words."""
+"""The signals that are fractions of an actuator's limit, and their labels."""
 
 _FAULT, _HOMING = map(STATE_NAMES.index, ("fault", "homing"))
 _LOGGED = ("t", "q", "q_reference", "pose", "pose_reference", "tau", "singularity_margin", "age")
 _AVERAGED = ("error", "pose_error", "tau", "feedforward", "feedback")
-_HUGE = 1e100  # beyond it, a number is as good as infinite, and its square may be
+_HUGE = 1e100  # larger values count as infinite, since their squares may overflow
 
 
 class RunData:
@@ -31,7 +31,7 @@ class RunData:
         self.feedforward = Feedforward(self.rig, log.run)
         self.whole, self.motion, self.close_up = Envelope(), Envelope(), CloseUp()
         self.fault_time: float | None = None
-        """Of the first."""
+        """The time of the first fault."""
         self.missed = self.not_finite = 0
         self._sums: dict[str, Array] = {}  # of squares, and how many
         self._timing: dict[str, list[NDArray[np.float32]]] = {"lateness": [], "compute": []}

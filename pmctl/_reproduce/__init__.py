@@ -1,1 +1,1 @@
-"""Each published number beside ours, computed on every run. One module for each paper."""
+"""Compares each published number with pmctl's, computed on every run. One module for each paper."""

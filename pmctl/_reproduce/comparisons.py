@@ -1,4 +1,4 @@
-"""The rows, and how each gets its verdict. A verdict is always a test of the value that the row shows."""
+"""Comparisons with a paper, and their verdicts. A verdict always tests the value that its row shows."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from typing import Any, Literal
 Kind = Literal["misprint", "convention", "disagreement"]
 Verdict = Literal["reproduced", "misprint", "unchecked", "differs"]
 Value = float | str | list[float] | None
-"""A complex number is its two parts."""
+"""A complex number is a list of its two parts."""
 
 
 @dataclass(frozen=True)
@@ -50,12 +50,12 @@ def parsed(printed: str) -> complex:
 
 
 def negated(printed: str) -> str:
-    """Of a real number, with the same digits."""
+    """Negate a printed real number, and keep its digits."""
     return printed[1:] if printed.startswith("-") else f"-{printed}"
 
 
 def agrees(printed: str, computed: complex, digits: float = 1.0) -> bool:
-    """To so many units of the last digit printed. The papers round some numbers and cut others."""
+    """Whether they agree to `digits` units of the last printed digit. The papers both round and truncate."""
     value = parsed(printed)
     last = printed.rstrip("i").replace("e-", "e_").replace("+", "-").rpartition("-")[2].replace("e_", "e-")
     room = digits * 10.0 ** int(Decimal(last).as_tuple().exponent) * (1 + 1e-9)

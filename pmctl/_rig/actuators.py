@@ -88,7 +88,7 @@ class _Revolute(_ActuatorSpec):
 
     @model_validator(mode="after")
     def _check_turn(self) -> Self:
-        # Else a crank could cross the seam of its angle without leaving its travel.
+        # Otherwise a crank's angle could wrap within its travel.
         if self.travel[1] - self.travel[0] > math.radians(359) + 1e-12:
             raise KeyProblem(("travel",), "a crank's angle would be ambiguous; span at most 359 deg")
         return self

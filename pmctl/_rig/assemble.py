@@ -1,4 +1,4 @@
-"""From a validated rig file to a mechanism that can stand at home."""
+"""Builds the mechanism from a validated rig file, and checks it at the home pose."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from pmctl._rig.geometry import Body, MassScale
 from pmctl._rig.limbs.limb import Mounting
 from pmctl._rig.spec import RigSpec, Stage
 
-_SINGULAR = 1e-6  # a margin that only rounding parts from zero
+_SINGULAR = 1e-6  # a margin that is zero except for rounding
 _PERTURBATION = 1e-3  # of the platform's radius
 _HINGED = {
     "crank-link": 'at its knee (RRS), give it ends = "hinge"',

@@ -1,4 +1,4 @@
-"""From a validated rig file to its bodies and joints."""
+"""Builds the linkage (bodies and joints) from a validated rig file."""
 
 from dataclasses import replace
 
@@ -22,8 +22,11 @@ def draw(
     payload: Body | None = None,
     guided: bool = False,
 ) -> Linkage:
-    """A platform is a free body, which its limbs alone hold. Where those in the file leave it more freedoms
-    than its type has, or if `guided`, an ideal guide stands in for the joints that the file leaves out."""
+    """Each platform is a free body, held only by its limbs.
+
+    If they leave it more degrees of freedom than its type has, or if `guided`, an ideal guide replaces the
+    joints that the file omits.
+    """
     linkage, stages = Linkage(np.array(spec.gravity)), spec.stages
     for stage in stages:
         own = tuple(each for each in actuators if each.name in stage.actuators)
@@ -37,7 +40,7 @@ def draw(
 
 
 class _StageBuilder:
-    """One module at home."""
+    """Adds the bodies and joints of one stage, at its home pose."""
 
     def __init__(self, stage: Stage, home: Array, q: dict[str, float]) -> None:
         self._storey, self._home, self._pose, self._q = stage, home, Placement.at(home), q

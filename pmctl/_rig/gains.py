@@ -14,7 +14,7 @@ from pmctl._rig.spec import RigSpec
 
 
 def actuators_of(spec: RigSpec, document: Document) -> tuple[Actuator, ...]:
-    """With the gains that the file leaves to `servo.bandwidth`."""
+    """The actuators, with any missing gains derived from `servo.bandwidth`."""
     actuators = tuple(each.build(name) for name, each in spec.actuators.items())
     if spec.servo is None:
         return actuators
@@ -33,16 +33,20 @@ def actuators_of(spec: RigSpec, document: Document) -> tuple[Actuator, ...]:
 
 
 def servo_masses(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Array:
-    """Redundant actuators share theirs. With kp = m omega^2, omega is the RMS natural frequency."""
+    """The mass for each servo, shared among redundant actuators.
+
+    With kp = m omega^2, omega is the RMS natural frequency.
+    """
     jacobian = actuator_scale(mechanism)[:, None] * mechanism.jacobian(mechanism.home)
     masses: Array = apparent_masses(mechanism, actuators) * np.diag(jacobian @ np.linalg.pinv(jacobian))
     return masses
 
 
 def breakaway_forces(mechanism: Mechanism, actuators: tuple[Actuator, ...], share: float) -> Array:
-    """What each actuator needs to move, if a shaft sticks up to `share` of max_force and its friction.
+    """The force that each actuator needs to start moving.
 
-    A redundant one cannot move alone, and must break the others free too.
+    Static friction is taken as `share` of max_force plus the Coulomb friction. A redundant actuator cannot
+    move alone, so it must also overcome the friction of the others.
     """
     levers = actuator_scale(mechanism)
     jacobian = levers[:, None] * mechanism.jacobian(mechanism.home)
@@ -53,7 +57,7 @@ def breakaway_forces(mechanism: Mechanism, actuators: tuple[Actuator, ...], shar
 
 
 def apparent_masses(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> Array:
-    """What each actuator has to accelerate at home while the others go slack: the least that it can feel."""
+    """The mass that each actuator accelerates at home while the others apply no force: its lowest value."""
     jacobian = mechanism.jacobian(mechanism.home)
     masses: Array = 1 / np.diag(jacobian @ np.linalg.solve(inertia_at_home(mechanism, actuators), jacobian.T))
     return masses

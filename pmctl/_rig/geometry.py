@@ -17,7 +17,7 @@ from pmctl._linkage.limb_builder import LinkInertia
 from pmctl._linkage.parts import Solid
 
 MassScale = Callable[[], float]
-"""Called once a body, for the factor on its mass and inertia. The simulated rig is built off true."""
+"""Called once for each body, for a factor on its mass and inertia. It gives the simulated rig its errors."""
 
 
 def turned(vector: Triple, azimuth: float) -> Triple:
@@ -91,7 +91,7 @@ class Body(Table):
 
 
 def body_from(mass: float, center_of_mass: ArrayLike, inertia: ArrayLike) -> Body:
-    """From a caller's numbers."""
+    """Check a caller's numbers, and make a body of them."""
     tensor = finite_array("inertia", inertia)
     tensor = np.diag(tensor) if tensor.shape == (3,) else tensor
     if tensor.shape != (3, 3) or not _is_inertia(tensor):

@@ -71,7 +71,7 @@ def _respell_references(written: dict[str, Any], table: object) -> None:
 
 
 def _with_unit(value: object, old: object) -> object:
-    """Bare numbers may replace a value written in SI: only there can they not be misread."""
+    """Give bare numbers the old value's unit, but only if that is SI, where they cannot be misread."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     value = list(value) if isinstance(value, tuple) else copy.deepcopy(value)
@@ -117,7 +117,7 @@ def _with_defaults(written: dict[str, Any]) -> dict[str, Any]:
 
 
 def _shared(written: dict[str, Any], group: str, name: str | int) -> list[Key]:
-    """The tables from which a limb or an actuator takes keys, the weakest first."""
+    """The tables from which a limb or an actuator inherits keys, lowest priority first."""
     keys: list[Key] = [("defaults", _DEFAULTS[group])]
     for choice, table in (("type", ("defaults", "{}")), ("module", ("modules", "{}", "limb"))):
         chosen = lookup(written, (group, name, choice)) or lookup(written, (*keys[0], choice))

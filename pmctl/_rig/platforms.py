@@ -40,7 +40,7 @@ class PlatformSpec(Body):
 
     @property
     def places(self) -> dict[str, int]:
-        """Of all its coordinates: the pose's, then the dependent ones."""
+        """The index of each coordinate in (x, y, z, alpha, beta, gamma), with the dependent ones last."""
         usual = _PLATFORMS[self.type]
         names = [name for place, name in usual.items() if place < 3]
         names += self.angle_names or [name for place, name in usual.items() if place >= 3]

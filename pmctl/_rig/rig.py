@@ -1,4 +1,4 @@
-"""A rig, and where its files are found."""
+"""`Rig`, its internal interface, and the loading of rigs and motions."""
 
 import copy
 import logging

@@ -15,7 +15,7 @@ Factor = Annotated[float, Field(ge=0, le=1e6)]
 
 
 class _Event(Table):
-    """Timed from the first enabling."""
+    """Its times count from the first enabling."""
 
     at: Delay = 0.0
     until: Delay | None = None
@@ -49,7 +49,7 @@ class Mishap(_Event):
 
 
 class Truth(Table):
-    """Keys of the model that are otherwise in the simulated rig. `false` takes one away."""
+    """The keys whose values in the simulated rig differ from the model. `false` removes a key."""
 
     platform: dict[str, Any] = Field(default_factory=dict)
     modules: dict[str, dict[str, Any]] = Field(default_factory=dict)

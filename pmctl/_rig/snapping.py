@@ -16,8 +16,8 @@ from pmctl._rig.spec import RigSpec, Stage
 
 ANGLE = math.radians(0.1)
 LENGTH = 1e-3  # of the longest chain's length
-_SUSPECT = 50  # up to so many tolerances, a miss is named as the reason why the platform cannot move
-_EXACT, _NEGLIGIBLE = 1e-8, 1e-4  # tolerances; below these, nothing is changed, or nothing is said
+_SUSPECT = 50  # tolerances: an error up to this size is named as the reason why the platform cannot move
+_EXACT, _NEGLIGIBLE = 1e-8, 1e-4  # tolerances; below these, nothing is changed, or nothing is reported
 _PROBE = 0.05  # rad, or of the longest chain's length
 _MAX_NAMED = 4
 

@@ -29,7 +29,7 @@ _MAX_HOME_OVERTRAVEL = 0.05  # of the travel; homing searches a little further t
 
 @dataclass(frozen=True)
 class Stage:
-    """One module of a stack, or all of any other rig."""
+    """One platform with its limbs: a module of a stack, or the whole of any other rig."""
 
     name: str | None
     platform: PlatformSpec
@@ -104,7 +104,7 @@ class RigSpec(Table):
 
     @property
     def coordinates(self) -> Coordinates:
-        """Of the pose."""
+        """The pose coordinates."""
         each = [stage.platform.coordinates(stage.prefix, stage.platform.dof) for stage in self.stages]
         return Coordinates({name: unit for one in each for name, unit in one.dimensions.items()})
 
@@ -126,7 +126,7 @@ class RigSpec(Table):
     @model_validator(mode="before")
     @classmethod
     def _check_membership(cls, data: Any) -> Any:
-        """Early, since a limb takes keys from its module."""
+        """This runs before the other checks, because a limb inherits keys from its module."""
         limbs, modules = data.get("limbs"), data.get("modules", {})
         for name in limbs if isinstance(limbs, dict) and isinstance(modules, dict) else ():
             at = ("limbs", name, "module")

@@ -39,7 +39,7 @@ def templates() -> dict[str, Path]:
 
 
 def template_text(name: str, bandwidth: float | None) -> str:
-    """Its gains follow from a bandwidth, so that they keep up with changes to the masses."""
+    """The text of a template. Its gains are derived from a bandwidth, so that they follow changes of mass."""
     known = templates()
     if name not in known:
         raise InputError(f"there is no template {name!r}; {suggest(name, known)}")

@@ -17,7 +17,7 @@ def machine_data(rig: Rig) -> dict[str, Any]:
 
 
 def machine_of(rig: Rig) -> Rig:
-    """What the simulated rig is built from. Its drives have the model's gains and limits."""
+    """The rig from which the simulated rig is built. Its drives have the model's gains and limits."""
     truth, document = spec_of(rig).simulation.truth, document_of(rig)
     if truth is None:
         return rig

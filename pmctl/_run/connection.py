@@ -1,4 +1,4 @@
-"""The backend that a run's options ask for, and where the rig rests."""
+"""Opens the backend for a run, and finds where the rig rests."""
 
 import logging
 from collections.abc import Sequence
@@ -34,7 +34,10 @@ _UNMOVED = 0.1  # of max_following_error
 
 
 class Connection:
-    """Its drives are configured, and not yet enabled. Unless it `may_enable`, it serves only to look."""
+    """A backend whose drives are configured, but not yet enabled.
+
+    Without `may_enable`, it only reads them.
+    """
 
     backend: Backend
     enable_plan: EnablePlan
@@ -78,7 +81,7 @@ class Connection:
             raise
 
     def reconnect(self, offsets: Array | None, halted_at: Array, guess: Array | None = None) -> None:
-        """Once the drives are off. `offsets` are what homing found, if they can still be trusted.
+        """Configure the drives again after they were switched off. `offsets` are from homing, if still valid.
 
         Even then the rig homes again if it is not where it halted: a drive may have lost its supply.
         """
@@ -94,7 +97,7 @@ class Connection:
             self._prepare(q, plan_enable_with_homing(rig, q))
 
     def close(self) -> None:
-        """Put the drives' settings back, and free the ports."""
+        """Restore the drives' settings, and release the ports."""
         with signals_deferred(), self._locks, self._undo:
             drivers, self._configured = self._configured, []
             for driver in drivers:
@@ -170,7 +173,10 @@ class Connection:
         )
 
     def _commission(self, has_margin: bool) -> Array:
-        """Returns the drives' readings. Ports are opened anew only if lost: that restarts some boards."""
+        """Configure the drives, and return their readings.
+
+        Only lost ports are reopened: that restarts some boards.
+        """
         addresses = self._options.addresses
         are_serial = [each.interface is None for each in addresses] or [
             port.name == "emulator:serial" for port in self._ports
@@ -200,7 +206,8 @@ class Connection:
     def _emulate(self) -> None:
         kinds = link_kinds(self._rig, self._drive, self._options.backend.partition(":")[2])
         near, far = zip(*(link_pair(kind, self._undo) for kind in kinds), strict=True)
-        self._drivers([kind == "serial" for kind in kinds], False)  # its refusals are the clearer ones
+        # This is called first, because its errors are clearer.
+        self._drivers([kind == "serial" for kind in kinds], False)
         self.emulator = emulate(self._rig, self._drive, far)
         self._plant = cast(Physics, self.emulator.machine.plant)
         self._ports = [

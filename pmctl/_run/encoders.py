@@ -1,4 +1,4 @@
-"""Whether the drives' readings are the true positions. A wrong turn or origin can still fit a pose."""
+"""Checks that the drives' readings are the true positions. A wrong turn or origin can still match a pose."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from pmctl._errors import KinematicsError, LinkError
 from pmctl._rig.rig import Rig, blaming_key, needs_homing, pose_coordinates, spec_of
 
 Flags = NDArray[np.bool_]
-_TURN_TOLERANCE = 0.05  # of a motor turn: so near a whole number of turns, a difference is taken for one
+_TURN_TOLERANCE = 0.05  # of a motor turn: a difference this near a whole number of turns counts as one
 
 
 class UnreadPositionError(LinkError):
@@ -43,7 +43,7 @@ def check_readings(rig: Rig, q: Array, origins: Sequence[str], hint: str) -> str
             continue
         if not turns.any():
             return None
-        # A symmetric rig that rests elsewhere can put all its motors whole turns away by chance.
+        # In a symmetric rig that rests elsewhere, all motors can be whole turns away by coincidence.
         if turns[is_ambiguous].any() and (not turns.all() or (known is parked and not is_declared_absolute)):
             raise _turn_error(rig, turns * is_ambiguous, name)
     if is_declared_absolute:
@@ -58,7 +58,7 @@ def check_readings(rig: Rig, q: Array, origins: Sequence[str], hint: str) -> str
 
 
 def check_readings_again(rig: Rig, q: Array, origins: Sequence[str], halted_at: Array) -> None:
-    """Before a reset. A drive that has restarted may have lost its turn, or its whole count."""
+    """Check the readings before a reset. A drive that has restarted may have lost its turn, or its count."""
     if needs_homing(rig):
         return
     zeros = np.array([each.zero for each in rig.actuators])
@@ -76,7 +76,7 @@ def check_readings_again(rig: Rig, q: Array, origins: Sequence[str], halted_at: 
 
 
 def _check_power_up(rig: Rig, known: Sequence[Array | None], hint: str, is_certain: bool) -> str:
-    """Such a count is right only if the rig is switched on at q = zero."""
+    """Check encoders that count from power-up. They are right only if the rig was at q = zero then."""
     zeros = np.array([each.zero for each in rig.actuators])
     cause = "count from" if is_certain else "all read zero, so they seem to count from"
     cause = f"the drives {cause} where they were switched on"
@@ -100,7 +100,7 @@ def _park_positions(rig: Rig) -> Array | None:
 
 
 def _travel_per_turn(rig: Rig) -> Array:
-    """Of each motor, at its actuator. A linear motor has none."""
+    """The travel of each actuator for one turn of its motor. It is infinite for a linear motor."""
     return np.array(
         [
             math.tau / abs(each.ratio) if each.revolute or each.screw_lead else math.inf
@@ -117,7 +117,7 @@ def _has_another_turn(rig: Rig, q: Array) -> Flags:
 
 
 def _whole_turns(rig: Rig, difference: Array) -> Array | None:
-    """None unless every actuator differs by whole turns."""
+    """The number of motor turns in each difference. None unless all are whole numbers."""
     turns = difference / _travel_per_turn(rig)
     whole: Array = np.round(turns)
     return whole if np.all(np.abs(turns - whole) < _TURN_TOLERANCE) else None

@@ -1,11 +1,12 @@
-"""Faults in words: what happened, and the likely cause."""
+"""Converts the supervisor's faults to a `FaultError`, with what happened and the likely cause."""
 
 from pmctl._bridge.drive_backend import DriveBackend
 from pmctl._errors import FaultError
 from pmctl._ext.control.controller import Controller
 from pmctl._rig.rig import Rig
 
-_BACKEND_FAULTS = ("link", "drive", "emergency_stop", "stall")  # these explain its trouble
+# The messages of these faults already include the backend's error.
+_BACKEND_FAULTS = ("link", "drive", "emergency_stop", "stall")
 
 
 def fault_of(controller: Controller, rig: Rig, law_error: BaseException | None = None) -> FaultError | None:

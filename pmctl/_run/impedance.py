@@ -1,4 +1,4 @@
-"""The impedance law's gains: their defaults, and whether the loop can hold them."""
+"""The impedance law's gains: their defaults, and whether they are stable with the loop's delay."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +11,13 @@ from pmctl._rig.assemble import inertia_at_home
 from pmctl._rig.rig import Rig, blaming_key, pose_coordinates, spec_of
 
 _DAMPING_RATIO = 0.8
-_MIN_DECAY = 5.0  # 1/s: a platform that is let go coasts to rest
+_MIN_DECAY = 5.0  # 1/s: a platform that is released comes to rest
 DRIVE_LAG = 0.5e-3  # s; assumed, for the current loop and the speed estimate
-MAX_PHASE = 0.8  # rad that the damper may lag at its own crossover; it oscillates at pi / 2
+MAX_PHASE = 0.8  # rad: the phase lag allowed at the damper's crossover; it oscillates at pi / 2
 
 
 class Gains:
-    """Taken at home."""
+    """The gains are evaluated at the home pose."""
 
     def __init__(self, rig: Rig, period: float, delay: float) -> None:
         self._rig, self._lag = rig, delay + period / 2 + DRIVE_LAG
@@ -46,7 +46,7 @@ class Gains:
         springs = self._for_each("stiffness", stiffness)
         dampers = self._damping_for(springs) if damping is None else self._for_each("damping", damping)
 
-        # A spring that acts late takes damping away.
+        # A delayed spring acts as negative damping.
         for name, spring, damper in zip(self._rig.mechanism.pose_names, springs, dampers, strict=True):
             if damper < 2 * spring * self._lag:
                 raise InputError(

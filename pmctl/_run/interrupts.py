@@ -1,4 +1,4 @@
-"""Signals in a user's program: they stop the rig, end the program, and never cut the way out short."""
+"""Signals in a user's program. They stop the rig and end the program, but never interrupt the shutdown."""
 
 import math
 import os
@@ -17,7 +17,7 @@ _DEFAULT_HANDLERS: dict[int, Any] = {
     signal.SIGTERM: signal.SIG_DFL,
     signal.SIGHUP: signal.SIG_DFL,
 }
-_REPEAT_WINDOW = 0.5  # s: so soon after one signal, another could strike before the way out has begun
+_REPEAT_WINDOW = 0.5  # s: a signal so soon after another could arrive before the shutdown has begun
 
 _stop_callbacks: list[Callable[[], None]] = []
 _last_signal = -math.inf
@@ -47,13 +47,16 @@ def unwatch(stop: Callable[[], None]) -> None:
 
 
 def process_pending() -> None:
-    """Before a new command: an interrupt that came earlier is not meant for it."""
+    """Call this before a new command, so that an earlier interrupt does not stop it."""
     _listener.process_pending()
 
 
 @contextmanager
 def suspension_blocked() -> Iterator[None]:
-    """A suspended process leaves the rig to its drives' watchdogs, and some of them let go."""
+    """Block Ctrl-Z.
+
+    A suspended process leaves the rig to its drives' watchdogs, and some of them release it.
+    """
     refusals: dict[int, Any] = {
         signal.SIGTSTP: _refuse_to_suspend,
         signal.SIGTTIN: signal.SIG_IGN,  # a background job that uses its terminal
@@ -86,7 +89,7 @@ def _refuse_to_suspend(number: int, frame: FrameType | None) -> None:
 
 @contextmanager
 def signals_deferred() -> Iterator[None]:
-    """Signals wait until the block has ended. Those that repeat one already acted on are dropped."""
+    """Defer signals until the block has ended. Repeats of a signal that was already handled are dropped."""
     waiting: list[int] = []
     is_shutting_down = time.monotonic() - _last_signal < _REPEAT_WINDOW
     handlers = {number: signal.getsignal(number) for number in _DEFAULT_HANDLERS if _in_main_thread()}
@@ -116,7 +119,10 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 
 
 def _on_wakeup(number: int) -> None:
-    """Our own handler waits for a long library call to return, and a notebook replaces it for each cell."""
+    """Stop at once.
+
+    The normal handler waits for long library calls, and a notebook replaces it for each cell.
+    """
     handler = signal.getsignal(number)
     in_a_notebook = number == signal.SIGINT and handler in (signal.default_int_handler, signal.SIG_IGN)
     if handler is _interrupt or in_a_notebook:

@@ -1,4 +1,4 @@
-"""From a run's `controller` to the law that the loop runs."""
+"""Builds the control law that a run's `controller` option selects."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Hears of every signal that Python handles, whoever has set the handler."""
+"""Observes every signal that Python handles, whoever has set the handler."""
 
 import os
 import select
@@ -9,7 +9,7 @@ from contextlib import suppress
 
 
 class SignalListener:
-    """It takes Python's one wake-up descriptor, and passes each signal on to whoever had that before."""
+    """It takes over Python's single wake-up descriptor, and forwards each signal to the previous one."""
 
     def __init__(self, on_signal: Callable[[int], None]) -> None:
         self._on_signal, self._lock = on_signal, threading.Lock()
@@ -17,7 +17,7 @@ class SignalListener:
         self._process, self._previous_descriptor = 0, -1
 
     def start(self) -> None:
-        """Only the main thread can. Twice is harmless."""
+        """This works only in the main thread. A second call does nothing."""
         if self._pipe or threading.current_thread() is not threading.main_thread():
             return
         self._pipe, self._process, self._lock = os.pipe(), os.getpid(), threading.Lock()
@@ -38,7 +38,7 @@ class SignalListener:
             os.close(reader)
 
     def process_pending(self) -> None:
-        """React to the signals so far."""
+        """Handle the signals that have arrived so far."""
         with self._lock, suppress(OSError):
             numbers = os.read(self._pipe[0], 256) if self._pipe else b""
             for number in numbers:

@@ -51,7 +51,7 @@ class Options:
 
     @property
     def addresses(self) -> list[Address]:
-        """Of the real buses."""
+        """The addresses of the real buses. Empty for a simulated rig."""
         if self.backend == "sim" or self.is_emulated:
             return []
         addresses = [Address.parse(each) for each in self.backend.split(",")]
@@ -60,7 +60,7 @@ class Options:
         return addresses
 
     def completed(self, rig: Rig) -> Self:
-        """With what the rig file and the backend imply."""
+        """The options, with the values that the rig file and the backend imply."""
         drive = drive_for(rig, self.drive)
         if self.addresses and self.fast:
             raise InputError("a real link keeps real time; leave out --fast, or use --backend emulator")

@@ -1,4 +1,4 @@
-"""A reset: whether the rig's pose is still known, and how it starts afresh from there."""
+"""Reset after a fault: checks that the pose is still known, and restarts from there."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from pmctl._run.runtime import Runtime
 from pmctl._run.shutdown_sequence import damping_time, policy_without_parking
 
 _STILL = 0.02  # of max_speed
-_POLL_PERIOD, _MAX_POLLS = 0.02, 50  # s, and how often at most
+_POLL_PERIOD, _MAX_POLLS = 0.02, 50  # s, and a count
 _SAME_POSE = 1e-4  # m or rad
 _REMEDY = (
     "check the rig by eye once it rests, and put it right; if it is assembled as at home and state.q is "
@@ -56,7 +56,7 @@ class Recovery:
 
     @property
     def _guess(self) -> Array | None:
-        """The pose that the loop has followed."""
+        """The pose that the loop has tracked, unless a fault has made it uncertain."""
         return None if self._uncertainty == Uncertainty.POSE else self._runtime.latest()["pose"]
 
     def _wait_until_still(self) -> None:

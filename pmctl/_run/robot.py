@@ -154,7 +154,7 @@ class Robot:
         self._require_open()
         aborts = runtime.sequencer.abort_count
 
-        def is_over() -> bool:  # on the virtual clock, the time at which a fault is raised must repeat
+        def is_over() -> bool:  # on the virtual clock, a fault must be raised at a repeatable time
             has_fault = runtime.controller.supervisor.has_fault
             return runtime.sequencer.abort_count != aborts or (
                 not is_fast and (has_fault or runtime.sequencer.aborted)
@@ -250,7 +250,7 @@ class Robot:
         gains = Gains(session.rig_with_payload, session.options.period, controller.backend.delay)
         controller.law.set(*gains.checked(stiffness, damping))
 
-    # ---- Faults and the end ----
+    # ---- Reset and shutdown ----
 
     def reset(self, *, confirm_pose: bool = False) -> None:
         """Clear the faults or the abort, and hold the current position. The interrupted move is discarded.
@@ -274,7 +274,7 @@ class Robot:
             return
         try:
             with interrupts.signals_deferred():
-                if not self._stream.is_current:  # a stream has no end to fall short of
+                if not self._stream.is_current:  # a stream that is closed counts as done, not as stopped
                     self._stop()
                 self._session.close()
                 atexit.unregister(self.close)
@@ -341,7 +341,7 @@ class Robot:
             return None
 
     def _require_rest(self) -> None:
-        """A stream, or a stop, ends soon by itself. A move in the background may not."""
+        """Wait for a stream or a stop, which ends soon by itself. Refuse to wait for a background move."""
         session = self._session
         if session.trajectory.idle and not self._stream.has_pending_target:
             return
@@ -365,7 +365,10 @@ class Robot:
         return not (job.is_stopped or job.is_reset)
 
     def _set_load(self, rig_with_payload: Rig, what: str) -> None:
-        """The load is there whether the move can bear it or not, so it stays, and the move gives way."""
+        """The load is physically present, so it stays set.
+
+        If the current move fails with it, the move stops.
+        """
         session = self._session
         self._require_open()
         require_pose(rig_with_payload, self.state.pose_reference, what)
@@ -402,7 +405,7 @@ class Robot:
             raise fault
 
     def _raise_latched(self, aborts: int | None = None) -> None:
-        """`aborts` is their count when a wait began: another thread may already have reset a later one."""
+        """`aborts` is the count when a wait began: another thread may already have reset a later abort."""
         self._raise_fault()
         sequencer = self._session.runtime.sequencer
         if sequencer.aborted or aborts not in (None, sequencer.abort_count):

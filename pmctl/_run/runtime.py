@@ -62,7 +62,7 @@ class Runtime:
         clock = VirtualClock(companion) if options.fast else MonotonicClock(period)
         self.loop = Loop(self.controller, clock, ring_size, connection.plant)
         self.layout = Layout(mechanism.pose_names, mechanism.actuator_names, connection.plant is not None)
-        self._awaited = [0]  # ticks, by any thread
+        self._awaited = [0]  # the ticks that threads are waiting for
         self.lacking: dict[str, str] = {}
         self._ended = threading.Event()
         self._ended.set()
@@ -75,7 +75,7 @@ class Runtime:
 
     @property
     def time(self) -> float:
-        """Of the next cycle."""
+        """The time of the next cycle."""
         return self.loop.ticks * self._options.period
 
     @property
@@ -91,7 +91,7 @@ class Runtime:
         threading.Thread(target=self._run_loop, args=(self._ended,), name="pmctl-loop", daemon=True).start()
 
     def end(self, damping_time: float) -> None:
-        """Returns once the drives are off."""
+        """Run the shutdown sequence, and return when the drives are off."""
         self.sequencer.close(damping_time)
         self._ended.wait()
 
@@ -101,7 +101,7 @@ class Runtime:
             time.sleep(_POLL)
 
     def wait_for_rest(self, done: Callable[[], bool], on_poll: Callable[[], None] = nothing) -> None:
-        """Meanwhile, the virtual clock runs for as long as the reference moves."""
+        """While this waits, the virtual clock runs for as long as the reference moves."""
         self.loop.await_rest(+1)
         try:
             self.wait_until(done, on_poll)
@@ -128,7 +128,7 @@ class Runtime:
             if not self._options.fast:
                 if isinstance(
                     law := self.controller.law, PythonLaw
-                ):  # first, or it would inherit the priority
+                ):  # started first, or it would inherit the real-time priority
                     threading.Thread(target=_serve, args=(law, ended), name="pmctl-law", daemon=True).start()
                 self.lacking = claim_real_time(undo)
             self.loop.run()

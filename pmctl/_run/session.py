@@ -1,4 +1,4 @@
-"""One enabled rig: starting it, its moves, resetting it, and the way out that every exit takes."""
+"""One enabled rig: its start, its moves, its reset, and the shutdown that follows every exit."""
 
 import os
 import threading
@@ -32,17 +32,17 @@ _RING_ROWS = (8192, 131_072)
 
 @dataclass(eq=False)
 class Job:
-    """One order: a motion, or a stream of targets. It exists before it is planned, so no stop is lost."""
+    """One command: a motion, or a stream of targets. It exists before it is planned, so no stop is lost."""
 
     is_stopped: bool = False
     is_reset: bool = False
-    """It stands for whatever a reset has dropped."""
+    """Whether it replaces a job that a reset has cancelled."""
 
 
 class Session:
-    """Once created, it knows where the rig rests. From `start` until `close`, the loop runs and holds it.
+    """On construction it finds where the rig rests. From `start` until `close`, the loop runs and holds it.
 
-    `rig_with_payload` is the rig with its present payload and expected wrench, for preflight.
+    `rig_with_payload` also has the expected wrench and the control law, for preflight.
     """
 
     def __init__(
@@ -69,7 +69,7 @@ class Session:
         self._log: LogWriter | None = None
         self._undo = ExitStack()
         self._queue_lock = threading.RLock()
-        self._power_lock = threading.RLock()  # the drives on or off
+        self._power_lock = threading.RLock()  # held while the drives are switched on or off
 
     def start(self, should_stop: Callable[[], bool] = lambda: False) -> None:
         """Enable the drives, and home. If enabling fails, the session is closed."""
@@ -107,7 +107,7 @@ class Session:
     # ---- Moves ----
 
     def begin_job(self) -> Job:
-        """It replaces the one before, whose moves must have ended."""
+        """Replace the previous job, whose moves must have ended."""
         self.job = Job()
         return self.job
 
@@ -115,14 +115,14 @@ class Session:
         return job is self.job and not (self.job.is_stopped or self.closed)
 
     def submit(self, moves: Sequence[Move], job: Job) -> None:
-        """Those of a job that has ended meanwhile are dropped."""
+        """Queue the moves, unless their job has already ended."""
         with self._queue_lock:
             if self.is_live(job):
                 self.trajectory.submit(moves)
                 self._cancel_if_stopped(job)
 
     def switch_to(self, move: Move, job: Job, joins_at: float) -> bool:
-        """Leave the last move so many seconds along it. False if it is too late."""
+        """Switch to `move` at `joins_at` seconds into the last move. False if it is too late."""
         with self._queue_lock:
             if not self.is_live(job):
                 return False
@@ -148,7 +148,7 @@ class Session:
     def perform(
         self, moves: Sequence[Move], should_stop: Callable[[], bool], watch: Callable[[], None] = nothing
     ) -> None:
-        """Submit and wait, for a command. It stops the rig once it `should_stop`."""
+        """Submit the moves and wait, for the command line. Stop the rig as soon as `should_stop` is true."""
 
         def on_poll() -> None:
             if should_stop():
@@ -164,7 +164,7 @@ class Session:
 
     def request_stop(self) -> None:
         with self._queue_lock:
-            if not self.closed:  # the way out is not a job
+            if not self.closed:  # parking during shutdown is not a job, and continues
                 self.job.is_stopped = True
                 self.trajectory.cancel()
 
@@ -189,7 +189,7 @@ class Session:
     # ---- After a fault or an abort ----
 
     def reset(self, has_confirmed: bool) -> None:
-        """Start afresh from where the rig is. An abort that comes meanwhile stands."""
+        """Restart from where the rig is. An abort that arrives during the reset stays latched."""
         runtime = self.runtime
         with self._power_lock:
             acknowledged_aborts = runtime.sequencer.abort_count
@@ -203,10 +203,10 @@ class Session:
         try:
             runtime.wait_until(lambda: runtime.sequencer.started)
         except BaseException:
-            self.abort()  # no stop ends homing
+            self.abort()  # a stop does not end homing
             raise
 
-    # ---- The way out ----
+    # ---- Shutdown ----
 
     def close(self) -> None:
         with signals_deferred(), self._power_lock:

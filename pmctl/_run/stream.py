@@ -1,4 +1,4 @@
-"""Streamed targets. Each becomes a checked move that turns off the one before, and ends at rest."""
+"""Streamed targets. Each becomes a checked move that branches from the previous one, and ends at rest."""
 
 import math
 import threading
@@ -15,11 +15,11 @@ from pmctl._plan.plan import Move
 from pmctl._plan.preflight import require_pose
 from pmctl._run.session import Job, Session
 
-# A move outlasts the wait for the next target, so that the rig does not stop at each.
+# A move lasts longer than the interval between targets, so that the rig does not stop at each one.
 _OVERLAP = 2.5
-_DURATION_BOUNDS = (0.06, 0.5)  # s: the bounds on that
-_MIN_PLANNING_TIME = 0.004  # s that planning is given on the real clock
-_ASYNC_INTERVAL = 0.005  # s: a caller that comes back so soon is not kept waiting for the planning
+_DURATION_BOUNDS = (0.06, 0.5)  # s: the bounds on its minimum duration
+_MIN_PLANNING_TIME = 0.004  # s allowed for planning, on the real clock
+_ASYNC_INTERVAL = 0.005  # s: targets that arrive faster than this are planned in the background
 _POLL = 0.001  # s
 
 
@@ -28,12 +28,12 @@ class _Request:
     target: Array
     time: float
     shortest: float
-    """The least duration of the move there."""
+    """The minimum duration of the move to the target."""
     was_refused: bool = False
 
 
 class Stream:
-    """One turn at a time waits in the loop. A target that comes meanwhile waits here, and only the newest."""
+    """The loop queues one new move at a time. Until it starts, only the newest further target is kept."""
 
     def __init__(self, session: Session) -> None:
         self._session, self._job = session, Job()
@@ -48,7 +48,7 @@ class Stream:
 
     @property
     def is_current(self) -> bool:
-        """Whether the rig's last order was a target, and still stands."""
+        """Whether the last command was a target, and has not been stopped."""
         return self._session.is_live(self._job)
 
     @property
@@ -85,7 +85,7 @@ class Stream:
             raise refusal
 
     def plan_pending(self) -> None:
-        """Plan the target that waits, if the loop is ready for a turn."""
+        """Plan the pending target, if the loop is ready for a new move."""
         trajectory = self._session.trajectory
         if not self._planning.acquire(blocking=False):
             return
@@ -106,7 +106,7 @@ class Stream:
             self._planning.release()
 
     def _plan_move_to(self, target: Array, shortest: float) -> bool:
-        """False if it must be tried again."""
+        """Plan and queue the move. False if this must be tried again."""
         session, trajectory = self._session, self._session.trajectory
         began, progress, heat = time.monotonic(), trajectory.progress, session.heat
         if self._motion is None or progress is None:
@@ -124,7 +124,7 @@ class Stream:
             motion = move_to_rest(
                 session.rig_with_payload, knot, target, shortest, self._motion.duration - joins_at, heat
             )
-        except PreflightError:  # the turn swings too wide: come to rest first, and go straight from there
+        except PreflightError:  # the curve is too wide: stop first, and go straight from there
             move_to_rest(session.rig_with_payload, at_rest(knot[0]), target, shortest, heat=heat)
             self._motion = None
             if self.is_current:

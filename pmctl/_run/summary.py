@@ -38,7 +38,7 @@ def fall(rig: Rig, held_pose: ArrayLike, true_pose: ArrayLike | None) -> float |
         return None
     try:
         held, now = rig.mechanism.tip_pose(np.array([held_pose, true_pose]))
-    except PmctlError:  # it has not begun, or has left its reach
+    except PmctlError:  # the run has not begun, or the rig is out of reach
         return None
     return float(np.linalg.norm(now[:3] - held[:3]))
 

@@ -1,4 +1,4 @@
-"""The simulated rig for a rig file: the same machine, built imperfectly."""
+"""Builds the simulated rig from a rig file. It deliberately differs from the model."""
 
 import random
 from collections.abc import Mapping
@@ -47,7 +47,7 @@ def starting_pose(rig: Rig, table: str, start: Mapping[str, object]) -> Array:
 
 
 def imperfect_copy(rig: Rig, pose: Array) -> Physics:
-    """At rest at `pose`. The seed decides which masses and frictions are too high and which too low."""
+    """The simulated rig, at rest at `pose`. The seed decides the sign of each error in mass and friction."""
     require_drivable(rig)
     model, rig = rig, machine_of(rig)
     offsets = [nominal.zero - true.zero for nominal, true in zip(model.actuators, rig.actuators, strict=True)]
@@ -82,7 +82,7 @@ def imperfect_copy(rig: Rig, pose: Array) -> Physics:
     if settings.physics == "kernels":
         bodies = Leapfrog(mechanism, list(armature.values()), pose)
     else:
-        rng.setstate(before_masses)  # so that every physics has the same errors
+        rng.setstate(before_masses)  # so that every physics engine has the same errors
         with blaming_key(rig):
             layout = Layout(draw(*truth))
         solver = layout.solver(armature)
@@ -125,7 +125,7 @@ def _injector(rig: Rig, pose: Array, offsets: list[float]) -> FaultInjector:
             outermost = (max if is_upper else min)(stops[is_upper], home_position + behind)
             stops[is_upper] = home_position if method == "hard-stop" else outermost
 
-        # An incremental encoder starts at the motor's zero, wherever that is switched on.
+        # An incremental encoder reads zero wherever it is switched on.
         offset = zero_error + (0.0 if method == "absolute" else actuator.zero - q)
         mountings.append((stops, mass, home_position if method == "switch" else None, offset))
 

@@ -1,1 +1,1 @@
-"""The 3D viewer. It reads rig files and logs, and has no way to a rig."""
+"""The 3D viewer. It reads rig files and logs, and cannot command a rig."""

@@ -15,10 +15,10 @@ from pmctl._log.origin import rig_of
 from pmctl._log.stream import MAGIC, Block, LogStream
 from pmctl._rig.rig import Rig, spec_of
 
-_SPACING = 0.005  # s between frames
+_SPACING = 0.005  # s between snapshots
 _ROUNDING = 1e-9  # s
 _MAX_SNAPSHOTS = 1_000_000  # then every other one is dropped
-_HEAD = 16384  # bytes; the time of day among them tells one run from the next
+_HEAD = 16384  # bytes; the time of day in them distinguishes one run from the next
 
 
 class Snapshot(NamedTuple):
@@ -29,7 +29,7 @@ class Snapshot(NamedTuple):
 
 
 class Playback:
-    """Poses against time. Each frame is one cycle as it was logged."""
+    """Poses against time. Each snapshot is one cycle as it was logged."""
 
     def __init__(self, rig: Rig, log: LogStream | None = None) -> None:
         self.rig, self.log = rig, log
@@ -38,7 +38,7 @@ class Playback:
 
     @classmethod
     def of_rig(cls, rig: Rig) -> "Playback":
-        """Its demo; or without one, home."""
+        """The playback of the rig's demo, or without a demo, of its home pose."""
         playback, t, pose = cls(rig), np.zeros(1), rig.mechanism.home[None]
         if spec_of(rig).demo is not None:
             t = np.linspace(
@@ -75,7 +75,7 @@ class Playback:
         return float(self._snapshots[self._count - 1, 0])
 
     def at(self, t: float) -> Snapshot:
-        """The last frame up to then."""
+        """The last snapshot at or before `t`."""
         snapshot = self._snapshots[self._index(t)]
         state = STATE_NAMES[int(snapshot[1])] if snapshot[1] in range(len(STATE_NAMES)) else ""
         return Snapshot(float(snapshot[0]), state, snapshot[2 : 2 + self._dof])
@@ -90,14 +90,17 @@ class Playback:
 
 
 class LogFollower:
-    """Reads on from where it was. It only reads the file, so the run cannot tell that it is there."""
+    """Follows a log while it grows. It only reads the file, so it does not affect the run."""
 
     def __init__(self, path: Path) -> None:
         self._log, self._head = LogStream(path), b""
         self._playback: Playback | None = None
 
     def poll(self) -> Playback | None:
-        """A log that has not begun is waited for. One that a new run has replaced gives a new film."""
+        """Read new cycles.
+
+        None until the log begins. A log that a new run has replaced gives a new playback.
+        """
         path = self._log.path
         try:
             with path.open("rb") as file:

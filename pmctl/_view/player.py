@@ -1,4 +1,4 @@
-"""The moment that is shown."""
+"""The playback position and speed."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ class Player:
     speed: float = 1.0
     is_playing: bool = True
     is_live: bool = False
-    """It keeps up with the end, rather than going round."""
+    """Whether it follows the end of the log, instead of looping."""
 
     def advance(self, elapsed: float, start: float, end: float) -> None:
         if self.is_live:

@@ -16,7 +16,8 @@ from pmctl._view.shapes import BodyPoses, Shapes
 
 _TRAILS = {"measured": ((214, 36, 110), 2.5), "reference": ((31, 41, 51), 1.0)}  # colour, and pixels
 _TRAIL_POINTS = 400  # at most
-_NUMBERS = itertools.count()  # a page would give a new plate the place of an old one with its name
+# Plates need unique names: a page would keep the position of an old plate with the same name.
+_NUMBERS = itertools.count()
 
 
 class Scene:
@@ -26,7 +27,7 @@ class Scene:
         self._mechanism, self._shapes, scene = rig.mechanism, Shapes(rig), server.scene
         shapes, home = self._shapes, self._shapes.home
         scene.reset()
-        scene.configure_default_lights(cast_shadow=False)  # they would cost a PC without a GPU dearly
+        scene.configure_default_lights(cast_shadow=False)  # shadows are slow on a PC without a GPU
         self._rods = _add_batched_mesh(scene, "/rods", _cylinder(), [rod.colour for rod in shapes.rods])
         self._balls = _add_batched_mesh(
             scene, "/balls", trimesh.creation.icosphere(2), [b.colour for b in shapes.balls]
@@ -55,13 +56,13 @@ class Scene:
         self._set_up_view(server, home.place([end for rod in shapes.rods for end in (rod.start, rod.end)]))
 
     def show(self, pose: Array) -> bool:
-        """False if the rig cannot stand so. It then stays as it was."""
+        """False if the rig cannot be assembled at this pose. The scene then stays as it was."""
         if body_poses := self._shapes.body_poses(pose):
             self._place(body_poses)
         return body_poses is not None
 
     def trace(self, *paths: Array) -> None:
-        """The tip's way along the measured poses, and along the reference."""
+        """Draw the tip's measured path, and its reference path."""
         for trail, poses in zip(self._trails, paths, strict=True):
             poses = poses[np.isfinite(poses).all(axis=1)][:: -(1 + len(poses) // _TRAIL_POINTS)]
             points = np.zeros((2, 3))

@@ -1,4 +1,4 @@
-"""viser's server, kept to this PC."""
+"""viser's server, restricted to this PC."""
 
 from urllib.parse import urlsplit
 
@@ -23,7 +23,7 @@ class Server(viser.ViserServer):
         """viser would open a tunnel to the internet for any page that asks, with or without the button."""
 
     async def _reject_other_origins(self, client: WebsockClientConnection) -> None:
-        """A browser lets any site's script open a websocket to loopback, but says whose it is."""
+        """A browser lets any site's script open a websocket to loopback, but it sends the site's origin."""
         connection = self._websock_server._live_connections[client.client_id]  # noqa: SLF001
         origins = connection.request.headers.get_all("Origin") if connection.request else []
         if any(urlsplit(origin).hostname not in (HOST, "localhost", "::1") for origin in origins):

@@ -62,7 +62,7 @@ class BodyPoses:
 
 
 class Shapes:
-    """Nothing here knows a type of limb."""
+    """The shapes are derived from the linkage alone, so they work for any type of limb."""
 
     def __init__(self, rig: Rig) -> None:
         linkage = linkage_of(rig)
@@ -77,7 +77,7 @@ class Shapes:
         top, self.tip_at_home = linkage.platforms[-1]
         self.tip: Anchor = self._layout.node[top], self.tip_at_home.shift
 
-        # Where each body is held. A platform's own freedoms are no joint that anyone builds.
+        # The joint positions on each body. A platform's free joint or guide is virtual, and is not drawn.
         self._joint_points: dict[Part, list[Array]] = {part: [] for part in self._layout.node}
         self._plate_colours = {linkage.ground: _FRAME} | {part: _PLATFORM for part, _ in linkage.platforms}
         self._has_rails = False
@@ -135,7 +135,7 @@ class Shapes:
     def _short_cylinder(
         self, node: int, middle: Array, axis: Array, half: float, radius: float, colour: Colour
     ) -> Rod:
-        """Its sizes are in links' radii."""
+        """Its sizes are multiples of a link's radius."""
         reach = half * self.radius * axis
         return Rod((node, middle - reach), (node, middle + reach), radius * self.radius, colour)
 
@@ -150,7 +150,10 @@ class Shapes:
         self.rods += [Rod((node, start), (node, end), self.radius, colour) for start, end in rods]
 
     def _add_base_or_platform(self, part: Part) -> None:
-        """The hull of its joints. A base that is not flat would hide the rig: it is bars."""
+        """Draw the convex hull of its joints.
+
+        A base that is not flat would hide the rig, so it is drawn as bars.
+        """
         node, colour, points = (
             self._layout.node[part],
             self._plate_colours[part],

@@ -1,4 +1,4 @@
-"""The viewer's controls, and the loop that plays its film."""
+"""The viewer's controls, and its playback loop."""
 
 import queue
 import time
@@ -23,7 +23,7 @@ _STYLE = "padding: 2px 12px 8px; font-size: 13px; font-variant-numeric: tabular-
 
 
 class Viewer:
-    """viser calls back on threads of its own. They only queue what is asked for; `serve` does it."""
+    """viser's callbacks run on its own threads. They only queue requests, which `serve` carries out."""
 
     def __init__(self, server: viser.ViserServer, source: Playback | LogFollower) -> None:
         self._server, self._source, gui = server, source, server.gui

@@ -16,7 +16,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Program(_Parser):
-    """A command's options may stand before its name."""
+    """A parser that also accepts a command's options before its name."""
 
     commands: Mapping[str, argparse.ArgumentParser]
 
@@ -33,7 +33,7 @@ class _Program(_Parser):
 
 
 class _Command(_Parser):
-    """Options may stand between the positional arguments."""
+    """A parser that also accepts options between the positional arguments."""
 
     _is_parsing = False
 

@@ -1,4 +1,4 @@
-"""What several commands take."""
+"""Arguments that several commands share."""
 
 import argparse
 import tomllib
@@ -120,6 +120,6 @@ def override(text: str) -> tuple[str, object]:
     try:
         return key, toml.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
-        return key, value.strip()  # text whose quotes the shell has taken
+        return key, value.strip()  # text whose quotes the shell has removed
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None

@@ -1,1 +1,1 @@
-"""The same path in the least time that the actuators allow."""
+"""Time-optimal path parameterisation: the same path, in the shortest time that the actuators allow."""

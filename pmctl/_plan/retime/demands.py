@@ -15,12 +15,14 @@ from pmctl._plan.retime.uniform import UsableLimits
 from pmctl._rig.rig import expected_wrench
 
 _PERTURBATION = 1e-3  # of a span, for the third derivative
-_SHORTEST_SPAN = 1e-4  # s; it bounds x where the path all but stands still
+_SHORTEST_SPAN = 1e-4  # s; it bounds x where the path almost stands still
 
 
 class Constraints:
-    """Each is a share of its limit. Along the last axis: speed, then each actuator's acceleration, each
-    one's force, and each one's jerk. Before it: the span, and the point in it."""
+    """Each value is a fraction of its limit. The axes are the span, the point in it, and the constraint.
+
+    The constraints are the speed, and then each actuator's acceleration, each force and each jerk.
+    """
 
     def __init__(self, usable: UsableLimits, path: Motion, grid: Grid, count: int, jerk_time: float) -> None:
         rig, fractions = usable.rig, np.linspace(0, 1, count)
@@ -47,7 +49,7 @@ class Constraints:
         viscous = q1 * [each.viscous_friction for each in rig.actuators]
         coulomb = (
             rotor_and_friction_forces(rig, q1, np.zeros_like(q1)) - viscous
-        )  # it hardly depends on the pace
+        )  # it hardly depends on the speed
 
         q1, q2, q3 = (each.reshape(shape) for each in (q1, q2, q3))
         most, force = usable.of("max_acceleration"), usable.of("max_force")
@@ -56,13 +58,13 @@ class Constraints:
         self._acceleration = np.array([q2, q1 / 2]) / most
         self._force = np.reshape([by_x, by_slope, viscous, holding + coulomb], (4, *shape)) / force
         self._jerk = np.array([q3, 1.5 * q2, q1 / 2]) / most * jerk_time
-        # The path may stay as jerky as it is at the uniform pace, where x = 1.
+        # The jerk may stay as large as it is with uniform scaling, where x = 1.
         self._jerk /= np.maximum(1.0, np.abs(self._jerk[0]).max(axis=(1, 2), keepdims=True))
 
         actuators = shape[2]
         self.forces = slice(1 + actuators, 1 + 2 * actuators)
         self.limited = slice(1 + 2 * actuators)
-        """All but the jerk, which is only a wish."""
+        """The hard constraints: all except the jerk."""
 
     def evaluate(self, law: Array) -> Array:
         """x, x' and x'' at each point."""
@@ -70,7 +72,7 @@ class Constraints:
         return state
 
     def at(self, state: Array) -> tuple[Array, Array]:
-        """The shares, and their derivatives by `state`, which has x, x' and x'' along its last axis."""
+        """The values, and their derivatives by `state`, which has x, x' and x'' along its last axis."""
         x, slope, curve = (state[..., k, None] for k in range(3))
         root, a, f, j = np.sqrt(x), self._acceleration, self._force, self._jerk
         jerk, zero = j[0] * x + j[1] * slope + j[2] * curve, np.zeros_like(j[0])

@@ -10,15 +10,15 @@ from pmctl._arrays import Array
 from pmctl._motion.motion import Motion, spline_of
 
 _GAUSS = np.polynomial.legendre.leggauss(8)
-_PIECES = 4  # quintics to a span
-_CLOSEST = 0.02  # of a span: closer knots would make accelerations out of rounding
+_PIECES = 4  # quintic pieces in each span
+_CLOSEST = 0.02  # of a span: with closer knots, rounding errors would become accelerations
 
 
 class Grid:
-    """Spans over the stretches between rests. At a rest x may jump, since nothing moves."""
+    """The spans that cover the segments between rests. At a rest x may jump, since nothing moves."""
 
     def __init__(self, segments: Sequence[Array]) -> None:
-        """Each stretch is given by the edges of its spans."""
+        """Each segment is given by the edges of its spans."""
         from scipy.interpolate import BSpline  # slow to import
 
         self.segments = segments
@@ -57,15 +57,18 @@ class Grid:
         return _time_over(self._cubics(law), np.zeros_like(self.widths), self.widths)
 
     def follow(self, path: Motion, law: Array) -> Motion:
-        """The path under the time law with these coefficients. Between stretches it keeps its own time."""
-        # Knots stand at the path's own too, where its jerk jumps.
+        """The path under the time law with these coefficients.
+
+        Dwells between segments keep their duration.
+        """
+        # The path's own knots are kept too, because its jerk jumps there.
         span, offset = self._cuts(spline_of(path).times)
         is_last = np.diff(span, append=-1) != 0
         cubics = self._cubics(law)[span]
         steps = _time_over(cubics, offset, np.where(is_last, self.widths[span], np.roll(offset, -1)))
         u, (x, slope) = self.starts[span] + offset, _values(cubics, offset)
 
-        # Each stretch's end, and then the dwell up to the next.
+        # The end of each segment, and then the dwell up to the next.
         ends = np.flatnonzero(np.diff(self.owners[span], append=-1))
         end_u = np.array([edges[-1] for edges in self.segments])
         end_x, end_slope = _values(cubics[ends], self.widths[span[ends]])
@@ -96,7 +99,8 @@ class Grid:
         fractions = (knots - self.starts[own]) / self.widths[own]
         inside = (fractions > _CLOSEST) & (fractions < 1 - _CLOSEST)
         own, fractions = own[inside], fractions[inside]
-        # Of the path's knots that crowd, one is kept in every other cell; a regular cut yields to a near one.
+        # Where the path's knots are dense, one is kept in every other cell. A regular cut near one is
+        # dropped.
         cells, first = np.unique(np.floor((own + fractions) / _CLOSEST), return_index=True)
         spaced = first[(np.diff(cells, prepend=-2) > 1) | (cells % 2 == 0)]
         marks = (own + fractions)[spaced]

@@ -25,9 +25,9 @@ _MAX_SHRINKING = 0.6  # of a coefficient, in one step
 
 @dataclass(frozen=True)
 class ThermalConstraint:
-    """For each actuator, the integral of (force^2 - allowed^2) dt + dwelling may not exceed zero.
+    """For each actuator, the integral of (force^2 - allowed^2) dt + during_dwells may not exceed zero.
 
-    Forces are shares of their limit.
+    Forces are fractions of their limit.
     """
 
     allowed: Array
@@ -42,7 +42,7 @@ def least_time(
     pinned: NDArray[np.bool_],
     start: Array,
 ) -> Array:
-    """The time law's coefficients, with each demand's size within `bounds`. The pinned ones stay at one."""
+    """The time law's coefficients, with each constraint within `bounds`. The pinned ones stay at one."""
     problem = _Problem(grid, constraints, bounds, heat, pinned)
     law = np.where(pinned, 1.0, start)
     now = problem.linearise(law)
@@ -50,16 +50,16 @@ def least_time(
     multiplier = now.duration / len(slack) / slack
     centring, progress = _CENTRING[1], now.duration
     for _ in range(_MAX_STEPS):
-        # While the duration still changes, the barrier must stay high enough to steer.
+        # While the duration still changes, the barrier parameter must not fall too far.
         gap = max(float(slack @ multiplier), progress)
         if gap < _GAP * now.duration and now.excess.max() < _MAX_EXCESS:
             break
-        # Newton's step towards  excess + slack = 0,  slack price = target,  and a stationary Lagrangian.
+        # Newton's step towards excess + slack = 0, slack * multiplier = target, and a stationary Lagrangian.
         target = max(centring * gap, 0.3 * _GAP * now.duration) / len(slack)
         residual = now.excess + slack
         try:
             step = now.solve(multiplier, multiplier / slack, (target + multiplier * residual) / slack, target)
-        except np.linalg.LinAlgError:  # rounding has the last word; the caller checks the result
+        except np.linalg.LinAlgError:  # rounding prevents further progress; the caller checks the result
             break
         slack_step = -residual - now.change(step)
         multiplier_step = (target - multiplier * slack_step) / slack - multiplier
@@ -78,7 +78,7 @@ def least_time(
 
 
 def _step_length(values: Array, step: Array, most: float) -> float:
-    """The share of `step`, up to all, that takes no more than `most` of any of the positive values."""
+    """The fraction-to-boundary rule: the step length, up to 1, that shrinks no value by more than `most`."""
     return most / max(most, float((-step / values).max()))
 
 
@@ -143,7 +143,7 @@ class _Linearised:
         self.excess = np.concatenate([*(each.ravel() for each in sides), heat_excess])
 
     def change(self, step: Array) -> Array:
-        """Of each excess."""
+        """The first-order change of each excess for this step."""
         shares = (self._problem.constraints.evaluate(step)[..., None, :] @ self._gradients).ravel()
         return np.concatenate([shares, -shares, self._heat_rows @ step])
 

@@ -21,7 +21,7 @@ RESERVE = 0.1
 JERK_TIME = 0.01  # s, from no acceleration to the most allowed
 
 _SPAN_TIME = 4e-3  # s
-_MIN_SPANS = (8, 100)  # in a stretch, and in all
+_MIN_SPANS = (8, 100)  # in a segment, and in total
 _MAX_WORK = 100_000  # spans times actuators
 _POINTS, _FINE_POINTS = 4, 13  # in a span: those that are constrained, and those that are checked
 _OVERSHOOT = 2e-3  # of a limit, between the constrained points
@@ -66,7 +66,7 @@ def retime(
     if segments := _segments(uniform, dwells):
         grid, law = optimise(usable, uniform, segments, JERK_TIME)
         shaped = grid.follow(uniform, law)
-        # The optimiser sees the limits at points. Preflight's own survey has the last word.
+        # The optimiser checks the limits only at points, so the result is rescaled to pass the full check.
         shaped = usable.fastest(shaped, LimitCheck(rig, shaped), dwell_mask(shaped))
         best = min(uniform, shaped, key=lambda each: each.duration)
 
@@ -94,7 +94,7 @@ def _time_scale(motion: Motion, uniform: Motion) -> float:
 def _segments(path: Motion, dwells: NDArray[np.bool_]) -> list[tuple[float, float]]:
     """The start and end of each part between rests."""
     times, rests = spline_of(path).times, are_at_rest(spline_of(path).knots)
-    # Knots that crowd round one rest are no further rests.
+    # Several knots close to one rest count as a single rest.
     steps = np.diff(times)
     rests[1:-1] &= ~(rests[:-2] & (steps[:-1] < _SPAN_TIME)) | dwells[1:] | dwells[:-1]
     rests[[0, -1]] = True
@@ -109,7 +109,7 @@ def optimise(
     """The fastest time law for a path that is feasible as it stands."""
     most = _MAX_WORK // len(usable.rig.actuators)
 
-    # A rough law shows where the time goes, and the next grid is even in that time.
+    # A coarse solution shows where the time is spent. The next grid is uniform in that time.
     places = timings = [np.array(each) for each in segments]
     for _ in range(_MAX_ROUGH_LAWS):
         grid = _grid(places, timings, 4 * _SPAN_TIME, most // 8)
@@ -144,7 +144,7 @@ def optimise(
 
 
 def _grid(places: Sequence[Array], timings: Sequence[Array], span_time: float, most: int) -> Grid:
-    """Spans of about `span_time`, where each stretch passes its `places` at its `timings`."""
+    """Spans of about `span_time`, where each segment passes its `places` at its `timings`."""
     total = sum(timing[-1] - timing[0] for timing in timings)
     span_time = max(min(span_time, total / _MIN_SPANS[1]), total / most)
     segments = []
@@ -155,7 +155,7 @@ def _grid(places: Sequence[Array], timings: Sequence[Array], span_time: float, m
 
 
 def _guess(grid: Grid, places: Sequence[Array], timings: Sequence[Array]) -> Array:
-    """A law that about keeps these clocks, and is rather too slow than too fast."""
+    """A time law that roughly keeps these timings, and errs on the slow side."""
     steps = [
         np.diff(np.interp(edges, u, t)) for edges, u, t in zip(grid.segments, places, timings, strict=True)
     ]
@@ -167,7 +167,7 @@ def _guess(grid: Grid, places: Sequence[Array], timings: Sequence[Array]) -> Arr
 def _solve(
     usable: UsableLimits, path: Motion, grid: Grid, constraints: Constraints, bounds: Array, guess: Array
 ) -> Array:
-    # An end that is under way keeps its speed and acceleration: its run-up fits, and a loop stays closed.
+    # An end that is moving keeps its speed and acceleration, so that its ramp fits and a loop stays closed.
     pinned = np.zeros(grid.size, bool)
     pinned[:2], pinned[-2:] = ~are_at_rest(spline_of(path).knots[[0, -1]])
     return least_time(grid, constraints, bounds, _heat(usable, path, grid), pinned, 0.9 * guess)
@@ -175,7 +175,7 @@ def _solve(
 
 def _heat(usable: UsableLimits, path: Motion, grid: Grid) -> ThermalConstraint | None:
     rig, most = usable.rig, usable.of("max_force")
-    # From cold, a steady force has warmed the motors only so far by the end.
+    # From a cold start, a constant force reaches only this fraction of its final heat by the end.
     warmed = 1.0 if usable.repeated else -math.expm1(-path.duration / rig.limits.thermal_time)
     allowed = np.minimum(usable.of("continuous_force") / most / math.sqrt(warmed), 2.0)
     if allowed.min() >= 1:

@@ -1,4 +1,4 @@
-"""What a retimed motion may ask of the rig, and uniform time scaling up to that."""
+"""The limits for a retimed motion, and uniform time scaling up to them."""
 
 import math
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from pmctl._plan.thermal import heat_after, heating
 from pmctl._rig.rig import Rig
 
 _SHORTEST_DWELL = 5e-3  # s
-_PRECISION = 2e-4  # of the pace
+_PRECISION = 2e-4  # of the speed factor
 _HALVINGS = 10
 
 
@@ -32,7 +32,10 @@ def dwell_mask(motion: Motion) -> NDArray[np.bool_]:
 
 
 def time_scaled(motion: Motion, speed_factor: float, dwells: NDArray[np.bool_]) -> Motion:
-    """So many times as fast. Dwells keep their length: a gripper or a process needs it."""
+    """The motion, `speed_factor` times as fast.
+
+    Dwells keep their duration, which a gripper or process needs.
+    """
     steps = np.diff(spline_of(motion).times) / np.where(dwells, 1.0, speed_factor)
     knots = spline_of(motion).knots * (speed_factor ** np.arange(3))[:, None]
     return Motion(np.concatenate([[0], np.cumsum(steps)]), knots)
@@ -42,14 +45,14 @@ def time_scaled(motion: Motion, speed_factor: float, dwells: NDArray[np.bool_]) 
 class UsableLimits:
     rig: Rig
     share: float
-    """Of each limit."""
+    """The usable fraction of each limit."""
     repeated: bool
 
     def of(self, key: str) -> Array:
-        """Each actuator's share of the limit with this key. One that it lacks is infinite."""
+        """The usable part of each actuator's limit with this key. A limit that is not set is infinite."""
         actuators = self.rig.actuators
         allowed: Array = self.share * np.array([getattr(each, key) or math.inf for each in actuators])
-        if key == "max_force":  # friction is known least, so the reserve is taken of it once more
+        if key == "max_force":  # friction is the most uncertain, so it gets a second reserve
             friction = [
                 (a.coulomb_friction + a.viscous_friction * a.max_speed) / a.max_force for a in actuators
             ]
@@ -75,7 +78,7 @@ class UsableLimits:
         def excess(log_factor: float) -> float:
             return self._usage(time_scaled(motion, math.exp(log_factor), dwells)) - 1
 
-        # Speed grows with the pace, and acceleration with its square. The other limits need a search.
+        # Speed grows with the factor, and acceleration with its square. The other limits need a search.
         needs = max(
             limit_check.usage("speed") / self.share, math.sqrt(limit_check.usage("acceleration") / self.share)
         )
@@ -92,9 +95,9 @@ class UsableLimits:
         return time_scaled(motion, math.exp(slow), dwells)
 
     def heat(self, motion: Motion) -> Array:
-        """Each actuator's highest lagged RMS force, as the supervisor finds it, over what is allowed.
+        """Each actuator's highest filtered RMS force, as in the supervisor, divided by the usable limit.
 
-        The motors start cold, or as warm as endless repeats make them.
+        The motors start cold, or in the steady state of endless repeats.
         """
         allowed, rig = self.of("continuous_force"), self.rig
         span, cold = Span(spline_of(motion), 0.0, motion.duration), np.zeros(len(allowed))

@@ -112,7 +112,7 @@ class _DhRow(_Joint):
 
 
 class ChainSpec(LimbSpec):
-    """It is written in any posture that leaves the platform unturned. Its last joint is at the attachment."""
+    """A serial chain, given in any posture without rotation of the platform. It ends at the attachment."""
 
     type: Literal["chain"]
     actuator: Annotated[str | list[str], BeforeValidator(_check_names)] = Field(default_factory=list)
@@ -141,13 +141,13 @@ class ChainSpec(LimbSpec):
 
     @property
     def joint_keys(self) -> list[Key]:
-        """An implied ball joint has the last row's."""
+        """The key of each joint. An implied ball joint uses the last row's key."""
         name, rows = ("dh", self.dh) if self.dh else ("joints", self.joints or [])
         return [(name, min(k, len(rows) - 1)) for k in range(len(self._rows))]
 
     @property
     def constraints(self) -> int:
-        """How many of the platform's six freedoms it takes away."""
+        """The number of the platform's six degrees of freedom that it removes."""
         kinds = [row.type for row in self._rows]
         return 6 + (kinds.count("S") == 2) - sum(_AXES[kind] or 3 for kind in kinds)
 

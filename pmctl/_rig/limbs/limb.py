@@ -29,7 +29,7 @@ class Mounting:
     actuators: Sequence[Actuator]
     scale: MassScale
     home: Placement
-    """The platform's, or near it."""
+    """The platform's home pose, or an estimate of it."""
 
     def mid_travel(self, k: int) -> float:
         return sum(self.actuators[k].travel) / 2
@@ -49,7 +49,7 @@ class LimbSpec(Table):
 
     @abstractmethod
     def draw(self, builder: LimbBuilder, scale: MassScale) -> None:
-        """It asks for the scales in the same order as `build`."""
+        """Add its bodies and joints to a linkage. Call `scale` in the same order as `build` does."""
 
     def fixed_point(self) -> Array | None:
         """Where it holds its attachment, if that cannot move."""
@@ -87,7 +87,7 @@ class Shaft(Table):
         return self
 
     def direction(self, angle: float = 0.0) -> Triple:
-        # Directions typed to a few digits are not quite square; the kernels need them to be.
+        # Directions typed to a few digits are not exactly perpendicular, which the kernels require.
         start = unit(np.cross(np.cross(self.axis, self.zero_direction), self.axis))
         x, y, z = turn(self.axis, angle) @ start
         return x, y, z

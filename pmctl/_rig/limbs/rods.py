@@ -1,4 +1,4 @@
-"""A link that stands for the two rods of a parallelogram."""
+"""A link that represents the two rods of a parallelogram."""
 
 from collections.abc import Iterator
 

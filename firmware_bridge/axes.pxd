@@ -34,8 +34,8 @@ cdef inline double friction(const Axis* axis, double qd) noexcept nogil:
     return axis.coulomb * (copysign(1.0, slip) if fabs(slip) > 19.0 else tanh(slip)) + axis.viscous * qd
 
 
-cdef inline double own_force(const Axis* axis, double qd, double qdd) noexcept nogil:
-    """What the actuator spends on its own rotor and friction."""
+cdef inline double rotor_and_friction(const Axis* axis, double qd, double qdd) noexcept nogil:
+    """armature * qdd + friction(qd): the force that does not reach the mechanism."""
     return axis.armature * qdd + friction(axis, qd)
 
 

@@ -31,8 +31,8 @@ cdef class Axes:
                 kd=actuator.kd,
             )
 
-    def own_forces(self, const double[:, :] qd, const double[:, :] qdd):
-        """What the actuators spend on their rotors and friction, for a batch of samples."""
+    def rotor_and_friction_forces(self, const double[:, :] qd, const double[:, :] qdd):
+        """`rotor_and_friction` of each actuator, for a batch of samples."""
         if not (qd.shape[0] == qdd.shape[0] and qd.shape[1] == qdd.shape[1] == self.count):
             raise ValueError(f"qd and qdd must both have the shape (N, {self.count})")
         result = np.empty((qd.shape[0], self.count))
@@ -41,5 +41,5 @@ cdef class Axes:
         with nogil:
             for n in range(qd.shape[0]):
                 for i in range(self.count):
-                    forces[n, i] = own_force(&self.each[i], qd[n, i], qdd[n, i])
+                    forces[n, i] = rotor_and_friction(&self.each[i], qd[n, i], qdd[n, i])
         return result

@@ -50,29 +50,29 @@ cdef struct AxisState:
     Motor* motor
     bint watchdog_holds
     bint has_answered
-    bint cut_off      # it gets nothing more but the order to switch off
-    bint holds_alone  # nor even that, so that its watchdog holds it
-    bint is_off       # it has said so, since it was told
-    double failed_at  # s into ENABLING when it last reported a failure, or -1
-    uint64_t failure  # that report
-    double silence    # s of cycles whose answers are overdue
-    double stamp      # s: when the command that was last answered went out
+    bint is_faulted         # it is only sent DISABLE
+    bint left_to_watchdog   # it is not even sent that, so that its watchdog holds the load
+    bint is_off             # it has confirmed DISABLE
+    double failed_at        # s into ENABLING when it last reported a failure, or -1
+    uint64_t failure_code   # the status code of that failure
+    double overdue_for      # s of cycles whose answers have not arrived
+    double stamp            # s: when the command that was last answered was sent
     double q
     double commanded_speed
-    double q_error    # measured less commanded, at `stamp`
+    double q_error          # measured minus commanded, at `stamp`
     double qd_error
-    double error_jump  # the change of q_error over a gap in the answers, if the last one ended a gap
+    double error_jump       # the change of q_error over a gap in the answers, if the last one ended a gap
 
 
 @cython.final
 cdef class DriveBackend(Backend):
     """The rig rests at `q`, and answers take `lag` periods.
 
-    An answer that is early, late or missing is carried to the expected moment along the commands, as if
-    its error had stayed the same. So jitter on the link does not pass for an error of the rig.
+    If an answer is early, late or missing, the feedback is the command at the expected time plus the last
+    measured error. So jitter on the link is not mistaken for a tracking error.
 
-    Unless the rig `may_drop`, what a drive's watchdog holds is never switched off. Once one drive is left to
-    its watchdog, so are the others at the end, until the rig has been enabled again.
+    Unless the rig `may_drop`, a drive whose watchdog holds the load is never switched off. If one drive is
+    left to its watchdog, the others are too when the run ends. That lasts until the rig is enabled again.
     """
 
     cdef readonly tuple drivers
@@ -154,7 +154,8 @@ cdef class DriveBackend(Backend):
     @property
     def left_holding(self):
         """The axes whose drives were left to their watchdogs."""
-        return [i for i in range(self.axes.count) if self.states[i].holds_alone and not self.states[i].is_off]
+        axes = range(self.axes.count)
+        return [i for i in axes if self.states[i].left_to_watchdog and not self.states[i].is_off]
 
     # ---- Reading ----
 
@@ -169,7 +170,7 @@ cdef class DriveBackend(Backend):
             (<Driver>self.buses[i]).collect()
         for i in range(self.axes.count):
             state = &self.states[i]
-            state.silence += self.period  # one period only: a stall of the host is not the drive's silence
+            state.overdue_for += self.period  # one period only: a stall of the host does not count
             if state.motor.answers:
                 self._take_answer(i)
 
@@ -210,7 +211,7 @@ cdef class DriveBackend(Backend):
 
         # Answers that fall further and further behind are as bad as none.
         state.has_answered = True
-        state.silence = max(0, self.written + 1 - self.lag - sent.number) * self.period
+        state.overdue_for = max(0, self.written + 1 - self.lag - sent.number) * self.period
 
     cdef const SentCommand* _sent_by(self, int64_t tick) noexcept nogil:
         """The command in force at that tick, or the oldest that is kept."""
@@ -237,29 +238,29 @@ cdef class DriveBackend(Backend):
             if self.phase == CONNECTING:
                 self.is_held |= state.motor.holding and not self.may_drop
             elif self.phase == ENABLING and state.motor.status == FAILED:
-                state.failed_at, state.failure = self.phase_time, state.motor.status_code
+                state.failed_at, state.failure_code = self.phase_time, state.motor.status_code
 
             if (<Driver>self.buses[state.bus]).link.error:
-                self._cut_off(i, LINK_LOST, 0.0, 0.0)
+                self._fault_axis(i, LINK_LOST, 0.0, 0.0)
             elif self.phase != CONNECTING and pause >= self.max_pause:
                 # Where the rig is now is unknown, and some drives would resume.
-                self._cut_off(i, HOST_STALLED, pause, self.max_pause)
+                self._fault_axis(i, HOST_STALLED, pause, self.max_pause)
             elif self.dropping[state.bus] >= self.max_dropped:
-                self._cut_off(i, SEND_BLOCKED, self.dropping[state.bus], self.max_dropped)
-            elif state.silence > self.timeout - 0.5 * self.period:
-                self._cut_off(i, NO_ANSWER, state.silence, self.timeout)
+                self._fault_axis(i, SEND_BLOCKED, self.dropping[state.bus], self.max_dropped)
+            elif state.overdue_for > self.timeout - 0.5 * self.period:
+                self._fault_axis(i, NO_ANSWER, state.overdue_for, self.timeout)
             elif self.phase == CONNECTING and error > REST_TOLERANCE * limit:
-                self._cut_off(i, MOVED, error, REST_TOLERANCE * limit)
+                self._fault_axis(i, MOVED, error, REST_TOLERANCE * limit)
             elif must_be_on and self._has_failed(state):
-                self._cut_off(i, REPORTED, 0.0, 0.0)
+                self._fault_axis(i, REPORTED, 0.0, 0.0)
             elif state.error_jump > 0.5 * limit and error > limit:
                 # It stopped while the trajectory went on. Catching up would be violent.
                 self._latch_error(i, FELL_BEHIND, error, limit)
 
-        # Second, so that an axis with a fault is named before one that was switched off along with it.
+        # A second pass, so that the faulty axis is named, and not one that was switched off with it.
         for i in range(self.axes.count):
             if must_be_on and self.states[i].motor.status != ON:
-                self._cut_off(i, REPORTED, 0.0, 0.0)
+                self._fault_axis(i, REPORTED, 0.0, 0.0)
 
     cdef bint _has_failed(self, const AxisState* state) noexcept nogil:
         """Each attempt to enable clears a fault, so one that lasts shows only between attempts."""
@@ -268,17 +269,17 @@ cdef class DriveBackend(Backend):
         return state.motor.status == FAILED
 
     cdef bint _can_hold(self, int i) noexcept nogil:
-        """Whether the axis may be left to its watchdog. One that escapes from its servo may not."""
+        """Whether the axis may be left to its watchdog. One beyond max_following_error may not."""
         cdef AxisState* state = &self.states[i]
         return state.watchdog_holds and fabs(state.q_error) <= self.axes.each[i].max_following_error
 
-    cdef void _cut_off(self, int i, Cause cause, double value, double limit) noexcept nogil:
+    cdef void _fault_axis(self, int i, Cause cause, double value, double limit) noexcept nogil:
         cdef AxisState* state = &self.states[i]
-        if not state.cut_off and not self.may_drop and self.phase != CONNECTING:
+        if not state.is_faulted and not self.may_drop and self.phase != CONNECTING:
             if cause != REPORTED or state.motor.holding:
-                state.holds_alone = state.watchdog_holds
-            self.is_held |= state.holds_alone
-        state.cut_off = True
+                state.left_to_watchdog = state.watchdog_holds
+            self.is_held |= state.left_to_watchdog
+        state.is_faulted = True
         self._latch_error(i, cause, value, limit)
 
     cdef void _latch_error(self, int i, Cause cause, double value, double limit) noexcept nogil:
@@ -286,7 +287,7 @@ cdef class DriveBackend(Backend):
             self.value, self.limit = value, limit
             self.error_axis, self.cause, self.status_code = i, cause, self.states[i].motor.status_code
             if self.phase == ENABLING and self._has_failed(&self.states[i]):
-                self.status_code = self.states[i].failure
+                self.status_code = self.states[i].failure_code
             self.error = DRIVE_ERROR if cause == REPORTED or cause == MOVED else LINK_ERROR
 
     # ---- The enable and disable sequences ----
@@ -300,7 +301,7 @@ cdef class DriveBackend(Backend):
     cdef bint all_enabled(self) noexcept nogil:
         cdef int i
         for i in range(self.axes.count):
-            if self.states[i].cut_off:
+            if self.states[i].is_faulted:
                 return False
         return self.powered()
 
@@ -310,7 +311,7 @@ cdef class DriveBackend(Backend):
             self._enter(DISABLED)
         elif self.phase < DISABLING:
             for i in range(self.axes.count):
-                self.states[i].holds_alone |= self.is_held and self._can_hold(i)
+                self.states[i].left_to_watchdog |= self.is_held and self._can_hold(i)
             self._enter(DISABLING)
 
     cdef void _advance_phase(self) noexcept nogil:
@@ -320,17 +321,17 @@ cdef class DriveBackend(Backend):
         for i in range(self.axes.count):
             state = &self.states[i]
             if self.phase == DISABLING:
-                state.is_off = state.motor.status != ON and state.silence < self.phase_time - self.delay
+                state.is_off = state.motor.status != ON and state.overdue_for < self.phase_time - self.delay
                 state.is_off &= not state.motor.holding
                 if state.motor.status == FAILED and not state.motor.holding:  # it may be the cause
                     self._latch_error(i, REPORTED, 0.0, 0.0)
             all_off &= not state.motor.pending
             all_answered &= state.has_answered
             all_on &= state.motor.status == ON
-            all_off &= state.is_off or (state.holds_alone and state.motor.holding)
+            all_off &= state.is_off or (state.left_to_watchdog and state.motor.holding)
         self.phase_time += self.period
 
-        # What answers the first cycles of a phase still belongs to the one before.
+        # The answers in the first cycles of a phase still belong to the previous phase.
         cdef bint settled = self.phase_time > self.delay + 2.5 * self.period
         if self.phase == CONNECTING and settled and all_answered and self.error == NO_ERROR:
             self.began_enabling = True
@@ -347,9 +348,9 @@ cdef class DriveBackend(Backend):
     cdef RequestedState _requested_state(self, const AxisState* state) noexcept nogil:
         if self.phase == CONNECTING or self.phase == DISABLED:
             return state.motor.requested
-        if state.holds_alone:  # the first step of enabling may end the hold, so the second must follow
+        if state.left_to_watchdog:  # the first step of enabling may end the hold, so the second must follow
             return ENABLE if state.motor.requested == ENABLE and state.motor.cycles_requested == 1 else QUERY
-        if state.cut_off or self.phase == DISABLING:
+        if state.is_faulted or self.phase == DISABLING:
             return DISABLE
         return ENABLE if self.phase == ENABLING else RUN
 

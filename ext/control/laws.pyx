@@ -5,7 +5,7 @@ laws also compensate for rotor inertia, friction and the expected wrench.
 """
 cimport cython
 
-from pmctl._bridge.axes cimport MAX_AXES, own_force, servo_force
+from pmctl._bridge.axes cimport MAX_AXES, rotor_and_friction, servo_force
 from pmctl._ext.math.linalg cimport inner
 from pmctl._ext.model.mechanism cimport Mechanism
 from pmctl._ext.model.module cimport OK, Evaluation
@@ -171,6 +171,6 @@ cdef LawStatus _model_force(ControlLaw law, const double* pose, const double* ve
     ) != OK:
         return NO_SOLUTION
     for i in range(law.axes.count):
-        tau[i] += own_force(&law.axes.each[i], cycle.command.qd[i], e.qdd[i])
+        tau[i] += rotor_and_friction(&law.axes.each[i], cycle.command.qd[i], e.qdd[i])
         cycle.feedforward[i] = tau[i]
     return COMPUTED

@@ -3,7 +3,7 @@ cimport cython
 from libc.math cimport copysign, fmod
 from libc.string cimport memcpy
 
-from pmctl._bridge.axes cimport MAX_AXES, Axis, clamp, own_force
+from pmctl._bridge.axes cimport MAX_AXES, Axis, clamp, rotor_and_friction
 from pmctl._ext.control.speed_override cimport request_deceleration, speed_after
 from pmctl._ext.math.spline cimport Spline
 from pmctl._ext.model.module cimport OK, Evaluation
@@ -251,7 +251,7 @@ cdef class TrajectoryQueue:
             return False
         memcpy(qdd, e.qdd, self.axes.count * sizeof(double))
         for i in range(self.axes.count):
-            force[i] += own_force(&self.axes.each[i], e.qd[i], e.qdd[i])
+            force[i] += rotor_and_friction(&self.axes.each[i], e.qd[i], e.qdd[i])
         return True
 
 

@@ -7,7 +7,7 @@ W acts at the tip's origin, in base axes. It passes through a first-order low-pa
 cimport cython
 from libc.math cimport expm1, isfinite
 
-from pmctl._bridge.axes cimport MAX_AXES, own_force
+from pmctl._bridge.axes cimport MAX_AXES, rotor_and_friction
 from pmctl._ext.math.body cimport Base, resting_base
 from pmctl._ext.math.frame cimport Frame
 from pmctl._ext.math.linalg cimport (
@@ -52,7 +52,7 @@ cdef class WrenchObserver:
         if self.model.evaluate(cycle.pose, cycle.velocity, acceleration, NULL, &base, &e) != OK:
             return
         for i in range(self.axes.count):
-            tau[i] = own_force(&self.axes.each[i], e.qd[i], e.qdd[i]) - cycle.feedback.tau[i]
+            tau[i] = rotor_and_friction(&self.axes.each[i], e.qd[i], e.qdd[i]) - cycle.feedback.tau[i]
         self.model.generalised_force(&e, tau, needed)
         for k in range(self.model.dof):
             needed[k] += e.force[k]

@@ -3,7 +3,7 @@ cimport cython
 from libc.math cimport fmod
 from libc.stdint cimport int64_t
 
-from pmctl._bridge.axes cimport MAX_AXES, Axes, own_force
+from pmctl._bridge.axes cimport MAX_AXES, Axes, rotor_and_friction
 from pmctl._bridge.backend cimport Backend, Command
 from pmctl._ext.math.spline cimport Sample, Spline
 from pmctl._ext.model.assembly cimport Assembly
@@ -79,7 +79,7 @@ cdef class Stopwatch:
             if not self._inverse_dynamics():
                 raise KinematicsError(f"inverse dynamics has no answer at t = {n * step:g} s")
             for i in range(self.axes.count):
-                self.command.tau[i] += own_force(&self.axes.each[i], self.e.qd[i], self.e.qdd[i])
+                self.command.tau[i] += rotor_and_friction(&self.axes.each[i], self.e.qd[i], self.e.qdd[i])
         return 1e-9 * (monotonic_ns() - began)
 
     cdef bint _run(self, int kernel, double t) noexcept nogil:

@@ -10,7 +10,9 @@ from pmctl._rig.rig import Rig, expected_wrench
 def rotor_and_friction_forces(rig: Rig, qd: Array, qdd: Array) -> Array:
     """The forces for rotor inertia and friction. A tall stack is split, as `Axes` has a maximum size."""
     groups = [slice(first, first + MOST_AXES) for first in range(0, len(rig.actuators), MOST_AXES)]
-    return np.hstack([Axes(rig.actuators[each]).own_forces(qd[:, each], qdd[:, each]) for each in groups])
+    return np.hstack(
+        [Axes(rig.actuators[each]).rotor_and_friction_forces(qd[:, each], qdd[:, each]) for each in groups]
+    )
 
 
 def holding_forces(rig: Rig, pose: Array) -> Array:

@@ -16,6 +16,8 @@ def test_a_screw_and_a_gear_reflect_the_rotor():
     assert rig("delta").actuators[0].armature == pytest.approx(2e-5 * 10**2)
 
 
-def test_own_force_is_rotor_plus_friction_against_the_motion():
+def test_the_rotor_takes_inertia_and_the_friction_opposes_the_motion():
     qd, qdd = np.array([[2.0, -2, 0]]), np.array([[0.0, 0, 50]])
-    assert Axes(rig("delta").actuators).own_forces(qd, qdd)[0] == pytest.approx([0.12, -0.12, 0.1])
+    assert Axes(rig("delta").actuators).rotor_and_friction_forces(qd, qdd)[0] == pytest.approx(
+        [0.12, -0.12, 0.1]
+    )

@@ -92,7 +92,7 @@ class CanopenNode(EmulatedDrive):
         self.outbox = [Frame(0x700 + self.node_id, b"\0")]
 
     def _fail_communication(self, code: int) -> None:
-        """Only a lost heartbeat heeds the error behaviour, 0x1029."""
+        """Only a lost heartbeat follows the error behaviour, 0x1029."""
         self.send_emergency(code)
         self._missed_sync |= code == _SYNC_LOST
         if code == HEARTBEAT_LOST:

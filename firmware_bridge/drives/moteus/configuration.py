@@ -31,7 +31,7 @@ class MoteusSetup:
 
     def reduction(self) -> float:
         """Turns of the output for one of the rotor."""
-        self._quieten()
+        self._stop_telemetry()
         reduction = self._get("motor_position.rotor_to_output_ratio")
         if reduction is None or not 0 < reduction < math.inf:
             raise self._link_error("has no valid motor_position.rotor_to_output_ratio; set it with tview")
@@ -130,9 +130,9 @@ class MoteusSetup:
         if (kept := self._get(name)) is None or not _agree(kept, value):
             raise self._link_error(f"did not take {name} = {value:g} ({verdict}); update its firmware")
 
-    def _quieten(self) -> None:
+    def _stop_telemetry(self) -> None:
         """tview leaves it printing telemetry."""
-        self._type("\ntel stop")
+        self._write_console("\ntel stop")
         for _ in range(200):
             self._port.idle(0.002)
             if not self._read():
@@ -141,16 +141,16 @@ class MoteusSetup:
     def _command(self, command: str) -> str:
         """The line that answers it."""
         for _ in range(3):
-            self._type(command)
+            self._write_console(command)
             text, deadline = b"", self._port.time.now() + 4 * self._port.answer_timeout
             while self._port.time.now() < deadline:
                 text += self._read()
                 if text.strip() and text.endswith(b"\n"):
                     return text.strip().decode(errors="replace")
-            self._quieten()
+            self._stop_telemetry()
         raise self._driver.no_answer_error(self._index)
 
-    def _type(self, line: str) -> None:
+    def _write_console(self, line: str) -> None:
         data = f"{line}\n".encode()
         self._port.link.send(self._frame(_CONSOLE_WRITE + bytes([len(data)]) + data, 0))
 

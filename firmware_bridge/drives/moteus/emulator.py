@@ -55,7 +55,7 @@ class EmulatedMoteus(EmulatedDrive):
             "servopos.position_min": -0.01,
             "servopos.position_max": 0.01,
         }
-        self._typed = self._printed = b""
+        self._console_input = self._console_output = b""
         self._deadline = self._started = math.inf
         self._command: dict[int, float] = {}
         self._goal, self._goal_speed, self._goal_time, self._carry = 0.0, 0.0, 0.0, 0.0  # rev, rev/s, s, s
@@ -98,7 +98,7 @@ class EmulatedMoteus(EmulatedDrive):
         while head := data.read(1):
             if head[0] in (0x40, 0x42):
                 size = data.read(2)[1]
-                reply += self._type(data.read(size)) if head[0] == 0x40 else self._print(size)
+                reply += self._write_console(data.read(size)) if head[0] == 0x40 else self._print(size)
             elif head[0] < 0x20:
                 kind, count = head[0] >> 2 & 3, head[0] & 3 or data.read(1)[0]
                 first, layout = data.read(1)[0], struct.Struct(f"<{count}{_KINDS[kind]}")
@@ -192,8 +192,8 @@ class EmulatedMoteus(EmulatedDrive):
     def _enter(self, mode: int, fault: int = 0) -> None:
         self._mode, self._fault, self.servo.powered = mode, fault, mode == _POSITION
 
-    def _type(self, text: bytes) -> bytes:
-        *lines, self._typed = (self._typed + text).split(b"\n")
+    def _write_console(self, text: bytes) -> bytes:
+        *lines, self._console_input = (self._console_input + text).split(b"\n")
         for line in filter(None, lines):
             match line.decode(errors="replace").split():
                 case ["conf", "get", name] if name in self.config:
@@ -204,9 +204,9 @@ class EmulatedMoteus(EmulatedDrive):
                     answer = "OK"
                 case _:
                     answer = "ERR unknown command"
-            self._printed += f"{answer}\r\n".encode()
+            self._console_output += f"{answer}\r\n".encode()
         return b""
 
     def _print(self, most: int) -> bytes:
-        text, self._printed = self._printed[:most], self._printed[most:]
+        text, self._console_output = self._console_output[:most], self._console_output[most:]
         return bytes([0x41, 1, len(text)]) + text

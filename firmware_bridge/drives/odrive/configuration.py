@@ -93,8 +93,8 @@ class ODriveSetup:
     def is_heartbeat(self, frame: Frame) -> bool:
         return frame.id == self._frame(_HEARTBEAT).id and len(frame.data) >= 5 and not frame.extended
 
-    def check_unasked(self, frame: Frame) -> None:
-        """A position that comes unasked would pass for an answer, though it was taken at another moment."""
+    def check_unsolicited(self, frame: Frame) -> None:
+        """An unsolicited position would be mistaken for an answer, but was sampled at another time."""
         if frame.id == self._frame(_GET_ENCODER_ESTIMATES).id and not frame.extended:
             raise self._misconfigured("sends its position unasked")
 
@@ -132,8 +132,8 @@ class ODriveSetup:
         if self.can_restore and self._node_id not in self._driver.originals:
             self._driver.originals[self._node_id] = [self._read(name, "f") for name in _SERVO]
         self._set_servo([shaft.kp / shaft.kd, shaft.kd * math.tau, 0, velocity_limit, self.current_limit])
-        if self.is_asleep:
-            self._wake_encoder()
+        if self.reads_zero_until_enabled:
+            self._enable_briefly()
         self._send(_SET_CONTROLLER_MODE, "<II", mode, _PASSTHROUGH)
 
     @property
@@ -155,20 +155,20 @@ class ODriveSetup:
         self._send(_CLEAR_ERRORS, "" if self.is_v05 else "x")
 
     @property
-    def is_asleep(self) -> bool:
+    def reads_zero_until_enabled(self) -> bool:
         """0.5.6 reports zero until its loop has been closed once."""
         return self.is_v05 and self.position == 0
 
-    def _wake_encoder(self) -> None:
+    def _enable_briefly(self) -> None:
         """Closing the loop holds the motor where it is, but it also lifts a brake."""
         self._send(_SET_CONTROLLER_MODE, "<II", _POSITION_CONTROL, _PASSTHROUGH)
         self.clear_errors()
         try:
             self._send(_SET_AXIS_STATE, "<I4x", _CLOSED_LOOP)
-            is_awake = any(self._read_position() for _ in range(50))
+            has_position = any(self._read_position() for _ in range(50))
         finally:
             self._send(_SET_AXIS_STATE, "<I4x", _IDLE)
-        if not is_awake:
+        if not has_position:
             raise self._link_error("reports a position of exactly zero; calibrate it, or move it a little")
 
     def _link_settings(self) -> dict[str, tuple[str, float]]:
@@ -225,7 +225,7 @@ class ODriveSetup:
         return self.position
 
     def _poll(self, command: int) -> tuple[Frame, Any]:
-        """The question, and the test for its answer."""
+        """The request, and the test for its answer."""
         request = self._frame(command)._replace(remote=True)
         return request, lambda frame: frame.id == request.id and len(frame.data) == 8
 
@@ -265,7 +265,7 @@ def set_up(driver: Driver, axes: Sequence[ODriveSetup], mode: int) -> None:
             axis.configure_link()
         if driver.may_enable:
             axis.configure_servo(mode)
-        elif axis.is_asleep:
+        elif axis.reads_zero_until_enabled:
             axis.origin = "unread"
 
     for axis in axes:
@@ -281,7 +281,7 @@ def _prove_watchdogs(port: Port, axes: Sequence[ODriveSetup], watchdog: float) -
         axis.clear_errors()
     for frame in port.listen(1.1 * watchdog):
         for axis in axes:
-            axis.check_unasked(frame)
+            axis.check_unsolicited(frame)
 
     unheard = list(axes)
     for frame in port.listen(_HEARTBEAT_WAIT):

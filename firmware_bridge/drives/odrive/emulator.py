@@ -63,7 +63,7 @@ class EmulatedODrive(EmulatedDrive):
             "autobaud": False,  # on 0.6
         }
         self.turns_off = 0
-        """The whole turns by which its encoder woke off."""
+        """The whole turns by which its encoder was wrong at power-up."""
 
     @property
     def state(self) -> str:
@@ -73,7 +73,7 @@ class EmulatedODrive(EmulatedDrive):
         self.servo.powered, self.has_run, self._why_idle, self._errors = False, False, "disabled", 0
         self._mode, self._position, self._velocity, self._torque = 3, 0.0, 0.0, 0.0
         self.config |= FACTORY_SERVO
-        self._fed, self._motor_errors, self._woke_at = self.now, 0, self.servo.position / math.tau
+        self._fed, self._motor_errors, self._power_up_position = self.now, 0, self.servo.position / math.tau
         self._heard, self._last_heard = 0, -math.inf
         self._sent = {_HEARTBEAT: -math.inf, _ESTIMATES: self.now}
 
@@ -89,7 +89,7 @@ class EmulatedODrive(EmulatedDrive):
     @property
     def _offset(self) -> float:
         """Its count less the true position, in revolutions."""
-        return self.turns_off if self.config["absolute_setpoints"] else -self._woke_at
+        return self.turns_off if self.config["absolute_setpoints"] else -self._power_up_position
 
     def poll(self) -> list[Frame]:
         if self.config["enable_watchdog"] and self.now - self._fed >= self.config["watchdog_timeout"]:
@@ -168,7 +168,7 @@ class EmulatedODrive(EmulatedDrive):
         )
 
     def _message(self, command: int) -> list[Frame]:
-        servo, is_awake = self.servo, self.has_run or self._is_v054 or not self._is_v05
+        servo, has_position = self.servo, self.has_run or self._is_v054 or not self._is_v05
         match command:
             case 0x00 if not self._is_v05:
                 data = VERSION
@@ -177,7 +177,9 @@ class EmulatedODrive(EmulatedDrive):
             case 0x03 if self._is_v05:
                 data = struct.pack("<Q", self._motor_errors)
             case 0x09:
-                data = struct.pack("<ff", self._turns, servo.velocity / math.tau) if is_awake else bytes(8)
+                data = (
+                    struct.pack("<ff", self._turns, servo.velocity / math.tau) if has_position else bytes(8)
+                )
             case 0x14:
                 data = self._currents()
             case 0x1C if not self._is_v05:

@@ -95,4 +95,4 @@ def test_the_reference_lists_every_option_and_public_name():
         (row,) = re.findall(rf"^\| \[`{name}`\].*", text, re.MULTILINE)
         options = {each for each in command._option_string_actions if each.startswith("--")}
         assert set(re.findall(r"`(--[\w-]+)`", row)) == options - {"--help", "--json", "--set"}
-    assert all(f"`{name}`" in text for name in pmctl.__all__)
+    assert [name for name in pmctl.__all__ if f"`{name}`" not in text] == []

@@ -34,7 +34,7 @@ class Arrays:
 
 
 def read_arrays(path: Path, usual: Sequence[str]) -> Arrays:
-    """A vector is a column. A matrix without names has the `usual` ones, less the time if that is apart."""
+    """Each vector is a column. A matrix without names gets the `usual` names, without t if t is separate."""
     variables = dict(_variables(path))
     texts = {name: _words(value) for name, value in variables.items() if value.dtype.kind in "US"}
     numbers = {name: value for name, value in variables.items() if value.dtype.kind in "biufMm"}
@@ -111,7 +111,7 @@ def _variables(path: Path) -> Iterator[tuple[str, Values]]:
 
 
 def _flattened(name: str, value: Any) -> Iterator[tuple[str, Values]]:
-    """The fields of a struct or a structured array stand for themselves."""
+    """Yield the variable, or each of its fields if it is a struct or a structured array."""
     if name.startswith("__"):  # MATLAB's own
         return
     if isinstance(value, dict):

@@ -37,7 +37,10 @@ class Coordinates:
     def read(
         self, key: str, table: Mapping[str, object], default: Array | float, unit: Dimension | None = None
     ) -> Array:
-        """The table's values over `default`. They have each coordinate's own dimension, or all `unit`."""
+        """The table's values, with `default` for the others.
+
+        `unit` replaces each coordinate's own dimension.
+        """
         values = np.zeros(len(self)) + default
         self.respell(key, table)
         for name in table:
@@ -59,6 +62,6 @@ class Coordinates:
             raise KeyProblem((key, name), str(error)) from None
 
     def describe(self, values: Array) -> str:
-        """As a table that a file can hold."""
+        """Format values as an inline table for a TOML file."""
         pairs = zip(self.dimensions.items(), values, strict=True)
         return "{ " + ", ".join(f'{name} = "{value:.12g} {unit.si}"' for (name, unit), value in pairs) + " }"

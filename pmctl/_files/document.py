@@ -56,7 +56,7 @@ _REMEDIES = {
 
 
 def dotted(key: Key) -> str:
-    """As users write it; lists count from 1."""
+    """A key as users write it. List indices count from 1."""
     return ".".join(printable(part, keep="") if isinstance(part, str) else str(part + 1) for part in key)
 
 
@@ -95,7 +95,7 @@ class Document:
 
     @contextmanager
     def blaming(self, *key: str | int) -> Iterator[None]:
-        """Report the problems raised inside the block as this file's, under `key`."""
+        """Report a problem raised inside the block as an error in this file, under `key`."""
         try:
             yield
         except KeyProblem as problem:
@@ -113,7 +113,7 @@ def _parse(path: Path, text: str) -> tuple[str, dict[str, Any]]:
         try:
             return text, toml.loads(text)
         except tomllib.TOMLDecodeError:
-            text = text.translate(_STRAIGHT_QUOTES)  # a word processor curls them
+            text = text.translate(_STRAIGHT_QUOTES)  # a word processor inserts curly quotes
             return text, toml.loads(text)
     except toml.TooLarge as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None

@@ -1,4 +1,4 @@
-"""The header of a CSV file: where it is, what parts its cells, and what each column holds."""
+"""The header of a CSV file: its line, its delimiter, and the meaning of each column."""
 
 import csv
 import re
@@ -33,7 +33,7 @@ class Vocabulary:
     usual: Sequence[str]
     """A line that names all of these is the header."""
     ranked: Collection[str] = ()
-    """Of several such lines, it is the first that names most of these."""
+    """Of several such lines, the header is the first one that names the most of these."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     """Other headings, in lower case."""
 
@@ -56,7 +56,7 @@ class Header:
         return {name: found[0][0] for name, found in self.headings.items()}
 
     def after_a_column(self) -> "Header":
-        """With a column that has no heading before all others."""
+        """The same header, with one unnamed column added before the others."""
         shifted = {name: [(at + 1, unit) for at, unit in found] for name, found in self.headings.items()}
         return Header(self.line, self.delimiter, ["", *self.cells], shifted)
 
@@ -86,7 +86,8 @@ def find_header(path: Path, lines: Sequence[str], vocabulary: Vocabulary) -> Hea
             header = Header(number, delimiter, cells, headings_in(cells, vocabulary))
             is_complete = all(name in header.headings for name in vocabulary.usual)
             fits_rows = len(header.headings) > 1 and any(0 <= n - len(cells) <= 1 for n in widths[delimiter])
-            # A title is words between spaces too, so these must prove themselves, and yield to any equal.
+            # A title also has words separated by spaces. So a space needs more evidence than another
+            # delimiter.
             if spaced and not (is_complete or fits_rows):
                 continue
             counted = vocabulary.ranked if is_complete else vocabulary.dimensions
@@ -118,14 +119,14 @@ def headings_in(cells: Sequence[str], vocabulary: Vocabulary) -> dict[str, list[
             and is_unit(match[2], wanted[name])
             and match[2].lower() not in _ALSO_WORDS
         ):
-            # Beside t_s, t_ns is the part below the second or the same time again.
+            # Next to t_s, t_ns is either the fraction of the second, or the same time again.
             (last if match[2].lower() == "ns" else loose).setdefault(name, []).append((place, match[2]))
     found = last | loose | plain
     return {name: found[name] for name in wanted if name in found}
 
 
 def unit_in(heading: str) -> str:
-    """The text that stands where a heading of any name would have its unit."""
+    """The part of any heading that is in the position of a unit."""
     text = heading[:_LONGEST_HEADING].strip()
     if found := re.search(r"[\[(]([^\[\]()]*)|(\N{DEGREE SIGN})$", text):
         return (found[1] or found[2] or "").strip()
@@ -134,12 +135,12 @@ def unit_in(heading: str) -> str:
 
 
 def without_clock_format(unit: str) -> str:
-    """A clock time shows its form itself."""
+    """Drop a unit such as hh:mm:ss. The format of a clock time is read from its values."""
     return "" if _CLOCK_FORMAT.fullmatch(unit) else unit
 
 
 def factor_of(unit: str, dimension: Dimension) -> float:
-    """A heading's letter case means nothing: no column is in megametres."""
+    """Letter case in a heading is ignored: no column is in megametres."""
     return dimension.factor(unit.lower() or dimension.si)
 
 

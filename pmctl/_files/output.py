@@ -1,4 +1,4 @@
-"""Files that we write, which are whole or not there."""
+"""Atomic writing of output files: a file is either complete or absent."""
 
 import os
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from pmctl._errors import InputError
 
 
 def require_writable(path: Path, overwrite: bool) -> None:
-    """Ask before the work, so that none is lost."""
+    """Call this before a long computation, so that its result is not lost."""
     if not path.parent.is_dir() or not os.access(path.parent, os.W_OK) or path.is_dir():
         raise InputError(f"{path}: cannot be written; name a file in a folder that exists and is writable")
     if path.exists() and path.stat().st_size and not overwrite:

@@ -40,10 +40,10 @@ class Cursor:
 
 
 class Rows:
-    """A block at a time. NumPy reads a plain block; any other is read cell by cell.
+    """Reads rows in blocks. NumPy reads a plain block; any other block is read cell by cell.
 
-    The `watched` columns follow the `wanted`, and have NaN where they hold no number. `on_text` gets each
-    comment, and the text in the first row's other cells.
+    The `watched` columns follow the `wanted` ones, and have NaN where they hold no number. `on_text` gets
+    each comment, and the text in the other cells of the first row.
     """
 
     def __init__(
@@ -63,9 +63,9 @@ class Rows:
         self._time = next((name for name in wanted if wanted[name] is TIME), None)
         self.timer: Clock | Counter | None = None  # if times are counted from the first row's
         self._count = 0  # of the rows read cell by cell
-        self._mark = ""  # the decimal one, once it is seen
-        self._is_decimal = False  # some number shows that it does not group digits
-        self._doubt: InputError | None = None  # the first number in which it might
+        self._mark = ""  # the decimal separator, once it is seen
+        self._is_decimal = False  # whether a number shows that the separator does not group digits
+        self._doubt: InputError | None = None  # the first number in which it might group digits
         self._short_line = 0
         self._spare_numbers = False  # a column after the wanted ones holds numbers
 
@@ -188,7 +188,7 @@ class Rows:
                 line,
             )
         self._mark = mark
-        # Where commas part the cells, a point groups nothing.
+        # If commas separate the cells, a point never groups digits.
         self._is_decimal = not may_group_digits(text) or (mark, self._header.delimiter) == (".", ",")
         if not (self._is_decimal or self._doubt):
             whole = text.replace(mark, "")

@@ -21,7 +21,7 @@ class KeyProblem(ValueError):
 
 
 def as_known(word: str, known: Collection[str]) -> str:
-    """The one known word that differs only in letter case or in spaces round it, or else `word`."""
+    """The one known word that differs only in letter case or surrounding spaces, or else `word`."""
     if word in known:
         return word
     alike = {each for each in known if each.lower() == word.strip().lower()}

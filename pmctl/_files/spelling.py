@@ -1,4 +1,4 @@
-"""Keys and choices in another letter case, put as the schema spells them. Users' own names stay."""
+"""Corrects the letter case of keys and choices to match the schema. Names chosen by the user are kept."""
 
 from collections.abc import Iterable, Iterator
 from types import UnionType
@@ -8,9 +8,9 @@ from pmctl._files.schema import Key, KeyProblem, Table, as_known
 
 
 class Spelling:
-    """What may stand at one place in a file: any of `types`.
+    """The types that are allowed at one position in a file.
 
-    `hints` gives the type at a place that the schema leaves open, by its key; "*" matches any name.
+    `hints` gives the type, by key, at a position that the schema leaves open. "*" matches any name.
     """
 
     def __init__(self, types: Iterable[Any], hints: dict[Key, Any] | None = None, at: Key = ()) -> None:
@@ -37,7 +37,7 @@ class Spelling:
         return table
 
     def find(self, key: Key) -> tuple[Key, "Spelling"]:
-        """The key as the schema spells it, and what may stand there."""
+        """The key as the schema spells it, and the types that are allowed there."""
         place = self
         for part in key:
             place = place.enter(part)[1]

@@ -41,7 +41,7 @@ _UNIT_IN_PROSE = {
 
 
 class StatedUnits:
-    """Show it each line that is not a row of numbers; then `settle`."""
+    """Collects units. Pass it each line that is not a row of numbers, and then call `settle`."""
 
     def __init__(self, path: Path, header: Header, wanted: Mapping[str, Dimension]) -> None:
         self._path, self._header, self._wanted = path, header, wanted
@@ -85,7 +85,7 @@ class StatedUnits:
                 self._prose.setdefault((kind, bool(found["size"])), (number, found[0]))
 
     def override(self, name: str, unit: str) -> None:
-        """The column's values show their unit themselves."""
+        """Set the unit of a column whose values show it themselves."""
         self.units[name] = unit
         self._general.pop(self._wanted[name], None)
 

@@ -44,7 +44,7 @@ class Table:
     units: dict[str, str]
     """As the file gives them; empty where it gives none."""
     watched: dict[str, Array]
-    """As they are written, with NaN for what is no number."""
+    """The raw values of the watched columns, with NaN where a cell is not a number."""
     notes: list[str]
     """How the file was understood."""
 
@@ -121,7 +121,10 @@ class TableFile:
     def read(
         self, names: Sequence[str], watched: Sequence[str] = (), doubts: list[str] | None = None
     ) -> Table:
-        """What may be meant otherwise than it is read is refused, unless there are `doubts` to add it to."""
+        """Read the named columns.
+
+        An ambiguous value is an error, or if `doubts` is given, is added to that list.
+        """
         for name in names:
             if len(self.header.headings[name]) > 1:
                 raise self.error(f"column {name} stands twice; rename or remove one")
@@ -156,7 +159,7 @@ class TableFile:
             )
 
     def _check_bare_angles(self, columns: dict[str, Array], units: dict[str, str]) -> None:
-        """Degrees that are read as radians may well be within reach."""
+        """Check angles without a unit: degrees that are read as radians may still be within reach."""
         angles = [name for name in columns if self._vocabulary.dimensions[name] is ANGLE]
         angles.sort(key=self.header.places.__getitem__)
         given = [name for name in angles if factor_of(units[name], ANGLE) != 1]
@@ -175,7 +178,7 @@ class TableFile:
         stated: StatedUnits,
         doubts: list[str] | None,
     ) -> tuple[Array, Lines, float | None]:
-        """Also the time from which the others are counted: None for a clock time."""
+        """The values, their lines, and the time from which the times are counted (None for a clock time)."""
         header, top = self.header, _top(text)
         for number, line in enumerate(top[: header.line - 1], start=1):
             stated.read_remark(number, line)
@@ -236,7 +239,7 @@ def _binary_suffix(path: Path) -> str:
     """Empty for a text file, whatever it is called."""
     if (suffix := path.suffix.lower()) not in (".xlsx", ".xlsm", ".npy", ".npz", ".mat"):
         return ""
-    with suppress(OSError), path.open("rb") as file:  # the reader of text words the error
+    with suppress(OSError), path.open("rb") as file:  # `read_text` reports the error
         if not path.is_file() or b"\0" not in file.read(200):
             return ""
         size = path.stat().st_size

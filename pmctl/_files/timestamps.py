@@ -25,7 +25,7 @@ def is_clock_time(text: str) -> bool:
 
 
 def epoch_unit(first: float) -> str:
-    """The unit below the second in which this is a Unix time between 2001 and 2100, if there is one."""
+    """The unit (ms, us or ns) in which this is a Unix time between 2001 and 2100, or ""."""
     return next(
         (unit for unit, per in (("ms", 1e3), ("us", 1e6), ("ns", 1e9)) if 1e9 < first / per < 4.1e9), ""
     )
@@ -62,7 +62,7 @@ class Counter:
 
 
 class Clock:
-    """12:34:56.7, 34:56.7, or the first after a date; in seconds."""
+    """Clock times in seconds: 12:34:56.7, with or without a date before it, or 34:56.7."""
 
     origin = 0.0
 

@@ -29,7 +29,7 @@ _QUATERNION_PREFIXES = (
     "orientation_",
 )
 
-# For each of EULER, what else people call it. Their conventions differ, so these are never read.
+# Other common names for each of EULER. Their conventions differ, so these columns are never read.
 _LOOKALIKES = (
     "tx px xpos posx dx east north",
     "ty py ypos posy dy east north",
@@ -49,14 +49,14 @@ class Columns:
         self.sources: dict[str, str] = {}
         """The column of each coordinate that has one."""
         self.turned: dict[int, tuple[str, ...]] = {}
-        """The platforms, by number, that are given as roll, pitch and yaw; or as these columns x, y, z, w."""
+        """By platform number: the columns of its quaternion (x, y, z, w), or () for roll, pitch and yaw."""
         for number, platform in enumerate(self._context.platforms):
             self._choose_for(number, platform)
 
         actuators = {name: found for name, names in known.actuators.items() if (found := self._first(names))}
         self.of_actuators = bool(actuators and self._missing(self._context.pose.dimensions))
         self.overruled = [] if self.of_actuators else list(actuators.values())
-        """The actuators' columns, if they stand beside the whole pose."""
+        """The actuators' columns, if they are ignored because the whole pose is given."""
         if self.of_actuators:
             if of_pose := self.read[1:]:
                 raise file.error(
@@ -207,7 +207,7 @@ class KnownColumns:
         self.plain.update(name for four in self.quaternions[-1] for name in four)
 
     def _claim(self, names: Iterable[str], kind: Dimension) -> list[str]:
-        """Those that mean nothing else yet."""
+        """Register the names that have no meaning yet, and return them."""
         free = [name for name in names if name.lower() not in self._taken]
         self._taken.update(name.lower() for name in free)
         self._dimensions |= dict.fromkeys(free, kind)

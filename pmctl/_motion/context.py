@@ -13,9 +13,9 @@ from pmctl._files.coordinates import Coordinates
 @dataclass(frozen=True)
 class PlatformAxes:
     prefix: str
-    """Of its coordinates' names, in a stack."""
+    """The prefix of its coordinates' names, in a stack."""
     places: Mapping[str, int]
-    """Of each of its pose coordinates, in (x, y, z, alpha, beta, gamma)."""
+    """The index of each of its pose coordinates in (x, y, z, alpha, beta, gamma)."""
     has_dependent_angles: bool
 
 

@@ -31,14 +31,14 @@ def read_waypoints(
 ) -> Motion:
     """With `relative`, the rows are offsets from home."""
     tolerance = None if smooth is None else read_tolerance(smooth)
-    doubts: list[str] = []  # format 1 defines how these are read, so they are told and not refused
+    doubts: list[str] = []  # format 1 defines how these are read, so they are warnings, not errors
     table, columns, notes = _read(path, context, relative, doubts)
     t = table.columns[columns.time]
     own = TableCoordinates(path, table, columns, context, relative)
     points = own.poses()
 
-    # Sparse rows are joined in the table's own coordinates, which then stay in range. Redundant actuators
-    # cannot be: between the rows, no pose would fit them.
+    # Sparse rows are interpolated in the table's own coordinates, which then stay in range. This is
+    # impossible for redundant actuators: between the rows, no pose would match them.
     is_bent = not own.is_pose and own.rows.shape == points.shape and np.diff(t).max() > SAMPLE_SPACING
     try:
         if tolerance:

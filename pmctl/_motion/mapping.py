@@ -1,4 +1,4 @@
-"""A motion in other coordinates, as a motion of the pose."""
+"""Converts a motion in other coordinates to a motion in pose coordinates."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,7 @@ _PERTURBATION = 0.02  # of the shorter piece beside a knot
 
 
 def mapped(law: Motion, to_pose: Callable[[Array], Array]) -> Motion:
-    """Exact at the knots of `law`. A piece that goes far is divided, since the map bends it."""
+    """The result is exact at the knots of `law`. Long pieces are divided, because the map is nonlinear."""
     times, values = spline_of(law).times, spline_of(law).knots[:, 0]
     shares = np.abs(np.diff(values, axis=0)) / np.maximum(np.ptp(values, axis=0), 1e-3)
     counts = np.maximum(

@@ -1,4 +1,4 @@
-"""A motion: quintic pieces in pose coordinates, and how any smooth law becomes one."""
+"""A motion as a quintic spline in pose coordinates, and the fitting of such a spline to a function."""
 
 import copy
 from collections.abc import Callable, Iterable
@@ -122,7 +122,7 @@ def checked_duration(duration: float) -> float:
 
 
 def at_rest(pose: Array) -> Array:
-    """The knot that stands still at `pose`."""
+    """The knot that is at rest at `pose`."""
     return np.array([pose, np.zeros_like(pose), np.zeros_like(pose)])
 
 
@@ -171,7 +171,7 @@ def _knots(law: Law, times: Array) -> Array:
 
 
 def _errors(law: Law, times: Array) -> Array:
-    """At the middle of each piece, in m or rad; or relative, if the values are above one."""
+    """The error at the middle of each piece, in m or rad. It is relative if the values are above one."""
     lengths, motion = np.diff(times), Motion(times - times[0], _knots(law, times))
     middles = times[:-1] + lengths / 2
     with np.errstate(all="ignore"):

@@ -25,7 +25,7 @@ class RollPitchYaw:
         angles = {name: at - 3 for name, at in platform.places.items() if at >= 3}
         self.columns, self.axes = [context.pose.index(name) for name in angles], list(angles.values())
         self.is_same = len(angles) == 1 and not self._has_dependent
-        """A single turn is the same in any order."""
+        """Whether no conversion is needed: a single rotation is the same in any order."""
 
         home = self._mechanism.home
         self._euler_home = self._mechanism.tip_pose(home)[3:] if self._has_dependent else np.zeros(3)
@@ -58,7 +58,7 @@ class RollPitchYaw:
         return poses
 
     def _euler(self, rpy: Array) -> Array:
-        """With the whole turns of the yaw kept."""
+        """Convert to the platform's Euler angles, and keep the whole turns of the yaw."""
         euler = _reordered(rpy, "xyz", "XYZ")
         near = np.tile(self._euler_home, (len(euler), 1))
         near[:, 2] += math.copysign(1, math.cos(near[0, 0])) * (rpy[:, 2] - self.home[2])

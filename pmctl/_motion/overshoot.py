@@ -15,14 +15,14 @@ from pmctl._motion.sampling import Mask, Sampling
 
 Rows = NDArray[np.intp]
 
-_NOISE = 2e-4  # m or rad by which a recording may pass its rows ...
-_NOISE_SHARE = 0.01  # ... but no more than this share of the motion's size
+_NOISE = 2e-4  # m or rad by which the spline may overshoot a recording ...
+_NOISE_SHARE = 0.01  # ... but no more than this fraction of the motion's size
 _REACH = 0.8  # of the way to the next row; control points within it make a piece monotonic
 _BRAKING_TIME = 0.05  # s
 _SWEEPS = 12
 
-# In a recording, and elsewhere: the most that the error of interpolation may be of the second difference, and
-# that a peak between rows may be of the coordinate's range. A sine needs 7 and 20 rows in a period.
+# For a recording, and for sparse rows: the largest interpolation error relative to the second difference, and
+# the largest peak between rows relative to the coordinate's range. A sine needs 7 and 20 rows in a period.
 _SMOOTH_RECORDED, _SMOOTH_SPARSE = (7e-3, 0.06), (1e-4, 0.007)
 
 
@@ -58,7 +58,7 @@ def without_overshoot(t: Array, knots: Array) -> Motion:
 
 
 def _is_trusted(t: Array, knots: Array, sampling: Sampling, noise: float) -> Mask:
-    """The rows at which the spline passes its rows by no more than noise, or than a smooth peak does."""
+    """The rows at which the spline overshoots by no more than noise, or than a smooth peak explains."""
     p, v, a = knots.T
     allowance = np.where(sampling.is_dense, noise, 0) + _smooth_peak(t, p, sampling)
     allowance[sampling.is_gap & ~sampling.is_close] = 0
@@ -72,7 +72,7 @@ def _is_trusted(t: Array, knots: Array, sampling: Sampling, noise: float) -> Mas
 
 
 def _smooth_peak(t: Array, p: Array, sampling: Sampling) -> Array:
-    """How far each piece's control points may pass its rows, if these sample a smooth curve; or else zero."""
+    """The overshoot allowed for each piece's control points: zero unless the rows sample a smooth curve."""
     from scipy.ndimage import maximum_filter1d as largest  # slow to import
 
     h = sampling.steps
@@ -84,7 +84,8 @@ def _smooth_peak(t: Array, p: Array, sampling: Sampling) -> Array:
         if order == 2:
             bend = largest(np.pad(np.abs(2 * difference), (0, 1), "edge"), 4) * h**2
 
-    # A quintic through the six nearest rows errs by the sixth divided difference times their distances.
+    # The error of a quintic through the six nearest rows is the sixth divided difference times their
+    # distances.
     error = largest(np.pad(np.abs(difference), (2, 3), "edge"), 4)
     first, middles = np.clip(np.arange(len(h)) - 2, 0, len(t) - 6), t[:-1] + h / 2
     for row in range(6):
@@ -130,7 +131,7 @@ def _minimise_jerk(t: Array, knots: Array, free: Mask) -> None:
     rows, last = np.flatnonzero(free), len(t) - 1
 
     def sides(rows: Rows) -> tuple[Rows, Array, Array]:
-        """The two neighbours, and the time and the way to each. An end has the same one twice."""
+        """The two neighbours, and the time and distance to each. An end has the same neighbour twice."""
         others = np.array([np.abs(rows - 1), last - np.abs(last - rows - 1)])
         return others, t[others] - t[rows], p[others] - p[rows]
 

@@ -1,4 +1,4 @@
-"""What the times of a table's rows tell: which rows are a recording, and where it has gaps."""
+"""Classifies the rows of a table by their times: which are a recording, and where it has gaps."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,7 @@ class Sampling:
 
         at_edge = self.recorded[1:] | self.recorded[:-1]
         self.is_gap: Mask = at_edge & (~self.is_close | (steps > 3 * self.usual))
-        """Too long for a spline to find the way across."""
+        """Steps that are too long for a spline to interpolate reliably."""
 
     def dropouts(self) -> NDArray[np.intp]:
         """The rows before which samples are missing, even a single one or in a slow recording."""

@@ -73,7 +73,7 @@ def smoothed(t: Array, points: Array, pose: Coordinates, tolerance: tuple[float,
     for kind, among, most in zip(KINDS, kinds, tolerance, strict=True):
         if not most and np.ptp(points[:, among], axis=0).any():
             raise InputError(f"smooth has no {kind.name}, though the path has some; give it as in {_EXAMPLE}")
-    # The squared distance in units of the tolerance, for each kind, is  offset^2 @ gauge.
+    # The squared distance in units of the tolerance, for each kind, is offset^2 @ weights.
     weights = kinds.T / (_SHARE * np.array([most or 1.0 for most in tolerance])) ** 2
 
     edges = np.concatenate([[0], _true_dwells(t, points, weights).ravel(), [len(t) - 1]])
@@ -107,7 +107,7 @@ def smoothed(t: Array, points: Array, pose: Coordinates, tolerance: tuple[float,
 
 
 def _true_dwells(t: Array, points: Array, weights: Array) -> Rows:
-    """Rounding makes a staircase of a slow motion. A true dwell is left faster than by the next step."""
+    """The dwells, without those that are only the steps of a slow, rounded motion."""
     dwells = dwells_in(t, points)
     begins, ends = t[dwells].T
     before = np.searchsorted(t, 2 * begins - ends, side="right") - 1
@@ -118,13 +118,13 @@ def _true_dwells(t: Array, points: Array, weights: Array) -> Rows:
 
 
 class _Segment:
-    """Rows between dwells. Knots stand at rows, so with all of them the spline interpolates."""
+    """The rows between two dwells. Knots are placed at rows, so with all of them the spline interpolates."""
 
     def __init__(self, t: Array, points: Array, weights: Array) -> None:
         self._t, self._points, self._weights = t, points, weights
 
     def fit(self, starts_at_rest: bool, ends_at_rest: bool) -> "BSpline":
-        """A densely sampled end is at rest only if that takes no harder acceleration than the path has."""
+        """Fit the spline. A densely sampled end is put at rest only if that needs no larger acceleration."""
         t = self._t
         start, end = (
             rests or len(t) < _MIN_SAMPLES or np.diff(near).max() > SAMPLE_SPACING
@@ -150,7 +150,7 @@ class _Segment:
         return resting if all(wanted) else self.refine(knots, *wanted)[0]
 
     def _first_knots(self, starts_at_rest: bool, ends_at_rest: bool) -> Rows:
-        """A long stretch finds most of its knots in a thinned copy."""
+        """For a long segment, find most of the knots in a decimated copy."""
         if len(self._t) < _CHUNK:
             return np.empty(0, np.intp)
         rows = np.linspace(0, len(self._t) - 1, len(self._t) // _THINNING).round().astype(np.intp)
@@ -187,7 +187,10 @@ class _Segment:
         return [(self._t[k : k + _CHUNK], self._points[k : k + _CHUNK]) for k in starts]
 
     def _least_squares(self, knots: Rows, head: int, tail: int) -> "BSpline":
-        """The first `head` and last `tail` coefficients are the end rows: one fixes position, three rest."""
+        """The first `head` and last `tail` coefficients equal the end rows.
+
+        One fixes the position; three give rest.
+        """
         from scipy.interpolate import BSpline  # slow to import
         from scipy.linalg import solveh_banded
 

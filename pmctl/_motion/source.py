@@ -15,7 +15,7 @@ class Source:
     path: Path
     lines: Lines
     times: Array
-    """Each row's, in the motion's time."""
+    """The time of each row, in the motion's time."""
     points: Array
     bare: tuple[str, ...]
     """The columns that have no unit, and were read as SI."""
@@ -35,7 +35,7 @@ class Source:
         return bool(self.times[0] <= time <= self.times[-1])
 
     def row_at(self, time: float) -> int:
-        """The one that the motion is heading for."""
+        """The row that the motion is moving towards at this time."""
         return min(int(np.searchsorted(self.times, time - 1e-9)), len(self.times) - 1)
 
     def place(self, time: float) -> str:

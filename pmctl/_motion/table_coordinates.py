@@ -17,7 +17,7 @@ from pmctl._motion.outliers import outliers
 from pmctl._motion.sampling import Sampling
 
 _WRAP = 1.5 * math.pi  # a smaller step is never taken for a wrap
-_MAX_JUMPS, _POSES_TRIED = 20, 65  # tried; on the way across each
+_MAX_JUMPS, _POSES_TRIED = 20, 65  # the jumps that are tested, and the poses along each
 _NORM_TOLERANCE = 0.02
 _MAX_LISTED = 5
 _AWAY_FROM_ZERO = 0.005  # m or rad
@@ -68,7 +68,7 @@ class TableCoordinates:
         return poses
 
     def poses(self) -> Array:
-        """Of the rows."""
+        """The pose of each row."""
         try:
             for turn in self._turns.values():
                 self._check_tilt(turn)
@@ -93,7 +93,10 @@ class TableCoordinates:
         return InputError(f"{self._path}: line {self._table.lines[row]}: {reason}{remedy}")
 
     def _check_tilt(self, turn: RollPitchYaw) -> None:
-        """Beyond these, other angles give the same orientation, and the way there is not the one written."""
+        """Refuse very large tilts.
+
+        Other angles give the same orientation, so the path would differ from the table.
+        """
         for column, axis in zip(turn.columns, turn.axes, strict=True):
             tilt = self.rows[:, column] - (turn.home[0], 0, 0)[axis]
             most = math.inf if turn.is_same else (math.pi, math.pi / 2, math.inf)[axis]
@@ -141,14 +144,17 @@ class TableCoordinates:
             self.notes.append(f"line {self._table.lines[jumps[0]]}: {source} {what}")
 
     def _is_heading(self, name: str) -> bool:
-        """Nearly a turn from home, on a platform that also tilts. Its limbs would tangle on the long way."""
+        """Whether the angle is nearly a turn from home, on a platform that tilts.
+
+        The long way would tangle its limbs.
+        """
         place = self._columns.coordinates.index(name)
         platform = next((each.places for each in self._context.platforms if name in each.places), {})
         tilts = not self._columns.of_actuators and sum(at >= 3 for at in platform.values()) > 1
         return tilts and _WRAP <= np.abs(self.rows[:, place] - self.home[place]).max() < math.tau * (1 - 1e-9)
 
     def _can_go(self, row: int) -> bool:
-        """To a row, from the one before it or from home."""
+        """Whether the rig can move straight to a row, from the previous row or from home."""
         way = np.linspace(self.rows[row - 1] if row else self.home, self.rows[row], _POSES_TRIED)
         try:
             poses = self.to_pose(way)

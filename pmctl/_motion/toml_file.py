@@ -25,7 +25,7 @@ FORMAT = 1
 _MIN_SLOPE = 0.5  # of a rig's plane of motion, for a lift: 30 degrees
 
 Quantities = dict[str, object]
-"""By coordinate name. Their units depend on the rig, so `Coordinates` reads them."""
+"""Quantities by coordinate name. Their units depend on the rig, so `Coordinates` reads them."""
 
 
 class _Segment(Table):

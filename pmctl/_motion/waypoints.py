@@ -10,7 +10,7 @@ from pmctl._errors import InputError
 from pmctl._motion.motion import SHORTEST, Motion, at_rest, checked_duration
 from pmctl._motion.overshoot import without_overshoot
 
-# Rows this close or closer may be samples of a motion; rows further apart are places to visit.
+# Rows this close may be samples of a motion. Rows further apart are waypoints.
 SAMPLE_SPACING = 0.1 + 1e-9  # s
 _END_ROWS = 6
 
@@ -58,7 +58,7 @@ def dwells_in(t: Array, points: Array) -> NDArray[np.intp]:
 
 
 def _segments(t: Array, points: Array) -> list[tuple[int, int]]:
-    """First and last row of each stretch between dwells. One spline through a dwell would ring."""
+    """The first and last row of each segment between dwells. One spline through a dwell would ring."""
     dwells = dwells_in(t, points)
     edges = np.concatenate([[0], dwells.ravel(), [len(t) - 1]]).reshape(-1, 2)
     return [(first, last) for first, last in edges.tolist() if first < last]

@@ -15,7 +15,7 @@ _OPTIONS = {
     "backend": "sim (default), emulator, serial:PORT or can:INTERFACE:CHANNEL",
     "drive": "the name of an installed drive (default: the rig file's)",
     "rig": "the rig of tests whose marker names none",
-    "rate": "cycles a second, for tests whose marker gives none (default: 1000)",
+    "rate": "the control rate in Hz, for tests whose marker gives none (default: 1000)",
 }
 _MARKER_KEYS = ("rig", "overrides", "rate", "controller", "drive")
 

@@ -41,7 +41,9 @@ def resolve_tip(rig: RigLike, target: ArrayLike, guess: ArrayLike | None = None)
         )
     start = rig.mechanism.home if guess is None else finite_array("guess", guess)
     if start.ndim != 1 or not rig.mechanism.singularity_margin(start) > 0:
-        raise InputError("guess is no pose on home's side of the singularities: give one, or leave it out")
+        raise InputError(
+            "guess is not a pose on the same side of the singularities as home: give one, or leave it out"
+        )
     poses, found = TipSolver(rig).solve(np.atleast_2d(targets), start)
     if not found.all():
         first = int(found.argmin())

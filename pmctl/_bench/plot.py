@@ -44,7 +44,7 @@ def _real_time(panel: Axes, rows: list[Row]) -> None:
 def _histograms(panel: Axes, rows: list[Row], edges: list[float]) -> None:
     shares = np.array([row["lateness_histogram"] for row in rows]) / [[row["cycles"]] for row in rows]
     image = panel.imshow(np.ma.masked_equal(shares, 0), norm="log", aspect="auto", vmin=1e-5, vmax=1)
-    panel.figure.colorbar(image, ax=panel, label="share of cycles")
+    panel.figure.colorbar(image, ax=panel, label="fraction of cycles")
     panel.set_xticks(np.arange(len(edges)) + 0.5, [f"{edge:g}" for edge in edges], rotation=90)
     panel.set_yticks(range(len(rows)), [f"{row['step_ms']:g}" for row in rows])
     panel.set(title="Lateness", xlabel="µs", ylabel="step [ms]")
@@ -53,7 +53,7 @@ def _histograms(panel: Axes, rows: list[Row], edges: list[float]) -> None:
 def _missed(panel: Axes, rows: list[Row]) -> None:
     percent = [100 * row["missed"] / (row["missed"] + row["cycles"]) for row in rows]
     _against_step(panel, rows, percent, "%")
-    panel.axhline(100 * MAX_LOST, color="tab:red", label="the most that holds")
+    panel.axhline(100 * MAX_LOST, color="tab:red", label="the limit")
     panel.set(title="Ticks missed")
     panel.legend()
 

@@ -28,7 +28,7 @@ def execute(arguments: Namespace) -> int:
     own = ANALYSES[arguments.kind]
     for name in {name for options in ANALYSES.values() for name in options} - set(own):
         if getattr(arguments, name) is not None:
-            raise InputError(f"{arguments.kind} has no use for --{name}; it takes --{', --'.join(own)}")
+            raise InputError(f"{arguments.kind} does not take --{name}; it takes --{', --'.join(own)}")
     for name in arguments.output:
         checked_suffix(name)
         require_writable(Path(name), arguments.overwrite)
@@ -111,7 +111,7 @@ def _show(result: Analysis, arguments: Namespace) -> None:
         if arguments.output
         else "Save the table or the plot with -o FILE."
     )
-    out.print(f"\nAll is in SI units. {saved}", soft_wrap=True)
+    out.print(f"\nAll values are in SI units. {saved}", soft_wrap=True)
 
 
 def _show_entry(key: str, value: Any, indent: str = "") -> None:

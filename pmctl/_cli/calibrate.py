@@ -66,6 +66,6 @@ def _show(report: dict[str, Any]) -> None:
     out.print(errors, "")
     for outlier in report["outliers"]:
         off = " and ".join(small(outlier[kind], unit) for kind, unit in kinds.items() if outlier[kind])
-        why = f"it is {off} off" if off else "its readings do not go with its pose"
+        why = f"it is {off} off" if off else "its readings do not match its pose"
         out.print(f"Line {outlier['line']} is left out: {why}. Measure it again.", style="yellow")
     show_warnings_and_file(out, report)

@@ -100,7 +100,7 @@ def show_summary(rig: Rig, summary: dict[str, Any]) -> None:
     if (summary["fall"] or 0) > _NOTABLE_FALL:
         out.print(f"After its drives went off, the simulated tool moved {1e3 * summary['fall']:.0f} mm.")
     if summary["late"]:
-        out.print(f"Some drive's answer was late or missing in {summary['late']} cycles.")
+        out.print(f"A drive's reply was late or missing in {summary['late']} cycles.")
     if summary["saturated"]:
         out.print(f"An actuator was at its force limit in {summary['saturated']} cycles.")
     if summary["log_lost"] or summary["log_error"]:
@@ -133,7 +133,7 @@ def show_check(rig: Rig, report: dict[str, Any]) -> None:
         )
         forces.add_row(actuator.name, f"{' to '.join(ends)} {actuator.force_unit}", force)
     out.print("", pose, "", rates, "", forces, "")
-    legend = "Each peak is followed by its share of the limit. A positive force acts along increasing q."
+    legend = "Each peak is followed by its percentage of the limit. A positive force acts along increasing q."
     for note in (legend, *report["notes"]):
         out.print(note)
 

@@ -58,7 +58,7 @@ def execute(arguments: Namespace) -> int:
     with caught_signals() as caught:
         if rig and arguments.nudge:
             if any(each.level == "problem" and each.check not in ("demo", "port") for each in findings):
-                note([advice("wiring", "nothing was nudged", "mend the problems above first")])
+                note([advice("wiring", "nothing was nudged", "fix the problems above first")])
             else:
                 note(_nudge(rig, options, arguments.yes, lambda: bool(caught)))
         problems = sum(each.level == "problem" for each in findings)

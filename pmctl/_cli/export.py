@@ -26,7 +26,8 @@ def execute(arguments: Namespace) -> int:
         return _export_log(arguments)
     if arguments.format in _TABLES:
         raise InputError(
-            f"{arguments.rig} is no log, and only a log has {arguments.format}; give the .mcap file that a "
+            f"{arguments.rig} is not a log, and only a log can be exported as {arguments.format}; "
+            "give the .mcap file that a "
             f"run wrote, or for a rig --format mjcf"
         )
     return _export_rig(arguments)

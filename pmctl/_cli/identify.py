@@ -108,7 +108,7 @@ class _Experiment:
 
     def _perform(self, path: Path, exciting: Motion, other: Motion) -> dict[str, Any]:
         rig, second = self._rig, self._folder / "before.mcap"
-        self._run(rig, exciting, self._log, "the exciting motion")
+        self._run(rig, exciting, self._log, "the excitation trajectory")
         before = self._run(rig, other, second, "another motion, with the old model")
         fit = _checked(identify(rig, _read(rig, self._log), _read(rig, second)))
         new = revised(rig, fit.edits, path, _ORIGIN)
@@ -145,13 +145,14 @@ class _Experiment:
             _tell(f"pmctl: the drives of {names} did not confirm that they are off")
         if summary["fault"]:
             raise _RunError(
-                f"{summary['fault_message']}\nThis was in {what}. If the rig is sound, lower --effort, or "
-                f"bring the model nearer first, as in --set platform.mass=...",
+                f"{summary['fault_message']}\nThis was in {what}. If the rig has no defect, "
+                "lower --effort, or "
+                f"correct the model roughly first, as in --set platform.mass=...",
                 summary["fault"],
             )
         self._raise_if_signalled()
         if summary["unconfirmed"] or summary["log_error"]:
-            raise _RunError(f"{what} did not end well: {summary['log_error'] or 'check the link'}")
+            raise _RunError(f"{what} did not finish correctly: {summary['log_error'] or 'check the link'}")
         return float(summary["tracking_rms"])
 
     def _raise_if_signalled(self) -> None:
@@ -172,8 +173,8 @@ def _checked(fit: Identified) -> Identified:
     if fit.is_worse:
         errors = fit.report["force_error"]
         raise InputError(
-            f"on forces that it has not seen, the fit errs {errors['after'] / errors['before']:.2g} times "
-            f"as much as the old model; use a longer and more varied motion, in which nothing touches the rig"
+            f"on the validation data, the fit's error is {errors['after'] / errors['before']:.2g} times "
+            f"that of the old model; use a longer and more varied motion, in which nothing touches the rig"
         )
     return fit
 

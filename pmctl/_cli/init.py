@@ -25,5 +25,5 @@ def execute(arguments: Namespace) -> int:
     if arguments.json:
         print(json.dumps({"ok": True, "file": str(path)}))
     else:
-        print(f"Wrote {path}. Put in your rig's values, then: pmctl doctor {shlex.quote(str(path))}")
+        print(f"Wrote {path}. Enter your rig's values, then: pmctl doctor {shlex.quote(str(path))}")
     return 0

@@ -33,7 +33,7 @@ def execute(arguments: Namespace) -> int:
     )
     if options.drive and options.backend == "sim":
         print(
-            "The simulated rig speaks no protocol; to try the drives' own, add --backend emulator.",
+            "The simulated rig uses no drive protocol; to test the protocol, add --backend emulator.",
             file=sys.stderr,
         )
     rig = with_control_law(load_rig(arguments.rig, dict(arguments.set)), options.controller)
@@ -82,7 +82,7 @@ def _remarks(session: Session) -> Iterator[str]:
     if enable_plan.seeks:
         yield "The rig homes first."
     elif enable_plan.moves:
-        yield "The rig rests at an end of its travel or near a singularity, and first moves clear."
+        yield "The rig rests at an end of its travel or near a singularity, and first moves away from it."
 
 
 def _fresh_log(rig_name: str) -> Path:

@@ -49,7 +49,10 @@ def _source(arguments: Namespace) -> Playback | LogFollower:
     path = Path(arguments.rig)
     if not is_log(path):
         if arguments.follow:
-            raise InputError(f"{path} is no log to follow; give the .mcap file that the run has as its --log")
+            raise InputError(
+                f"{path} is not a log, so it cannot be followed; "
+                "give the .mcap file that the run has as its --log"
+            )
         return Playback.of_rig(load_rig(arguments.rig, dict(arguments.set)))
     refuse_overrides(arguments)
     if arguments.follow:

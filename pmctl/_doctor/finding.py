@@ -32,5 +32,5 @@ def from_error(check: str, error: object) -> Finding:
     """Our errors end with their remedy, after a semicolon."""
     message, _, remedy = str(error).partition("; ")
     if "\n" in str(error) or not remedy:
-        return problem(check, str(error), "do as that says")
+        return problem(check, str(error), "follow the advice in the message")
     return problem(check, message, remedy)

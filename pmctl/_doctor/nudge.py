@@ -65,7 +65,7 @@ def nudge_all(robot: Robot, ask_user: AskUser, should_stop: Callable[[], bool]) 
             message = f"{actuator.name} did not move as the rig file says"
             remedy = (
                 f"if it went the other way, {fix_sign}; "
-                "if another moved, mend the order of [actuators] or their `node`"
+                "if another moved, correct the order of [actuators] or their `node`"
             )
             yield problem("wiring", message, remedy)
         else:
@@ -77,7 +77,7 @@ def nudge_all(robot: Robot, ask_user: AskUser, should_stop: Callable[[], bool]) 
     if is_unconfirmed:
         yield advice(
             "wiring",
-            "an axis whose motor and encoder are both swapped or reversed may show only to the eye",
+            "an axis whose motor and encoder are both swapped or reversed may be found only by watching it",
             "run --nudge once without --yes, watch, and answer",
         )
 

@@ -34,14 +34,14 @@ def _kernel() -> Iterator[Finding]:
     else:
         yield advice(
             "kernel",
-            f"{name} is no real-time kernel, so the loop can stall for milliseconds",
-            "the defaults ride that out; for tight timing, boot one with PREEMPT_RT",
+            f"{name} is not a real-time kernel, so the loop can stall for milliseconds",
+            "the default settings tolerate that; for precise timing, boot one with PREEMPT_RT",
         )
     governor = _read("devices/system/cpu/cpu0/cpufreq/scaling_governor")
     if governor not in ("", "performance"):
         yield advice(
             "governor",
-            f"the processor's speed follows its load ({governor})",
+            f"the processor's speed changes with its load ({governor})",
             "run `cpupower frequency-set -g performance`",
         )
 
@@ -69,13 +69,13 @@ def ports() -> Iterator[Finding]:
     for port in sorted(each.device for each in comports() if each.vid is not None):
         timer = f"bus/usb-serial/devices/{Path(port).name}/latency_timer"
         if not os.access(port, os.R_OK | os.W_OK):
-            yield problem("port", f"you may not open {port}", _access_remedy(Path(port)))
+            yield problem("port", f"you have no permission to open {port}", _access_remedy(Path(port)))
         elif _read(timer) not in ("", "1"):
             yield advice(
                 "port", f"{port} holds replies for {_read(timer)} ms", f"write 1 to {SYSTEM / timer}"
             )
         else:
-            yield ok("port", f"you may open {port}")
+            yield ok("port", f"you have permission to open {port}")
 
 
 def _access_remedy(port: Path) -> str:

@@ -50,7 +50,7 @@ def _geometry(rig: Rig) -> Iterator[Finding]:
         remedy = "move [home], or check the limbs' points; `pmctl analyze RIG singularities` maps the margin"
         yield problem("geometry", f"{message}, below the {least:g} that a motion needs", remedy)
     for note in snap_notes(spec_of(rig)):
-        yield advice("geometry", note, "check that the machine is built so")
+        yield advice("geometry", note, "check that the machine is built that way")
     for module in modules_of(mechanism):
         if not _RADII[0] < module.radius < _RADII[1]:
             yield advice("geometry", f"the platform's radius is {module.radius:.3g} m", "check its units")
@@ -72,7 +72,7 @@ def _load(rig: Rig) -> Iterator[Finding]:
         (weight / (each.continuous_force or each.max_force), each.name)
         for each, weight in zip(rig.actuators, _weights(rig), strict=True)
     )
-    message = f"standing at home takes up to {share:.0%} of the continuous force ({name})"
+    message = f"holding the home pose takes up to {share:.0%} of the continuous force ({name})"
     remedy = "check the masses, and that the forces are taken after the gear or screw"
     yield ok("load", message) if share < 0.7 else (advice if share < 1 else problem)("load", message, remedy)
     geared = [each.name for each in rig.actuators if abs(each.ratio) != 1 and not each.rotor_inertia]
@@ -90,7 +90,7 @@ def _gains(rig: Rig) -> Iterator[Finding]:
             "are too soft to keep it within max_following_error; raise servo.bandwidth, or kp": (
                 each.kp * each.max_following_error <= _UNKNOWN_LOAD * weight + each.coulomb_friction
             ),
-            "would ring; raise servo.damping_ratio, or kd": (
+            "would oscillate; raise servo.damping_ratio, or kd": (
                 each.kd < 2 * _MIN_DAMPING_RATIO * math.sqrt(each.kp * mass)
             ),
             "are more than a drive's own lag allows; lower servo.bandwidth, or kd": (

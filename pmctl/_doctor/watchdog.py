@@ -38,7 +38,7 @@ def check_watchdog(rig: Rig, options: Options) -> Iterator[Finding]:
         yield ok("watchdog", f"{message}; then the drives hold it")
     else:
         remedy = "keep that much room, and fit brakes or a support; a shorter link.watchdog stops it sooner"
-        yield advice("watchdog", f"{message}; then the drives may let go", remedy)
+        yield advice("watchdog", f"{message}; then the drives may release it", remedy)
 
 
 def stopping_distances(rig: Rig, drive: str, period: float) -> tuple[float, float, float]:

@@ -48,7 +48,7 @@ class _Mistake:
             return f"exchange their {self.part} cables"
         return (
             f"reverse that {self.part} in its drive or its wiring, or calibrate the drive again; "
-            f"`sign` turns motor and encoder together, and cannot mend this"
+            f"`sign` turns motor and encoder together, and cannot fix this"
         )
 
 

@@ -30,7 +30,7 @@ class Coordinates:
         respelled: dict[str, object] = {}
         for typed, value in table.items():
             if (name := as_known(typed, self.dimensions)) in respelled:
-                raise KeyProblem((key, name), f"it stands twice, once as {typed}; remove one")
+                raise KeyProblem((key, name), f"it appears twice, once as {typed}; remove one")
             respelled[name] = value
         return respelled
 

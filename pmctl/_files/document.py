@@ -27,7 +27,7 @@ _STRAIGHT_QUOTES = str.maketrans(
 )
 _COMMON_MISTAKES = {
     r"=\s*[-+]?\d+,\d+\s*(?:#.*)?$": "write a plain number with a decimal point, as in 1.5",
-    r"=\s*\[[^\]\"]*;": "part plain numbers by commas, and give them decimal points",
+    r"=\s*\[[^\]\"]*;": "separate plain numbers with commas, and give them decimal points",
     r"=\s*(?:True|TRUE|False|FALSE)\b": "write true and false in lower case",
     r'"[^"]*\\': "write a path with / in place of each backslash",
     r"^[^=\[]*$": "write key = value, or start the line with # if it is a title or a remark",
@@ -121,7 +121,7 @@ def _parse(path: Path, text: str) -> tuple[str, dict[str, Any]]:
         number = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1][:200] if number else "="
         remedies = [remedy for mistake, remedy in _COMMON_MISTAKES.items() if re.search(mistake, line)]
-        usual = 'mend that line (a quantity needs quotes, as in "150 mm")'
+        usual = 'correct that line (a quantity needs quotes, as in "150 mm")'
         raise InputError(f"{path}: not valid TOML: {str(error)[-300:]}; {[*remedies, usual][0]}") from None
 
 

@@ -83,7 +83,8 @@ class Rows:
             yield self._doubt
         if self._short_line and self._spare_numbers:
             yield self._error(
-                "fewer cells than the header has, so they may have slipped; fill in the missing one",
+                "fewer cells than the header has, so they may be in the wrong columns; "
+                "fill in the missing one",
                 self._short_line,
             )
 
@@ -141,7 +142,8 @@ class Rows:
         width = len(self._header.cells)
         if "".join(cells[width:]).strip():
             raise self._error(
-                "more cells than the header has; name each column, and with decimal commas part the cells "
+                "more cells than the header has; name each column, "
+                "and with decimal commas separate the cells "
                 "by semicolons",
                 line,
             )
@@ -194,7 +196,7 @@ class Rows:
             whole = text.replace(mark, "")
             self._doubt = self._error(
                 f"column {name} holds {text!r}, which may be {value:g} or {whole}, and no other number "
-                f"tells; write {text}0 or {whole}",
+                f"shows which; write {text}0 or {whole}",
                 line,
             )
         return value

@@ -61,7 +61,7 @@ class Table(BaseModel):
                 remedy = suggest(key, known) if known else "remove it, since this table has no keys"
                 raise KeyProblem((key,), f"unknown key; {remedy}")
             if key in table:
-                raise KeyProblem((key,), f"it stands twice, once as {typed}; remove one")
+                raise KeyProblem((key,), f"it appears twice, once as {typed}; remove one")
             table[key] = value
         return table
 

@@ -32,7 +32,7 @@ class Spelling:
         for typed, each in value.items():
             key, inner = self.enter(typed)
             if key in table:
-                raise KeyProblem(inner.key, f"it stands twice, once as {typed}; remove one")
+                raise KeyProblem(inner.key, f"it appears twice, once as {typed}; remove one")
             table[key] = inner.respell(each)
         return table
 

@@ -88,7 +88,7 @@ class TableFile:
             self._notes.append(f"{path}: the sheet {name!r} is read, and no other")
         if self._content.count("\n") > MAX_LINES:
             raise InputError(
-                f"{path}: longer than the limit of {MAX_LINES:,} lines; split it, or thin it out"
+                f"{path}: longer than the limit of {MAX_LINES:,} lines; split it, or keep fewer rows"
             )
 
     def error(self, problem: str) -> InputError:
@@ -127,7 +127,7 @@ class TableFile:
         """
         for name in names:
             if len(self.header.headings[name]) > 1:
-                raise self.error(f"column {name} stands twice; rename or remove one")
+                raise self.error(f"column {name} appears twice; rename or remove one")
         wanted = {name: self._vocabulary.dimensions[name] for name in names}
         stated = StatedUnits(self.path, self.header, wanted)
         if isinstance(self._content, str):

@@ -74,7 +74,8 @@ class Dimension:
                 raise ValueError(f"{text!r} is ambiguous; write {readings}")
         if count not in (None, len(numbers)) and _may_hold_decimal_commas(match["many"] or ""):
             raise ValueError(
-                f"{text!r} may hold decimal commas; use decimal points and a space after each comma, or part "
+                f"{text!r} may hold decimal commas; "
+                "use decimal points and a space after each comma, or separate "
                 "the values by semicolons"
             )
         if count not in (None, len(numbers)):

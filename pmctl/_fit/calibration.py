@@ -136,10 +136,11 @@ def calibrate(rig: Rig, given: Measurements) -> Calibrated:
             except InputError:
                 raise KinematicsError("the fit leads to an impossible limb") from None
         else:
-            raise KinematicsError("the fit does not settle")
+            raise KinematicsError("the fit does not converge")
     except KinematicsError as error:
         raise InputError(
-            f"{given.path}: no geometry near the rig file's fits ({without_remedy(error)}); check that the "
+            f"{given.path}: no geometry near the one in the rig file fits the measurements "
+            f"({without_remedy(error)}); check that the "
             f"poses are in base axes, and the actuators' columns, signs and gear ratios"
         ) from None
 
@@ -190,7 +191,7 @@ def _plausible(rig: Rig, data: Measurements, poses: Array, size: float) -> Mask:
         actuator = rig.actuators[int(gaps[row].argmax())]
         raise InputError(
             f"{where}: {actuator.name} is {data.q[row, gaps[row].argmax()]:.6g} {actuator.unit}, which does "
-            f"not go with the pose, and {others}; give q as pmctl reports it, and put each column's unit in "
+            f"not match the pose, and {others}; give q as pmctl reports it, and put each column's unit in "
             f"its heading, as in {actuator.name} [{'deg' if actuator.revolute else 'mm'}] and x [mm]"
         ) from None
     column = int((np.abs(observed.difference(data.measured[row], expected)) / limits).argmax())
@@ -232,7 +233,7 @@ def _warnings(rig: Rig, unknowns: GeometryParameters, steps: Array, report: dict
     if any(each["held_out"] > 0.5 * each["before"] for each in errors):
         warnings.append(
             "The fit does not halve the error. Either the geometry was as good as the instrument, or the "
-            "error is not geometric: look for play, sag, or a wrong gear ratio or lead."
+            "error is not geometric: look for backlash, sag, or a wrong gear ratio or lead."
         )
     if any(each["held_out"] > 3 * each["fitted"] for each in errors):
         warnings.append("Poses that are held out fit far worse than the others. Measure more.")
@@ -242,7 +243,8 @@ def _warnings(rig: Rig, unknowns: GeometryParameters, steps: Array, report: dict
         name for name, step in zip(unknowns.names, steps, strict=True) if abs(step) > _SUSPICIOUS_STEP
     ]:
         warnings.append(
-            f"Far from the old value: {', '.join(far)}. If that surprises you, check that the instrument "
+            f"Far from the old value: {', '.join(far)}. If you did not expect that, "
+            "check that the instrument "
             f"gives the platform's origin in base axes."
         )
     return warnings

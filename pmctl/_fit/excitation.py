@@ -57,11 +57,11 @@ def _motion(rig: Rig, laps: int, seed: int, reach: float, effort: float) -> Moti
             timed = knots / lap_time ** np.arange(3)[:, None]
             if demands.can_follow(timed):
                 motion = Motion(times * lap_time, timed)
-                LimitCheck(rig, motion).require_pass("the exciting motion")
-                gentle_move(rig, home, knots[0, 0], "the way to the exciting motion")
+                LimitCheck(rig, motion).require_pass("the excitation trajectory")
+                gentle_move(rig, home, knots[0, 0], "the move to the excitation trajectory")
                 return motion
     raise InputError(
-        f"{rig.path}: there is no room for an exciting motion round home; move [home] away from "
+        f"{rig.path}: there is no room for an excitation trajectory around home; move [home] away from "
         f"singularities and the ends of travel, check max_force and continuous_force against the weight, "
         f"or raise --effort"
     )

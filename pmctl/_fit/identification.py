@@ -144,13 +144,14 @@ def _warnings(
     if poor := [each.name for each, share in zip(rig.actuators, shares, strict=True) if share > _POOR]:
         warnings.append(
             f"The model leaves up to {shares.max():.0%} of the varying force of {', '.join(poor)} "
-            f"unexplained. Look for noise, play, cables or springs, check the geometry, or move faster."
+            f"unexplained. Look for noise, backlash, cables or springs, check the geometry, or move faster."
         )
     if far := [
         name for name, step in zip(unknowns.names, steps, strict=False) if abs(step) > _SUSPICIOUS_STEP
     ]:
         warnings.append(
-            f"Far from the old value: {', '.join(far)}. If that surprises you, check the units, gear ratios "
+            f"Far from the old value: {', '.join(far)}. If you did not expect that, "
+            "check the units, gear ratios "
             f"and torque constants."
         )
     return warnings

@@ -71,7 +71,9 @@ def segments_of(rig: Rig, log: Log, name: str) -> list[LogSegment]:
     runs = np.split(rows, np.flatnonzero(np.diff(log["t"][rows]) > _LONGEST_GAP + 1e-9) + 1)
     runs = [each for each in runs if len(each) > _SHORTEST * rate]
     if not runs:
-        raise InputError(f"{name}: the rig never moves for {_SHORTEST:g} s on end; log a longer motion")
+        raise InputError(
+            f"{name}: the rig never moves for {_SHORTEST:g} s without a pause; log a longer motion"
+        )
     _require_same_rig(rig, log, np.concatenate(runs), name)
     return [_resampled(rig, log, each) for each in runs]
 

@@ -24,7 +24,7 @@ def suggested_poses(rig: Rig, count: int, reach: float) -> Array:
     poses = _candidates(rig, max(200, _CANDIDATES * count), reach)
     if len(poses) < count:
         raise InputError(
-            f"{rig.path}: there is no room round home; move [home] away from singularities and the "
+            f"{rig.path}: there is no room around home; move [home] away from singularities and the "
             f"ends of travel"
         )
     q, lines = mechanism.inverse_kinematics(poses), np.arange(len(poses))

@@ -41,10 +41,12 @@ class Serial:
             if np.array_equal(start, end):
                 return "its two S joints coincide; write it in a posture in which they are apart"
             if not self._spins_idly(balls[0], balls[1], unit(end - start)):
-                return "what lies between its two S joints could spin; make the first a U"
+                return "the links between its two S joints could spin; make the first a U"
         count = sum(len(pair.freedoms) for pair in self.pairs) - (len(balls) == 2)
         return (
-            f"its {count} freedoms are more than the platform can fix; use at most 6" if count > 6 else None
+            f"its {count} degrees of freedom are more than the platform can determine; use at most 6"
+            if count > 6
+            else None
         )
 
     def without_idle_spin(self) -> "Serial":

@@ -64,7 +64,7 @@ class TableCoordinates:
         poses = mechanism.forward_kinematics(rows)
         for row, axis in np.argwhere(np.abs(mechanism.inverse_kinematics(poses) - rows) > _SAME_POSITION)[:1]:
             name = mechanism.actuator_names[axis]
-            raise KinematicsError(f"{name} cannot stand there in home's assembly mode", int(row))
+            raise KinematicsError(f"{name} cannot be at that position in the working assembly mode", int(row))
         return poses
 
     def poses(self) -> Array:
@@ -77,7 +77,7 @@ class TableCoordinates:
             raise self._refusal(error.sample or 0, without_sample(error)) from None
         # Preflight knows only poses, and so cannot name the unit that these columns lack.
         if not self.is_pose and self._bare() and (row := self._context.first_infeasible(poses)) is not None:
-            raise self._refusal(row, "the rig cannot stand there")
+            raise self._refusal(row, "the rig cannot reach that pose")
         return poses
 
     def _bare(self) -> list[str]:

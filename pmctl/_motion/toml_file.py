@@ -100,7 +100,7 @@ class _Circle(_Segment):
         along, across = (context.current_pose - center)[plane]
         radius = math.hypot(along, across) if self.radius is None else _quantity("radius", self.radius, unit)
         if radius <= 0:
-            raise KeyProblem(("radius",), "the circle has no size; give a radius, or a center to go round")
+            raise KeyProblem(("radius",), "the circle has no size; give a radius, or a center")
         phase = math.atan2(across, along)
         return shapes.circle(
             center, radius, self.duration, plane=plane, turns=self.turns, phase=phase, ramp=self.ramp

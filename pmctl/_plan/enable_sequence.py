@@ -73,7 +73,8 @@ def homed_pose(rig: Rig) -> Array:
         except KinematicsError as error:
             raise KeyProblem(
                 ("homing",),
-                f"the rig cannot stand at its actuators' home_position: {without_remedy(error)}; move them",
+                "the rig cannot be assembled at its actuators' home_position: "
+                f"{without_remedy(error)}; move them",
             ) from None
 
         # During homing the pose is unknown, so there is no feedforward and the servos carry the weight.
@@ -85,9 +86,10 @@ def homed_pose(rig: Rig) -> Array:
             if not least <= force < most:
                 raise KeyProblem(
                     ("homing", "force"),
-                    f"it comes to {force:.3g} {unit} for {actuator.name}, which needs {least:.3g} {unit} to "
-                    f"tell a stop from its load, and gives {most:.3g} {unit} at max_following_error; "
-                    f"choose a share of max_force between the two",
+                    f"it equals {force:.3g} {unit} for {actuator.name}, which needs {least:.3g} {unit} to "
+                    "distinguish a hard stop from its load, "
+                    f"and gives {most:.3g} {unit} at max_following_error; "
+                    f"choose a fraction of max_force between the two",
                 )
     return pose if _is_clear(rig, pose, _TARGET_CLEARANCE, 1.0) else _clear_pose_towards_home(rig, pose)
 
@@ -115,7 +117,8 @@ def _clear_pose_towards_home(rig: Rig, pose: Array) -> Array:
                 break
         except KinematicsError as error:
             raise LinkError(
-                f"the rig has no way in from where it rests: {without_remedy(error)}; move it by hand"
+                "the rig cannot move into its workspace from where it rests: "
+                f"{without_remedy(error)}; move it by hand"
             ) from None
     return nearer
 
@@ -128,7 +131,8 @@ def _out_of_travel_message(actuator: Actuator, position: float) -> str:
         if turns and lowest <= position - turns * math.tau <= highest:
             zero = math.degrees(actuator.zero - turns * math.tau)
             remedy = (
-                f'its encoder woke {abs(turns)} turn(s) off: restart its drive, or set zero = "{zero:g} deg"'
+                f"its encoder started {abs(turns)} turn(s) off: restart its drive, "
+                f'or set zero = "{zero:g} deg"'
             )
     return (
         f"{actuator.name} reads {position:.6g} {unit}, outside its travel of {lowest:.6g} to {highest:.6g} "

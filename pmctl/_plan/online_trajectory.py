@@ -44,7 +44,7 @@ def move_to_rest(
         limit_check = LimitCheck(rig, motion, [np.linspace(0, duration, count)], heat, verdict_only=True)
         if not limit_check.violations:
             break
-    limit_check.require_pass("the way to the target")
+    limit_check.require_pass("the move to the target")
     return motion
 
 

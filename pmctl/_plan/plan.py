@@ -51,7 +51,7 @@ def plan_motion(
     limit_check.require_pass("the motion")
     run_up, run_out = ramp_at(rig, first_knot(motion), -1), ramp_at(rig, last_knot(motion), +1)
     first_rest, last_rest = first_knot([*run_up, motion][0])[0], last_knot([motion, *run_out][-1])[0]
-    approach = _move_between(rig, start, first_rest, "the way to the motion's start")
+    approach = _move_between(rig, start, first_rest, "the move to the motion's start")
 
     # A motion that ends in another state than it starts needs return moves for each repeat.
     repeated = duration is not None and duration > motion.duration * (1 + 1e-9)
@@ -59,7 +59,7 @@ def plan_motion(
     if repeated and first_jump(last_knot(motion), first_knot(motion)) is not None:
         return_moves = [
             *run_out,
-            *_move_between(rig, last_rest, first_rest, "the way back to the motion's start"),
+            *_move_between(rig, last_rest, first_rest, "the move back to the motion's start"),
             *run_up,
         ]
     lap = sequence(motion, *return_moves) if return_moves else motion
@@ -73,9 +73,9 @@ def plan_motion(
     notes = [
         f"{what} {_total(parts):.3g} s"
         for what, parts in (
-            ("The way to the start takes", approach),
-            ("The motion starts under way, so a run-up is added:", run_up),
-            ("The motion ends under way, so a run-out is added:", run_out),
+            ("The move to the start takes", approach),
+            ("The motion does not start at rest, so a run-up is added:", run_up),
+            ("The motion does not end at rest, so a run-out is added:", run_out),
         )
         if parts
     ]

@@ -262,7 +262,7 @@ class LimitCheck:
         else:
             remedy = "slow the motion down"
         message = (
-            f"{actuator.name} passes its {kind} limit, max_{kind} = {limit:.6g} {unit}, and "
+            f"{actuator.name} exceeds its {kind} limit, max_{kind} = {limit:.6g} {unit}, and "
             f"peaks at {self.peak[kind][i]:.4g} {unit}; {remedy}"
         )
         return Violation(kind, time, actuator.name, message)
@@ -328,7 +328,7 @@ def require_no_overheating(
 def _refusal(
     what: str, violations: list[Violation], places: list[str], cause: str | None = None
 ) -> PreflightError:
-    head = [f"{what} is refused: {cause}.", "As it stands:"] if cause else [f"{what} is refused:"]
+    head = [f"{what} is refused: {cause}.", "As it is written:"] if cause else [f"{what} is refused:"]
     lines = [
         f"  {place}at t = {each.time:.3f} s, {each.message}"
         for place, each in zip(places, violations, strict=True)

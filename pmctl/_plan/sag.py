@@ -209,17 +209,18 @@ class SagCheck:
             amount = f"{softening:.0%}" if softening < 1 else "all"
             cause = (
                 f"the rig {'could' if softening < 1 else 'would'} buckle: its load cancels {amount} of the "
-                f"servos' stiffness, where {limit:.0%} is allowed, and {name} gives way most"
+                f"servos' stiffness, where {limit:.0%} is allowed, and {name} deflects the most"
             )
         elif test == "pose":
             key, unit = ("max_angular_sag", "rad") if self._is_angle[k] else ("max_sag", "m")
             cause = (
                 f"the rig would sag: {load} moves {rig.mechanism.pose_names[k]} by {value:.3g} {unit}, over "
-                f"limits.{key} = {limit:.3g} {unit}, and {name} gives way most"
+                f"limits.{key} = {limit:.3g} {unit}, and {name} deflects the most"
             )
         elif test.endswith("actuator"):
             cause = (
-                f"{name} would give way: {load} moves it by {value:.3g} {unit}, over max_following_error = "
+                f"{name} would deflect too far: {load} moves it by {value:.3g} {unit}, "
+                "over max_following_error = "
                 f"{limit:.6g} {unit}"
             )
         else:

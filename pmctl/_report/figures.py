@@ -64,7 +64,7 @@ def remarks(run: RunData) -> Iterator[str]:
     for key, words in (
         ("log_lost", "are missing from the log"),
         ("saturated", "had an actuator at its force limit"),
-        ("late", "had an answer overdue"),
+        ("late", "had a late reply from a drive"),
         ("law_late", "ran on the fallback, since the law was late"),
     ):
         if summary.get(key):
@@ -93,7 +93,7 @@ def headlines(run: RunData) -> dict[str, Cell]:
         "RMS error": Cell(_by_unit(run.rms("error"), run.units["q"], is_rms=True)),
         "Largest error": Cell(_by_unit(run.peak("error"), run.units["q"])),
         "Largest pose error": Cell(_by_unit(run.peak("pose_error"), run.units["pose"])),
-        "Feedback's share of the force": Cell(number(100 * feedback / force if force else math.nan, "%")),
+        "Feedback, of the total force": Cell(number(100 * feedback / force if force else math.nan, "%")),
     }
     for signal, words in LIMITS.items():
         shares = whole.greatest(signal)
@@ -101,7 +101,7 @@ def headlines(run: RunData) -> dict[str, Cell]:
         cells[f"{words.capitalize()}, of its limit"] = _share(shares[worst], f" ({names[worst]})")
 
     least = run.rig.limits.min_singularity_margin
-    cells["Least singularity margin"] = Cell(
+    cells["Lowest singularity margin"] = Cell(
         f"{number(float(whole.least('singularity_margin')))} (limit {least:g})"
     )
     duration = number(float(whole.greatest("t") - whole.least("t")), "s")

@@ -103,7 +103,7 @@ def _limits(run: RunData) -> list[Panel]:
     least = run.rig.limits.min_singularity_margin
     margin = _trace(run.whole, "singularity_margin", None, 1, "margin", INK)
     return [
-        Panel("share of the limit [%]", shares, [100.0], [0.0, 100.0]),
+        Panel("use of the limit [%]", shares, [100.0], [0.0, 100.0]),
         Panel("singularity margin", [margin], [least], [0.0, least]),
     ]
 
@@ -152,7 +152,7 @@ def comparison(runs: Sequence[RunData]) -> list[Panel]:
 
 
 SECTIONS = (
-    Section("Errors", "Each actuator's reference less its measured position.", _errors),
+    Section("Errors", "Each actuator's reference minus its measured position.", _errors),
     Section(
         "Close-up",
         "Every cycle around the first fault; without one, around the largest error of the motion.",
@@ -161,7 +161,7 @@ SECTIONS = (
     ),
     Section(
         "Effort",
-        "Feedback is the measured force less the feedforward. Where it is small, the model is good.",
+        "Feedback is the measured force minus the feedforward. Where it is small, the model is good.",
         _effort,
     ),
     Section(
@@ -169,7 +169,7 @@ SECTIONS = (
         "The measured pose is forward kinematics of the encoders: it shows no flex and no error of geometry.",
         lambda run: _against_reference(run, "pose", run.rig.mechanism.pose_names),
     ),
-    Section("Pose errors", "The reference less the measured pose.", _pose_errors),
+    Section("Pose errors", "The reference minus the measured pose.", _pose_errors),
     Section(
         "Actuators",
         "Reference against measured position.",

@@ -138,7 +138,7 @@ def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...], spec: RigS
         if not actuator.travel[0] < position < actuator.travel[1]:
             raise KeyProblem(
                 ("actuators", actuator.name, "travel"),
-                f"at home {actuator.name} stands at {position:.6g} {actuator.unit}, outside its travel; "
+                f"at home {actuator.name} is at {position:.6g} {actuator.unit}, outside its travel; "
                 f"widen the travel, or check [home] and the limb's geometry",
             )
 

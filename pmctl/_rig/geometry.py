@@ -44,7 +44,7 @@ def _direction(given: Any) -> tuple[float, ...]:
         raise ValueError(f"{given!r} is not a direction; give three plain numbers, as in [0, 0, 1]")
     length = math.hypot(*given)
     if not 0 < length < math.inf:
-        raise ValueError(f"{given!r} points nowhere; give finite numbers that are not all zero")
+        raise ValueError(f"{given!r} has no direction; give finite numbers that are not all zero")
     return tuple(x / length for x in given)
 
 
@@ -96,7 +96,7 @@ def body_from(mass: float, center_of_mass: ArrayLike, inertia: ArrayLike) -> Bod
     tensor = np.diag(tensor) if tensor.shape == (3,) else tensor
     if tensor.shape != (3, 3) or not _is_inertia(tensor):
         raise InputError(
-            "inertia is no inertia: give three moments of zero or more, or a symmetric 3 x 3 tensor"
+            "inertia is not valid: give three moments of zero or more, or a symmetric 3 x 3 tensor"
         )
     return Body.model_construct(
         mass=within("mass", mass, 0, LARGEST, "kg"),

@@ -322,7 +322,7 @@ def as_motion(rig: Rig, motion: MotionLike | None) -> Motion:
 
 def _find(kind: str, source: str | os.PathLike[str], folder: Path) -> Path:
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"{source!r} is no {kind}; give a catalogue name or the path of a file")
+        raise InputError(f"{source!r} is not a {kind}; give a catalogue name or the path of a file")
     listed = {path.stem: path for path in sorted(folder.glob("*.toml"))}
     if isinstance(source, str) and source in listed:
         return listed[source]

@@ -204,7 +204,7 @@ class RigSpec(Table):
         if self.homing.seeks and len(self.actuators) > len(self.coordinates):
             raise KeyProblem(
                 ("homing", "method"),
-                'redundant actuators would fight while they home; use "absolute" encoders',
+                'redundant actuators would oppose each other during homing; use "absolute" encoders',
             )
         for name, actuator in self.actuators.items() if self.homing.seeks else ():
             at, home_position, (lowest, highest) = (

@@ -25,7 +25,7 @@ def machine_of(rig: Rig) -> Rig:
         for group in ("modules", "limbs", "actuators"):
             known = getattr(spec_of(rig), group)
             for name in getattr(truth, group).keys() - known.keys():
-                raise KeyProblem((group, name), f"the rig has no such; {suggest(name, known)}")
+                raise KeyProblem((group, name), f"the rig has nothing with this name; {suggest(name, known)}")
         for name, keys in truth.actuators.items():
             for key in keys.keys() - set(_PHYSICAL):
                 raise KeyProblem(("actuators", name, key), f"it cannot differ; {suggest(key, _PHYSICAL)}")

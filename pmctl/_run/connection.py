@@ -137,7 +137,7 @@ class Connection:
             and not all(node.capabilities.switches for node in drive_nodes(self._rig, self._drive))
         ):
             raise InputError(
-                f"{self._rig.path}: homing.method: {self._drive} drives give no switches; "
+                f"{self._rig.path}: homing.method: {self._drive} drives do not report switches; "
                 f'use "hard-stop", or home them with the vendor\'s tool and use "absolute"'
             )
 

@@ -19,9 +19,9 @@ class UnreadPositionError(LinkError):
 
 
 def check_readings(rig: Rig, q: Array, origins: Sequence[str], hint: str) -> str | None:
-    """Refuses readings that are known to be wrong. Returns the doubt that is left, with its remedy.
+    """Refuse readings that are known to be wrong. Return a warning, with its remedy, if they may be wrong.
 
-    `origins` are the drivers', for each actuator. `hint` says how these drives get an absolute position.
+    `origins` says where each actuator's drive counts from, and `hint` how it can get an absolute position.
     """
     if "unread" in origins:
         raise UnreadPositionError(
@@ -50,7 +50,7 @@ def check_readings(rig: Rig, q: Array, origins: Sequence[str], hint: str) -> str
         return None
     first = int(is_ambiguous.argmax())
     return (
-        f"the encoders of {_names(rig, is_ambiguous)} may have woken a motor turn off "
+        f"the encoders of {_names(rig, is_ambiguous)} may be off by a motor turn since power-up "
         f"({_describe_turn(rig, first)} at {rig.actuators[first].name}), and nothing would show it; "
         f"check the pose by eye, and start from "
         f'stop.park, or set homing.method: "absolute" says that they count whole turns'
@@ -85,7 +85,7 @@ def _check_power_up(rig: Rig, known: Sequence[Array | None], hint: str, is_certa
             f"{cause}; give them an absolute reference{hint and f' ({hint})'}, "
             f"or set homing.method, or switch on at stop.park with each actuator's zero there"
         )
-    return f"{cause}; see that the rig stood at every actuator's zero then, or set homing.method"
+    return f"{cause}; make sure that every actuator was at its zero then, or set homing.method"
 
 
 def _park_positions(rig: Rig) -> Array | None:
@@ -131,7 +131,7 @@ def _is_near(rig: Rig, q: Array, other: Array) -> Flags:
 def _turn_error(rig: Rig, turns: Array, reference: str) -> LinkError:
     first = int(np.flatnonzero(turns)[0])
     return LinkError(
-        f"the encoders of {_names(rig, turns)} seem to have woken off by whole motor turns: "
+        f"the encoders of {_names(rig, turns)} seem to be off by whole motor turns: "
         f"{rig.actuators[first].name} reads {turns[first]:+.0f} x {_describe_turn(rig, first)} "
         f"from {reference}; set the turn in the drive, or home the rig. "
         f"If the rig really is there, move it a little"

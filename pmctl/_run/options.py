@@ -63,7 +63,9 @@ class Options:
         """The options, with the values that the rig file and the backend imply."""
         drive = drive_for(rig, self.drive)
         if self.addresses and self.fast:
-            raise InputError("a real link keeps real time; leave out --fast, or use --backend emulator")
+            raise InputError(
+                "a real link needs the real-time clock; leave out --fast, or use --backend emulator"
+            )
         return replace(
             self, drive=None if self.backend == "sim" else drive, fast=self.fast or self.is_emulated
         )

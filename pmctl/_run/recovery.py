@@ -16,7 +16,8 @@ _STILL = 0.02  # of max_speed
 _POLL_PERIOD, _MAX_POLLS = 0.02, 50  # s, and a count
 _SAME_POSE = 1e-4  # m or rad
 _REMEDY = (
-    "check the rig by eye once it rests, and put it right; if it is assembled as at home and state.q is "
+    "inspect the rig when it is at rest, and correct any problem; "
+    "if it is assembled as at home and state.q is "
     "true, call reset(confirm_pose=True)"
 )
 
@@ -34,7 +35,7 @@ class Recovery:
     def restart(self, acknowledged_aborts: int, has_confirmed: bool) -> None:
         """Drives that hold stay on. Those that went off are configured and enabled again.
 
-        If the user `has_confirmed` the pose, no doubt counts, unless the rig then moves.
+        If the user `has_confirmed` the pose, it is trusted, unless the rig then moves.
         """
         self._has_confirmed = has_confirmed
         if self._runtime.is_running:

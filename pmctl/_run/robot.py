@@ -409,7 +409,7 @@ class Robot:
         self._raise_fault()
         sequencer = self._session.runtime.sequencer
         if sequencer.aborted or aborts not in (None, sequencer.abort_count):
-            raise AbortedError("the rig was stopped by abort(); when it is safe to go on, call reset()")
+            raise AbortedError("the rig was stopped by abort(); when it is safe to continue, call reset()")
 
 
 def session_of(robot: Robot) -> Session:

@@ -233,7 +233,7 @@ class Session:
         sequencer.park()
         runtime.wait_ticks(2)
         with suppress(PreflightError):
-            way = gentle_move(self.rig_with_payload, self.resting_pose, self._park, "the way to stop.park")
+            way = gentle_move(self.rig_with_payload, self.resting_pose, self._park, "the move to stop.park")
             self.trajectory.set_speed(1.0)
             self.trajectory.pause(False)
             self.trajectory.submit([Move(spline_of(way))])

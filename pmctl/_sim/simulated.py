@@ -104,7 +104,7 @@ def _true_pose(model: Rig, machine: Rig, offsets: list[float], pose: Array) -> A
         return machine.mechanism.forward_kinematics(q, pose)
     except KinematicsError as error:
         raise InputError(
-            f"{model.path}: simulation.truth: the simulated rig cannot stand where it starts: "
+            f"{model.path}: simulation.truth: the simulated rig cannot be assembled where it starts: "
             f"{without_remedy(error)}; bring its geometry nearer to the model's, or remove the table"
         ) from None
 

@@ -143,7 +143,10 @@ def test_its_keys_are_read_like_any_others(acme):
         ({"actuators.theta1.moteus.kp": 1}, "this table has no keys"),
         ({"emulator.odrive_firmware": "0.4"}, r"emulator\.odrive_firmware .* make it '0\.5\.4'"),
         ({"link.drive": "acmee"}, r"link\.drive .*did you mean acme\? .* or install its package"),
-        (KEYS | {"homing.method": "switch", "defaults.actuator.home_position": "-47 deg"}, "no switches"),
+        (
+            KEYS | {"homing.method": "switch", "defaults.actuator.home_position": "-47 deg"},
+            "do not report switches",
+        ),
     ],
 )
 def test_bad_keys_are_refused(acme, overrides, message):

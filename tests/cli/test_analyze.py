@@ -57,7 +57,7 @@ def test_options_take_units(capsys):
     ("arguments", "words"),
     [
         ("delta postures", "no posture workspace"),
-        ("delta sizing --cells 3", "no use for --cells"),
+        ("delta sizing --cells 3", "does not take --cells"),
         ("delta workspace --cells 9999", "from 2 to 271"),
         ("delta workspace --at z=3", "--at: 3 is not a quantity"),
         ("delta workspace --at z=3m", "outside the workspace"),

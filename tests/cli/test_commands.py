@@ -61,7 +61,7 @@ def test_check_passes_with_a_table_or_json(cli):
 def test_a_refusal_exits_with_2_and_leaves_no_log(cli, command):
     status, out, err = cli(f"{command} delta --set actuators.theta2.max_speed=1rad/s --json")
     assert status == 2
-    assert "s, theta2 passes its speed limit, max_speed = 1 rad/s" in err
+    assert "s, theta2 exceeds its speed limit, max_speed = 1 rad/s" in err
     assert [(each["limit"], each["where"]) for each in json.loads(out)["violations"]] == [("speed", "theta2")]
     assert not list(Path().iterdir())
 

@@ -83,7 +83,7 @@ def test_a_sound_rig_has_no_problem_and_passes_the_nudge(doctor, name):
     ("overrides", "words"),
     [
         ({"platform.mass": "30 kg"}, "continuous force"),
-        ({"defaults.actuator.kd": "0.01 N m s/rad"}, "would ring"),
+        ({"defaults.actuator.kd": "0.01 N m s/rad"}, "would oscillate"),
         ({"defaults.actuator.kd": "200 N m s/rad"}, "lag allows"),
         ({"defaults.actuator.kp": "1 N m/rad"}, "too soft"),
         ({"defaults.actuator.encoder_step": "1 deg"}, "one encoder count"),

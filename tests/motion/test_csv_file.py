@@ -35,7 +35,7 @@ def test_the_same_motion_however_it_is_written(text):
     [
         ("", "line 1: no column t, y, z, alpha"),
         ("y,z,alpha\n0,0,0\n", "line 1: no column t"),
-        ("t,y,z,alpha,y\n", "line 1: column y stands twice"),
+        ("t,y,z,alpha,y\n", "line 1: column y appears twice"),
         ("t,y [deg],z,alpha\n", "line 1: column y: 'deg' is not a unit of length"),
         ("t,y,z,alpha\n0,0,0,0\n", "1 row"),
         ("t,y,z,alpha\n0,0,0,0\n1,,0,0\n", "line 3: column y is empty"),

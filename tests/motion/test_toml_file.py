@@ -83,7 +83,7 @@ def test_letter_case_and_decimal_commas_mean_nothing():
 
 
 def test_a_coordinate_may_not_stand_twice():
-    with pytest.raises(pmctl.InputError, match=r"segments\.1\.to\.x: it stands twice"):
+    with pytest.raises(pmctl.InputError, match=r"segments\.1\.to\.x: it appears twice"):
         load('type = "move", to = { x = "1 mm", X = "2 mm" }')
 
 

@@ -46,7 +46,7 @@ def test_the_way_to_the_start_is_checked_too():
     # Both ends are within the travel; the straight way between them is not.
     narrow = pmctl.load_rig("delta", {"actuators.theta1.travel": "[16, 90] deg", "home.y": "-150 mm"})
     there = [0, 0.15, -0.38]
-    with pytest.raises(pmctl.PreflightError, match=r"the way to the motion's start[\s\S]*theta1 leaves"):
+    with pytest.raises(pmctl.PreflightError, match=r"the move to the motion's start[\s\S]*theta1 leaves"):
         pmctl.check(narrow, motions.point_to_point(there, there, 1))
 
 

@@ -81,7 +81,7 @@ def test_a_halt_puts_no_spike_in_recomputed_feedforward():
 
 def test_pd_has_no_feedforward():
     recorded("delta", controller="pd")
-    assert figures.headlines(digest())["Feedback's share of the force"].text == "100 %"
+    assert figures.headlines(digest())["Feedback, of the total force"].text == "100 %"
 
 
 def test_homing_beyond_the_travel_is_no_use_of_it():

@@ -25,7 +25,7 @@ def edited(name, old, new):
         ('"0.5 kg"', '"0.5 m"', "platform.mass: 'm' is not a unit of mass; use one of kg, g"),
         ('"0.5 kg"', '"-1 kg"', "platform.mass: '-1 kg' is not allowed; make it greater than or equal to 0"),
         ('"0.5 kg"', '"1,500 kg"', "platform.mass: '1,500 kg' is ambiguous; write 1.500 or 1500"),
-        ('mass = "0.5 kg"', 'mass = "0.5 kg"\nMass = "1 kg"', "platform.mass: it stands twice"),
+        ('mass = "0.5 kg"', 'mass = "0.5 kg"\nMass = "1 kg"', "platform.mass: it appears twice"),
         ('"0.5 kg"', "0.5 kg", "not valid TOML"),
         (
             "gear_ratio = 10",
@@ -50,7 +50,7 @@ def edited(name, old, new):
         (
             '"[-45, 90] deg"',
             '"[20, 90] deg"',
-            "defaults.actuator.travel: at home theta1 stands at 0.243846 rad",
+            "defaults.actuator.travel: at home theta1 is at 0.243846 rad",
         ),
         ('"[-45, 90] deg"', '"[90, -45] deg"', "defaults.actuator.travel: the range is empty; give"),
         ('z = "-380 mm"', "", "home.z: missing; add this key"),

@@ -43,7 +43,7 @@ def test_turns_off_at_the_parking_pose_are_refused(turns):
 
 
 def test_away_from_both_the_doubt_is_told():
-    assert "may have woken a motor turn off (36 deg at theta1)" in encoder_warning(PARKED | ASIDE)
+    assert "may be off by a motor turn since power-up (36 deg at theta1)" in encoder_warning(PARKED | ASIDE)
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,9 @@ def test_there_is_no_doubt_where_the_turn_is_known(overrides, drive):
 def test_counts_from_power_up_serve_where_the_zeros_are_the_resting_pose(alter):
     alter(EmulatedODrive, lambda drive: drive.config.update({"absolute_setpoints": False}))
     q = rig("delta").mechanism.inverse_kinematics([0, 0, -0.38])
-    assert "see that the rig stood at" in encoder_warning({"defaults.actuator.zero": f"{q[0]} rad"})
+    assert "make sure that every actuator was at" in encoder_warning(
+        {"defaults.actuator.zero": f"{q[0]} rad"}
+    )
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,7 @@ def test_an_unknown_assembly_mode_cannot_be_reset():
     ) as robot:
         with pytest.raises(pmctl.FaultError, match="assembly_mode"):
             robot.sleep(2)
-        with pytest.raises(pmctl.FaultError, match="check the rig by eye"):
+        with pytest.raises(pmctl.FaultError, match="inspect the rig"):
             robot.reset()
 
 

@@ -134,7 +134,7 @@ def test_a_request_to_share_opens_no_tunnel(monkeypatch):
 @pytest.mark.parametrize(
     ("line", "remedy"),
     [
-        ("delta --follow", "delta is no log to follow"),
+        ("delta --follow", "delta is not a log, so it cannot be followed"),
         ("delat", "delta"),
         ("none.mcap", "cannot be read"),
         ("none.mcap --set platform.mass=1kg", "leave out --set"),

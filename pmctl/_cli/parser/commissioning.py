@@ -13,8 +13,10 @@ def add_to(commands: Commands) -> None:
         help="delta, linear-delta, stewart, hexa, or another that `pmctl rigs` lists",
     )
     init.add_argument("-o", "--output", metavar="FILE", help="the file to write (default: my-TEMPLATE.toml)")
-    init.add_argument("--bandwidth", metavar="HZ", type=float, help="of the servos, for the starting gains")
-    init.add_argument("--overwrite", action="store_true", help="let it replace an existing file")
+    init.add_argument(
+        "--bandwidth", metavar="HZ", type=float, help="the servo bandwidth, for the initial gains"
+    )
+    init.add_argument("--overwrite", action="store_true", help="replace the file if it exists")
 
     purpose = "check the PC, the rig file and the link; exit status 1 if it finds a problem"
     doctor = add_rig_command(commands, "doctor", purpose, takes_motion=False, rig="")

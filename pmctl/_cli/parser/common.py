@@ -75,7 +75,7 @@ def add_link_options(command: argparse.ArgumentParser) -> None:
 
 def add_rate(command: argparse.ArgumentParser) -> None:
     command.add_argument(
-        "--rate", metavar="HZ", type=float, default=1000.0, help="cycles a second (default: 1000)"
+        "--rate", metavar="HZ", type=float, default=1000.0, help="the control rate (default: 1000)"
     )
 
 
@@ -84,7 +84,7 @@ def _add_backend(command: argparse.ArgumentParser, simulated: str) -> None:
         "--backend",
         metavar="B",
         default="sim",
-        help=f"{simulated}, serial:PORT or can:INTERFACE:CHANNEL; commas part several buses",
+        help=f"{simulated}, serial:PORT or can:INTERFACE:CHANNEL; separate several buses with commas",
     )
     add_drive(command)
 
@@ -103,20 +103,24 @@ def add_outputs(command: argparse.ArgumentParser, kinds: str) -> None:
         default=[],
         help=f"a {kinds} to write; may be repeated",
     )
-    command.add_argument("--overwrite", action="store_true", help="let it replace existing files")
+    command.add_argument("--overwrite", action="store_true", help="replace files that exist")
 
 
 def numbers(text: str) -> list[float]:
     try:
         return [float(each) for each in text.split(",")]
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is no list of numbers; write, say, 1,0.5,0.1") from None
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a list of numbers; write, for example, 1,0.5,0.1"
+        ) from None
 
 
 def override(text: str) -> tuple[str, object]:
     key, equals, value = text.partition("=")
     if not (equals and key.strip()):
-        raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE; write, say, platform.mass=3.5kg")
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not KEY=VALUE; write, for example, platform.mass=3.5kg"
+        )
     try:
         return key, toml.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:

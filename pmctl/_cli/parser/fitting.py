@@ -15,16 +15,16 @@ def add_to(commands: Commands) -> None:
     _add_output(identify, "the new rig file (default: RIG-identified.toml)")
     add_link_options(identify)
     identify.add_argument("--fast", action="store_true", help="use the virtual clock")
-    _add_reach(identify, "the motion spans", 0.6)
+    _add_reach(identify, "the motion covers", 0.6)
     identify.add_argument(
         "--effort",
         metavar="SHARE",
         type=float,
         default=0.5,
-        help="the most that it takes of the limits on speed, acceleration and force (default: 0.5)",
+        help="the fraction of the speed, acceleration and force limits to use (default: 0.5)",
     )
     source = identify.add_mutually_exclusive_group()
-    source.add_argument("--log", metavar="FILE", help="keep the MCAP log of the exciting motion")
+    source.add_argument("--log", metavar="FILE", help="keep the MCAP log of the excitation trajectory")
     source.add_argument("--from-log", metavar="FILE", nargs="+", help="fit these logs, and move nothing")
     source.add_argument("--dry-run", action="store_true", help="show what the motion spans, and move nothing")
 
@@ -41,7 +41,7 @@ def add_to(commands: Commands) -> None:
     calibrate.add_argument(
         "--suggest", metavar="N", type=int, help="instead, list N poses to measure (default: RIG-poses.csv)"
     )
-    _add_reach(calibrate, "they span", 0.8)
+    _add_reach(calibrate, "the poses cover", 0.8)
 
 
 def _add_output(command: argparse.ArgumentParser, what: str) -> None:
@@ -57,5 +57,5 @@ def _add_reach(command: argparse.ArgumentParser, what: str, default: float) -> N
         metavar="SHARE",
         type=float,
         default=default,
-        help=f"how much of the room round home {what} (default: {default})",
+        help=f"the fraction of the workspace around home that {what} (default: {default})",
     )

@@ -13,7 +13,7 @@ def add_to(commands: Commands) -> None:
     view = _add_rig_or_log(commands, "view", "show a rig, a log or a live run in 3D, in your browser")
     view.add_argument("--follow", action="store_true", help="follow the log while a run writes it")
     view.add_argument(
-        "--port", metavar="N", type=int, default=8080, help="or the next that is free (default: 8080)"
+        "--port", metavar="N", type=int, default=8080, help="the port, or the next free one (default: 8080)"
     )
 
     export = _add_rig_or_log(commands, "export", "write a rig for a simulator, or a log as CSV or NPZ")
@@ -34,4 +34,4 @@ def _add_rig_or_log(commands: Commands, name: str, purpose: str) -> argparse.Arg
 
 def _add_output(command: argparse.ArgumentParser, default: str) -> None:
     command.add_argument("-o", "--output", metavar="FILE", help=f"the file to write (default: {default})")
-    command.add_argument("--overwrite", action="store_true", help="let it replace an existing file")
+    command.add_argument("--overwrite", action="store_true", help="replace the file if it exists")

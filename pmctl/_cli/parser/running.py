@@ -14,7 +14,9 @@ def add_to(commands: Commands) -> None:
     run = add_rig_command(commands, "run", "check a motion, then drive the rig along it")
     add_loop_options(run, "sim (default), emulator")
     add_rate(run)
-    run.add_argument("--duration", metavar="S", type=float, help="repeat or cut the motion to last so long")
+    run.add_argument(
+        "--duration", metavar="S", type=float, help="repeat or shorten the motion to last this long"
+    )
     run.add_argument(
         "--fast", action="store_true", help="use the virtual clock: no waiting, exactly repeatable"
     )
@@ -41,16 +43,16 @@ def add_to(commands: Commands) -> None:
             "--reserve",
             metavar="SHARE",
             type=float,
-            help="the share of each limit that --retime leaves for feedback (default: 0.1)",
+            help="the fraction of each limit that --retime leaves for feedback (default: 0.1)",
         )
 
     emulate = add_rig_command(
-        commands, "emulate", "put the simulated rig behind a link, to run against", takes_motion=False
+        commands, "emulate", "serve the simulated rig on a link, as emulated drives", takes_motion=False
     )
     emulate.add_argument(
         "--link",
         metavar="L",
         help="serial or slcan, on a pseudo-terminal, or can:INTERFACE:CHANNEL; "
-        "commas part several buses (default: serial for pmctl, else slcan)",
+        "separate several buses with commas (default: serial for pmctl, else slcan)",
     )
     add_drive(emulate)

@@ -83,7 +83,10 @@ def retime(
         *limit_check.remarks(_time_scale(motion, uniform)),
     ]
     if not repeated and replace(usable, repeated=True).heat(best).max() > 1:
-        notes.append("The motors could not keep this up; with --duration it is retimed to repeat for ever.")
+        notes.append(
+            "The motors would overheat if this were repeated; "
+            "with --duration it is retimed for endless repeats."
+        )
     return with_retiming(best, figures, notes)
 
 

@@ -136,7 +136,7 @@ class UsableLimits:
         heat, force = self.heat(slowest), limit_check.peak["force"] / self.of("max_force")
         key, shares = ("max_force", force) if force.max() > 1 else ("continuous_force", heat)
         name = self.rig.actuators[int(shares.argmax())].name
-        return _refusal(name, f"at any pace {name} needs more than {self.share:.0%} of its {key}")
+        return _refusal(name, f"at any speed {name} needs more than {self.share:.0%} of its {key}")
 
 
 def _refusal(actuator: str, cause: str) -> PreflightError:

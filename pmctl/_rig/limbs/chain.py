@@ -42,7 +42,9 @@ class _Joint(Table):
     def _check_single(self) -> Self:
         for key in ("driven", "home", "value"):
             if _AXES[self.type] != 1 and getattr(self, key, None):
-                raise KeyProblem((key,), f"only an R or a P takes it; write the {self.type} as several R")
+                raise KeyProblem(
+                    (key,), f"only an R or a P joint takes this key; write the {self.type} as several R"
+                )
         self.coordinate("home", 0.0)
         self.coordinate("value", 0.0)
         return self
@@ -169,7 +171,7 @@ class ChainSpec(LimbSpec):
                 (other,), "it places the first DH frame, but `joints` are in base axes; remove it"
             )
         if abs(np.dot(self.axis, self.zero_direction)) > 1e-3:
-            raise KeyProblem(("zero_direction",), "not at right angles to `axis`; mend one of the two")
+            raise KeyProblem(("zero_direction",), "not at right angles to `axis`; correct one of the two")
         if (driven := sum(row.driven for row in self._rows)) != len(self._names):
             raise KeyProblem(
                 ("actuator",),

@@ -45,7 +45,7 @@ class DoubleParallelogramSpec(LimbSpec):
                 ("inner_hinge",), "the parallelogram has no width; make it less than outer_hinge"
             )
         if self.strut_foot == self.outer_hinge:
-            raise KeyProblem(("strut_foot",), "the strut has no lever; move it away from outer_hinge")
+            raise KeyProblem(("strut_foot",), "the strut has no lever arm; move it away from outer_hinge")
         return self
 
     def driven_by(self) -> dict[Key, tuple[str, str]]:

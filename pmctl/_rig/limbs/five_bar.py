@@ -33,7 +33,7 @@ class FiveBarSpec(LimbSpec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        require_slender("it counts as a rod", link=self.link, tie=self.tie, wrist=self.wrist)
+        require_slender("it is modelled as a slender rod", link=self.link, tie=self.tie, wrist=self.wrist)
         if np.linalg.norm(np.cross(self.first.axis, self.second.axis)) > 1e-9:
             raise KeyProblem(("second", "axis"), "the five-bar is planar; make it first.axis, or its reverse")
         if abs(np.subtract(self.second.pivot, self.first.pivot) @ self.first.axis) > 1e-9:

@@ -35,7 +35,7 @@ class FourBarSpec(LimbSpec, Shaft):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        require_slender("it counts as a rod", **{key: getattr(self, key) for key in _RODS})
+        require_slender("it is modelled as a slender rod", **{key: getattr(self, key) for key in _RODS})
         if not abs(self._apex_cosine) < 1:
             raise KeyProblem(
                 ("coupler",), "it makes no triangle with crank_side and rocker_side; check all three"

@@ -66,7 +66,7 @@ class LimbSpec(Table):
         return np.array(self.turned(vector))
 
 
-def require_slender(why: str = "between ball joints its spin is idle", **links: Link) -> None:
+def require_slender(why: str = "a link between ball joints can spin freely", **links: Link) -> None:
     for key, link in links.items():
         if not link.slender:
             raise KeyProblem((key, "inertia"), f"{why}; give one inertia, across its length")
@@ -83,7 +83,7 @@ class Shaft(Table):
     @model_validator(mode="after")
     def _check_square(self) -> Self:
         if abs(np.dot(self.axis, self.zero_direction)) > 1e-3:
-            raise KeyProblem(("zero_direction",), "not at right angles to `axis`; mend one of the two")
+            raise KeyProblem(("zero_direction",), "not at right angles to `axis`; correct one of the two")
         return self
 
     def direction(self, angle: float = 0.0) -> Triple:

@@ -10,7 +10,9 @@ from pmctl._rig.geometry import Link
 
 def require_pair(link: Link, spacing: object) -> None:
     if spacing is not None and link.count != 2:
-        raise KeyProblem(("spacing",), "it parts two rods; set link.count = 2, or remove it")
+        raise KeyProblem(
+            ("spacing",), "it is the distance between two rods; set link.count = 2, or remove it"
+        )
 
 
 def rods(

@@ -115,20 +115,25 @@ def test_a_reset_homes_again_only_if_the_count_may_be_lost():
     ("name", "overrides", "options", "message"),
     [
         ("delta", {"homing.method": "switch"}, {}, r"theta1\.home_position.*missing"),
-        ("delta4", homing("delta", "switch"), {}, "redundant actuators would fight"),
+        ("delta4", homing("delta", "switch"), {}, "redundant actuators would oppose each other"),
         (
             "delta",
             homing("delta", "switch") | {"actuators.theta1.home_position": "2 rev"},
             {},
             "beyond its end",
         ),
-        ("delta", homing("delta", "hard-stop") | {"homing.force": 0.05}, {}, r"homing\.force.*tell a stop"),
+        (
+            "delta",
+            homing("delta", "hard-stop") | {"homing.force": 0.05},
+            {},
+            r"homing\.force.*distinguish a hard stop",
+        ),
         ("delta", homing("delta", "switch"), {"backend": "emulator", "drive": "mit"}, 'use "hard-stop"'),
         (
             "2t1r",
             {"homing.method": "switch", "defaults.actuator.home_position": "20 mm"},
             {},
-            "cannot stand at",
+            "cannot be assembled at",
         ),
     ],
 )

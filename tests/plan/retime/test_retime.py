@@ -187,7 +187,7 @@ def test_a_rig_that_friction_limits_tracks():
     [
         ({}, move(HOME, 3 * HOME, 1), "out of reach"),
         ({"platform.mass": "8 kg"}, None, "even at rest theta1 needs"),
-        ({"defaults.actuator.continuous_force": 0.5}, None, "at any pace .* continuous_force"),
+        ({"defaults.actuator.continuous_force": 0.5}, None, "at any speed .* continuous_force"),
     ],
 )
 def test_what_no_timing_can_mend_is_refused(overrides, motion, message):

@@ -120,30 +120,26 @@ def calibrate(rig: Rig, given: Measurements) -> Calibrated:
     unknowns, size = GeometryParameters(rig), size_of(rig)
     if not len(given):
         raise InputError(f"{given.path}: it has no rows; add one for each measured pose")
+
+    # Drop the rows that no error in the geometry could explain.
     home = np.tile(rig.mechanism.home, (len(given), 1))
     poses = best_fit_poses(rig.mechanism, given.observed, given.q, given.measured, home)
     plausible = _plausible(rig, given, poses, size)
     data = given[plausible]
+
+    # Fit the geometry, and reject outliers.
     try:
-        at = first = Sensitivity(unknowns, data, np.zeros(len(unknowns)), poses[plausible])
+        first = Sensitivity(unknowns, data, np.zeros(len(unknowns)), poses[plausible])
         _require_enough(first, data, size)
-        for _ in range(_MAX_STEPS):
-            fit, kept = _without_outliers(at, size)
-            if np.abs(at.slopes @ (fit.estimate.best - at.steps) / fit.noise).max() < _CONVERGED:
-                break
-            try:
-                at = Sensitivity(unknowns, data, fit.estimate.best, at.poses)
-            except InputError:
-                raise KinematicsError("the fit leads to an impossible limb") from None
-        else:
-            raise KinematicsError("the fit does not converge")
+        at, fit, kept = _gauss_newton(unknowns, data, first, size)
     except KinematicsError as error:
         raise InputError(
             f"{given.path}: no geometry near the one in the rig file fits the measurements "
-            f"({without_remedy(error)}); check that the "
-            f"poses are in base axes, and the actuators' columns, signs and gear ratios"
+            f"({without_remedy(error)}); check that the poses are in base axes, "
+            "and the actuators' columns, signs and gear ratios"
         ) from None
 
+    # Report the errors, the outliers and the identifiability.
     steps, lengths, angles = fit.estimate.best, at.kinds == 0, at.kinds == 1
     residuals = {"before": first.residual[kept], "fitted": fit.residual, "held_out": fit.held_out()}
     left_out = at.residual[~kept]
@@ -165,6 +161,21 @@ def calibrate(rig: Rig, given: Measurements) -> Calibrated:
     return Calibrated(
         unknowns.edits(steps, _DIGITS), report | {"warnings": _warnings(rig, unknowns, steps, report)}
     )
+
+
+def _gauss_newton(
+    unknowns: GeometryParameters, data: Measurements, at: Sensitivity, size: float
+) -> tuple[Sensitivity, _LinearFit, Mask]:
+    """The final linearisation, its fit, and the rows that are not outliers."""
+    for _ in range(_MAX_STEPS):
+        fit, kept = _without_outliers(at, size)
+        if np.abs(at.slopes @ (fit.estimate.best - at.steps) / fit.noise).max() < _CONVERGED:
+            return at, fit, kept
+        try:
+            at = Sensitivity(unknowns, data, fit.estimate.best, at.poses)
+        except InputError:
+            raise KinematicsError("the fit leads to an impossible limb") from None
+    raise KinematicsError("the fit does not converge")
 
 
 def _plausible(rig: Rig, data: Measurements, poses: Array, size: float) -> Mask:

@@ -47,8 +47,12 @@ def plan_motion(
     """
     if duration is not None:
         duration = within("duration", duration, 1e-3, 10 * LONGEST, "s")
+
+    # Check the user's motion by itself.
     limit_check = LimitCheck(rig, motion)
     limit_check.require_pass("the motion")
+
+    # Ramp its ends from and to rest, and move to its start.
     run_up, run_out = ramp_at(rig, first_knot(motion), -1), ramp_at(rig, last_knot(motion), +1)
     first_rest, last_rest = first_knot([*run_up, motion][0])[0], last_knot([motion, *run_out][-1])[0]
     approach = _move_between(rig, start, first_rest, "the move to the motion's start")
@@ -65,9 +69,12 @@ def plan_motion(
     lap = sequence(motion, *return_moves) if return_moves else motion
     laps = 1 if duration is None else math.ceil(duration / lap.duration - 1e-9)
 
+    # Brake during the last repeat, if the duration ends there.
     body = Move(spline_of(lap), laps, (0.0, motion.duration))
     if duration is not None and duration < body.spline.duration * laps * (1 - 1e-9):
         body = replace(body, brake_at=max(0.0, duration - rig.limits.stop_time))
+
+    # Join the moves, and check the heat over all of them.
     lead_in = [*approach, *run_up]
     lead_out = ramp_at(rig, first_knot(motion), +1) if return_moves else run_out
     notes = [
@@ -85,6 +92,7 @@ def plan_motion(
         *(Move(spline_of(part)) for part in lead_out),
     ]
     require_no_overheating(rig, moves, 0.0, "the motion", heat)
+
     return Plan(
         moves,
         _total(lead_in) + (duration or motion.duration) + _total(lead_out) * math.isinf(body.brake_at),

@@ -181,6 +181,8 @@ class LimitCheck:
     def _scan(self, times: Array, is_last: bool) -> None:
         rig = self._rig
         pose, velocity, acceleration = self._motion.sample(times)
+
+        # Reach, singularity margin and travel.
         q, qd, qdd = rig.mechanism.actuator_motion(pose, velocity, acceleration)
         margin = rig.mechanism.singularity_margin(pose)
         self._check_margin(times, pose, margin)
@@ -191,7 +193,7 @@ class LimitCheck:
         if self._found:
             return
 
-        # A stop may leave the rig standing anywhere on the path, so it must be able to hold there too.
+        # Speed, acceleration and force. A stop may end anywhere on the path, so the holding force counts too.
         holding = holding_forces(rig, pose)
         bodies = rig.mechanism.inverse_dynamics(pose, velocity, acceleration, expected_wrench(rig))
         actuator_losses = rotor_and_friction_forces(rig, qd, qdd)
@@ -211,6 +213,8 @@ class LimitCheck:
             self._record_first_excess(kind, times, demand > self.bound[kind])
         if "travel" in self._first_exceeded:
             return
+
+        # Stiffness, sag and following error.
         if self._verdict_only:
             loads = (
                 np.maximum(np.abs(bodies), np.abs(holding)) + FRICTION_ERROR * np.abs(actuator_losses)

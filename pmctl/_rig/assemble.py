@@ -100,40 +100,58 @@ def _radii(mechanism: Mechanism) -> Array:
 
 def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...], spec: RigSpec | None = None) -> None:
     """Refuse a geometry that cannot be assembled or controlled at home. With `spec`, limbs add hints."""
+    q, margin = _require_assembly(mechanism, spec)
+    _require_regular(mechanism, margin)
+    _require_mobility(mechanism, margin, spec)
+    _require_within_travel(actuators, q)
+    _require_inertia(mechanism, actuators)
 
-    def hint(limb: str | None) -> str:
-        return spec.limbs[limb].hint() if spec and limb else ""
 
+def _hint(spec: RigSpec | None, limb: str | None) -> str:
+    return spec.limbs[limb].hint() if spec and limb else ""
+
+
+def _require_assembly(mechanism: Mechanism, spec: RigSpec | None) -> tuple[Array, float]:
+    """Return q and the singularity margin at home."""
     home = mechanism.home
     has_dependents = any(module.dof < module.platform.dof for module in modules_of(mechanism))
     try:
-        q, margin = mechanism.inverse_kinematics(home), mechanism.singularity_margin(home)
+        return mechanism.inverse_kinematics(home), float(mechanism.singularity_margin(home))
     except KinematicsError as error:
         raise KeyProblem(
             ("limbs", error.limb) if error.limb else ("home",),
             f"impossible geometry: {without_remedy(error)}; "
             "check its lengths and points, their units, and [home]"
             + ", and that the limbs fix each `dependent` coordinate" * has_dependents
-            + hint(error.limb),
+            + _hint(spec, error.limb),
         ) from None
+
+
+def _require_regular(mechanism: Mechanism, margin: float) -> None:
     if margin < _SINGULAR:
-        limb = weakest_limb(mechanism, home)
+        limb = weakest_limb(mechanism, mechanism.home)
         raise KeyProblem(
             ("limbs", limb) if limb else ("home",),
             "impossible geometry: the rig is singular at home, where its actuators cannot hold the platform; "
             "move [home], or check the limbs' points and directions",
         )
+
+
+def _require_mobility(mechanism: Mechanism, margin: float, spec: RigSpec | None) -> None:
+    """Try a small step along each coordinate, unless home is very near a singularity."""
+    steps = _PERTURBATION * np.diag(_radii(mechanism) / pose_scale(mechanism)) * (margin > 0.01)
     try:
-        mechanism.inverse_kinematics(
-            home + _PERTURBATION * np.diag(_radii(mechanism) / pose_scale(mechanism)) * (margin > 0.01)
-        )
+        mechanism.inverse_kinematics(mechanism.home + steps)
     except KinematicsError as error:
         raise KeyProblem(
             ("limbs", error.limb or ""),
             f"it does not let the platform move in {mechanism.pose_names[error.sample or 0]}; "
             f"check its joints, or list the coordinates that follow from the others in `dependent`"
-            + hint(error.limb),
+            + _hint(spec, error.limb),
         ) from None
+
+
+def _require_within_travel(actuators: tuple[Actuator, ...], q: Array) -> None:
     for actuator, position in zip(actuators, q, strict=True):
         if not actuator.travel[0] < position < actuator.travel[1]:
             raise KeyProblem(
@@ -142,6 +160,8 @@ def check_home(mechanism: Mechanism, actuators: tuple[Actuator, ...], spec: RigS
                 f"widen the travel, or check [home] and the limb's geometry",
             )
 
+
+def _require_inertia(mechanism: Mechanism, actuators: tuple[Actuator, ...]) -> None:
     inertia = np.linalg.eigvalsh(inertia_at_home(mechanism, actuators))
     if inertia[0] <= 1e-12 * inertia[-1]:
         raise KeyProblem(

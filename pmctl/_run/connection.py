@@ -56,24 +56,11 @@ class Connection:
         self._undo, self._locks = ExitStack(), ExitStack()
         self._check_homing()
         try:
-            for address in options.addresses:
-                if address.interface not in (None, "slcan"):  # a serial port is locked when it is opened
-                    lock_bus(str(address.interface), address.channel, self._locks)
-            start = None
-            if options.backend == "sim":
-                start = starting_pose(rig, "simulation", spec_of(rig).simulation.start)
-                self._plant = imperfect_copy(rig, start)
-            elif options.is_emulated:
-                self._emulate()
+            self._lock_buses()
+            start = self._start_simulation()
             q = self._read()
-            if self._configured:
-                self.encoder_warning = check_readings(
-                    rig, q, self._origins(), self._configured[0].absolute_position_hint
-                )
-            self._prepare(
-                q,
-                plan_enable_with_homing(rig, q) if needs_homing(rig) else plan_enable_in_place(rig, q, start),
-            )
+            self._check_encoders(q)
+            self._prepare(q, self._plan_enable(q, start))
             if self.encoder_warning and may_enable and options.addresses:
                 logging.getLogger("pmctl").warning(self.encoder_warning)
         except BaseException:
@@ -140,6 +127,31 @@ class Connection:
                 f"{self._rig.path}: homing.method: {self._drive} drives do not report switches; "
                 f'use "hard-stop", or home them with the vendor\'s tool and use "absolute"'
             )
+
+    def _lock_buses(self) -> None:
+        for address in self._options.addresses:
+            if address.interface not in (None, "slcan"):  # a serial port is locked when it is opened
+                lock_bus(str(address.interface), address.channel, self._locks)
+
+    def _start_simulation(self) -> Array | None:
+        """Build the simulated rig or the emulator, if any. Only the first makes the starting pose known."""
+        if self._options.backend == "sim":
+            start = starting_pose(self._rig, "simulation", spec_of(self._rig).simulation.start)
+            self._plant = imperfect_copy(self._rig, start)
+            return start
+        if self._options.is_emulated:
+            self._emulate()
+        return None
+
+    def _check_encoders(self, q: Array) -> None:
+        if self._configured:
+            hint = self._configured[0].absolute_position_hint
+            self.encoder_warning = check_readings(self._rig, q, self._origins(), hint)
+
+    def _plan_enable(self, q: Array, known_pose: Array | None) -> EnablePlan:
+        if needs_homing(self._rig):
+            return plan_enable_with_homing(self._rig, q)
+        return plan_enable_in_place(self._rig, q, known_pose)
 
     def _read(self) -> Array:
         if self._options.backend == "sim":

@@ -329,9 +329,8 @@ class Robot:
             job, start = session.begin_job(), session.resting_pose
             job.is_stopped |= earlier.is_stopped and not was_stopped  # that stop was meant for this move too
             rig_with_payload = None
-            while (
-                rig_with_payload is not session.rig_with_payload
-            ):  # another thread may change the payload meanwhile
+            # Plan again if another thread changes the payload meanwhile.
+            while rig_with_payload is not session.rig_with_payload:
                 rig_with_payload = session.rig_with_payload
                 moves = plan_motion(rig_with_payload, motion_from(start), start, duration, session.heat).moves
             session.submit(moves, job)

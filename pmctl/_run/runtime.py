@@ -126,9 +126,8 @@ class Runtime:
         with ExitStack() as undo:
             undo.callback(ended.set)
             if not self._options.fast:
-                if isinstance(
-                    law := self.controller.law, PythonLaw
-                ):  # started first, or it would inherit the real-time priority
+                # The law's thread starts first, or it would inherit the real-time priority.
+                if isinstance(law := self.controller.law, PythonLaw):
                     threading.Thread(target=_serve, args=(law, ended), name="pmctl-law", daemon=True).start()
                 self.lacking = claim_real_time(undo)
             self.loop.run()

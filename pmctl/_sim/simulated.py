@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from pmctl._arrays import Array
+from pmctl._bridge.actuator import Actuator
 from pmctl._bridge.axes import Axes
 from pmctl._errors import InputError, KinematicsError, without_remedy
 from pmctl._ext.sim.backend import SimulatedRig
@@ -20,6 +21,7 @@ from pmctl._rig.assemble import assemble
 from pmctl._rig.drawing import draw
 from pmctl._rig.gains import apparent_masses
 from pmctl._rig.rig import Rig, blaming_key, needs_homing, pose_coordinates, require_drivable, spec_of
+from pmctl._rig.simulation import Simulation
 from pmctl._rig.truth import machine_of
 
 _WATCHDOG = 0.05  # s, and at least three cycles
@@ -49,50 +51,61 @@ def starting_pose(rig: Rig, table: str, start: Mapping[str, object]) -> Array:
 def imperfect_copy(rig: Rig, pose: Array) -> Physics:
     """The simulated rig, at rest at `pose`. The seed decides the sign of each error in mass and friction."""
     require_drivable(rig)
-    model, rig = rig, machine_of(rig)
-    offsets = [nominal.zero - true.zero for nominal, true in zip(model.actuators, rig.actuators, strict=True)]
-    if rig is not model and not needs_homing(rig):
-        pose = _true_pose(model, rig, offsets, pose)
-    settings = spec_of(rig).simulation
-    rng = random.Random(settings.seed)  # its `random` stream is the same in every Python version
-
-    def error_factor(share: float) -> float:
-        return 1 + share if rng.random() < 0.5 else 1 - share
-
-    actuators = [
-        replace(
-            actuator,
-            rotor_inertia=actuator.rotor_inertia * error_factor(settings.mass_error),
-            coulomb_friction=actuator.coulomb_friction
-            * settings.friction_scale
-            * error_factor(settings.friction_error),
-            viscous_friction=actuator.viscous_friction
-            * settings.friction_scale
-            * error_factor(settings.friction_error),
-            encoder_step=actuator.encoder_step * settings.encoder_scale,
-            max_force=actuator.max_force * settings.force_scale,
-        )
-        for actuator in rig.actuators
+    machine = machine_of(rig)
+    offsets = [
+        nominal.zero - true.zero for nominal, true in zip(rig.actuators, machine.actuators, strict=True)
     ]
-    before_masses = rng.getstate()
-    truth = spec_of(rig), rig.actuators, lambda: error_factor(settings.mass_error), settings.payload
+    if machine is not rig and not needs_homing(machine):
+        pose = _true_pose(rig, machine, offsets, pose)
+
+    settings = spec_of(machine).simulation
+    rng = random.Random(settings.seed)  # its `random` stream is the same in every Python version
+    actuators = [_imperfect_actuator(each, settings, rng) for each in machine.actuators]
+    bodies, weight = _imperfect_bodies(machine, actuators, pose, rng)
+
+    lift_time = machine.limits.ramp_time if settings.lift_time is None else settings.lift_time
+    return Physics(bodies, Axes(actuators), _injector(machine, pose, offsets), weight, settings, lift_time)
+
+
+def _error_factor(error: float, rng: random.Random) -> float:
+    return 1 + error if rng.random() < 0.5 else 1 - error
+
+
+def _imperfect_actuator(actuator: Actuator, settings: Simulation, rng: random.Random) -> Actuator:
+    def friction(nominal: float) -> float:
+        return nominal * settings.friction_scale * _error_factor(settings.friction_error, rng)
+
+    return replace(
+        actuator,
+        rotor_inertia=actuator.rotor_inertia * _error_factor(settings.mass_error, rng),
+        coulomb_friction=friction(actuator.coulomb_friction),
+        viscous_friction=friction(actuator.viscous_friction),
+        encoder_step=actuator.encoder_step * settings.encoder_scale,
+        max_force=actuator.max_force * settings.force_scale,
+    )
+
+
+def _imperfect_bodies(
+    machine: Rig, actuators: list[Actuator], pose: Array, rng: random.Random
+) -> tuple[Integrator, Array]:
+    """The integrator for bodies with errors in their masses, and the forces that hold them at `pose`."""
+    spec, before_masses = spec_of(machine), rng.getstate()
+    settings = spec.simulation
+    truth = spec, machine.actuators, lambda: _error_factor(settings.mass_error, rng), settings.payload
     mechanism, armature = assemble(*truth), {actuator.name: actuator.armature for actuator in actuators}
     weight = mechanism.inverse_dynamics(pose, 0 * pose, 0 * pose)
-    bodies: Integrator
     if settings.physics == "kernels":
-        bodies = Leapfrog(mechanism, list(armature.values()), pose)
-    else:
-        rng.setstate(before_masses)  # so that every physics engine has the same errors
-        with blaming_key(rig):
-            layout = Layout(draw(*truth))
-        solver = layout.solver(armature)
-        if not solver.follow(pose, 0 * pose, 0 * pose):
-            raise InputError(f"the rig's joints cannot close at {pose.tolist()}; start nearer to home")
-        bodies = (
-            RungeKutta(solver) if settings.physics == "multibody" else in_mujoco(layout, solver, armature)
-        )
-    lift_time = rig.limits.ramp_time if settings.lift_time is None else settings.lift_time
-    return Physics(bodies, Axes(actuators), _injector(rig, pose, offsets), weight, settings, lift_time)
+        return Leapfrog(mechanism, list(armature.values()), pose), weight
+
+    rng.setstate(before_masses)  # so that every physics engine has the same errors
+    with blaming_key(machine):
+        layout = Layout(draw(*truth))
+    solver = layout.solver(armature)
+    if not solver.follow(pose, 0 * pose, 0 * pose):
+        raise InputError(f"the rig's joints cannot close at {pose.tolist()}; start nearer to home")
+    if settings.physics == "multibody":
+        return RungeKutta(solver), weight
+    return in_mujoco(layout, solver, armature), weight
 
 
 def _true_pose(model: Rig, machine: Rig, offsets: list[float], pose: Array) -> Array:

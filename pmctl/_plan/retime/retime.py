@@ -53,11 +53,13 @@ def retime(
     motion = as_motion(rig, motion)
     rig = rig if wrench is None else with_wrench(rig, vector("wrench", wrench, 6))
     usable = UsableLimits(rig, 1 - within("reserve", reserve, 0, 0.9), bool(repeated))
+    # Check what no timing can change.
     limit_check = LimitCheck(rig, motion)
     limit_check.require_pass("the motion", GEOMETRY)
     usable.require_holding(limit_check)
     limit_check.require_pass("the motion", PATH_LIMITS)
 
+    # Scale uniformly, and then optimise the time law of each segment between rests.
     dwells = dwell_mask(motion)
     best = uniform = (
         time_scaled(motion, 1.0, dwells) if dwells.all() else usable.fastest(motion, limit_check, dwells)

@@ -45,6 +45,7 @@ def test_the_hosts_parsers():
     folders = {"pmctl": "", "firmware_bridge": "_bridge", "ext": "_ext", "config": "_catalogue"}
     for folder, package in folders.items():
         shutil.copytree(ROOT / folder, Path("pmctl", package))
+    shutil.copy(ROOT / "pyproject.toml", "pmctl")  # it lists the drives, should the metadata be stale
 
     def build(source):
         module = Path("pmctl/_bridge", source.relative_to(generated))

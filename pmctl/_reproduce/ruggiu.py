@@ -15,7 +15,7 @@ def compute() -> Comparisons:
     note = "with the platform taken as level, as in the paper"
     comparisons.exact("Coordinates", 16, level.coordinates, note=note)
     comparisons.exact("Constraints", 12, level.constraints, note=note)
-    for stance, gravity, duration, note in (
+    for configuration, gravity, duration, note in (
         ("hanging", 9.81, 2.0, "our motion: the paper does not print its own"),
         (
             "upright",
@@ -27,7 +27,7 @@ def compute() -> Comparisons:
         rig = load_rig("4puu", {"gravity": [0, 0, gravity]})
         error = float(np.abs(auto_test(rig, "ruggiu", duration)["error"][:, :3]).max())
         comparisons.claim(
-            f"Auto-test, {stance}, error in {duration:g} s [m]",
+            f"Auto-test, {configuration}, error in {duration:g} s [m]",
             "curves coincide",
             error,
             lambda value: value < _COINCIDE,

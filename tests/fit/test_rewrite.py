@@ -94,7 +94,7 @@ def test_files_that_the_rig_names_are_still_found_from_another_folder():
 @pytest.mark.parametrize(
     ("key", "value", "cause"),
     [
-        ("limbs.arm9.crank.mass", "1 kg", "simulation.truth.limbs.arm9: the rig has no such"),
+        ("limbs.arm9.crank.mass", "1 kg", "simulation.truth.limbs.arm9: the rig has nothing with this name"),
         ("actuators.theta1.kp", "1 N m/rad", "simulation.truth.actuators.theta1.kp .*: it cannot differ"),
         ("platform.mass", "1 m", "simulation.truth.platform.mass: 'm' is not a unit of mass"),
         ("limbs.arm1.link.length", "45 mm", "impossible geometry"),

@@ -101,7 +101,7 @@ def test_csv_goes_to_standard_output_and_its_reader_may_leave(log):
         ("run.mcap -o old.csv", "add --overwrite"),
         ("run.mcap -o new.csv --set platform.mass=1kg", "leave out --set"),
         ("none.mcap -o new.csv", "cannot be read"),
-        ("delta --format csv", "delta is no log"),
+        ("delta --format csv", "delta is not a log"),
     ],
 )
 def test_refusals_name_the_remedy_and_touch_nothing(line, words, capsys):

@@ -106,7 +106,7 @@ def test_a_stream_that_creeps_into_buckling_is_refused_where_a_lone_target_is(co
     streamed, verdicts = with_control_law(rig("2t1r"), controller), []
     for pose in np.linspace(streamed.mechanism.home, [-0.001, 0.032, -0.283], 60):
         alone = SagCheck(streamed)
-        alone.stand(pose, streamed.mechanism.inverse_kinematics(pose))
+        alone.check_at_rest(pose, streamed.mechanism.inverse_kinematics(pose))
         verdicts.append(bool(alone.violations))
         with pytest.raises(pmctl.PreflightError) if alone.violations else nullcontext():
             require_pose(streamed, pose, "the target", for_ever=False)

@@ -46,7 +46,7 @@ def edited(name, old, new):
         ('"translation"', '"free"', "actuators: there are 3, but a free platform takes 6 to 16; change"),
         ('"450 mm"', '"100 mm"', "limbs.arm1: impossible geometry: limb arm1 is 95.6 mm short"),
         ('"120 deg"', '"0 deg"', "home: impossible geometry: the rig is singular at home"),
-        ("[0, 1, 0]", "[1, 1, 0]", "defaults.limb.zero_direction: not at right angles to `axis`; mend"),
+        ("[0, 1, 0]", "[1, 1, 0]", "defaults.limb.zero_direction: not at right angles to `axis`; correct"),
         (
             '"[-45, 90] deg"',
             '"[20, 90] deg"',

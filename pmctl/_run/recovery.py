@@ -73,6 +73,8 @@ class Recovery:
         if needs_homing(rig) and is_lost and np.isfinite(q).all():
             self._controller.enter(plan_enable_with_homing(rig, q - homing.offsets), acknowledged_aborts)
         else:
+            if not self._runtime.fault:  # only an abort: a new setpoint at the reading would add to the sag
+                q = self._runtime.latest()["q_reference"]
             self._controller.enter(plan_enable_in_place(rig, q, guess=self._guess), acknowledged_aborts)
 
     def _enable_again(self, acknowledged_aborts: int) -> None:

@@ -138,8 +138,9 @@ def _injector(rig: Rig, pose: Array, offsets: list[float]) -> FaultInjector:
             outermost = (max if is_upper else min)(stops[is_upper], home_position + behind)
             stops[is_upper] = home_position if method == "hard-stop" else outermost
 
-        # An incremental encoder reads zero wherever it is switched on.
-        offset = zero_error + (0.0 if method == "absolute" else actuator.zero - q)
+        # An incremental encoder reads zero wherever it is switched on, and has counted a little since.
+        counted = 0.01 * actuator.max_following_error
+        offset = zero_error + (0.0 if method == "absolute" else actuator.zero - q + counted)
         mountings.append((stops, mass, home_position if method == "switch" else None, offset))
 
     injector = FaultInjector(Axes(rig.actuators), mountings)

@@ -29,7 +29,7 @@ class Truth:
         # Two modes can share their q, but not the q of the poses between them.
         way = self.q(np.linspace(pose, true_pose, 5))
         if not np.isfinite(way).all():  # a fall that has ended at the edge of the model's reach
-            return self.distance(true_pose, pose) < 3 and np.abs(true_pose - pose).max() < 0.03
+            return bool(np.abs(true_pose - pose).max() < 1e-3)
         return bool(np.all(np.abs(way - way[0]) <= self.tolerance))
 
     def is_assembled_as_at_home(self, true_pose):

@@ -83,6 +83,16 @@ def test_an_abort_ends_a_sleep_and_the_users_law(button):
         assert calls[-1] < robot.state.t - 0.098
 
 
+def test_aborts_and_resets_do_not_add_up_the_sag():
+    with connect("stewart", controller="pd") as robot:
+        robot.sleep(0.5)
+        before = true_pose(robot)
+        for _ in range(3):
+            robot.abort()
+            robot.reset()
+        assert true_pose(robot) == pytest.approx(before, abs=1e-4)  # each would add 0.45 mm
+
+
 def test_after_an_abort_it_does_not_drive_to_park():
     with connect(
         "delta", {"stop.policy": "park", "stop.park": {"x": "80 mm"}, "stop.damp_time": "0.2 s"}

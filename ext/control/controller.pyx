@@ -169,10 +169,10 @@ cdef class Controller:
             return False
         if is_held:
             self.monitor.check_limits(cycle, self._is_compliant())
-        if cycle.homed and self.monitor.find_pose(cycle, mode_matters):
-            if mode_matters:
+        if self.homing.is_located() and self.monitor.find_pose(cycle, mode_matters):
+            if mode_matters:  # also during the move into the travel, which may start near a singularity
                 self.monitor.check_mode(cycle)
-            if is_held:
+            if is_held and cycle.homed:
                 self.monitor.check_pose(cycle, self._is_compliant())
             if is_held and self.sequencer.stage >= RUNNING and self.backend.powered():
                 self.observer.estimate(cycle)

@@ -55,9 +55,10 @@ class Dimension:
     def factor(self, unit: str) -> float:
         typed = _respelled(unit)
         for known in [typed] if typed in self.units else self.units:
-            # Case and spacing mean nothing, except where mega would be taken for milli.
+            # Case and spacing mean nothing, except where mega would be taken for milli, or N m for nm.
             is_mega = known[1:2].isalpha() and known != "min" and typed == f"M{known[1:]}"
-            if _folded(known) == _folded(typed) and not is_mega:
+            is_newton = known.startswith("nm") and typed.startswith(("Nm", "N m"))
+            if _folded(known) == _folded(typed) and not (is_mega or is_newton):
                 return self.units[known]
         raise ValueError(f"{unit!r} is not a unit of {self.name}; use one of {', '.join(self.units)}")
 

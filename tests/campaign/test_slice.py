@@ -8,8 +8,8 @@ from campaign.trial import Trial
 from pmctl._run.recovery import Recovery
 from support import Bench
 
-FALLS_WHILE_RECONNECTING, MIRRORED_WITHOUT_A_SINGULARITY = 216, 346
-SEEDS = [*range(len(KINDS)), FALLS_WHILE_RECONNECTING, MIRRORED_WITHOUT_A_SINGULARITY]
+# These reach another assembly mode: during reconnection, with no singularity, and during the move in.
+SEEDS = [*range(len(KINDS)), 216, 346, 2085]
 CASES = [draw(seed, False) for seed in SEEDS] + [draw(seed, True) for seed in range(6)]
 
 

@@ -249,7 +249,9 @@ class Trial:
         harmed = np.flatnonzero((np.abs(true_q - log["q_reference"][rows]) > allowed).any(axis=1))
         before = rows[:-1] if len(rows) > 1 else rows  # a halt moves the reference
         outcome.strayed = truth.distance(log["true_pose"][before], log["pose_reference"][before])
-        self._expect(truth.is_in_travel(true_q), "it passed its travel before the fault")
+        # Some drives' watchdogs let go, and a loop that stands still can report nothing.
+        may_fall = self.case.kind == "long_stall" and self.case.form != "sim" and not self.case.has_brakes
+        self._expect(may_fall or truth.is_in_travel(true_q), "it passed its travel before the fault")
         if not len(faulty):
             self._expect(not len(harmed) or self.case.kind == "encoder_slip", "harm went unreported")
             return

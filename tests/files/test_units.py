@@ -58,3 +58,9 @@ def test_commas_of_two_kinds_are_named_where_the_count_is_wrong():
     assert units.LENGTH.values("[1,5, 2,5] m", None) == (1, 5, 2, 5)
     with pytest.raises(ValueError, match="may hold decimal commas"):
         units.LENGTH.values("[1,5, 2,5] m", 2)
+
+
+@pytest.mark.parametrize("text", ["5 N m", "5 Nm"])
+def test_a_torque_is_not_taken_for_nanometres(text):
+    with pytest.raises(ValueError, match="not a unit of length"):
+        units.LENGTH.value(text)

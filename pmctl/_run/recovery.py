@@ -111,8 +111,14 @@ class Recovery:
 
     def _require_known_pose(self) -> None:
         for kind, *_ in self._controller.supervisor.faults:
-            if kind.uncertainty == Uncertainty.POSE:
+            has_drifted = kind.name == "frozen_encoder" and not self._runtime.has_brakes
+            if kind.uncertainty == Uncertainty.POSE or has_drifted:
                 self._refuse(f"After {kind.name}, the encoders cannot tell where the rig is")
+        names = {kind.name for kind, *_ in self._controller.supervisor.faults}
+        if "singularity" in names and ("overrun" in names or self._uncertainty >= Uncertainty.MOTION):
+            self._refuse(
+                "The rig was near a singularity, and may have crossed it during a gap in the feedback"
+            )
         if self._controller.homing.has_offsets and not self._is_in_working_mode():
             self._refuse("The rig has moved into another assembly mode")
         for index in () if needs_homing(self._rig) else self._controller.monitor.jumped:

@@ -81,6 +81,8 @@ def can_follow(second, first, form, law):
         return False
     if pair & set(SHIFTING) and pair <= {*SHIFTING, *BLINDING}:
         return False
+    if pair == {"reversed_motor", "reversed_encoder"}:  # on one axis they cancel: see the manual's limits
+        return False
     return law == "python" or second not in OF_THE_LAW
 
 

@@ -8,8 +8,8 @@ from campaign.trial import Trial
 from pmctl._run.recovery import Recovery
 from support import Bench
 
-# These reach another assembly mode: during reconnection, with no singularity, and during the move in.
-SEEDS = [*range(len(KINDS)), 216, 346, 2085]
+# These reach another assembly mode: while reconnecting, with no singularity, moving in, and while frozen.
+SEEDS = [*range(len(KINDS)), 216, 346, 2085, 3264]
 CASES = [draw(seed, False) for seed in SEEDS] + [draw(seed, True) for seed in range(6)]
 
 

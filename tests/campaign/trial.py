@@ -228,10 +228,8 @@ class Trial:
         is_safe = self.tap.is_within_limits(has_margin=moves_in)
         self._expect(is_safe, "a command out of limits reached a drive")
         if self.robot.summary["state"] != "fault":
-            # A link's delay shows while a rig without brakes falls.
-            last = -1 if self.case.form == "sim" else np.flatnonzero(log["state"] != DISABLED)[-1]
-            if not np.isfinite(self.truth.q(log["true_pose"][last])).all():
-                last -= 1  # the fall was cut off in the cycle in which it left the model's reach
+            # A fall may be cut off in the cycle in which it leaves the model, and shows a link's delay.
+            last = -2 if self.case.form == "sim" else np.flatnonzero(log["state"] != DISABLED)[-1]
             is_true = self.truth.agrees(log["true_pose"][last], log["pose"][last])
             self._expect(is_true, "it ended well at a false pose")
         if self._struck_at is not None:

@@ -48,7 +48,7 @@ def test_a_rig_that_rests_just_outside_its_travel_is_moved_in_without_a_jump(bac
 
 
 def test_an_encoder_that_wakes_a_turn_off_is_refused():
-    with pytest.raises(pmctl.LinkError, match=r'theta2 reads 6.5.* woke 1 turn.* zero = "-360 deg"'):
+    with pytest.raises(pmctl.LinkError, match=r'theta2 reads 6.5.* started 1 turn.* zero = "-360 deg"'):
         plan_enable_in_place(rig("delta"), np.array([0.24, 0.24 + 2 * np.pi, 0.24]))
 
 

@@ -33,9 +33,9 @@ class EnablePlan:
 
 
 def plan_enable_in_place(
-    rig: Rig, q: Array, known_pose: Array | None = None, guess: Array | None = None
+    rig: Rig, q: Array, known_pose: Array | None = None, guess: Array | None = None, met_limit: bool = False
 ) -> EnablePlan:
-    """Plan for a rig whose actuator positions are known."""
+    """Plan for a rig whose actuator positions are known. One that `met_limit` is moved well clear of it."""
     for actuator, position in zip(rig.actuators, q, strict=True):
         if not _clearance(actuator, position) >= -1:
             raise LinkError(_out_of_travel_message(actuator, position))
@@ -51,7 +51,8 @@ def plan_enable_in_place(
             f"the rig rests too near a singularity, at a margin of {margin:.3g}, below "
             f"{MEASURED_MARGIN * least:g}; move it towards home by hand"
         )
-    if _is_clear(rig, pose, _MIN_CLEARANCE, 1.0) or np.array_equal(pose, rig.mechanism.home):
+    clearance = _TARGET_CLEARANCE if met_limit else _MIN_CLEARANCE
+    if _is_clear(rig, pose, clearance, 1.0) or np.array_equal(pose, rig.mechanism.home):
         return EnablePlan(q, q, pose)
     pose = _clear_pose_towards_home(rig, pose)
     return EnablePlan(q, rig.mechanism.inverse_kinematics(pose), pose)

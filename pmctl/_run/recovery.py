@@ -56,6 +56,10 @@ class Recovery:
         )
 
     @property
+    def _names(self) -> set[str]:
+        return {kind.name for kind, *_ in self._controller.supervisor.faults}
+
+    @property
     def _guess(self) -> Array | None:
         """The pose that the loop has tracked, unless a fault has made it uncertain."""
         return None if self._uncertainty == Uncertainty.POSE else self._runtime.latest()["pose"]
@@ -75,7 +79,8 @@ class Recovery:
         else:
             if not self._runtime.fault:  # only an abort: a new setpoint at the reading would add to the sag
                 q = self._runtime.latest()["q_reference"]
-            self._controller.enter(plan_enable_in_place(rig, q, guess=self._guess), acknowledged_aborts)
+            plan = plan_enable_in_place(rig, q, guess=self._guess, met_limit="travel_limit" in self._names)
+            self._controller.enter(plan, acknowledged_aborts)
 
     def _enable_again(self, acknowledged_aborts: int) -> None:
         runtime, connection, homing = self._runtime, self._connection, self._controller.homing
@@ -114,7 +119,7 @@ class Recovery:
             has_drifted = kind.name == "frozen_encoder" and not self._runtime.has_brakes
             if kind.uncertainty == Uncertainty.POSE or has_drifted:
                 self._refuse(f"After {kind.name}, the encoders cannot tell where the rig is")
-        names = {kind.name for kind, *_ in self._controller.supervisor.faults}
+        names = self._names
         if "singularity" in names and ("overrun" in names or self._uncertainty >= Uncertainty.MOTION):
             self._refuse(
                 "The rig was near a singularity, and may have crossed it during a gap in the feedback"
